@@ -1,0 +1,1 @@
+"""PARSEVAL scores, and a mode that behaves as EVALB does."""

@@ -1,0 +1,110 @@
+"""Comparing one predicted tree with its gold tree."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+import numpy as np
+
+from spanwise.evaluation.params import Params
+from spanwise.trees.clean import base_label
+from spanwise.trees.tree import Tree, escape
+
+Bracket = tuple[str, int, int]
+
+
+@dataclass
+class Comparison:
+    """One sentence's counts. The counters are by label."""
+
+    length: int
+    gold: Counter[str] = field(default_factory=Counter)
+    predicted: Counter[str] = field(default_factory=Counter)
+    matched: Counter[str] = field(default_factory=Counter)
+    matched_unlabeled: int = 0
+    crossing: int = 0
+    words: int = 0
+    correct_tags: int = 0
+
+
+def canonical(text: str, equal: Sequence[tuple[str, str]]) -> str:
+    """One name for all the labels or words that `equal` joins."""
+    for first, second in equal:
+        if text == second:
+            return canonical(first, [pair for pair in equal if pair[1] != second])
+    return text
+
+
+def first_difference(gold: Sequence[str], predicted: Sequence[str], params: Params) -> int | None:
+    """The first position at which two word lists differ, if any."""
+    for position, pair in enumerate(zip(gold, predicted, strict=False)):
+        if pair[0] != pair[1]:
+            first, second = (canonical(escape(word), params.equal_words) for word in pair)
+            if first != second:
+                return position
+    return None if len(gold) == len(predicted) else min(len(gold), len(predicted))
+
+
+def kept_words(tree: Tree, params: Params) -> list[bool]:
+    """For each word, whether its tag leaves it in the scoring."""
+    return [tag not in params.deleted for tag in tree.tags()]
+
+
+def sentence_length(tree: Tree, params: Params) -> int:
+    return sum(tag not in params.uncounted for tag in tree.tags())
+
+
+def compare(
+    gold: Tree, predicted: Tree, gold_kept: list[bool], predicted_kept: list[bool], params: Params
+) -> Comparison:
+    """Count matches over the words that each tree keeps."""
+    gold_brackets = _brackets(gold, gold_kept, params)
+    predicted_brackets = _brackets(predicted, predicted_kept, params)
+    matched = Counter(gold_brackets) & Counter(predicted_brackets)
+    gold_spans = [bracket[1:] for bracket in gold_brackets]
+    predicted_spans = [bracket[1:] for bracket in predicted_brackets]
+    gold_tags = _tags(gold, gold_kept, params)
+    predicted_tags = _tags(predicted, predicted_kept, params)
+    return Comparison(
+        length=sentence_length(gold, params),
+        gold=Counter(label for label, _, _ in gold_brackets),
+        predicted=Counter(label for label, _, _ in predicted_brackets),
+        matched=Counter(label for label, _, _ in matched.elements()),
+        matched_unlabeled=(Counter(gold_spans) & Counter(predicted_spans)).total(),
+        crossing=_count_crossing(gold_spans, predicted_spans),
+        words=len(gold_tags),
+        correct_tags=sum(a == b for a, b in zip(gold_tags, predicted_tags, strict=False)),
+    )
+
+
+def _brackets(tree: Tree, kept: list[bool], params: Params) -> list[Bracket]:
+    position = list(accumulate(kept, initial=0))
+    return [
+        (canonical(base, params.equal_labels) if params.labeled else "", *span)
+        for label, start, end in tree.spans()
+        if (base := base_label(label)) not in params.deleted
+        and (span := (position[start], position[end]))[0] < span[1]
+    ]
+
+
+def _tags(tree: Tree, kept: list[bool], params: Params) -> list[str]:
+    tags = zip(tree.tags(), kept, strict=False)
+    return [canonical(tag, params.equal_labels) for tag, keep in tags if keep]
+
+
+def _count_crossing(gold: list[tuple[int, int]], predicted: list[tuple[int, int]]) -> int:
+    """How many predicted spans overlap a gold span without either holding the other."""
+    suspects = set(predicted) - set(gold)
+    if not (gold and suspects):
+        return 0
+    starts, ends = np.array(gold).T
+    crossing = {
+        (start, end)
+        for start, end in suspects
+        if (
+            ((starts < start) & (start < ends) & (ends < end))
+            | ((start < starts) & (starts < end) & (end < ends))
+        ).any()
+    }
+    return sum(span in crossing for span in predicted)

@@ -1,0 +1,75 @@
+"""The default scoring: every sentence counts, and gold tags say what is punctuation."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from spanwise.errors import SpanwiseError
+from spanwise.evaluation.compare import compare, first_difference, kept_words
+from spanwise.evaluation.params import COLLINS, Params, read_params
+from spanwise.evaluation.scores import Scores, summarize
+from spanwise.files import PathLike
+from spanwise.trees.brackets import Located
+from spanwise.trees.clean import with_root
+from spanwise.trees.tree import Tree
+
+
+def evaluate(
+    gold: Iterable[Tree],
+    predicted: Iterable[Tree],
+    *,
+    beta: float = 1.0,
+    prm: PathLike | None = None,
+) -> Scores:
+    """Score predicted trees against gold ones. The result is what `evaluate --json` prints."""
+
+    def locate(trees: Iterable[Tree], name: str) -> list[Located]:
+        return [Located(with_root(tree), name, number) for number, tree in enumerate(trees, 1)]
+
+    params = COLLINS if prm is None else read_params(prm)
+    return score(locate(gold, "gold"), locate(predicted, "predicted"), params, beta)
+
+
+def score(
+    gold: Sequence[Located], predicted: Sequence[Located], params: Params, beta: float = 1.0
+) -> Scores:
+    """Score cleaned trees. A predicted tree with no words is a failed parse, and finds nothing."""
+    check_beta(beta)
+    check_counts(gold, predicted, params)
+    if mismatch := _first_mismatch(gold, predicted, params):
+        raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
+    sentences = []
+    for expected, found in zip(gold, predicted, strict=True):
+        kept = kept_words(expected.tree, params)
+        sentences.append(compare(expected.tree, found.tree, kept, kept, params))
+    return summarize(sentences, params.cutoff_length, beta)
+
+
+def check_beta(beta: float) -> None:
+    if not 0 < beta < math.inf:
+        raise SpanwiseError(f"beta should be a number above 0, not {beta}")
+
+
+def check_counts(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> None:
+    """Refuse to score nothing, or a subset."""
+    if not gold and not predicted:
+        raise SpanwiseError("nothing to score: there are no gold trees and no predicted trees")
+    if len(gold) != len(predicted):
+        shared = min(len(gold), len(predicted))
+        extra = max(gold, predicted, key=len)[shared]
+        mismatch = _first_mismatch(gold, predicted, params) or (
+            f"the first mismatch is sentence {shared + 1}: {extra.place} has no counterpart"
+        )
+        raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
+
+
+def _first_mismatch(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> str:
+    for number, pair in enumerate(zip(gold, predicted, strict=False), 1):
+        words = [located.tree.leaves() for located in pair]
+        position = first_difference(words[0], words[1], params) if words[1] else None
+        if position is not None:
+            first, second = (repr(w[position]) if position < len(w) else "no word" for w in words)
+            return (
+                f"the first mismatch is sentence {number}, word {position + 1}: "
+                f"{pair[0].place} has {first} and {pair[1].place} has {second}"
+            )
+    return ""

@@ -1,0 +1,140 @@
+"""The one place where users' files are found, decoded and replaced."""
+
+import codecs
+import glob
+import gzip
+import io
+import os
+import re
+import sys
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from spanwise.errors import SpanwiseError
+
+PathLike = str | os.PathLike[str]
+STDIN = "-"
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_GZIP_MARK = b"\x1f\x8b"
+_UNDECODED = re.compile("[\x00\udc80-\udcff]")
+_CLUTTER = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\..*)?")
+
+
+def name_of(path: PathLike) -> str:
+    """How messages refer to a file."""
+    return "<stdin>" if path == STDIN else os.fspath(path)
+
+
+def find_files(paths: Iterable[PathLike]) -> list[str]:
+    """Expand files, folders and globs, each in sorted order."""
+    found: list[str] = []
+    for path in map(os.fspath, paths):
+        if path == STDIN:
+            found.append(path)
+            continue
+        typed = os.path.expanduser(path)  # noqa: PTH111 - a glob is not a Path
+        matches = [typed] if Path(typed).exists() else glob.glob(typed, recursive=True)  # noqa: PTH207
+        if not matches:
+            raise SpanwiseError(f"{path}: no such file or folder")
+        # `**` matches a folder and also the files in it.
+        files = dict.fromkeys(file for match in sorted(matches) for file in _walk(Path(match)))
+        if not files:
+            raise SpanwiseError(f"{path}: the folder holds no files")
+        found.extend(map(str, files))
+    return found
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+        return
+    for entry in sorted(path.iterdir()):
+        if not _CLUTTER.fullmatch(entry.name):
+            yield from _walk(entry)
+
+
+def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
+    """Stream the lines of a text file, or of standard input for "-", without their ends.
+
+    Gzip and byte-order marks are recognised. Other text is UTF-8 unless `encoding` says otherwise.
+    """
+    name, number = name_of(path), 0
+    try:
+        with ExitStack() as stack:
+            raw: Any = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))  # noqa: PTH123
+            if not hasattr(raw, "peek"):
+                raw = io.BufferedReader(raw)
+            if raw.peek(2).startswith(_GZIP_MARK):
+                raw = stack.enter_context(gzip.open(raw))
+            encoding = _choose_encoding(raw.peek(4), encoding)
+            text = io.TextIOWrapper(raw, encoding, errors="surrogateescape")
+            stack.callback(lambda: text.closed or text.detach())
+            for number, line in enumerate(text, 1):
+                if bad := _UNDECODED.search(line):
+                    raise SpanwiseError(
+                        f"{name}:{number}:{bad.start() + 1}: byte 0x{ord(bad[0]) & 0xFF:02X} is "
+                        f"not {encoding} text; save the file as UTF-8, or name its encoding"
+                    )
+                # Joining files leaves their byte-order marks at the start of inner lines.
+                yield line.removesuffix("\n").lstrip("\ufeff")
+    except UnicodeError as error:
+        raise SpanwiseError(f"{name}:{number + 1}: not {encoding} text: {error}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise SpanwiseError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _choose_encoding(head: bytes, given: str | None) -> str:
+    if given is not None:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise SpanwiseError(f"unknown encoding '{given}'") from None
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if given is None and len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return given or "utf-8"
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path now, rather than after the work that fills it."""
+    target = Path(path)
+    if target.is_dir():
+        raise SpanwiseError(f"{path}: is a folder; name a file")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise SpanwiseError(f"{path}: cannot write in {folder}")
+
+
+def replace_file(path: PathLike, content: bytes) -> None:
+    """Write a file whole or not at all, so that a failure leaves the old one as it was."""
+    check_writable(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        if target.exists() and not target.is_file():  # A device or pipe must not be renamed over.
+            target.write_bytes(content)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise SpanwiseError(f"{path}: cannot write: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)

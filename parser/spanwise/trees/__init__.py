@@ -1,0 +1,1 @@
+"""Trees: reading, cleaning, heads and binarization."""

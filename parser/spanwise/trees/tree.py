@@ -1,0 +1,148 @@
+"""The tree type. Nothing here recurses, so depth is no limit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+ROOT = "TOP"
+BLANKS = " \t\n\r\f\v"
+
+_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"} | dict.fromkeys(BLANKS, "\u00a0"))
+_NEEDS_ESCAPE = re.compile(f"[(){BLANKS}]")
+
+Value = TypeVar("Value")
+
+
+def escape(text: str) -> str:
+    """A word or label as bracket notation can hold it."""
+    return text.translate(_ESCAPES) if _NEEDS_ESCAPE.search(text) else text
+
+
+class Tree:
+    """A label over a tuple of subtrees and words. Transforms return new trees."""
+
+    __slots__ = ("children", "label")
+
+    def __init__(self, label: str, children: Iterable[Tree | str] = ()) -> None:
+        self.label = label
+        self.children = tuple(children)
+
+    @property
+    def is_tag(self) -> bool:
+        """Whether this node is a part-of-speech tag over one word."""
+        return len(self.children) == 1 and isinstance(self.children[0], str)
+
+    def subtrees(self) -> Iterator[Tree]:
+        """Every node, parents first and left to right."""
+        return (item for item in _events(self) if isinstance(item, Tree))
+
+    def leaves(self) -> list[str]:
+        """The words, in order."""
+        return [item for item in _events(self) if isinstance(item, str)]
+
+    def tags(self) -> list[str]:
+        """The label directly above each word."""
+        tags, labels = [], []
+        for item in _events(self):
+            if item is None:
+                labels.pop()
+            elif isinstance(item, str):
+                tags.append(labels[-1])
+            else:
+                labels.append(item.label)
+        return tags
+
+    def spans(self) -> list[tuple[str, int, int]]:
+        """(label, start, end) of each node above the tags, parents first; `end` is exclusive."""
+        nodes: list[tuple[Tree, int]] = []
+        ends: dict[int, int] = {}
+        unclosed, position = [], 0
+        for item in _events(self):
+            if item is None:
+                ends[unclosed.pop()] = position
+            elif isinstance(item, str):
+                position += 1
+            else:
+                unclosed.append(len(nodes))
+                nodes.append((item, position))
+        return [
+            (node.label, start, ends[index])
+            for index, (node, start) in enumerate(nodes)
+            if not node.is_tag
+        ]
+
+    def productions(self) -> list[tuple[str, tuple[str, ...]]]:
+        """(label, the children's labels or words) of each node, parents first."""
+        return [
+            (node.label, tuple(c if isinstance(c, str) else c.label for c in node.children))
+            for node in self.subtrees()
+        ]
+
+    def __str__(self) -> str:
+        parts = [
+            ")" if item is None
+            else f" {escape(item)}" if isinstance(item, str)
+            else f" ({escape(item.label)}"
+            for item in _events(self)
+        ]  # fmt: skip
+        return "".join(parts)[1:]
+
+    def __repr__(self) -> str:
+        return f"<Tree {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return _flatten(self) == _flatten(other) if isinstance(other, Tree) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(_flatten(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unflatten, (_flatten(self),)
+
+
+def fold(tree: Tree, combine: Callable[[Tree, list[Any]], Value]) -> Value:
+    """Compute bottom-up: `combine` gets a node and its children's values; a word is its own."""
+    nodes: list[Tree] = []
+    values: list[list[Any]] = [[]]
+    for item in _events(tree):
+        if item is None:
+            children = values.pop()
+            values[-1].append(combine(nodes.pop(), children))
+        elif isinstance(item, str):
+            values[-1].append(item)
+        else:
+            nodes.append(item)
+            values.append([])
+    result: Value = values[0][0]
+    return result
+
+
+def _events(tree: Tree) -> Iterator[Tree | str | None]:
+    """The tree as it is written: a node where it opens, its words, and None where it closes."""
+    pending: list[Tree | str | None] = [tree]
+    while pending:
+        item = pending.pop()
+        yield item
+        if isinstance(item, Tree):
+            pending.append(None)
+            pending.extend(item.children[::-1])
+
+
+def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
+    return tuple(
+        item if isinstance(item, str) else (item.label, len(item.children))
+        for item in _events(tree)
+        if item is not None
+    )
+
+
+def _unflatten(items: tuple[str | tuple[str, int], ...]) -> Tree | str:
+    built: list[Tree | str] = []
+    for item in reversed(items):
+        if isinstance(item, str):
+            built.append(item)
+        else:
+            built.append(Tree(item[0], [built.pop() for _ in range(item[1])]))
+    return built[0]
