@@ -1,0 +1,1 @@
+"""The batched chart engine. It knows scores and symbols, and nothing of words or files."""

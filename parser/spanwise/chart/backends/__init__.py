@@ -1,0 +1,64 @@
+"""Choosing a backend. Each is imported only when chosen, since torch takes seconds to load."""
+
+import ctypes
+import os
+import sys
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from spanwise.errors import SpanwiseError
+
+if TYPE_CHECKING:
+    from spanwise.chart.backends.base import Backend
+
+DEVICES = ("auto", "cpu", "cuda", "mps")
+BACKENDS = ("auto", "torch", "cpu")
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Where to run. `threads` is all the cores when None."""
+
+    device: str = "auto"
+    backend: str = "auto"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        kind, colon, index = self.device.partition(":")
+        if kind not in DEVICES or (colon and not (kind == "cuda" and index.isdecimal())):
+            raise SpanwiseError(f"unknown device '{self.device}'; choose {', '.join(DEVICES)}")
+        if self.backend not in BACKENDS:
+            raise SpanwiseError(f"unknown backend '{self.backend}'; choose {', '.join(BACKENDS)}")
+        if self.threads is not None and self.threads < 1:
+            raise SpanwiseError(f"threads should be 1 or more, not {self.threads}")
+
+
+def choose_backend(hardware: Hardware, memory: int) -> "Backend":
+    """The fastest backend that `hardware` allows. `memory` is the bytes for one batch on a CPU."""
+    device, threads = hardware.device, hardware.threads or _cores()
+    if device == "auto":
+        device = "cuda" if hardware.backend != "cpu" and _has_cuda() else "cpu"
+    if hardware.backend == "cpu" and device != "cpu":
+        raise SpanwiseError(f"the cpu backend cannot run on the device '{device}'")
+    if device == "cpu" and hardware.backend in ("auto", "cpu"):
+        from spanwise.chart.backends.cpu.backend import CpuBackend
+
+        return CpuBackend(threads, memory)
+    from spanwise.chart.backends.torch.backend import TorchBackend
+
+    return TorchBackend(device, hardware.threads, memory)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _has_cuda() -> bool:
+    if "torch" not in sys.modules:
+        try:
+            ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        except OSError:
+            return False
+    import torch
+
+    return torch.cuda.is_available()

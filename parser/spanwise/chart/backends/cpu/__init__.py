@@ -1,0 +1,1 @@
+"""The cpu backend: Numba kernels that parse a sentence in each vector lane."""

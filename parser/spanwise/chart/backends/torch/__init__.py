@@ -1,0 +1,1 @@
+"""The torch backend: the readable reference, differentiable and on any device."""

@@ -1,0 +1,45 @@
+"""The two ways to combine alternatives: take the best, or sum their probabilities."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from spanwise.chart.compiled import Semiring
+
+
+class Reducer(NamedTuple):
+    over: Callable[[Tensor, int], Tensor]  # (terms, axis) reduces one axis away
+    into: Callable[[Tensor, Tensor, int], Tensor]  # (terms, bin of each term, bins) on axis 0
+
+
+def _max_into(terms: Tensor, bins: Tensor, count: int) -> Tensor:
+    index = bins.view(-1, *[1] * (terms.dim() - 1)).expand_as(terms)
+    return terms.new_full((count, *terms.shape[1:]), -math.inf).scatter_reduce_(
+        0, index, terms, "amax"
+    )
+
+
+def _sum_over(terms: Tensor, axis: int) -> Tensor:
+    peak = terms.detach().amax(axis).nan_to_num(neginf=0.0)
+    return safe_log((terms - peak.unsqueeze(axis)).exp().sum(axis)) + peak
+
+
+def _sum_into(terms: Tensor, bins: Tensor, count: int) -> Tensor:
+    peak = _max_into(terms.detach(), bins, count).nan_to_num(neginf=0.0)
+    ratios = (terms - peak.index_select(0, bins)).exp()
+    return safe_log(torch.zeros_like(peak).index_add(0, bins, ratios)) + peak
+
+
+def safe_log(values: Tensor) -> Tensor:
+    """log, with a gradient of 0 rather than NaN where the value is 0."""
+    impossible = values <= 0
+    return values.masked_fill(impossible, 1.0).log().masked_fill(impossible, -math.inf)
+
+
+REDUCERS = {
+    Semiring.MAX: Reducer(torch.amax, _max_into),
+    Semiring.SUM: Reducer(_sum_over, _sum_into),
+}

@@ -1,0 +1,56 @@
+"""A grammar and a batch as tensors on one device."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from spanwise.chart.layout import Layout, span_bounds, span_rows
+
+
+class Tables:
+    """The index tables of a `Layout`, on a device."""
+
+    def __init__(self, layout: Layout, device: torch.device) -> None:
+        def put(table: np.ndarray) -> Tensor:
+            return torch.tensor(table, dtype=torch.long, device=device)
+
+        self.layout, self.device = layout, device
+        self.label, self.base = put(layout.label), put(layout.base)
+        self.chained = put(layout.chained)
+        self.pair_left, self.pair_right = put(layout.pair_left), put(layout.pair_right)
+        self.left_is_word = put(layout.longest[layout.pair_left] == 1).bool()  # [pair]
+        self.rule_start, self.rule_source = put(layout.rule_start), put(layout.rule_source)
+        self.rule_parent, self.rule_pair = put(layout.rule_parent), put(layout.rule_pair)
+        self.chain_start = put(layout.chain_start)
+        self.chain_top, self.chain_bottom = put(layout.chain_top), put(layout.chain_bottom)
+        self.most_rules = int(np.diff(layout.rule_start).max())
+        self.most_chains = int(np.diff(layout.chain_start).max())
+
+
+class Scores(NamedTuple):
+    """Everything that a chart is filled from, with the batch as the last axis."""
+
+    rule: Tensor  # [rule]
+    chain: Tensor  # [chain]
+    tag: Tensor  # [tag, word, batch], -inf past each sentence's end
+    span: Tensor | None  # [label, row, batch]
+    lengths: Tensor  # [batch]
+    rows: Tensor  # [start, end] the chart row of each span
+
+
+def arrange(
+    rule: Tensor, chain: Tensor, tag_scores: Tensor, span_scores: Tensor | None, lengths: Tensor
+) -> Scores:
+    """Turn [batch, word, tag] and [batch, start, end, label] around, and blank their padding."""
+    length, device = tag_scores.shape[1], tag_scores.device
+    padding = torch.arange(length, device=device)[:, None] >= lengths  # [word, batch]
+    tags = tag_scores.permute(2, 1, 0).masked_fill(padding, -math.inf)
+    if span_scores is not None:
+        start, end = (torch.tensor(bound, device=device) for bound in span_bounds(length))
+        span_scores = span_scores[:, start, end].permute(2, 1, 0)
+        span_scores = span_scores.masked_fill(end[:, None] > lengths, 0.0).contiguous()
+    rows = torch.tensor(span_rows(length), device=device)
+    return Scores(rule, chain, tags, span_scores, lengths, rows)

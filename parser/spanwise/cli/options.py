@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from spanwise.chart.backends import BACKENDS, DEVICES
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+encoding = click.option(
+    "--encoding", metavar="NAME", help="Of input with no byte-order mark.  [default: utf-8]"
+)
+skip_broken = click.option(
+    "--skip-broken", is_flag=True, help="List broken trees and go on without them."
+)
+exact = click.option("--exact", is_flag=True, help="Search the whole chart, with no pruning.")
+max_length = click.option(
+    "--max-length",
+    type=int,
+    metavar="N",
+    help="Longer sentences get a flat tree.  [default: the model's]",
+)
+
+
+def hardware(command: Command) -> Command:
+    """--device, --backend and --threads."""
+    threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
+    backend = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
+    device = click.option("--device", metavar=f"[{'|'.join(DEVICES)}]", default="auto")
+    return device(backend(threads(command)))

@@ -1,0 +1,47 @@
+"""Reading gold and predicted files so that their sentences line up."""
+
+from pathlib import Path
+
+from spanwise.files import PathLike, name_of, read_lines
+from spanwise.trees.brackets import Located
+from spanwise.trees.clean import Cleaning, clean
+from spanwise.trees.tree import Tree
+from spanwise.trees.treebank import cleaned, read_raw
+
+
+def read_cleaned(
+    gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
+) -> tuple[list[Located], list[Located]]:
+    """Gold trees with no words are left out, with their predictions if they have any."""
+    options = Cleaning()
+    raw = list(read_raw([gold_path], encoding, skip_broken))
+    gold = list(cleaned(raw, options))
+    predicted = [
+        located._replace(tree=clean(located.tree, options))
+        for located in read_raw([predicted_path], encoding)
+    ]
+    if len(gold) < len(raw) == len(predicted):
+        pairs = zip(raw, predicted, strict=True)
+        predicted = [found for expected, found in pairs if clean(expected.tree, options).children]
+    return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
+
+
+def read_as_written(
+    gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
+) -> tuple[list[Located], list[Located]]:
+    gold = list(read_raw([gold_path], encoding, skip_broken))
+    predicted = list(read_raw([predicted_path], encoding))
+    return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
+
+
+def _with_blank_lines(
+    predicted: list[Located], wanted: int, path: PathLike, encoding: str | None
+) -> list[Located]:
+    """In a file of one line a sentence, a blank line is a failed parse, as EVALB has it."""
+    if not predicted or len(predicted) >= wanted or not Path(path).is_file():
+        return predicted
+    by_line = {located.line: located for located in predicted}
+    blank = {n for n, line in enumerate(read_lines(path, encoding), 1) if not line.strip()}
+    if sorted([*by_line, *blank]) != list(range(1, wanted + 1)):
+        return predicted
+    return [by_line.get(n) or Located(Tree(""), name_of(path), n) for n in range(1, wanted + 1)]

@@ -1,0 +1,1 @@
+"""Configs, and the runs that they describe."""

@@ -1,0 +1,77 @@
+"""Reading a TOML config."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from spanwise.errors import SpanwiseError
+from spanwise.files import PathLike, name_of, read_lines
+from spanwise.parsers.config import Config
+from spanwise.settings import SettingError
+
+_TABLE = re.compile(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$")
+_KEY = re.compile(r"\s*([^=#\[]+)=")
+
+
+def read_config(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config. `overrides` maps dotted keys to the values that replace the file's.
+
+    The file's data paths are relative to its folder; those in `overrides` are left as they are.
+    """
+    name, lines = name_of(path), list(read_lines(path))
+    try:
+        values = Config.checked(tomllib.loads("\n".join(lines))).model_dump()
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
+    except SettingError as error:
+        raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
+    for split in ("train", "dev"):
+        values["data"][split] = [_beside(path, entry) for entry in values["data"][split]]
+    for key, value in (overrides or {}).items():
+        *tables, last = key.split(".")
+        table = values
+        for part in tables:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
+        table[last] = value
+    return Config.checked(values)
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else a bare string."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise SpanwiseError(f"--set takes KEY=VALUE, not {text!r}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return key.strip(), value
+
+
+def _beside(config: PathLike, entry: str) -> str:
+    return entry if entry.startswith("~") else os.path.normpath(Path(config).parent / entry)
+
+
+def _line_of(key: tuple[str, ...], lines: list[str]) -> str:
+    """ ":N" for the line that sets the most of `key`. tomllib keeps no positions."""
+
+    def dotted(text: str) -> tuple[str, ...]:
+        return tuple(part.strip(" \t\"'") for part in text.split("."))
+
+    table: tuple[str, ...] = ()
+    depth, place = 0, ""
+    for number, line in enumerate(lines, 1):
+        if header := _TABLE.match(line):
+            here = table = dotted(header[1])
+        elif entry := _KEY.match(line):
+            here = table + dotted(entry[1])
+        else:
+            continue
+        shared = min(len(here), len(key))
+        if here[:shared] == key[:shared] and shared > depth:
+            depth, place = shared, f":{number}"
+    return place

@@ -1,0 +1,1 @@
+"""Grammars counted from treebanks: state splits, rules and the lexicon."""

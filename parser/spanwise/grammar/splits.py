@@ -1,0 +1,120 @@
+"""State splits: marks on symbols that tell apart uses which the treebank gives one label."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from spanwise.settings import Settings
+from spanwise.trees.binarize import Direction, Node, Symbol, binarize, to_nodes
+from spanwise.trees.heads import HeadFinder
+from spanwise.trees.tree import Tree, escape
+
+PARENT_MARK = "^"
+WORD_MARK = "word="
+
+
+class GrammarOptions(Settings):
+    """The [grammar] table. The defaults give the plain treebank grammar."""
+
+    binarize: Direction = "left"
+    horizontal: int | Literal["all"] = "all"
+    vertical: int = Field(default=1, ge=1, le=8)
+    part_parents: bool = True
+    tag_parents: bool = False
+    min_parent_count: int = Field(default=1, ge=1)
+    unary_marks: bool = False
+    base_phrases: list[str] = []
+    right_recursive: list[str] = []
+    has_child: dict[str, list[str]] = {}
+    head_tags: list[str] = []
+    tag_classes: dict[str, list[str]] = {}
+    head_words: dict[str, list[str]] = {}
+    function_word_tags: list[str] = []
+    function_word_count: int = Field(default=200, ge=1)
+    head_rules: dict[str, list[str]] = {}
+
+    @field_validator("horizontal", mode="before")
+    @classmethod
+    def _count_or_all(cls, value: Any) -> Any:
+        if value != "all" and not (type(value) is int and value >= 0):
+            raise ValueError('should be a whole number from 0, or "all"')
+        return value
+
+    @field_validator("head_rules")
+    @classmethod
+    def _readable(cls, rules: dict[str, list[str]]) -> dict[str, list[str]]:
+        HeadFinder(rules)
+        return rules
+
+
+def without_parents(symbol: Symbol) -> Symbol:
+    marks = tuple(mark for mark in symbol.marks if not mark.startswith(PARENT_MARK))
+    return symbol._replace(marks=marks)
+
+
+class Splitter:
+    """Turns trees into binary trees of marked symbols. `treebank` says which words are frequent."""
+
+    def __init__(self, options: GrammarOptions, treebank: Iterable[Tree]) -> None:
+        self._options, self._heads = options, HeadFinder(options.head_rules)
+        self._class_of = {tag: name for name, tags in options.tag_classes.items() for tag in tags}
+        tags = set(options.function_word_tags)
+        uses = Counter(
+            (tag, _plain(word))
+            for tree in (treebank if tags else ())
+            for tag, word in zip(tree.tags(), tree.leaves(), strict=True)
+            if tag in tags
+        )
+        self._frequent = {use for use, n in uses.items() if n >= options.function_word_count}
+
+    def split(self, tree: Tree) -> Node:
+        options, root = self._options, to_nodes(tree, self._heads)
+        nodes = list(root.preorder())
+        head_leaves: dict[Node, Node] = {}
+        for node in nodes[:0:-1]:  # The root keeps its bare symbol.
+            if node.children:
+                head_leaves[node] = head_leaves[node.children[node.head]]
+                self._mark_phrase(node, head_leaves[node])
+            else:
+                head_leaves[node] = node
+                if (node.symbol.label, _plain(node.word)) in self._frequent:
+                    node.mark(WORD_MARK + _plain(node.word))
+        self._mark_parents(nodes)
+        horizontal = None if options.horizontal == "all" else options.horizontal
+        binarize(root, options.binarize, horizontal)
+        return root
+
+    def _mark_phrase(self, node: Node, head_leaf: Node) -> None:
+        options, label = self._options, node.symbol.label
+        children = [child.symbol.label for child in node.children]
+        if options.unary_marks and len(children) == 1:
+            node.mark("unary")
+        if label in options.base_phrases and not any(child.children for child in node.children):
+            node.mark("base")
+        if label in options.right_recursive and children[-1] == label:
+            node.mark("recursive")
+        for wanted in options.has_child.get(label, ()):
+            if wanted in children:
+                node.mark(f"has={wanted}")
+        if label in options.head_tags:
+            tag = head_leaf.symbol.label
+            node.mark(f"head={self._class_of.get(tag, tag)}")
+        word = _plain(node.children[node.head].word)
+        if word in options.head_words.get(label, ()):
+            node.mark(WORD_MARK + word)
+
+    def _mark_parents(self, preorder: list[Node]) -> None:
+        depth = self._options.vertical - 1
+        above: dict[Node, tuple[str, ...]] = {preorder[0]: ()}
+        for node in preorder:
+            ancestors = (PARENT_MARK + node.symbol.label, *above[node])
+            for child in node.children:
+                above[child] = ancestors[:depth]
+                for mark in ancestors[: depth if child.children else self._options.tag_parents]:
+                    child.mark(mark)
+
+
+def _plain(word: str) -> str:
+    return escape(word).lower()

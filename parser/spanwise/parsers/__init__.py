@@ -1,0 +1,1 @@
+"""The trainable kinds of parser, and their model files."""

@@ -1,0 +1,47 @@
+"""A whole config: what a TOML file says, and what a model file remembers."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from spanwise.grammar.lexicon import LexiconOptions
+from spanwise.grammar.splits import GrammarOptions
+from spanwise.settings import Settings
+from spanwise.trees.clean import Cleaning
+
+
+class DataOptions(Settings):
+    """The [data] table."""
+
+    train: list[str] = []
+    dev: list[str] = []
+    encoding: str | None = None
+    skip_broken: bool = False
+
+    @field_validator("train", "dev", mode="before")
+    @classmethod
+    def _one_or_many(cls, paths: Any) -> Any:
+        return [paths] if isinstance(paths, str) else paths
+
+
+class ModelOptions(Settings):
+    """The [model] table."""
+
+    kind: Literal["pcfg"] = "pcfg"
+
+
+class DecodingOptions(Settings):
+    """The [decoding] table."""
+
+    max_length: int = Field(default=400, ge=1, le=5000)
+    batch_memory_mb: int = Field(default=512, ge=1)
+
+
+class Config(Settings):
+    seed: int = Field(default=0, ge=0)
+    data: DataOptions = Field(default_factory=DataOptions)
+    cleaning: Cleaning = Field(default_factory=Cleaning)
+    grammar: GrammarOptions = Field(default_factory=GrammarOptions)
+    lexicon: LexiconOptions = Field(default_factory=LexiconOptions)
+    model: ModelOptions = Field(default_factory=ModelOptions)
+    decoding: DecodingOptions = Field(default_factory=DecodingOptions)

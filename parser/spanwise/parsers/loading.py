@@ -1,0 +1,52 @@
+"""Opening a model by name or by path."""
+
+from pathlib import Path
+
+from spanwise.chart.backends import Hardware
+from spanwise.errors import SpanwiseError
+from spanwise.files import PathLike
+from spanwise.parsers.base import Parser
+from spanwise.parsers.config import Config, DecodingOptions
+from spanwise.parsers.model_file import read_model
+from spanwise.parsers.pcfg import PcfgParser
+
+DEFAULT_MODEL = "english-pcfg"
+KINDS = {"pcfg": PcfgParser}
+
+
+def shipped_models() -> dict[str, Path]:
+    """They sit inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parents[1] / "models"
+    return {path.stem: path for path in sorted(folder.glob("*.model"))}
+
+
+def load(
+    model: PathLike | None = None,
+    *,
+    device: str = "auto",
+    backend: str = "auto",
+    threads: int | None = None,
+    max_length: int | None = None,
+) -> Parser:
+    """Open a model file, or a shipped model by name; by default the shipped English one."""
+    hardware, shipped = Hardware(device, backend, threads), shipped_models()
+    path = DEFAULT_MODEL if model is None else model
+    if model is None or not Path(path).is_file():
+        if not Path(path).exists() and str(path) not in shipped:
+            raise SpanwiseError(f"{path}: no such model file; shipped models: {', '.join(shipped)}")
+        path = shipped.get(str(path), path)
+    parts = read_model(path)
+    try:
+        config = Config.checked(parts.config)
+    except SpanwiseError as error:
+        raise SpanwiseError(f"{path}: {error}; a newer spanwise may have saved it") from None
+    if max_length is not None:
+        decoding = DecodingOptions.checked(config.decoding.model_dump() | {"max_length": max_length})
+        config = config.model_copy(update={"decoding": decoding})
+    try:
+        return KINDS[config.model.kind].from_parts(config, parts, hardware)
+    except SpanwiseError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise SpanwiseError(f"{path}: the model's tables do not fit together ({error})") from error
