@@ -40,7 +40,7 @@ def name_of(path: PathLike) -> str:
 def find_files(paths: Iterable[PathLike]) -> list[str]:
     """Expand files, folders and globs, each in sorted order."""
     found: list[str] = []
-    for path in map(os.fspath, paths):
+    for path in [os.fspath(given) for given in paths]:
         if path == STDIN:
             found.append(path)
             continue

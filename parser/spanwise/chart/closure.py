@@ -7,11 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from spanwise.chart.layout import Layout
 from spanwise.arrays import Array
+from spanwise.chart.layout import Layout
 from spanwise.errors import SpanwiseError
 
 Weight = TypeVar("Weight")
+# (cost, length, the symbols below the top), so that min() states the tie rule.
+Path = tuple[float, int, tuple[int, ...]]
 DIVERGENT = "a cycle of unary rules has a probability of 1 or more, so the sum diverges"
 
 
@@ -25,8 +27,6 @@ class BestChains(NamedTuple):
 
 def best_chains(layout: Layout, unary: Array, scores: Array) -> BestChains:
     """Of equal chains the shortest wins, and then the one through the lowest symbols."""
-    # A weight is (cost, length, the symbols below the top), so that min() states the tie rule.
-    Path = tuple[float, int, tuple[int, ...]]  # noqa: N806
     empty: Path = (0.0, 0, ())
 
     def repeat(loop: Path) -> Path:
@@ -34,7 +34,7 @@ def best_chains(layout: Layout, unary: Array, scores: Array) -> BestChains:
             raise SpanwiseError("a cycle of unary rules has a score above 0, so no tree is best")
         return empty
 
-    edges = [
+    edges: list[tuple[int, int, Path]] = [
         (parent, child, (-score, 1, (child,)))
         for (parent, child), score in zip(unary.tolist(), scores.tolist(), strict=True)
         if score > -math.inf

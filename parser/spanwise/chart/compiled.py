@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spanwise.arrays import Array, expand_runs
 from spanwise.chart.closure import BestChains, best_chains, summed_chains
 from spanwise.chart.layout import layout_of
 from spanwise.chart.rules import Rules
-from spanwise.arrays import Array, expand_runs
 from spanwise.errors import SpanwiseError
 
 

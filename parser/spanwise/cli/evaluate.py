@@ -46,6 +46,8 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
         scores = parseval.score(*trees, params, given["beta"])
         print(json.dumps(scores) if given["as_json"] else format_scores(scores))
     elif given["as_json"]:
-        print(json.dumps(evalb.evalb_scores(evalb.evalb_rows(*trees, params), params, given["beta"])))
+        print(
+            json.dumps(evalb.evalb_scores(evalb.evalb_rows(*trees, params), params, given["beta"]))
+        )
     else:
         print(evalb.evalb_report(evalb.evalb_rows(*trees, params), params))

@@ -61,4 +61,6 @@ def read_params(path: PathLike, encoding: str | None = None) -> Params:
             values[_NUMBERS[key]] = bool(value) if key == "LABELED" else value
         else:
             raise SpanwiseError(f"{place}: {key} takes a whole number, not {arguments[0]!r}")
+    if not values:
+        raise SpanwiseError(f"{name_of(path)}: holds no parameters")
     return Params(**values)

@@ -79,13 +79,7 @@ def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCoun
                 rules[node.symbol, *(child.symbol for child in node.children)] += 1
             else:
                 entries[escape(node.word), node.symbol] += 1
-
-    def keeps_parents(symbol: Symbol) -> bool:
-        if symbol.kind != "part":
-            return seen[symbol] >= options.min_parent_count
-        return options.part_parents and keeps_parents(Symbol(symbol.label, "phrase", symbol.marks))
-
-    merged = {old: old if keeps_parents(old) else without_parents(old) for old in seen}
+    merged = _merge_rare(seen, options)
     symbols = sorted(set(merged.values()), key=lambda symbol: (symbol.kind != "tag", symbol))
     index = {symbol: number for number, symbol in enumerate(symbols)}
     ids = {old: index[new] for old, new in merged.items()}
@@ -97,6 +91,24 @@ def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCoun
     )
     lexical = add_up([[word_ids[word], ids[tag], n] for (word, tag), n in entries.items()], 2)
     return GrammarCounts(symbols, words, by_frequency(binary), by_frequency(unary), lexical)
+
+
+def _merge_rare(seen: Counter[Symbol], options: GrammarOptions) -> dict[Symbol, Symbol]:
+    """What each symbol becomes once it forgets context that is too rare to estimate from."""
+
+    def keeps_parents(symbol: Symbol) -> bool:
+        if symbol.kind != "part":
+            return seen[symbol] >= options.min_parent_count
+        return options.part_parents and keeps_parents(Symbol(symbol.label, "phrase", symbol.marks))
+
+    merged = {old: old if keeps_parents(old) else without_parents(old) for old in seen}
+    uses: Counter[Symbol] = Counter()
+    for old, new in merged.items():
+        uses[new] += seen[old]
+    for old, new in merged.items():
+        if len(new.history) > 2 and uses[new] < options.min_history_count:
+            merged[old] = new._replace(history=(new.history[0], new.history[-1]))
+    return merged
 
 
 def add_up(rows: Any, key_columns: int) -> Array:

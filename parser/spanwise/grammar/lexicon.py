@@ -63,7 +63,7 @@ class Lexicon:
         frequency = self._caseless.sum(axis=1)[caseless]
         rare = np.flatnonzero(frequency <= max(options.rare_count, frequency.min()))
         self._spelling = SpellingModel(
-            [words[index] for index in rare],
+            [words[index] for index in rare.tolist()],
             self._by_group(self._entries(rare), len(rare)),
             options.suffix_length,
         )
@@ -92,7 +92,9 @@ class Lexicon:
 
     def _by_group(self, entries: _Entries, words: int) -> Array:
         table = np.zeros((words, self._groups), np.float32)
-        np.add.at(table.ravel(), entries.word * self._groups + self._group[entries.tag], entries.value)
+        np.add.at(
+            table.ravel(), entries.word * self._groups + self._group[entries.tag], entries.value
+        )
         return table
 
     def _group_counts(self, words: Sequence[str]) -> tuple[_Entries, Array, Array]:

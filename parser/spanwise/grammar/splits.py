@@ -20,6 +20,7 @@ class GrammarOptions(Settings):
 
     binarize: Direction = "left"
     horizontal: int | Literal["all"] = "all"
+    min_history_count: int = Field(default=1, ge=1)
     vertical: int = Field(default=1, ge=1, le=8)
     part_parents: bool = True
     tag_parents: bool = False
@@ -27,7 +28,6 @@ class GrammarOptions(Settings):
     unary_marks: bool = False
     base_phrases: list[str] = []
     right_recursive: list[str] = []
-    has_child: dict[str, list[str]] = {}
     head_tags: list[str] = []
     tag_classes: dict[str, list[str]] = {}
     head_words: dict[str, list[str]] = {}
@@ -95,9 +95,6 @@ class Splitter:
             node.mark("base")
         if label in options.right_recursive and children[-1] == label:
             node.mark("recursive")
-        for wanted in options.has_child.get(label, ()):
-            if wanted in children:
-                node.mark(f"has={wanted}")
         if label in options.head_tags:
             tag = head_leaf.symbol.label
             node.mark(f"head={self._class_of.get(tag, tag)}")

@@ -33,7 +33,7 @@ class ModelOptions(Settings):
 class DecodingOptions(Settings):
     """The [decoding] table."""
 
-    max_length: int = Field(default=400, ge=1, le=5000)
+    max_length: int = Field(default=400, ge=1, le=1000)
     batch_memory_mb: int = Field(default=512, ge=1)
 
 

@@ -42,7 +42,9 @@ def load(
     except SpanwiseError as error:
         raise SpanwiseError(f"{path}: {error}; a newer spanwise may have saved it") from None
     if max_length is not None:
-        decoding = DecodingOptions.checked(config.decoding.model_dump() | {"max_length": max_length})
+        decoding = DecodingOptions.checked(
+            config.decoding.model_dump() | {"max_length": max_length}
+        )
         config = config.model_copy(update={"decoding": decoding})
     try:
         return KINDS[config.model.kind].from_parts(config, parts, hardware)

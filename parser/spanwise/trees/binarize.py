@@ -80,7 +80,9 @@ def binarize(root: Node, direction: Direction, horizontal: int | None) -> None:
             seen.append(child.symbol.label)
             side, pair = (">", [grown, child]) if index > first else ("<", [child, grown])
             recent = seen if horizontal is None else seen[max(0, len(seen) - horizontal) :]
-            grown = Node(Symbol(node.symbol.label, "part", node.symbol.marks, (side, *recent)), pair)
+            grown = Node(
+                Symbol(node.symbol.label, "part", node.symbol.marks, (side, *recent)), pair
+            )
         node.children = grown.children
 
 

@@ -70,7 +70,11 @@ def _blocks(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
             continue
         indent = len(line) - len(text)
         # A wrapped line is indented past its tree's first, unless the file indents nothing.
-        if block and indent <= margin and (_NEW_ROOT.match(text) or (depth <= 0 and text[0] != ")")):
+        if (
+            block
+            and indent <= margin
+            and (_NEW_ROOT.match(text) or (depth <= 0 and text[0] != ")"))
+        ):
             yield from _split_unclosed(block, margin) if depth > 0 else [block]
             block = []
         if not block:

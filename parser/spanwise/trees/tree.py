@@ -44,7 +44,8 @@ class Tree:
 
     def tags(self) -> list[str]:
         """The label directly above each word."""
-        tags, labels = [], []
+        tags: list[str] = []
+        labels: list[str] = []
         for item in _events(self):
             if item is None:
                 labels.pop()
@@ -58,7 +59,8 @@ class Tree:
         """(label, start, end) of each node above the tags, parents first; `end` is exclusive."""
         nodes: list[tuple[Tree, int]] = []
         ends: dict[int, int] = {}
-        unclosed, position = [], 0
+        unclosed: list[int] = []
+        position = 0
         for item in _events(self):
             if item is None:
                 ends[unclosed.pop()] = position

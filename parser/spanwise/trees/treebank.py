@@ -22,7 +22,11 @@ def read_raw(
 
     for file in find_files(paths):
         lines = read_lines(file, encoding)
-        yield from parse_brackets(lines, name_of(file), report if skip_broken else None)
+        located = None
+        for located in parse_brackets(lines, name_of(file), report if skip_broken else None):
+            yield located
+        if located is None:
+            log.warning("%s holds no trees", name_of(file))
 
 
 def cleaned(trees: Iterable[Located], options: Cleaning) -> Iterator[Located]:

@@ -5,8 +5,8 @@ charts are equal to the bit. All break ties alike: on each span the first best c
 one, then by bottom symbol), then the first best rule as listed, then its leftmost best split.
 """
 
-from contextlib import AbstractContextManager, nullcontext
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 from spanwise.arrays import Array
 from spanwise.chart.compiled import Batch, CompiledGrammar, Trace

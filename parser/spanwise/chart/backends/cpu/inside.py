@@ -60,7 +60,9 @@ def _join_pairs(mode: Any, g: Layout, d: Dense, start: int, end: int) -> None:
     for pair in range(len(g.pair_left)):
         left, right = at(g.pair_left, pair), at(g.pair_right, pair)
         running = nothing(mode)
-        for split in range(max(1, width - at(g.longest, right)), min(width - 1, at(g.longest, left)) + 1):
+        for split in range(
+            max(1, width - at(g.longest, right)), min(width - 1, at(g.longest, left)) + 1
+        ):
             first = load(mode, chart, at(splits, 2 * split) + left)
             second = load(mode, chart, at(splits, 2 * split + 1) + right)
             running = plus(mode, running, times(first, second))

@@ -109,7 +109,10 @@ def _exp(builder: Any, x: Any) -> Any:
 def _log(builder: Any, x: Any) -> Any:
     """log(x) for x >= 1, as n log 2 + 2 atanh((m - 1) / (m + 1)) with m near 1."""
     lanes = x.type.count
-    bits, shift = builder.bitcast(x, ir.VectorType(_INT, lanes)), _filled(lanes, _MANTISSA_BITS, _INT)
+    bits, shift = (
+        builder.bitcast(x, ir.VectorType(_INT, lanes)),
+        _filled(lanes, _MANTISSA_BITS, _INT),
+    )
     power = builder.ashr(builder.sub(bits, _filled(lanes, _SQRT_HALF_BITS, _INT)), shift)
     near_one = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), x.type)
     one = _filled(lanes, 1.0)

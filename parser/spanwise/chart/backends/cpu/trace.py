@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.layout import Layout
-from spanwise.arrays import Array
 
 _IMPOSSIBLE = np.float32(-np.inf)
 
@@ -80,7 +80,7 @@ def _best_rule(
             if score > children:
                 children, middle = score, split
         if children + rule_score[rule] > best:
-            best, found = children + rule_score[rule], (np.int64(pair), middle)
+            best, found = children + rule_score[rule], (int(pair), middle)
             if best == goal:
                 break
     return found

@@ -22,7 +22,9 @@ def trace(g: Tables, scores: Scores, chart: Tensor) -> Tensor:
         node = torch.where(active, waiting.to(torch.uint8).argmax(1), spare)
         top, start, end = nodes[:, sentence, node]
         chain = _best_chains(g, scores, chart, top, scores.rows[start, end], sentence)
-        pair, split = _best_rules(g, scores, chart, g.chain_bottom[chain], start, end, length - step)
+        pair, split = _best_rules(
+            g, scores, chart, g.chain_bottom[chain], start, end, length - step
+        )
         left = torch.where(active, node + 1, spare)
         right = torch.where(active, node + 2 * (split - start), spare)
         nodes[:, sentence, left] = torch.stack([g.pair_left[pair], start, split])
@@ -47,7 +49,13 @@ def _best_chains(
 
 
 def _best_rules(
-    g: Tables, scores: Scores, chart: Tensor, parent: Tensor, start: Tensor, end: Tensor, widest: int
+    g: Tables,
+    scores: Scores,
+    chart: Tensor,
+    parent: Tensor,
+    start: Tensor,
+    end: Tensor,
+    widest: int,
 ) -> tuple[Tensor, Tensor]:
     """[batch] the child pair and the split of one span in each sentence."""
     _, cells, batch = chart.shape

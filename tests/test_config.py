@@ -1,0 +1,42 @@
+import pytest
+
+from helpers import REPO
+from spanwise import SpanwiseError
+from spanwise.experiments.config_file import parse_override, read_config
+
+
+@pytest.mark.parametrize("path", sorted((REPO / "configs").glob("*.toml")), ids=lambda p: p.name)
+def test_shipped_configs_are_valid(path):
+    assert read_config(path).data.train
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[grammar]\nvertcal = 2", ":2: unknown key 'grammar.vertcal'; did you mean 'vertical'"),
+        ("seed = 1\n[gramar]\nvertical = 2", ":2: unknown key 'gramar'"),
+        ('[grammar]\n\nvertical = "2"', ":3: 'grammar.vertical': should be a valid integer"),
+        ("grammar.vertical = true", ":1: 'grammar.vertical': should be a valid integer"),
+        ("[grammar]\nhorizontal = -1", ":2: 'grammar.horizontal': should be a whole number"),
+        ('[grammar]\nbinarize = "up"', ":2: 'grammar.binarize': should be 'left', 'right' or"),
+        ('[grammar]\nhead_tags = ["NP", 3]', ":2: 'grammar.head_tags': should be a valid string"),
+        ('[grammar]\nhead_rules = { NP = ["up N"] }', ":2: 'grammar.head_rules': each step"),
+        ("grammar = 3", ":1: 'grammar': should be a table"),
+        ("seed = 1\nseed 2", ": not valid TOML: .*line 2"),
+    ],
+)
+def test_errors_name_the_key_and_line(write, text, message):
+    with pytest.raises(SpanwiseError, match=f"my.toml{message}"):
+        read_config(write(text, "my.toml"))
+
+
+def test_overrides_and_paths(write, tmp_path):
+    path = write('[data]\ntrain = "../trees"\ndev = ["a"]', "configs/my.toml")
+    texts = ["grammar.vertical=3", "grammar.binarize=head", 'grammar.head_tags=["S"]', "data.dev=b"]
+    config = read_config(path, dict(map(parse_override, texts)))
+    assert (config.data.train, config.data.dev) == ([str(tmp_path / "trees")], ["b"])
+    grammar = config.grammar
+    assert (grammar.vertical, grammar.binarize, grammar.head_tags) == (3, "head", ["S"])
+    for key in ("grammar.depth", "seed.value"):
+        with pytest.raises(SpanwiseError, match=f"unknown key '{key}'"):
+            read_config(path, {key: 1})

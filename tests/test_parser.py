@@ -1,0 +1,161 @@
+import math
+import random
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice
+
+import nltk
+import pytest
+
+import spanwise
+from helpers import REPO, SAMPLE, tree
+from spanwise import SpanwiseError
+from spanwise.parsers import model_file
+
+DEV = [gold.leaves() for gold in spanwise.read_trees(SAMPLE / "dev.mrg")]
+
+
+@pytest.fixture(scope="module")
+def english():
+    return spanwise.load()
+
+
+@pytest.mark.parametrize("backend", ["cpu", "torch"])
+def test_best_scores_equal_nltks(sample_model, backend):
+    parser = spanwise.load(sample_model, backend=backend, device="cpu")
+    counts, names = (
+        parser._counts,
+        [nltk.Nonterminal(n) for n in range(len(parser._counts.symbols))],
+    )
+    rules = [
+        nltk.ProbabilisticProduction(
+            names[row[0]], [names[child] for child in row[1:-1]], prob=math.exp(score)
+        )
+        for table, scores in zip(
+            (counts.binary, counts.unary), counts.log_probabilities(), strict=True
+        )
+        for row, score in zip(table, scores, strict=True)
+    ]
+    for tokens, result in zip(DEV, parser.parse(DEV, exact=True), strict=True):
+        lexical = [
+            nltk.ProbabilisticProduction(names[tag], [word], prob=math.exp(score))
+            for word, scores in zip(tokens, parser._lexicon.scores(tokens), strict=True)
+            for tag, score in enumerate(scores)
+            if score > -math.inf
+        ]
+        grammar = nltk.CFG(names[counts.root], rules + lexical)
+        (peer,) = nltk.ViterbiParser(grammar, max_time=None).parse(tokens)
+        assert result.score == pytest.approx(math.log(peer.prob()), abs=1e-4)
+
+
+def test_the_shipped_model_parses_everyday_english(english):
+    (result,) = english.parse(["The cat sat on the mat ."])
+    assert result.tree == tree(
+        "(TOP (S (NP (DT The) (NN cat)) (VP (VBD sat) (PP (IN on) (NP (DT the) (NN mat)))) (. .)))"
+    )
+    assert result.status == "ok" and -math.inf < result.score < 0
+    assert (REPO / "models/english-pcfg.model").stat().st_size < 5_000_000
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_batch_threads_and_backend_change_nothing(english, exact):
+    sentences = [*DEV, DEV[0] + DEV[1] + DEV[2], ["Hello"], *DEV]
+    alone = [english.parse([tokens], exact=exact)[0] for tokens in sentences]
+    for options in ({"threads": 1}, {"threads": 3}, {"backend": "torch"}):
+        assert spanwise.load(**options).parse(sentences, exact=exact) == alone
+
+
+def test_threads_can_share_a_parser(english):
+    jobs = [random.Random(seed).choices(DEV, k=40) for seed in range(8)]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(english.parse, jobs)) == [english.parse(job) for job in jobs]
+
+
+def test_one_huge_sentence(english):
+    first, huge, last = english.parse([DEV[0], ["owls"] * 5000, DEV[1]])
+    assert (first.status, last.status) == ("ok", "ok")
+    assert huge.status == "too long: 5000 words, limit 400"
+    assert huge.tree.leaves() == ["owls"] * 5000 and huge.score == -math.inf
+
+
+def test_no_parse_gets_a_flagged_fallback(train_on):
+    results = train_on("(S (N owls) (V hunt))").parse(["owls hunt", "hunt owls hunt", "owls hunt"])
+    assert [result.status for result in results] == ["ok", "no parse", "ok"]
+    assert results[1].tree == tree("(TOP (X (V hunt) (N owls) (V hunt)))")
+
+
+def test_unlikely_tags_are_tried_before_giving_up(train_on):
+    parser = train_on("(S (N owls) (V hunt))", {"lexicon.tag_cutoff": 1})
+    assert parser.parse(["owls owls"])[0].tree == tree("(TOP (S (N owls) (V owls)))")
+
+
+def test_words_come_back_as_typed(english):
+    recased, typed, escaped = english.parse(
+        ["owls Hunt voles", "An owl(s) ( big ) flew", "An owl-LRB-s-RRB- -LRB- big -RRB- flew"]
+    )
+    assert recased.status == "ok" and recased.tree.leaves() == ["owls", "Hunt", "voles"]
+    assert typed.tokens == typed.tree.leaves() == ["An", "owl(s)", "(", "big", ")", "flew"]
+    assert (str(typed.tree), typed.score) == (str(escaped.tree), escaped.score)
+
+
+def test_empty_and_wrong_input(english):
+    assert english.parse([]) == []
+    assert [r.status for r in english.parse(["Go", " ", [], "Go"])] == [
+        "ok",
+        "empty",
+        "empty",
+        "ok",
+    ]
+    with pytest.raises(SpanwiseError, match="sentence 1: token 2 is empty"):
+        english.parse([["a"], ["a", "b", ""]])
+    with pytest.raises(SpanwiseError, match="token 0 is not a string"):
+        english.parse([[3]])
+    with pytest.raises(SpanwiseError, match="not one string"):
+        english.parse("owls hunt")
+
+
+def test_an_iterator_is_streamed(sample_model):
+    endless = (DEV[n % len(DEV)] for n in count())
+    assert [r.tokens for r in islice(spanwise.load(sample_model).parse(endless), 10)] == DEV
+
+
+def test_degenerate_trees_train_and_score(train_on):
+    parser = train_on("(TOP (. !))\n( (S (-NONE- *)) )\n(S (N owls) (V hunt))")
+    gold = [tree("(TOP (. !))"), tree("(TOP (NEW (N owls) (V hunt)))")]
+    scores = spanwise.evaluate(gold, [r.tree for r in parser.parse(["!", "owls hunt"])])
+    assert (scores["sentences"], scores["f1"], scores["unlabeled"]["f1"]) == (2, 0, 100)
+    assert train_on("(TOP (. !))").parse(["!", "! !"])[1].status == "no parse"
+
+
+def test_a_saved_model_is_the_same_model(sample_model, tmp_path):
+    trained = spanwise.train(REPO / "configs/sample.toml")
+    loaded = spanwise.load(sample_model)
+    assert loaded.parse(DEV) == trained.parse(DEV)
+    loaded.save(tmp_path / "again.model")
+    assert (tmp_path / "again.model").read_bytes() == sample_model.read_bytes()
+
+
+def test_bad_model_files(sample_model, write, tmp_path, monkeypatch):
+    content = sample_model.read_bytes()
+    with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
+        archive.writestr("manifest.json", "[]")
+    flipped = content[:900] + bytes([content[900] ^ 1]) + content[901:]
+    for bad in (b"", b"(S (N a))", content[:-40], flipped, (tmp_path / "other.zip").read_bytes()):
+        with pytest.raises(SpanwiseError, match=r"bad\.model: not a spanwise model"):
+            spanwise.load(write(bad, "bad.model"))
+    with pytest.raises(SpanwiseError, match="no such model file; shipped models: english-pcfg"):
+        spanwise.load("klingon")
+    monkeypatch.setattr(model_file, "VERSION", 0)
+    with pytest.raises(SpanwiseError, match="upgrade spanwise"):
+        spanwise.load(sample_model)
+
+
+def test_a_failed_save_leaves_the_old_model(sample_model, write, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    old = write(b"old", "kept.model")
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(SpanwiseError, match="No space left"):
+        spanwise.load(sample_model).save(old)
+    assert old.read_bytes() == b"old" and list(tmp_path.iterdir()) == [old]
