@@ -4,9 +4,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import torch
 
 import spanwise
 from helpers import REPO
+from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.cli import main
 
 
@@ -22,6 +24,11 @@ def sample_model(tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "sample.model"
     spanwise.train(REPO / "configs/sample.toml").save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def english():
+    return spanwise.load()
 
 
 @pytest.fixture
@@ -56,3 +63,25 @@ def cli(capsys, monkeypatch):
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return cli
+
+
+@pytest.fixture(
+    params=[
+        "cpu-cpu",
+        "cpu-torch",
+        *(
+            pytest.param(name, marks=pytest.mark.gpu)
+            for name in ("cuda-torch", "cuda-triton", "mps-torch")
+        ),
+    ]
+)
+def hardware(request):
+    device, backend = request.param.split("-")
+    if device != "cpu" and not getattr(torch, device).is_available():
+        pytest.skip(f"no {device} device")
+    return {"device": device, "backend": backend}
+
+
+@pytest.fixture
+def backend(hardware):
+    return choose_backend(Hardware(**hardware), 1 << 28)

@@ -13,17 +13,8 @@ from enumeration import (
     summed_chains,
 )
 from spanwise import SpanwiseError
-from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.chart.batching import run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, unfold_chains
 from spanwise.chart.rules import Rules
-
-SEEDS = range(60)
-
-
-@pytest.fixture(params=["cpu", "torch"])
-def backend(request):
-    return choose_backend(Hardware("cpu", request.param), 1 << 28)
 
 
 def best(backend, grammar, batch):
@@ -50,7 +41,7 @@ def words(*lengths, probability=0.5):
 @pytest.mark.parametrize("span_scores", [False, True])
 def test_best_tree_is_the_first_best_of_the_enumeration(backend, span_scores):
     ties = failures = parses = 0
-    for seed in SEEDS:
+    for seed in range(60):
         grammar, batch = random_case(seed, span_scores=span_scores)
         for index, found in enumerate(best(backend, grammar, batch)):
             every = derivations(grammar, batch, index, best_chains(grammar))
@@ -64,7 +55,7 @@ def test_best_tree_is_the_first_best_of_the_enumeration(backend, span_scores):
 @pytest.mark.parametrize("span_scores", [False, True])
 def test_inside_is_the_sum_of_the_enumeration(backend, span_scores):
     cyclic = 0
-    for seed in SEEDS:
+    for seed in range(60):
         grammar, batch = random_case(seed, span_scores=span_scores)
         chains = summed_chains(grammar)
         expected = [log_total(derivations(grammar, batch, i, chains)) for i in range(6)]
@@ -131,17 +122,3 @@ def test_rare_rules_do_not_underflow_beside_likely_ones(backend):
 def test_bad_rules(changes, message):
     with pytest.raises(SpanwiseError, match=message):
         Rules(**{"symbols": 2, "tags": 1, "root": 1, "binary": []} | changes)
-
-
-def test_batches_respect_their_size_and_outputs_keep_their_order():
-    lengths = np.random.default_rng(0).integers(1, 50, 200).tolist()
-    batches = []
-
-    def work(indices):
-        batches.append(indices)
-        return [-index for index in indices]
-
-    backend = choose_backend(Hardware("cpu", "cpu", threads=3), 1)
-    assert run_batches(backend, lengths, lambda n: 40 // n, work) == [-i for i in range(200)]
-    assert all(len(b) == 1 or len(b) * max(lengths[i] for i in b) <= 40 for b in batches)
-    assert len(batches) < 200

@@ -80,7 +80,7 @@ def test_rare_context_is_forgotten_and_rules_still_sum_to_one():
 
 def test_each_tag_sums_to_one_over_the_vocabulary():
     counts = counted(list(spanwise.read_trees(SAMPLE / "train.mrg")), tag_parents=True)
-    scores = lexicon_of(counts).scores(counts.words)
+    scores = lexicon_of(counts).look_up(counts.words).tags
     assert np.exp(scores).sum(axis=0) == pytest.approx(1, abs=1e-5)
     assert np.isfinite(scores).sum() > len(counts.lexical)
 

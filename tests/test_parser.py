@@ -15,14 +15,8 @@ from spanwise.parsers import model_file
 DEV = [gold.leaves() for gold in spanwise.read_trees(SAMPLE / "dev.mrg")]
 
 
-@pytest.fixture(scope="module")
-def english():
-    return spanwise.load()
-
-
-@pytest.mark.parametrize("backend", ["cpu", "torch"])
-def test_best_scores_equal_nltks(sample_model, backend):
-    parser = spanwise.load(sample_model, backend=backend, device="cpu")
+def test_best_scores_equal_nltks(sample_model, hardware):
+    parser = spanwise.load(sample_model, **hardware)
     counts, names = (
         parser._counts,
         [nltk.Nonterminal(n) for n in range(len(parser._counts.symbols))],
@@ -39,7 +33,7 @@ def test_best_scores_equal_nltks(sample_model, backend):
     for tokens, result in zip(DEV, parser.parse(DEV, exact=True), strict=True):
         lexical = [
             nltk.ProbabilisticProduction(names[tag], [word], prob=math.exp(score))
-            for word, scores in zip(tokens, parser._lexicon.scores(tokens), strict=True)
+            for word, scores in zip(tokens, parser._lexicon.look_up(tokens).tags, strict=True)
             for tag, score in enumerate(scores)
             if score > -math.inf
         ]
@@ -58,11 +52,11 @@ def test_the_shipped_model_parses_everyday_english(english):
 
 
 @pytest.mark.parametrize("exact", [True, False])
-def test_batch_threads_and_backend_change_nothing(english, exact):
+def test_batch_threads_and_backend_change_nothing(english, hardware, exact):
     sentences = [*DEV, DEV[0] + DEV[1] + DEV[2], ["Hello"], *DEV]
     alone = [english.parse([tokens], exact=exact)[0] for tokens in sentences]
-    for options in ({"threads": 1}, {"threads": 3}, {"backend": "torch"}):
-        assert spanwise.load(**options).parse(sentences, exact=exact) == alone
+    for threads in (1, 3):
+        assert spanwise.load(**hardware, threads=threads).parse(sentences, exact=exact) == alone
 
 
 def test_threads_can_share_a_parser(english):

@@ -1,1 +1,13 @@
 """The batched chart engine. It knows scores and symbols, and nothing of words or files."""
+
+from typing import TYPE_CHECKING
+
+from spanwise.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from spanwise.chart.functions import best_trees, log_partition
+    from spanwise.chart.rules import Rules
+
+__all__ = ["Rules", "best_trees", "log_partition"]
+
+__getattr__ = lazy_names(__name__, Rules="rules", best_trees="functions", log_partition="functions")

@@ -1,8 +1,9 @@
 """What the backends take and give: a scored grammar, a batch, and best derivations."""
 
+from collections.abc import Callable, Hashable
 from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from spanwise.chart.closure import BestChains, best_chains, summed_chains
 from spanwise.chart.layout import layout_of
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+
+Derived = TypeVar("Derived")
 
 
 class Semiring(Enum):
@@ -27,6 +30,14 @@ class CompiledGrammar:
         self.binary_scores = _scores("binary", binary_scores, len(rules.binary))
         self.unary_scores = _scores("unary", unary_scores, len(rules.unary))
         self.rule_score = self.binary_scores[self.layout.rule_source]
+        self._derived: dict[tuple[Any, ...], Any] = {}
+
+    def derived(self, build: Callable[..., Derived], *arguments: Hashable) -> Derived:
+        """`build(self, *arguments)`, computed once; backends keep their own tables this way."""
+        key = (build, *arguments)
+        if key not in self._derived:
+            self._derived[key] = build(self, *arguments)
+        return self._derived[key]
 
     @cached_property
     def best_chains(self) -> BestChains:
@@ -55,6 +66,35 @@ class Batch(NamedTuple):
     tag_scores: Array  # [batch, word, tag] float32
     lengths: Array  # [batch] int32
     span_scores: Array | None = None  # [batch, start, end, label], for each span's topmost symbol
+
+    def select(self, indices: list[int]) -> "Batch":
+        """Some of the sentences, padded only to the longest of them."""
+        lengths = self.lengths[indices]
+        size, spans = lengths.max() + 1, self.span_scores
+        tag_scores = np.ascontiguousarray(self.tag_scores[indices, : size - 1])
+        return Batch(tag_scores, lengths, None if spans is None else spans[indices, :size, :size])
+
+
+class Guide(NamedTuple):
+    """A cheap estimate of each symbol's outside score, for pruning."""
+
+    coarse: CompiledGrammar  # Its symbols are the full grammar's labels.
+    before: Array  # [class, symbol] for a symbol that follows a word of this class
+    after: Array  # [class, symbol] for one that precedes it
+
+
+class Pruning(NamedTuple):
+    """How to prune one batch.
+
+    A symbol's merit on a span is ((inside + before) + after) + its label's coarse outside score.
+    A span's margin, 0 or less, is how the best coarse tree through it compares with the best of
+    all. A symbol is kept if its merit is above the span's best merit - (beam + margin).
+    """
+
+    guide: Guide
+    tag_scores: Array  # [batch, word, coarse tag]
+    classes: Array  # [batch, word + 2] with the sentence's edge on both sides
+    beam: float
 
 
 class Trace(NamedTuple):

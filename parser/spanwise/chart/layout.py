@@ -26,11 +26,11 @@ class Layout(NamedTuple):
     label: Array  # [symbol] column in the span scores
     base: Array  # [symbol] column before unary rules
     chained: Array  # the symbols that have a base column of their own, in column order
-    shortest: Array  # [symbol] fewest words that it covers: 1, or 2 for "more than one"
     longest: Array  # [symbol] most words that it covers: 1 or UNBOUNDED
     pair_left: Array  # [pair] distinct child pairs; those that need every split come first
     pair_right: Array
     wide_pairs: int
+    left_word_pairs: int  # These come next, and then those whose right child is one word.
     rule_start: Array  # binary rules by parent, otherwise in the order given
     rule_parent: Array
     rule_pair: Array
@@ -71,19 +71,17 @@ def _build(rules: Rules) -> Layout:
     chained = np.unique(rules.unary)
     base = np.arange(symbols)
     base[chained] = symbols + np.arange(len(chained))
-    shortest, longest = np.full(symbols, 2), np.ones(symbols, int)
-    shortest[top[bottom < rules.tags]] = 1
+    longest = np.ones(symbols, int)
     longest[top[np.isin(bottom, rules.binary[:, 0])]] = UNBOUNDED
 
     source = np.argsort(rules.binary[:, 0], kind="stable")
     parent, left, right = rules.binary[source].T
-    narrow = np.minimum(longest[left], longest[right]) == 1
-    pairs, rule_pair = np.unique(np.stack([narrow, left, right], 1), axis=0, return_inverse=True)
+    kind = np.select([longest[left] == 1, longest[right] == 1], [1, 2])
+    pairs, rule_pair = np.unique(np.stack([kind, left, right], 1), axis=0, return_inverse=True)
     tables = {
         "label": rules.labels,
         "base": base,
         "chained": chained,
-        "shortest": shortest,
         "longest": longest,
         "pair_left": pairs[:, 1],
         "pair_right": pairs[:, 2],
@@ -101,6 +99,7 @@ def _build(rules: Rules) -> Layout:
         tags=int(rules.tags),
         root=int(rules.root),
         wide_pairs=int((pairs[:, 0] == 0).sum()),
+        left_word_pairs=int((pairs[:, 0] == 1).sum()),
         **{name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()},
     )
 

@@ -15,6 +15,7 @@ from spanwise.cli import options
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as one JSON object.")
 @click.option("--beta", default=1.0, help="The weight of recall in F-beta.  [default: 1]")
 @options.exact
+@options.decode
 @options.max_length
 @options.skip_broken
 @options.encoding
@@ -40,7 +41,7 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
         loading = {key: given[key] for key in ("device", "backend", "threads", "max_length")}
         parser = load(model, **loading)
         expected = read_gold([gold], parser._config.cleaning, *reading)
-        trees = expected, predict(parser, expected, given["exact"])
+        trees = expected, predict(parser, expected, exact=given["exact"], decode=given["decode"])
 
     if not given["evalb"]:
         scores = parseval.score(*trees, params, given["beta"])

@@ -16,6 +16,12 @@ skip_broken = click.option(
     "--skip-broken", is_flag=True, help="List broken trees and go on without them."
 )
 exact = click.option("--exact", is_flag=True, help="Search the whole chart, with no pruning.")
+decode = click.option(
+    "--decode",
+    type=click.Choice(["viterbi", "brackets"]),
+    default="viterbi",
+    help="The likeliest tree, or the most expected correct brackets.",
+)
 max_length = click.option(
     "--max-length",
     type=int,

@@ -1,14 +1,32 @@
 import json
+import logging
 import math
+import re
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanwise.cli import options
+from spanwise.errors import SpanwiseError
+from spanwise.files import STDIN, name_of, read_lines
+from spanwise.parsers.sentences import Sentence, SentenceError, Span, split_tokens
 
 if TYPE_CHECKING:
-    from spanwise.parsers.sentences import Result
+    from spanwise.parsers.results import Result
+
+log = logging.getLogger(__name__)
+
+_SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
+_QUERY = ("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals")
+
+
+def _span(text: str) -> Span:
+    if not (match := _SPAN.fullmatch(text)):
+        raise ValueError(f"{text!r} is not START-END or LABEL:START-END")
+    label, start, end = match.groups()
+    return (label, int(start), int(end)) if label else (int(start), int(end))
 
 
 @click.command()
@@ -17,45 +35,136 @@ if TYPE_CHECKING:
 @click.option(
     "--input",
     "kind",
-    type=click.Choice(["tokens"]),
+    type=click.Choice(["tokens", "tagged"]),
     default="tokens",
-    help="tokens: one sentence a line, split on blanks.",
+    help="One sentence a line, split on blanks; tagged tokens are word/TAG.",
 )
 @click.option("--format", "style", type=click.Choice(["bracket", "json"]), default="bracket")
 @options.exact
+@options.decode
+@click.option("--k-best", type=int, metavar="K", help="Print the K best trees of each sentence.")
+@click.option("--samples", type=int, metavar="N", help="Print N trees drawn by probability.")
+@click.option("--seed", type=int, metavar="N", help="For --samples.  [default: the model's]")
+@click.option("--probabilities", is_flag=True, help="Add log_probability and posterior to JSON.")
+@click.option("--marginals", is_flag=True, help="Add span and tag marginals to JSON.")
+@click.option(
+    "--require",
+    type=_span,
+    metavar="[LABEL:]START-END",
+    multiple=True,
+    help="A phrase that every tree must have. Tokens count from 0, and END is exclusive.",
+)
+@click.option(
+    "--forbid",
+    type=_span,
+    metavar="[LABEL:]START-END",
+    multiple=True,
+    help="One that no tree may have.",
+)
 @options.max_length
 @options.encoding
 @options.hardware
 def parse(
-    file: str, kind: str, style: str, exact: bool, encoding: str | None, **loading: Any
+    file: str,
+    kind: str,
+    style: str,
+    encoding: str | None,
+    require: tuple[Span, ...],
+    forbid: tuple[Span, ...],
+    **given: Any,
 ) -> None:
-    """Parse FILE, or standard input, and print one line for each line read."""
+    """Parse FILE, or standard input, and print one line for each line read.
+
+    With --k-best or --samples in brackets, each sentence's trees end with a blank line.
+    """
     from tqdm import tqdm
 
     from spanwise.experiments.run import counting_fallbacks
-    from spanwise.files import STDIN, read_lines
     from spanwise.parsers.loading import load
 
-    parser, lines = load(**loading), read_lines(file, encoding)
+    query = {key: given.pop(key) for key in _QUERY}
+    if style != "json" and (
+        query["probabilities"] or query["marginals"] or (query["k_best"] and query["samples"])
+    ):
+        raise click.UsageError(
+            "brackets hold one list of trees and nothing else; add --format json"
+        )
+    parser = load(**given)
+    sentences = _read_sentences(file, kind, encoding, require, forbid)
     typing = file == STDIN and sys.stdin.isatty()
     if typing:
         click.echo("Type a sentence a line, with blanks between tokens. Ctrl-D ends.", err=True)
-    groups = (iter([line]) for line in lines) if typing else [lines]
-    results = (result for group in groups for result in parser.parse(group, exact=exact))
+
+    def results() -> Iterator["Result"]:
+        # A person at a terminal gets each answer at once; a file is read a window ahead.
+        groups = (iter([sentence]) for sentence in sentences) if typing else [sentences]
+        for done, group in enumerate(groups):
+            try:
+                yield from parser.parse(group, **query)
+            except SentenceError as error:
+                line = done + error.index + 1
+                raise SpanwiseError(f"{name_of(file)}:{line}: {error.cause}") from None
+
     quiet = True if typing or sys.stdout.isatty() else None
-    for result in counting_fallbacks(tqdm(results, unit=" sentences", leave=False, disable=quiet)):
-        print(_json(result) if style == "json" else _bracket(result), flush=typing)
+    for result in counting_fallbacks(
+        tqdm(results(), unit=" sentences", leave=False, disable=quiet)
+    ):
+        print(_json(result) if style == "json" else _brackets(result), flush=typing)
 
 
-def _bracket(result: "Result") -> str:
-    return str(result.tree) if result.tokens else ""
+def _read_sentences(
+    file: str,
+    kind: str,
+    encoding: str | None,
+    required: tuple[Span, ...],
+    forbidden: tuple[Span, ...],
+) -> Iterator[Sentence | list[str]]:
+    warned = False
+    for number, line in enumerate(read_lines(file, encoding), 1):
+        tokens, tags = split_tokens(line), None
+        if "\u00a0" in line and not warned:
+            warned = True
+            log.warning("%s:%d: a no-break space does not separate tokens", name_of(file), number)
+        if kind == "tagged":
+            parts = [token.rpartition("/") for token in tokens]
+            for token, (word, _, tag) in zip(tokens, parts, strict=True):
+                if not (word and tag):
+                    raise SpanwiseError(f"{name_of(file)}:{number}: {token!r} is not word/TAG")
+            tokens, tags = [part[0] for part in parts], [part[2] for part in parts]
+        if tokens and (tags or required or forbidden):
+            yield Sentence(tokens, tags=tags, required=required, forbidden=forbidden)
+        else:
+            yield tokens
+
+
+def _brackets(result: "Result") -> str:
+    listed = result.samples if result.k_best is None else result.k_best
+    if not result.tokens:
+        return ""
+    if listed is None:
+        return str(result.tree)
+    return "".join(f"{tree}\n" for tree in [item.tree for item in listed] or [result.tree])
 
 
 def _json(result: "Result") -> str:
-    record = {
+    def finite(score: float) -> float | None:
+        return score if score > -math.inf else None  # JSON has no infinity.
+
+    record: dict[str, Any] = {
         "tokens": result.tokens,
-        "tree": _bracket(result),
-        "score": result.score if result.score > -math.inf else None,  # JSON has no infinity.
+        "tree": str(result.tree) if result.tokens else "",
+        "score": finite(result.score),
         "status": result.status,
     }
+    for key, listed in (("k_best", result.k_best), ("samples", result.samples)):
+        if listed is not None:
+            record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
+    if result.log_probability is not None:
+        record |= {"log_probability": finite(result.log_probability), "posterior": result.posterior}
+    if result.span_marginals is not None:
+        record["span_marginals"] = [
+            {"label": label, "start": start, "end": end, "probability": probability}
+            for (label, start, end), probability in result.span_marginals.items()
+        ]
+        record["tag_marginals"] = result.tag_marginals
     return json.dumps(record, ensure_ascii=False)

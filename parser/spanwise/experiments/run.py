@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from tqdm import tqdm
 
@@ -15,7 +15,7 @@ from spanwise.files import PathLike, find_files
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config
 from spanwise.parsers.loading import KINDS
-from spanwise.parsers.sentences import EMPTY, OK, Result
+from spanwise.parsers.results import EMPTY, OK, QueryOptions, Result
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import cleaned, read_raw
@@ -72,9 +72,11 @@ def read_gold(
     return list(cleaned(read_raw(paths, encoding, skip_broken), options))
 
 
-def predict(parser: Parser, gold: Sequence[Located], exact: bool = False) -> list[Located]:
+def predict(
+    parser: Parser, gold: Sequence[Located], **options: Unpack[QueryOptions]
+) -> list[Located]:
     """The parser's tree for the words of each gold tree."""
-    results = parser.parse((located.tree.leaves() for located in gold), exact=exact)
+    results = parser.parse((located.tree.leaves() for located in gold), **options)
     progress = tqdm(results, "parsing", len(gold), unit=" sentences", leave=False, disable=None)
     pairs = zip(counting_fallbacks(progress), gold, strict=True)
     return [located._replace(tree=result.tree) for result, located in pairs]

@@ -1,8 +1,10 @@
 """A grammar as counts from a treebank. Probabilities are their relative frequencies."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +13,9 @@ from spanwise.arrays import Array
 from spanwise.grammar.splits import WORD_MARK, GrammarOptions, without_parents
 from spanwise.trees.binarize import Node, Symbol
 from spanwise.trees.tree import ROOT, escape
+
+_TABLES = ("binary", "unary", "lexical", "before", "after")
+_KINDS = ("tag", "phrase", "part")  # Like with like keeps the chart's reads close together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +27,8 @@ class GrammarCounts:
     binary: Array  # [rule, (parent, left, right, count)]
     unary: Array  # [rule, (parent, child, count)]
     lexical: Array  # [entry, (word, tag, count)], sorted
+    before: Array  # [entry, (symbol, the tag to its left, count)]; `tags` is the sentence's edge
+    after: Array  # likewise, to its right
 
     @property
     def tags(self) -> int:
@@ -54,7 +61,7 @@ class GrammarCounts:
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """The vocabularies and the tensors of a model file."""
-        tensors = {"binary": self.binary, "unary": self.unary, "lexical": self.lexical}
+        tensors = {name: getattr(self, name) for name in _TABLES}
         return {"symbols": self.symbols, "words": self.words}, tensors
 
     @classmethod
@@ -63,37 +70,63 @@ class GrammarCounts:
             Symbol(label, kind, tuple(marks), tuple(history))
             for label, kind, marks, history in vocabularies["symbols"]
         ]
-        tables = (tensors[name] for name in ("binary", "unary", "lexical"))
+        tables = (tensors[name] for name in _TABLES)
         return cls(symbols, vocabularies["words"], *tables)
 
 
 def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCounts:
     """Count the rules and words of binary trees."""
-    rules: Counter[tuple[Symbol, ...]] = Counter()
-    entries: Counter[tuple[str, Symbol]] = Counter()
-    seen: Counter[Symbol] = Counter()
+    ids: dict[Symbol, int] = {}
+    word_ids: dict[str, int] = {}
+    edge = -1
+    # One row of numbers for each occurrence, kept flat to save memory.
+    binary, unary, lexical, before, after = (array("i") for _ in range(5))
     for tree in trees:
-        for node in tree.preorder():
-            seen[node.symbol] += 1
+        number = {node: ids.setdefault(node.symbol, len(ids)) for node in tree.preorder()}
+        left = edge
+        for node, symbol in number.items():
+            before.extend((symbol, left))
             if node.children:
-                rules[node.symbol, *(child.symbol for child in node.children)] += 1
+                rules = binary if len(node.children) == 2 else unary
+                rules.extend((symbol, *map(number.__getitem__, node.children)))
             else:
-                entries[escape(node.word), node.symbol] += 1
+                lexical.extend((word_ids.setdefault(escape(node.word), len(word_ids)), symbol))
+                left = symbol
+        first_tag: dict[Node, int] = {}
+        for node in reversed(number):
+            first_tag[node] = first_tag[node.children[0]] if node.children else number[node]
+        right = {tree: edge}
+        for node, symbol in number.items():
+            after.extend((symbol, right[node]))
+            for child, sibling in zip_longest(node.children, node.children[1:]):
+                right[child] = first_tag[sibling] if sibling else right[node]
+
+    seen = dict(zip(ids, np.bincount(before[::2]).tolist(), strict=True))
     merged = _merge_rare(seen, options)
-    symbols = sorted(set(merged.values()), key=lambda symbol: (symbol.kind != "tag", symbol))
+    symbols = sorted(set(merged.values()), key=lambda symbol: (_KINDS.index(symbol.kind), symbol))
     index = {symbol: number for number, symbol in enumerate(symbols)}
-    ids = {old: index[new] for old, new in merged.items()}
-    words = sorted({word for word, _ in entries})
-    word_ids = {word: number for number, word in enumerate(words)}
-    binary, unary = (
-        add_up([[*map(ids.get, rule), n] for rule, n in rules.items() if len(rule) == size], size)
-        for size in (3, 2)
+    tags = sum(symbol.kind == "tag" for symbol in symbols)
+    renumber = np.array([*(index[merged[old]] for old in ids), tags])  # The last is for `edge`.
+
+    def tally(rows: Array) -> Array:
+        return add_up(np.column_stack([rows, np.ones(len(rows), int)]))
+
+    def table(flat: "array[int]", width: int) -> Array:
+        return tally(renumber[np.array(flat, int).reshape(-1, width)])
+
+    uses = np.array(lexical).reshape(-1, 2)
+    return GrammarCounts(
+        symbols,
+        list(word_ids),
+        by_frequency(table(binary, 3)),
+        by_frequency(table(unary, 2)),
+        tally(np.column_stack([uses[:, 0], renumber[uses[:, 1]]])),
+        table(before, 2),
+        table(after, 2),
     )
-    lexical = add_up([[word_ids[word], ids[tag], n] for (word, tag), n in entries.items()], 2)
-    return GrammarCounts(symbols, words, by_frequency(binary), by_frequency(unary), lexical)
 
 
-def _merge_rare(seen: Counter[Symbol], options: GrammarOptions) -> dict[Symbol, Symbol]:
+def _merge_rare(seen: dict[Symbol, int], options: GrammarOptions) -> dict[Symbol, Symbol]:
     """What each symbol becomes once it forgets context that is too rare to estimate from."""
 
     def keeps_parents(symbol: Symbol) -> bool:
@@ -111,12 +144,12 @@ def _merge_rare(seen: Counter[Symbol], options: GrammarOptions) -> dict[Symbol, 
     return merged
 
 
-def add_up(rows: Any, key_columns: int) -> Array:
+def add_up(table: Array) -> Array:
     """Merge rows that differ only in their last column, a count. The result is sorted."""
-    table = np.array(rows, np.int32).reshape(-1, key_columns + 1)
-    keys, row = np.unique(table[:, :-1], axis=0, return_inverse=True)
-    counts = np.bincount(row.ravel(), table[:, -1], len(keys))
-    return np.column_stack([keys, counts]).astype(np.int32)
+    sizes = tuple(table[:, :-1].max(axis=0, initial=0) + 1)
+    keys, row = np.unique(np.ravel_multi_index(tuple(table[:, :-1].T), sizes), return_inverse=True)
+    counts = np.bincount(row, table[:, -1], len(keys))
+    return np.column_stack([*np.unravel_index(keys, sizes), counts]).astype(np.int32)
 
 
 def by_frequency(rules: Array) -> Array:

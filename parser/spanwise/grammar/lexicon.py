@@ -16,6 +16,7 @@ from spanwise.grammar.spelling import SpellingModel
 from spanwise.settings import Settings
 from spanwise.trees.tree import escape
 
+_GIVEN_TAG_WEIGHT = 1e-10
 _CHUNK = 2048  # Words at a time, which bounds the [word, tag] temporaries.
 
 
@@ -27,6 +28,11 @@ class LexiconOptions(Settings):
     word_smoothing: float = Field(default=0.5, gt=0, allow_inf_nan=False)
     split_smoothing: float = Field(default=2.0, gt=0, allow_inf_nan=False)
     tag_cutoff: float = Field(default=1e-4, ge=0, le=1)
+
+
+class WordScores(NamedTuple):
+    tags: Array  # [word, tag] log P(word | tag)
+    group: Array  # [word] its likeliest group
 
 
 class _Entries(NamedTuple):
@@ -67,24 +73,29 @@ class Lexicon:
             self._by_group(self._entries(rare), len(rare)),
             options.suffix_length,
         )
+        self.word_group = np.empty(len(words), np.int64)
         self._tag_mass = np.zeros(self.tags)
         for first in range(0, len(words), _CHUNK):
-            joint = self._joint(words[first : first + _CHUNK], options.tag_cutoff)
+            chunk = slice(first, first + _CHUNK)
+            joint, self.word_group[chunk] = self._joint(words[chunk], options.tag_cutoff)
             self._tag_mass += np.bincount(joint.tag, joint.value, self.tags)
+        # For a word given a tag that it never takes: small, and less for closed classes.
+        self.least_scores = np.log(_GIVEN_TAG_WEIGHT * variety / self._tag_mass).astype(np.float32)
 
-    def scores(self, words: Sequence[str], *, cutoff: bool = True) -> Array:
-        """[word, tag] log P(word | tag). An unknown word counts as if it had been seen once."""
+    def look_up(self, words: Sequence[str], *, cutoff: bool = True) -> WordScores:
+        """An unknown word counts as if it had been seen once."""
         table = np.full((len(words), self.tags), -np.inf, np.float32)
+        groups = np.empty(len(words), np.int64)
         for first in range(0, len(words), _CHUNK):
             chunk = [escape(word) for word in words[first : first + _CHUNK]]
-            word, tag, joint = self._joint(chunk, self.options.tag_cutoff if cutoff else 0.0)
+            least = self.options.tag_cutoff if cutoff else 0.0
+            (word, tag, joint), groups[first : first + _CHUNK] = self._joint(chunk, least)
             table[first + word, tag] = np.log(joint / self._tag_mass[tag])
-        return table
+        return WordScores(table, groups)
 
     def likeliest_tags(self, words: Sequence[str]) -> Array:
         """[word] a tag from the group that each word takes most often."""
-        group = self._group_counts([escape(word) for word in words])[2].argmax(axis=1)
-        return self._members[self._member_start[group]]
+        return self._members[self._member_start[self.look_up(words).group]]
 
     def _entries(self, ids: Array) -> _Entries:
         row, entry = expand_runs(self._entry_start[ids], self._entry_start[ids + 1])
@@ -107,8 +118,8 @@ class Lexicon:
         prior *= self.options.word_smoothing / prior.sum(axis=1, keepdims=True)
         return entries, own, own + prior
 
-    def _joint(self, words: Sequence[str], cutoff: float) -> _Entries:
-        """count(word) * P(tag | word), for the groups that pass the cutoff."""
+    def _joint(self, words: Sequence[str], cutoff: float) -> tuple[_Entries, Array]:
+        """count(word) * P(tag | word) for the groups that pass the cutoff, and the best group."""
         entries, own, smoothed = self._group_counts(words)
         likely = (smoothed >= cutoff * smoothed.max(axis=1, keepdims=True)) & (smoothed > 0)
         word, group = np.nonzero(likely | (own > 0))
@@ -120,4 +131,5 @@ class Lexicon:
         word, tag = word[run], self._members[member]
         tagged = np.zeros((len(words), self.tags), np.float32)
         tagged[entries.word, entries.tag] = entries.value
-        return _Entries(word, tag, mass[run] * (tagged[word, tag] + weight * self._share[tag]))
+        joint = mass[run] * (tagged[word, tag] + weight * self._share[tag])
+        return _Entries(word, tag, joint), smoothed.argmax(axis=1)

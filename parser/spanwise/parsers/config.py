@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from spanwise.chart.backends import BATCH_MEMORY_MB
 from spanwise.grammar.lexicon import LexiconOptions
 from spanwise.grammar.splits import GrammarOptions
 from spanwise.settings import Settings
@@ -34,7 +35,9 @@ class DecodingOptions(Settings):
     """The [decoding] table."""
 
     max_length: int = Field(default=400, ge=1, le=1000)
-    batch_memory_mb: int = Field(default=512, ge=1)
+    batch_memory_mb: int = Field(default=BATCH_MEMORY_MB, ge=1)
+    beam: float = Field(default=10.0, gt=0, allow_inf_nan=False)
+    bracket_cost: float = Field(default=0.4, ge=0, lt=1)
 
 
 class Config(Settings):

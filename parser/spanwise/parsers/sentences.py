@@ -1,27 +1,77 @@
-"""What goes into a parser and what comes out."""
+"""What goes into a parser."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.tree import BLANKS, Tree
-
-OK, EMPTY, NO_PARSE = "ok", "empty", "no parse"
+from spanwise.trees.tree import BLANKS
 
 _TOKEN = re.compile(f"[^{BLANKS}]+")
 
-Sentence = str | Iterable[str]
+Span = tuple[int, int] | tuple[str, int, int]
 
 
-@dataclass(slots=True)
-class Result:
-    """A sentence's parse. Unless `status` is "ok", it says why `tree` is a flat fallback."""
+@dataclass(frozen=True)
+class Sentence:
+    """Tokens with what is already known about them.
 
+    `tags` has a tag, or None, for each token. A span is (start, end) for a phrase of any label,
+    or (label, start, end); `end` is exclusive.
+    """
+
+    tokens: str | Sequence[str]
+    _: KW_ONLY
+    tags: Sequence[str | None] | None = None
+    required: Iterable[Span] = ()
+    forbidden: Iterable[Span] = ()
+
+
+Input = str | Iterable[str] | Sentence
+
+
+class SentenceError(SpanwiseError):
+    """A fault in the input's sentence number `index`, counted from 0."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(index, cause)
+        self.index, self.cause = index, cause
+
+    def __str__(self) -> str:
+        return f"sentence {self.index}: {self.cause}"
+
+
+class Constraint(NamedTuple):
+    is_required: bool
+    label: str | None
+    start: int
+    end: int
+
+
+class Job(NamedTuple):
+    """A checked sentence, with its place in the input."""
+
+    number: int
     tokens: list[str]
-    tree: Tree
-    score: float
-    status: str = OK
+    tags: list[str | None] | None = None
+    constraints: tuple[Constraint, ...] = ()
+
+
+def job_of(sentence: Input, index: int) -> Job:
+    if not isinstance(sentence, Sentence):
+        return Job(index, _tokens(sentence, index))
+    tokens = _tokens(sentence.tokens, index)
+    tags = None if sentence.tags is None else list(sentence.tags)
+    if tags is not None and len(tags) != len(tokens):
+        raise SentenceError(index, f"{len(tokens)} tokens but {len(tags)} tags")
+    constraints = [
+        Constraint(is_required, *_span(span, len(tokens), index))
+        for is_required, spans in ((True, sentence.required), (False, sentence.forbidden))
+        for span in spans
+    ]
+    return Job(index, tokens, tags, tuple(constraints))
 
 
 def split_tokens(line: str) -> list[str]:
@@ -29,15 +79,29 @@ def split_tokens(line: str) -> list[str]:
     return _TOKEN.findall(line)
 
 
-def tokens_of(sentence: Sentence, index: int) -> list[str]:
-    """The checked tokens of the sentence at `index`."""
+def _tokens(sentence: Any, index: int) -> list[str]:
     if isinstance(sentence, str):
         return split_tokens(sentence)
     if not isinstance(sentence, Iterable):
-        raise SpanwiseError(f"sentence {index}: should be a string or tokens, not {sentence!r}")
+        raise SentenceError(index, f"should be a string or tokens, not {sentence!r}")
     tokens = list(sentence)
     for position, token in enumerate(tokens):
         if not (isinstance(token, str) and token):
             cause = "is empty" if isinstance(token, str) else f"is not a string: {token!r}"
-            raise SpanwiseError(f"sentence {index}: token {position} {cause}")
+            raise SentenceError(index, f"token {position} {cause}")
     return tokens
+
+
+def _span(span: Any, length: int, index: int) -> tuple[str | None, int, int]:
+    match span:
+        case (Integral() as start, Integral() as end):
+            label = None
+        case (str() as label, Integral() as start, Integral() as end):
+            pass
+        case _:
+            raise SentenceError(
+                index, f"a span is (start, end) or (label, start, end), not {span!r}"
+            )
+    if not 0 <= int(start) < int(end) <= length:
+        raise SentenceError(index, f"the span {start}-{end} does not lie within {length} tokens")
+    return label, int(start), int(end)

@@ -92,11 +92,16 @@ def unbinarize(
     """Build the tree from its tags and phrases in preorder; parts are simply left out."""
     built: list[Tree] = []  # Finished subtrees, rightmost first.
     beyond = [0] * (len(words) + 1)  # How many of them lie to the right of each position.
+    new = Tree.__new__  # This loop is the parser's largest cost in Python, so it skips __init__.
     for label, end, tag in zip(labels[::-1], ends[::-1], is_tag[::-1], strict=True):
+        node = new(Tree)
+        node.label = label
         if tag:
             beyond[end] = len(built)
-            built.append(Tree(label, (words[end - 1],)))
+            node.children = (words[end - 1],)
         else:
             first = beyond[end]
-            built[first:] = (Tree(label, built[first:][::-1]),)
+            node.children = tuple(built[: first - 1 if first else None : -1])
+            del built[first:]
+        built.append(node)
     return built[0]

@@ -1,6 +1,7 @@
 """Choosing a backend. Each is imported only when chosen, since torch takes seconds to load."""
 
 import ctypes
+import logging
 import os
 import sys
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ from spanwise.errors import SpanwiseError
 if TYPE_CHECKING:
     from spanwise.chart.backends.base import Backend
 
+log = logging.getLogger(__name__)
+
+BATCH_MEMORY_MB = 512
 DEVICES = ("auto", "cpu", "cuda", "mps")
-BACKENDS = ("auto", "torch", "cpu")
+BACKENDS = ("auto", "torch", "cpu", "triton")
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,18 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
         return CpuBackend(threads, memory)
     from spanwise.chart.backends.torch.backend import TorchBackend
 
-    return TorchBackend(device, hardware.threads, memory)
+    reference = TorchBackend(device, hardware.threads, memory)
+    if hardware.backend == "torch" or (hardware.backend == "auto" and device == "mps"):
+        return reference
+    from spanwise.chart.backends.triton.check import checked_triton
+
+    try:
+        return checked_triton(reference)
+    except SpanwiseError as error:
+        if hardware.backend == "triton":
+            raise
+        log.warning("%s; using the torch backend", error)
+        return reference
 
 
 def _cores() -> int:

@@ -9,28 +9,47 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 
 from spanwise.arrays import Array
-from spanwise.chart.compiled import Batch, CompiledGrammar, Trace
+from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
 
 
 class Backend(ABC):
-    """`workers` batches may run at once, each in `memory` bytes."""
+    """`workers` batches may run at once. Rows are those of `span_rows` for the batch's width."""
 
     name: str
     workers: int
-    memory: int
 
     @abstractmethod
-    def batch_size(self, grammar: CompiledGrammar, length: int) -> int:
+    def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
         """How many sentences of this length to take together; 0 if one is over the budget."""
+
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
+        return self.batch_size(grammar, length)
 
     @abstractmethod
     def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
         """The best derivation of each sentence."""
 
     @abstractmethod
+    def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
+        """The best of the derivations that pruning leaves. The batch has no span scores."""
+
+    @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
         """[batch] the log of the sum over all derivations."""
+
+    @abstractmethod
+    def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
+        """[batch, row, column], valid where `longest` allows and until this thread's next call."""
+
+    @abstractmethod
+    def marginals(
+        self, grammar: CompiledGrammar, batch: Batch, groups: Array
+    ) -> tuple[Array, Array]:
+        """The log partition, and [batch, row, group]: the expected nodes of each symbol group."""
 
     def running(self) -> AbstractContextManager[None]:
         """Held while batches run."""
         return nullcontext()
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError)

@@ -1,11 +1,56 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled and cached."""
 
+import hashlib
+import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use and cache on disk. A kernel allocates nothing and frees the GIL."""
-    return numba.njit(function, nogil=True, cache=True, error_model="numpy", _nrt=False)
+    """A compiled function that allocates nothing, and so needs no reference counts."""
+    return _compile(function, _nrt=False)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    return _compile(function)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # Numba's cache watches only the function's own file, but kernels inline code from others.
+    function.__qualname__ += f"_{_source_digest()}"
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(function, **options)
+
+
+@cache
+def _source_digest() -> str:
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parents[1] / "layout.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the pause. Loading from the cache raises no event."""
+
+    given = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.given and compiling.data["dispatcher"].__module__.startswith(__package__):
+            self.given = True
+            log.info("compiling the parser for this processor; later runs reuse the result")
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

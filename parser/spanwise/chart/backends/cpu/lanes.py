@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -164,6 +165,12 @@ def times(_: Any, vector: Any, factor: Any) -> Any:
 
 
 @intrinsic
+def over(_: Any, vector: Any, divisor: Any) -> Any:
+    """The semiring's quotient."""
+    return _operation(vector, (vector, divisor), lambda builder, a, b: builder.fsub(a, b))
+
+
+@intrinsic
 def nothing(_: Any, mode: Any) -> Any:
     """An empty running total: (largest term, the sum of the terms' ratios to it)."""
     vector = _vector_of(mode)
@@ -197,3 +204,39 @@ def total(_: Any, mode: Any, running: Any) -> Any:
         return builder.fadd(peak, _log(builder, mass)) if mode.instance_class is SumMode else peak
 
     return _operation(running.dtype, (mode, running), emit)
+
+
+@intrinsic
+def possible(_: Any, vector: Any) -> Any:
+    """Whether any lane is above -inf."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        above = builder.fcmp_ordered(">", value, _filled(vector.lanes, -math.inf))
+        bits = ir.IntType(vector.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(above, bits), bits(0))
+
+    return _operation(types.boolean, (vector,), emit)
+
+
+@intrinsic
+def where_possible(_: Any, test: Any, vector: Any) -> Any:
+    """`vector`, with -inf in the lanes where `test` has it."""
+
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        above = builder.fcmp_ordered(">", first, _filled(vector.lanes, -math.inf))
+        return builder.select(above, second, first)
+
+    return _operation(vector, (test, vector), emit)
+
+
+@intrinsic
+def holding(_: Any, vector: Any) -> Any:
+    """A running total of one term."""
+    one = _filled(vector.lanes, 1.0)
+    return _operation(types.UniTuple(vector, 2), (vector,), lambda _, term: (term, one))
+
+
+@numba.njit(inline="always")
+def add_to(mode: Any, array: Any, index: int, vector: Any) -> None:
+    """Add a term to a stored total."""
+    store(array, index, total(mode, plus(mode, holding(load(mode, array, index)), vector)))

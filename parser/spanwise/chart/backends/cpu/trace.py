@@ -22,25 +22,25 @@ def trace(
     nodes: Array,  # [lane, node, (chain, start, end)], written
 ) -> None:
     for lane, length in enumerate(lengths):
-        covers = g.shortest[g.root] <= length <= g.longest[g.root]
+        covers = length <= g.longest[g.root]
         scores[lane] = chart[rows[0, length], g.root, lane] if covers else _IMPOSSIBLE
         if scores[lane] == _IMPOSSIBLE:
             continue
         # A node holds its top symbol until its turn comes, and then its chain.
-        _put(nodes, lane, 0, g.root, 0, length)
+        tree = nodes[lane]
+        put_node(tree, 0, g.root, 0, length)
         for node in range(2 * length - 1):
-            top, start, end = nodes[lane, node, 0], nodes[lane, node, 1], nodes[lane, node, 2]
+            top, start, end = tree[node, 0], tree[node, 1], tree[node, 2]
             row = rows[start, end]
-            chain = _best_chain(g, chain_score, chart, row, lane, top, end - start)
-            nodes[lane, node, 0] = chain
+            chain = tree[node, 0] = _best_chain(g, chain_score, chart, row, lane, top, end - start)
             if end - start > 1:
                 bottom = g.chain_bottom[chain]
                 # Knowing the winning score ends the search early, but a span score hides it.
                 hidden = has_span_scores and g.base[bottom] == bottom
                 goal = np.float32(np.inf) if hidden else chart[row, g.base[bottom], lane]
                 pair, split = _best_rule(g, rule_score, chart, rows, lane, bottom, start, end, goal)
-                _put(nodes, lane, node + 1, g.pair_left[pair], start, split)
-                _put(nodes, lane, node + 2 * (split - start), g.pair_right[pair], split, end)
+                put_node(tree, node + 1, g.pair_left[pair], start, split)
+                put_node(tree, node + 2 * (split - start), g.pair_right[pair], split, end)
 
 
 @kernel
@@ -50,7 +50,7 @@ def _best_chain(
     best, found = _IMPOSSIBLE, -1
     for chain in range(g.chain_start[top], g.chain_start[top + 1]):
         bottom = g.chain_bottom[chain]
-        if g.shortest[bottom] <= width <= g.longest[bottom]:
+        if width <= g.longest[bottom]:
             score = chart[row, g.base[bottom], lane] + chain_score[chain]
             if score > best:
                 best, found = score, chain
@@ -74,8 +74,8 @@ def _best_rule(
         pair = g.rule_pair[rule]
         left, right = g.pair_left[pair], g.pair_right[pair]
         children, middle = _IMPOSSIBLE, 0
-        first = max(start + g.shortest[left], end - g.longest[right])
-        for split in range(first, min(end - g.shortest[right], start + g.longest[left]) + 1):
+        first = max(start + 1, end - g.longest[right])
+        for split in range(first, min(end - 1, start + g.longest[left]) + 1):
             score = chart[rows[start, split], left, lane] + chart[rows[split, end], right, lane]
             if score > children:
                 children, middle = score, split
@@ -87,5 +87,5 @@ def _best_rule(
 
 
 @kernel
-def _put(nodes: Array, lane: int, node: int, symbol: int, start: int, end: int) -> None:
-    nodes[lane, node, 0], nodes[lane, node, 1], nodes[lane, node, 2] = symbol, start, end
+def put_node(nodes: Array, node: int, symbol: int, start: int, end: int) -> None:
+    nodes[node, 0], nodes[node, 1], nodes[node, 2] = symbol, start, end

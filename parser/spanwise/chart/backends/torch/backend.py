@@ -2,21 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
 
 from spanwise.arrays import Array
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.torch.inside import fill, root_scores
+from spanwise.chart.backends.torch.inside import Prune, fill, root_scores
+from spanwise.chart.backends.torch.outside import group_marginals, pruner
 from spanwise.chart.backends.torch.semirings import REDUCERS
 from spanwise.chart.backends.torch.tables import Scores, Tables, arrange
 from spanwise.chart.backends.torch.trace import trace
-from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring, Trace
+from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
 from spanwise.errors import SpanwiseError
 
 _MOST_SENTENCES = 1024
+_MOST_SENTENCES_ON_CPU = 32
+_SHARE_OF_FREE_MEMORY = 0.6
+
+Filled = tuple[Tables, Scores, Tensor]
 
 
 def checked_device(name: str) -> torch.device:
@@ -30,51 +34,109 @@ def checked_device(name: str) -> torch.device:
     return device
 
 
+def _tables_of(grammar: CompiledGrammar, device: torch.device) -> Tables:
+    return Tables(grammar.layout, device)
+
+
 class TorchBackend(Backend):
     name = "torch"
     workers = 1  # Torch spreads each operation over the cores itself.
 
     def __init__(self, device: str, threads: int | None, memory: int) -> None:
-        self.device, self.memory, self._threads = checked_device(device), memory, threads
-        self._tables: WeakKeyDictionary[CompiledGrammar, Tables] = WeakKeyDictionary()
+        self.device, self.threads, self.memory = checked_device(device), threads, memory
 
-    def batch_size(self, grammar: CompiledGrammar, length: int) -> int:
+    def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
+        chart = grammar.layout.columns * length * (length + 1) // 2
+        floats = charts * chart + self._temporaries(grammar, length, inside_only=charts == 1)
+        most = _MOST_SENTENCES_ON_CPU if self.device.type == "cpu" else _MOST_SENTENCES
+        return min(self._budget() // (4 * floats), most)
+
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
+        return self.batch_size(grammar, length + length // 8)  # Room for the coarse charts.
+
+    def _temporaries(self, grammar: CompiledGrammar, length: int, inside_only: bool) -> int:
+        """Floats that one sentence needs at the widest step."""
         g = grammar.layout
-        chart = g.columns * length * (length + 1) // 2
-        widest_step = 3 * (g.wide_pairs * length * length // 4 + len(g.rule_pair) * length)
-        return min(self.memory // (4 * (chart + widest_step)), _MOST_SENTENCES)
+        return 4 * (max(g.wide_pairs, g.symbols) * length**2 // 4 + len(g.rule_pair) * length)
+
+    def _budget(self) -> int:
+        if self.device.type == "cuda":
+            cached = torch.cuda.memory_reserved(self.device) - torch.cuda.memory_allocated(
+                self.device
+            )
+            free = torch.cuda.mem_get_info(self.device)[0] + cached
+        elif self.device.type == "mps":
+            free = torch.mps.recommended_max_memory() - torch.mps.current_allocated_memory()
+        else:
+            return self.memory
+        return max(int(_SHARE_OF_FREE_MEMORY * free), 0)
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        # MPS and the CPU allocator raise a plain RuntimeError.
+        phrases = ("out of memory", "can't allocate memory", "Invalid buffer size")
+        said = isinstance(error, RuntimeError) and any(phrase in str(error) for phrase in phrases)
+        return said or isinstance(error, MemoryError | torch.OutOfMemoryError)
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        if self.threads is None:
+            yield
+            return
         before = torch.get_num_threads()
-        torch.set_num_threads(self._threads or before)
+        torch.set_num_threads(self.threads)
         try:
             yield
         finally:
             torch.set_num_threads(before)
 
     def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
-        g, scores, chart = self._fill(grammar, batch, Semiring.MAX)
-        nodes = trace(g, scores, chart).cpu().numpy()
-        return Trace(root_scores(g, scores, chart).cpu().numpy(), *nodes)
+        return self._trace(self._fill(grammar, batch, Semiring.MAX))
+
+    def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
+        guide, classes = pruning.guide, self._put(pruning.classes).T
+        coarse = self._fill(guide.coarse, Batch(pruning.tag_scores, batch.lengths), Semiring.MAX)
+        before, after = (self._put(table).T[:, classes] for table in (guide.before, guide.after))
+        label = grammar.derived(_tables_of, self.device).label
+        prune = pruner(label, coarse, before, after, pruning.beam)
+        return self._trace(self._fill(grammar, batch, Semiring.MAX, prune))
 
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
-        return root_scores(*self._fill(grammar, batch, Semiring.SUM)).cpu().numpy()
+        return self._get(root_scores(*self._fill(grammar, batch, Semiring.SUM)))
+
+    def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
+        return self._get(self._fill(grammar, batch, semiring)[2]).transpose(2, 1, 0)
+
+    def marginals(
+        self, grammar: CompiledGrammar, batch: Batch, groups: Array
+    ) -> tuple[Array, Array]:
+        filled = self._fill(grammar, batch, Semiring.SUM)
+        marginals = group_marginals(*filled, self._put(groups).long(), int(groups.max()) + 1)
+        return self._get(root_scores(*filled)), self._get(marginals).transpose(2, 1, 0)
+
+    def _trace(self, filled: Filled) -> Trace:
+        nodes = self._get(trace(*filled))
+        return Trace(self._get(root_scores(*filled)), nodes[0], nodes[1], nodes[2])
 
     def _fill(
-        self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring
-    ) -> tuple[Tables, Scores, Tensor]:
-        def put(array: Array) -> Tensor:
-            return torch.as_tensor(array, device=self.device)
-
-        if grammar not in self._tables:
-            self._tables[grammar] = Tables(grammar.layout, self.device)
+        self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring, prune: Prune | None = None
+    ) -> Filled:
+        g = grammar.derived(_tables_of, self.device)
         scores = arrange(
-            put(grammar.rule_score),
-            put(grammar.chain_score(semiring)),
-            put(batch.tag_scores),
-            None if batch.span_scores is None else put(batch.span_scores),
-            put(batch.lengths).long(),
+            self._put(grammar.rule_score),
+            self._put(grammar.chain_score(semiring)),
+            self._put(batch.tag_scores),
+            None if batch.span_scores is None else self._put(batch.span_scores),
+            self._put(batch.lengths).long(),
         )
-        g = self._tables[grammar]
-        return g, scores, fill(g, scores, REDUCERS[semiring])
+        return g, scores, self._recursion(g, scores, semiring, prune)
+
+    def _recursion(
+        self, g: Tables, scores: Scores, semiring: Semiring, prune: Prune | None
+    ) -> Tensor:
+        return fill(g, scores, REDUCERS[semiring], prune)
+
+    def _put(self, array: Array) -> Tensor:
+        return torch.as_tensor(array, device=self.device)
+
+    def _get(self, tensor: Tensor) -> Array:
+        return tensor.cpu().numpy()

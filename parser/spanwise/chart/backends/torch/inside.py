@@ -1,9 +1,12 @@
 """CKY for a whole batch, one width at a time.
 
 Time is O(n^3 pairs + n^2 rules) and memory O(n^2 (symbols + pairs)) for a sentence of n words.
+Nothing in the loop reads a tensor's value, so a GPU is never waited for.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,8 +15,10 @@ from torch.nn.functional import pad
 from spanwise.chart.backends.torch.semirings import Reducer
 from spanwise.chart.backends.torch.tables import Scores, Tables
 
+Prune = Callable[[Tensor, int], Tensor]  # ([symbol, start, batch], width) -> the same, thinned
 
-def fill(g: Tables, scores: Scores, plus: Reducer) -> Tensor:
+
+def fill(g: Tables, scores: Scores, plus: Reducer, prune: Prune | None = None) -> Tensor:
     """[column, row, batch] the total score of each symbol over each span."""
     symbols, (tags, length, batch) = g.layout.symbols, scores.tag.shape
     chart = scores.tag.new_empty(g.layout.columns, length * (length + 1) // 2, batch)
@@ -21,49 +26,61 @@ def fill(g: Tables, scores: Scores, plus: Reducer) -> Tensor:
         if width == 1:
             built = pad(scores.tag, (0, 0, 0, 0, 0, symbols - tags), value=-math.inf)
         else:
-            wide, narrow = child_cells(g, scores.rows, width)
-            pairs = torch.cat([plus.over(join(chart, *wide), 1), join(chart, *narrow)])
-            rules = pairs.index_select(0, g.rule_pair).add_(scores.rule[:, None, None])
-            built = plus.into(rules, g.rule_parent, symbols)  # [symbol, start, batch]
-        chains = built.index_select(0, g.chain_bottom).add_(scores.chain[:, None, None])
-        closed = plus.into(chains, g.chain_top, symbols)  # [symbol, start, batch]
+            joined = (  # [pair, split, start, batch]
+                left.take(chart).add_(right.take(chart))
+                for _, left, right in children(g, scores.rows, width)
+            )
+            pairs = torch.cat([plus.over(j, 1) if j.shape[1] > 1 else j[:, 0] for j in joined])
+            built = plus.into(weigh(pairs, g.rule_pair, scores.rule), g.rule_parent, symbols)
+        closed = plus.into(weigh(built, g.chain_bottom, scores.chain), g.chain_top, symbols)
         rows = rows_of_width(length, width)
         if scores.span is not None:
             closed = closed + scores.span[:, rows].index_select(0, g.label)
+        if prune is not None:
+            closed = prune(closed, width)  # [symbol, start, batch], as is `built`
         chart[:, rows] = torch.cat([closed, built.index_select(0, g.chained)])
     return chart
+
+
+class Child(NamedTuple):
+    """Where one child of each pair lies in the chart."""
+
+    symbols: Tensor  # [pair]
+    rows: Tensor  # [split, start]
+
+    def take(self, chart: Tensor) -> Tensor:
+        """[pair, split, start, batch]"""
+        cells = self.symbols[:, None, None] * chart.shape[1] + self.rows
+        taken = chart.flatten(0, 1).index_select(0, cells.flatten())
+        return taken.view(*cells.shape, chart.shape[2])
+
+
+def children(g: Tables, rows: Tensor, width: int) -> Iterator[tuple[slice, Child, Child]]:
+    """The pairs that take every split, then only the first, then only the last."""
+    start = torch.arange(len(rows) - width, device=rows.device)
+    middle = start + torch.arange(1, width, device=rows.device)[:, None]  # [split, start]
+    left, right = rows[start, middle], rows[middle, start + width]
+    wide, word = g.layout.wide_pairs, g.layout.wide_pairs + g.layout.left_word_pairs
+    for pairs, splits in (
+        (slice(wide), slice(None)),
+        (slice(wide, word), slice(1)),
+        (slice(word, None), slice(-1, None)),
+    ):
+        yield (
+            pairs,
+            Child(g.pair_left[pairs], left[splits]),
+            Child(g.pair_right[pairs], right[splits]),
+        )
+
+
+def weigh(source: Tensor, index: Tensor, scores: Tensor) -> Tensor:
+    """[entry, start, batch] each entry's source, times its score."""
+    return source.index_select(0, index).add_(scores[:, None, None])
 
 
 def rows_of_width(length: int, width: int) -> slice:
     first = (width - 1) * length - (width - 1) * (width - 2) // 2
     return slice(first, first + length - width + 1)
-
-
-def child_cells(g: Tables, rows: Tensor, width: int) -> tuple[tuple[Tensor, Tensor], ...]:
-    """Where the left and right children of each pair are, as indices of (column, row).
-
-    Pairs of two phrases give [pair, split, start]. The others have one split: [pair, start].
-    """
-    length, wide = len(rows) - 1, g.layout.wide_pairs
-    start = torch.arange(length - width + 1, device=rows.device)
-    middle = start + torch.arange(1, width, device=rows.device)[:, None]  # [split, start]
-    left_rows, right_rows = rows[start, middle], rows[middle, start + width]
-    cells = length * (length + 1) // 2
-    left, right = g.pair_left[:, None] * cells, g.pair_right[:, None] * cells
-    split = torch.where(g.left_is_word[wide:], 0, width - 2)  # [pair]
-    return (
-        (left[:wide, None] + left_rows, right[:wide, None] + right_rows),
-        (left[wide:] + left_rows[split], right[wide:] + right_rows[split]),
-    )
-
-
-def take(chart: Tensor, cells: Tensor) -> Tensor:
-    """[*cells.shape, batch]"""
-    return chart.flatten(0, 1).index_select(0, cells.flatten()).view(*cells.shape, chart.shape[2])
-
-
-def join(chart: Tensor, left: Tensor, right: Tensor) -> Tensor:
-    return take(chart, left).add_(take(chart, right))
 
 
 def root_scores(g: Tables, scores: Scores, chart: Tensor) -> Tensor:

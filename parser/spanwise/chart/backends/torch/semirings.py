@@ -11,6 +11,7 @@ from spanwise.chart.compiled import Semiring
 
 
 class Reducer(NamedTuple):
+    two: Callable[[Tensor, Tensor], Tensor]
     over: Callable[[Tensor, int], Tensor]  # (terms, axis) reduces one axis away
     into: Callable[[Tensor, Tensor, int], Tensor]  # (terms, bin of each term, bins) on axis 0
 
@@ -20,6 +21,10 @@ def _max_into(terms: Tensor, bins: Tensor, count: int) -> Tensor:
     return terms.new_full((count, *terms.shape[1:]), -math.inf).scatter_reduce_(
         0, index, terms, "amax"
     )
+
+
+def _sum_two(first: Tensor, second: Tensor) -> Tensor:
+    return _sum_over(torch.stack([first, second]), 0)
 
 
 def _sum_over(terms: Tensor, axis: int) -> Tensor:
@@ -40,6 +45,6 @@ def safe_log(values: Tensor) -> Tensor:
 
 
 REDUCERS = {
-    Semiring.MAX: Reducer(torch.amax, _max_into),
-    Semiring.SUM: Reducer(_sum_over, _sum_into),
+    Semiring.MAX: Reducer(torch.maximum, torch.amax, _max_into),
+    Semiring.SUM: Reducer(_sum_two, _sum_over, _sum_into),
 }

@@ -21,7 +21,6 @@ class Tables:
         self.label, self.base = put(layout.label), put(layout.base)
         self.chained = put(layout.chained)
         self.pair_left, self.pair_right = put(layout.pair_left), put(layout.pair_right)
-        self.left_is_word = put(layout.longest[layout.pair_left] == 1).bool()  # [pair]
         self.rule_start, self.rule_source = put(layout.rule_start), put(layout.rule_source)
         self.rule_parent, self.rule_pair = put(layout.rule_parent), put(layout.rule_pair)
         self.chain_start = put(layout.chain_start)

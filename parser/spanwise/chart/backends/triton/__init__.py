@@ -1,0 +1,1 @@
+"""The triton backend: the torch backend, with its inside pass as fused CUDA kernels."""

@@ -1,0 +1,46 @@
+"""From the engine's numbered symbols to trees with treebank labels."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from spanwise.chart.compiled import Derivations
+from spanwise.chart.forest import Node
+from spanwise.trees.binarize import Symbol, unbinarize
+from spanwise.trees.tree import Tree
+
+
+class Labeling:
+    """What each symbol of a grammar shows as. Symbols of one label and kind form a group."""
+
+    def __init__(self, symbols: Sequence[Symbol]) -> None:
+        self.symbols = symbols
+        self.labels = np.array([symbol.label for symbol in symbols], object)
+        self._is_shown = np.array([symbol.kind != "part" for symbol in symbols])
+        self._is_tag = np.array([symbol.kind == "tag" for symbol in symbols])
+        ids: dict[tuple[str, str], int] = {}
+        self.group = np.array([ids.setdefault((s.label, s.kind), len(ids)) for s in symbols])
+        self.tag_groups = {label: n for (label, kind), n in ids.items() if kind == "tag"}
+        self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}
+
+    def trees(self, found: Derivations, sentences: Sequence[list[str]]) -> list[Tree | None]:
+        shown = np.flatnonzero(self._is_shown[found.symbol])
+        symbol = found.symbol[shown]
+        labels, ends = self.labels[symbol].tolist(), found.end[shown].tolist()
+        is_tag = self._is_tag[symbol].tolist()
+        bounds = pairwise(np.searchsorted(shown, found.node_start).tolist())
+        return [
+            unbinarize(labels[a:b], ends[a:b], is_tag[a:b], tokens) if a < b else None
+            for tokens, (a, b) in zip(sentences, bounds, strict=True)
+        ]
+
+    def outline(self, nodes: list[Node]) -> tuple[tuple[str, int, bool], ...]:
+        """(label, end, is a tag) of each node that shows: equal just when the trees are."""
+        shown = [(self.symbols[symbol], end) for symbol, _, end in nodes]
+        return tuple((s.label, end, s.kind == "tag") for s, end in shown if s.kind != "part")
+
+
+def tree_of(outline: Sequence[tuple[str, int, bool]], tokens: list[str]) -> Tree:
+    labels, ends, is_tag = zip(*outline, strict=True)
+    return unbinarize(labels, ends, is_tag, tokens)

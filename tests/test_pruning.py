@@ -1,0 +1,57 @@
+import pytest
+
+import spanwise
+from enumeration import as_list, pruned, random_pruning
+from helpers import SAMPLE
+from spanwise.chart.backends import Hardware, choose_backend
+from spanwise.chart.backends.cpu import backend as cpu
+from spanwise.chart.compiled import unfold_chains
+from spanwise.grammar.counts import count_grammar
+from spanwise.grammar.splits import GrammarOptions, Splitter
+
+
+def test_a_wide_beam_is_exact_and_a_narrow_one_is_the_same_everywhere(backend, monkeypatch):
+    monkeypatch.setattr(cpu, "_ITEMS_A_SPAN", 0)  # The lists must grow when they fill.
+    reference, lost = choose_backend(Hardware("cpu", "torch"), 1 << 28), 0
+    for seed in range(40):
+        grammar, batch, pruning = random_pruning(seed, 1000.0)
+        exact = as_list(unfold_chains(grammar, backend.best(grammar, batch), batch.lengths))
+        assert pruned(backend, grammar, batch, pruning) == exact, seed
+        narrow = pruning._replace(beam=1.0)
+        found = pruned(backend, grammar, batch, narrow)
+        assert found == pruned(reference, grammar, batch, narrow), seed
+        lost += sum(a.score < b.score for a, b in zip(found, exact, strict=True))
+    assert lost >= 20
+
+
+def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
+    parser = train_on(
+        (SAMPLE / "train.mrg").read_text(), {"decoding.beam": 1e-3, "grammar.vertical": 3}
+    )
+    sentences = [tree.leaves() for tree in spanwise.read_trees(SAMPLE / "dev.mrg")]
+    exact, search, tries = parser.parse(sentences, exact=True), parser._search, []
+
+    def spy(answerer, marked, jobs, beam, cutoff):
+        tries.append(beam)
+        return search(answerer, marked, jobs, beam, cutoff)
+
+    monkeypatch.setattr(parser, "_search", spy)
+    assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
+    assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
+
+
+def test_neighbours_are_counted(write):
+    trees = list(spanwise.read_trees(write("(S (A a) (X (B b) (C c)) (D d))")))
+    counts = count_grammar(map(Splitter(GrammarOptions(), trees).split, trees), GrammarOptions())
+    tags = [*"ABCD", "edge"]
+    sides = [
+        {
+            counts.symbols[s].label: tags[tag]
+            for s, tag, _ in table
+            if counts.symbols[s].kind != "part"
+        }
+        for table in (counts.before, counts.after)
+    ]
+    assert [(sides[0][label], sides[1][label]) for label in "XBDS"] == [
+        ("A", "D"), ("A", "C"), ("C", "edge"), ("edge", "edge"),
+    ]  # fmt: skip
