@@ -51,6 +51,8 @@ def test_second_derivatives():
 def test_unary_chains_do_not_underflow():
     rules = Rules(symbols=3, tags=1, root=2, binary=[], unary=[(2, 1), (1, 0)])
     unary = torch.tensor([-900.0, -900.0], requires_grad=True)
+    with torch.inference_mode():  # It must not spoil the tables that later calls share.
+        log_partition(rules, torch.zeros(1, 1, 1), torch.zeros(0), unary)
     total = log_partition(rules, torch.zeros(1, 1, 1), torch.zeros(0), unary)
     assert total.item() == -1800 and torch.autograd.grad(total, unary)[0].tolist() == [1, 1]
 

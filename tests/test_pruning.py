@@ -36,6 +36,7 @@ def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
         return search(answerer, marked, jobs, beam, cutoff)
 
     monkeypatch.setattr(parser, "_search", spy)
+    monkeypatch.setattr(parser, "_gains_from_pruning", True)
     assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
     assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
 

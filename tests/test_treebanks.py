@@ -49,5 +49,12 @@ def test_the_pcfg_beats_stanfords(shared):
     data = {"data.train": shared / "treebanks/craft/train"}
     parser = spanwise.train(REPO / "configs/pcfg.toml", data)
     gold = list(spanwise.read_trees(shared / "scoring/craft-dev40.gold"))
-    results = parser.parse([tree.leaves() for tree in gold], exact=True)
-    assert spanwise.evaluate(gold, [result.tree for result in results])["f1"] >= 81.7
+    exact, pruned = (
+        spanwise.evaluate(
+            gold, [r.tree for r in parser.parse([t.leaves() for t in gold], exact=exact)]
+        )
+        for exact in (True, False)
+    )
+    assert exact["f1"] >= 81.7 and pruned["f1"] >= exact["f1"] - 0.2 and pruned != exact
+    longest = max((t.leaves() for t in spanwise.read_trees(data["data.train"])), key=len)
+    assert (len(longest), parser.parse([longest])[0].status) == (376, "ok")

@@ -97,7 +97,8 @@ def best_trees(
 
 @lru_cache(maxsize=8)
 def _tables(rules: Rules, device: torch.device) -> Tables:
-    return Tables(layout_of(rules), device)
+    with torch.inference_mode(False):  # A later call may need gradients.
+        return Tables(layout_of(rules), device)
 
 
 @lru_cache(maxsize=8)

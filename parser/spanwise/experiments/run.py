@@ -69,6 +69,8 @@ def read_gold(
 ) -> list[Located]:
     """Gold trees are cleaned as the training trees were, but a parser is never shown traces."""
     options = cleaning.model_copy(update={"keep_traces": False})
+    if changed := options.model_dump(include={"remove", "unwrap", "rename"}, exclude_defaults=True):
+        log.info("the gold trees are cleaned as the model's were: %s", changed)
     return list(cleaned(read_raw(paths, encoding, skip_broken), options))
 
 

@@ -12,8 +12,8 @@ from spanwise.arrays import Array
 from spanwise.grammar.counts import GrammarCounts, add_up
 from spanwise.trees.binarize import Symbol
 
-# Coarse rules rarer than both of these are left out, which halves the first pass.
-_LEAST_SHARE_OF_NODES, _LEAST_PROBABILITY = 4e-6, 0.02
+# Coarse rules rarer than both of these are left out, which speeds the first pass.
+_LEAST_SHARE_OF_NODES, _LEAST_PROBABILITY = 1.5e-6, 0.02
 # Neighbours only hint: smooth their evidence, bound it below, and weigh it less than the grammar.
 _NEIGHBOUR_SMOOTHING, _NEIGHBOUR_FLOOR, _NEIGHBOUR_WEIGHT = 10.0, 0.05, 0.8
 

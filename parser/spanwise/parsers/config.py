@@ -36,7 +36,7 @@ class DecodingOptions(Settings):
 
     max_length: int = Field(default=400, ge=1, le=1000)
     batch_memory_mb: int = Field(default=BATCH_MEMORY_MB, ge=1)
-    beam: float = Field(default=10.0, gt=0, allow_inf_nan=False)
+    beam: float = Field(default=9.0, gt=0, allow_inf_nan=False)
     bracket_cost: float = Field(default=0.4, ge=0, lt=1)
 
 

@@ -29,6 +29,7 @@ from spanwise.parsers.results import NO_PARSE, OUT_OF_MEMORY, Query, Result
 from spanwise.parsers.sentences import Job, SentenceError
 from spanwise.trees.tree import Tree
 
+_LEAST_RULE_RATIO = 3  # Against the coarse grammar. Below it, exact search is the faster.
 _WIDER = 1.5  # The second try's beam, against the first's.
 
 
@@ -47,6 +48,7 @@ class PcfgParser(Parser):
             labels=self._coarse.label,
         )
         self._grammar = CompiledGrammar(rules, *counts.log_probabilities())
+        self._gains_from_pruning = len(counts.binary) > _LEAST_RULE_RATIO * len(self._coarse.binary)
         self._marked = lru_cache(maxsize=8)(partial(marked_grammar, self._grammar, self._labeling))
 
     @classmethod
@@ -95,7 +97,7 @@ class PcfgParser(Parser):
                 answerer = replace(plain, grammar=marked.grammar, labeling=labeling)
             # Each try is wider than the last: (the beam, whether unlikely tags are cut off).
             tries: list[tuple[float | None, bool]] = [(None, True), (None, False)]
-            if query.may_prune and scheme is None:
+            if query.may_prune and scheme is None and self._gains_from_pruning:
                 beam = self._config.decoding.beam
                 tries = [(beam, True), (_WIDER * beam, True), *tries]
             while waiting and tries:

@@ -18,6 +18,7 @@ from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
 from spanwise.parsers.sentences import Job
 
 LEAST_MARGINAL = 1e-6
+_ROUNDING = 1e-2  # A tree that scores this far below the best cannot be the best.
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Answerer:
             if (outline := self.labeling.outline(nodes)) not in seen:
                 seen.add(outline)
                 tree = tree_of(outline, result.tokens)
-                if score < result.score or tree != result.tree:
+                if score < result.score - _ROUNDING or tree != result.tree:
                     ranked.append(Scored(tree, score))
         return ranked
 

@@ -85,6 +85,8 @@ def _tokens(sentence: Any, index: int) -> list[str]:
     if not isinstance(sentence, Iterable):
         raise SentenceError(index, f"should be a string or tokens, not {sentence!r}")
     tokens = list(sentence)
+    if set(map(type, tokens)) == {str} and all(tokens):
+        return tokens
     for position, token in enumerate(tokens):
         if not (isinstance(token, str) and token):
             cause = "is empty" if isinstance(token, str) else f"is not a string: {token!r}"

@@ -47,7 +47,7 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
     if device == "cpu" and hardware.backend in ("auto", "cpu"):
         from spanwise.chart.backends.cpu.backend import CpuBackend
 
-        return CpuBackend(threads, memory)
+        return CpuBackend(threads, min(memory, _physical_memory() // (2 * threads)))
     from spanwise.chart.backends.torch.backend import TorchBackend
 
     reference = TorchBackend(device, hardware.threads, memory)
@@ -66,6 +66,13 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf.
+        return sys.maxsize
 
 
 def _has_cuda() -> bool:

@@ -17,7 +17,7 @@ from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semi
 from spanwise.errors import SpanwiseError
 
 _MOST_SENTENCES = 1024
-_MOST_SENTENCES_ON_CPU = 32
+_FASTEST_CPU_BYTES = 128 << 20  # Past this, temporaries are fresh pages from the system each time.
 _SHARE_OF_FREE_MEMORY = 0.6
 
 Filled = tuple[Tables, Scores, Tensor]
@@ -48,7 +48,9 @@ class TorchBackend(Backend):
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
         chart = grammar.layout.columns * length * (length + 1) // 2
         floats = charts * chart + self._temporaries(grammar, length, inside_only=charts == 1)
-        most = _MOST_SENTENCES_ON_CPU if self.device.type == "cpu" else _MOST_SENTENCES
+        most = _MOST_SENTENCES
+        if self.device.type == "cpu":
+            most = min(most, max(_FASTEST_CPU_BYTES // (4 * floats), 1))
         return min(self._budget() // (4 * floats), most)
 
     def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
@@ -57,7 +59,7 @@ class TorchBackend(Backend):
     def _temporaries(self, grammar: CompiledGrammar, length: int, inside_only: bool) -> int:
         """Floats that one sentence needs at the widest step."""
         g = grammar.layout
-        return 4 * (max(g.wide_pairs, g.symbols) * length**2 // 4 + len(g.rule_pair) * length)
+        return 4 * (g.wide_pairs * length**2 // 4 + len(g.rule_pair) * length)
 
     def _budget(self) -> int:
         if self.device.type == "cuda":

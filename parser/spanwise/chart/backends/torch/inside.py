@@ -13,7 +13,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from spanwise.chart.backends.torch.semirings import Reducer
-from spanwise.chart.backends.torch.tables import Scores, Tables
+from spanwise.chart.backends.torch.tables import Scores, Side, Tables
+
+_TILE = 1 << 17  # Floats.
 
 Prune = Callable[[Tensor, int], Tensor]  # ([symbol, start, batch], width) -> the same, thinned
 
@@ -26,11 +28,8 @@ def fill(g: Tables, scores: Scores, plus: Reducer, prune: Prune | None = None) -
         if width == 1:
             built = pad(scores.tag, (0, 0, 0, 0, 0, symbols - tags), value=-math.inf)
         else:
-            joined = (  # [pair, split, start, batch]
-                left.take(chart).add_(right.take(chart))
-                for _, left, right in children(g, scores.rows, width)
-            )
-            pairs = torch.cat([plus.over(j, 1) if j.shape[1] > 1 else j[:, 0] for j in joined])
+            joined = [join(chart, *kind, plus) for kind in children(g, scores.rows, width)]
+            pairs = torch.cat([tile for tiles in joined for tile in tiles])  # [pair, start, batch]
             built = plus.into(weigh(pairs, g.rule_pair, scores.rule), g.rule_parent, symbols)
         closed = plus.into(weigh(built, g.chain_bottom, scores.chain), g.chain_top, symbols)
         rows = rows_of_width(length, width)
@@ -43,39 +42,46 @@ def fill(g: Tables, scores: Scores, plus: Reducer, prune: Prune | None = None) -
 
 
 class Child(NamedTuple):
-    """Where one child of each pair lies in the chart."""
+    """Where one child of some pairs lies in the chart."""
 
-    symbols: Tensor  # [pair]
+    side: Side
     rows: Tensor  # [split, start]
 
     def take(self, chart: Tensor) -> Tensor:
-        """[pair, split, start, batch]"""
-        cells = self.symbols[:, None, None] * chart.shape[1] + self.rows
-        taken = chart.flatten(0, 1).index_select(0, cells.flatten())
-        return taken.view(*cells.shape, chart.shape[2])
+        """[distinct symbol, split, start, batch]"""
+        cells = self.side.symbols[:, None, None] * chart.shape[1] + self.rows
+        return select(chart.flatten(0, 1), cells.flatten()).view(*cells.shape, chart.shape[2])
 
 
-def children(g: Tables, rows: Tensor, width: int) -> Iterator[tuple[slice, Child, Child]]:
-    """The pairs that take every split, then only the first, then only the last."""
+def children(g: Tables, rows: Tensor, width: int) -> Iterator[tuple[Child, Child]]:
+    """For the pairs that take every split, then only the first, then only the last."""
     start = torch.arange(len(rows) - width, device=rows.device)
     middle = start + torch.arange(1, width, device=rows.device)[:, None]  # [split, start]
-    left, right = rows[start, middle], rows[middle, start + width]
-    wide, word = g.layout.wide_pairs, g.layout.wide_pairs + g.layout.left_word_pairs
-    for pairs, splits in (
-        (slice(wide), slice(None)),
-        (slice(wide, word), slice(1)),
-        (slice(word, None), slice(-1, None)),
+    left_rows, right_rows = rows[start, middle], rows[middle, start + width]
+    for (left, right), splits in zip(
+        g.sides, (slice(None), slice(1), slice(-1, None)), strict=True
     ):
-        yield (
-            pairs,
-            Child(g.pair_left[pairs], left[splits]),
-            Child(g.pair_right[pairs], right[splits]),
-        )
+        yield Child(left, left_rows[splits]), Child(right, right_rows[splits])
+
+
+def join(chart: Tensor, left: Child, right: Child, plus: Reducer) -> Iterator[Tensor]:
+    """[pair, start, batch] reduced over splits; on a CPU, in tiles that stay in cache."""
+    lefts, rights = left.take(chart), right.take(chart)
+    size = _TILE // math.prod(lefts.shape[1:]) if chart.is_cpu else len(left.side.of_pair)
+    tiles = (torch.split(child.side.of_pair, max(size, 1)) for child in (left, right))
+    for first, second in zip(*tiles, strict=True):
+        both = select(lefts, first).add_(select(rights, second))  # [pair, split, start, batch]
+        yield plus.over(both, 1) if both.shape[1] > 1 else both[:, 0]
+
+
+def select(source: Tensor, index: Tensor) -> Tensor:
+    """source[index], by way of two axes, where torch copies fastest."""
+    return source.flatten(1).index_select(0, index).view(len(index), *source.shape[1:])
 
 
 def weigh(source: Tensor, index: Tensor, scores: Tensor) -> Tensor:
     """[entry, start, batch] each entry's source, times its score."""
-    return source.index_select(0, index).add_(scores[:, None, None])
+    return select(source, index).add_(scores[:, None, None])
 
 
 def rows_of_width(length: int, width: int) -> slice:

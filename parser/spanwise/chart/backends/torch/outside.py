@@ -6,7 +6,14 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.inside import Prune, children, root_scores, rows_of_width, weigh
+from spanwise.chart.backends.torch.inside import (
+    Prune,
+    children,
+    root_scores,
+    rows_of_width,
+    select,
+    weigh,
+)
 from spanwise.chart.backends.torch.semirings import REDUCERS, Reducer
 from spanwise.chart.backends.torch.tables import Scores, Tables
 from spanwise.chart.compiled import Semiring
@@ -37,11 +44,16 @@ def outside_by_width(
         above = plus.into(
             weigh(anywhere, g.rule_parent, scores.rule), g.rule_pair, len(g.pair_left)
         )
-        for pairs, left, right in children(g, scores.rows, width):
-            for child, sibling in ((left, right), (right, left)):
-                terms = sibling.take(chart).add_(above[pairs, None])  # [pair, split, start, batch]
-                arriving = plus.into(terms, child.symbols, symbols)
-                outside[:, child.rows] = plus.two(outside[:, child.rows], arriving)
+        for left, right in children(g, scores.rows, width):
+            for (side, child_rows), sibling in ((left, right), (right, left)):
+                terms = select(
+                    sibling.take(chart), sibling.side.of_pair
+                )  # [pair, split, start, batch]
+                arriving = plus.into(
+                    terms.add_(above[side.pairs, None]), side.of_pair, len(side.symbols)
+                )
+                cells = side.symbols[:, None, None], child_rows
+                outside[cells] = plus.two(outside[cells], arriving)
 
 
 def group_marginals(g: Tables, scores: Scores, chart: Tensor, groups: Tensor, count: int) -> Tensor:

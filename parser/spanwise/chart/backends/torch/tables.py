@@ -10,6 +10,14 @@ from torch import Tensor
 from spanwise.chart.layout import Layout, span_bounds, span_rows
 
 
+class Side(NamedTuple):
+    """The left, or the right, children of a run of pairs."""
+
+    pairs: slice
+    symbols: Tensor  # the distinct ones
+    of_pair: Tensor  # [pair] its place in `symbols`
+
+
 class Tables:
     """The index tables of a `Layout`, on a device."""
 
@@ -25,6 +33,14 @@ class Tables:
         self.rule_parent, self.rule_pair = put(layout.rule_parent), put(layout.rule_pair)
         self.chain_start = put(layout.chain_start)
         self.chain_top, self.chain_bottom = put(layout.chain_top), put(layout.chain_bottom)
+        wide, word = layout.wide_pairs, layout.wide_pairs + layout.left_word_pairs
+        self.sides = [
+            [
+                Side(pairs, *map(put, np.unique(child[pairs], return_inverse=True)))
+                for child in (layout.pair_left, layout.pair_right)
+            ]
+            for pairs in (slice(wide), slice(wide, word), slice(word, None))
+        ]
         self.most_rules = int(np.diff(layout.rule_start).max())
         self.most_chains = int(np.diff(layout.chain_start).max())
 

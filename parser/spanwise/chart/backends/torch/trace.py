@@ -58,18 +58,17 @@ def _best_rules(
     widest: int,
 ) -> tuple[Tensor, Tensor]:
     """[batch] the child pair and the split of one span in each sentence."""
-    _, cells, batch = chart.shape
-    sentence = torch.arange(batch, device=g.device)
+    sentence = torch.arange(chart.shape[2], device=g.device)
     rules = _runs(g.rule_start, parent, g.most_rules)  # [batch, rule]
     pairs = g.rule_pair[rules]
-    middle = start[:, None] + torch.arange(1, widest, device=g.device)
-    middle = torch.minimum(middle, end[:, None] - 1).clamp_(min=0)  # [batch, split]
+    middle = start + torch.arange(1, widest, device=g.device)[:, None]
+    middle = torch.minimum(middle, end - 1).clamp_(min=0)  # [split, batch]
+    cells = chart[: g.layout.symbols].permute(1, 2, 0)  # [row, batch, symbol]
 
     def child(symbols: Tensor, rows: Tensor) -> Tensor:
-        offsets = rows * batch + sentence[:, None]
-        return chart.take((symbols[pairs] * (cells * batch))[:, :, None] + offsets[:, None, :])
+        return cells[rows, sentence].gather(2, symbols[pairs].expand(len(rows), -1, -1))
 
-    children = child(g.pair_left, scores.rows[start[:, None], middle])  # [batch, rule, split]
-    children += child(g.pair_right, scores.rows[middle, end[:, None]])
-    rule = (children.amax(2) + scores.rule[rules]).argmax(1)
-    return pairs[sentence, rule], middle[sentence, children[sentence, rule].argmax(1)]
+    children = child(g.pair_left, scores.rows[start, middle])  # [split, batch, rule]
+    children += child(g.pair_right, scores.rows[middle, end])
+    rule = (children.amax(0) + scores.rule[rules]).argmax(1)
+    return pairs[sentence, rule], middle[children[:, sentence, rule].argmax(0), sentence]
