@@ -1,3 +1,4 @@
+import gc
 import math
 import random
 import zipfile
@@ -153,3 +154,11 @@ def test_a_failed_save_leaves_the_old_model(sample_model, write, tmp_path, monke
     with pytest.raises(SpanwiseError, match="No space left"):
         spanwise.load(sample_model).save(old)
     assert old.read_bytes() == b"old" and list(tmp_path.iterdir()) == [old]
+
+
+def test_the_collector_is_left_as_it_was(english):
+    for switch, enabled in ((gc.disable, False), (gc.enable, True)):
+        switch()
+        with pytest.raises(SpanwiseError):
+            english.parse([spanwise.Sentence("a", tags=["no such tag"])])
+        assert gc.isenabled() == enabled

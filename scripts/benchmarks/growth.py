@@ -17,7 +17,7 @@ def growth(setting: Setting, plot: Path | None) -> None:
     model, some = setting.model("pcfg"), setting.sentences[:_SENTENCES]
     # Only the training set has enough long sentences; they are timed here, and never scored.
     pool = [tree.leaves() for tree in spanwise.read_trees(setting.train)]
-    curves: Curves = {"Words": [], "Sentences a call": [], "Binary rules": [], "Threads": []}
+    curves: Curves = {"Words": [], "Sentences a call": [], "Phrase pairs": [], "Threads": []}
     for length in (5, 10, 20, 40, 80):
         near = sorted(pool, key=lambda tokens: abs(len(tokens) - length))[: 2560 // length]
         curves["Words"].append((length, *_rates(model, [near])))
@@ -27,9 +27,9 @@ def growth(setting: Setting, plot: Path | None) -> None:
         curves["Sentences a call"].append((size, *_rates(model, calls)))
     for config in ("pcfg-bare", "pcfg-plain", "pcfg-parents", "pcfg"):
         parser: Any = spanwise.load(setting.model(config))
-        rules = len(parser._grammar.rules.binary)
-        curves["Binary rules"].append((rules, *_rates(setting.model(config), [some])))
-    curves["Binary rules"].sort()
+        pairs = parser._grammar.layout.wide_pairs
+        curves["Phrase pairs"].append((pairs, *_rates(setting.model(config), [some])))
+    curves["Phrase pairs"].sort()
     for threads in setting.thread_counts:
         curves["Threads"].append((threads, *_rates(model, [setting.sentences], threads)))
     rows = [[axis, *point] for axis, points in curves.items() for point in points]
@@ -56,7 +56,7 @@ def _draw(curves: Curves, path: Path) -> None:
         values, *rates = zip(*points, strict=True)
         for (name, colour), series in zip(_COLOURS.items(), rates, strict=True):
             panel.loglog(values, series, "o-", color=colour, label=name)
-        ticks = [2000, 5000, 10000, 20000] if axis == "Binary rules" else values
+        ticks = [300, 1000, 3000] if axis == "Phrase pairs" else values
         panel.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         panel.set_xticks([], minor=True)
         panel.set_xlabel(axis)

@@ -32,10 +32,12 @@ class Coarse(NamedTuple):
         return sum(symbol.kind == "tag" for symbol in self.symbols)
 
     def tag_scores(self, fine_scores: Array) -> Array:
-        """[word, fine tag] -> [word, coarse tag]; the splits of a tag are neighbours."""
-        tags = fine_scores.shape[1]
-        first = np.searchsorted(self.label[:tags], np.arange(self.tags))
-        return np.maximum.reduceat(fine_scores + self.prior[:tags], first, axis=1)
+        """[word, fine tag] -> [word, coarse tag], by the best of its splits."""
+        word, tag = np.divmod(np.flatnonzero(fine_scores > -np.inf), fine_scores.shape[1])
+        scores = np.full((len(fine_scores), self.tags), -np.inf, np.float32)
+        cells = word * self.tags + self.label[tag]
+        np.maximum.at(scores.ravel(), cells, fine_scores[word, tag] + self.prior[tag])
+        return scores
 
 
 def coarsen(counts: GrammarCounts) -> Coarse:

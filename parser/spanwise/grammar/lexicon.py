@@ -73,6 +73,8 @@ class Lexicon:
             self._by_group(self._entries(rare), len(rare)),
             options.suffix_length,
         )
+        # Parsing threads wait on look-ups, so known words have theirs ready.
+        self._known_rows = np.column_stack([caseless, self._spelling.rows(words)])
         self.word_group = np.empty(len(words), np.int64)
         self._tag_mass = np.zeros(self.tags)
         for first in range(0, len(words), _CHUNK):
@@ -111,10 +113,14 @@ class Lexicon:
     def _group_counts(self, words: Sequence[str]) -> tuple[_Entries, Array, Array]:
         """The words' entries, and their [word, group] counts before and after smoothing."""
         unknown = len(self._word_ids)
-        entries = self._entries(np.array([self._word_ids.get(word, unknown) for word in words]))
+        ids = np.array([self._word_ids.get(word, unknown) for word in words])
+        caseless, spelling = self._known_rows.take(ids, axis=0, mode="clip").T
+        new = [words[index] for index in np.flatnonzero(ids == unknown).tolist()]
+        caseless[ids == unknown] = [self._caseless_ids.get(word.lower(), -1) for word in new]
+        spelling[ids == unknown] = self._spelling.rows(new)
+        entries = self._entries(ids)
         own = self._by_group(entries, len(words))
-        prior = self._caseless[[self._caseless_ids.get(word.lower(), -1) for word in words]] - own
-        prior += self._spelling.predict(words)
+        prior = self._caseless[caseless] - own + self._spelling.table[spelling]
         prior *= self.options.word_smoothing / prior.sum(axis=1, keepdims=True)
         return entries, own, own + prior
 
@@ -122,7 +128,7 @@ class Lexicon:
         """count(word) * P(tag | word) for the groups that pass the cutoff, and the best group."""
         entries, own, smoothed = self._group_counts(words)
         likely = (smoothed >= cutoff * smoothed.max(axis=1, keepdims=True)) & (smoothed > 0)
-        word, group = np.nonzero(likely | (own > 0))
+        word, group = np.divmod(np.flatnonzero(likely | (own > 0)), self._groups)
         seen = own.sum(axis=1)
         mass = smoothed[word, group] * (np.maximum(seen, 1) / smoothed.sum(axis=1))[word]
         weight = self.options.split_smoothing

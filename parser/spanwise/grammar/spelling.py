@@ -75,17 +75,17 @@ class SpellingModel:
             level = np.flatnonzero(depth_of == depth)
             mixed = table[level] + _BACKOFF_WEIGHT * table[parent_of[level]]
             table[level] = mixed / mixed.sum(axis=1, keepdims=True)
-        self._table = table
+        self.table = table
 
-    def predict(self, words: Sequence[str]) -> Array:
-        """[word, class] from the most specific context that training saw."""
+    def rows(self, words: Sequence[str]) -> Array:
+        """Each word's row of `table`: its most specific context that training saw."""
         ids, rows = self._ids, []
         for word in words:
             for context in self._contexts(word):
                 if context in ids:
                     rows.append(ids[context])
                     break
-        return self._table[rows]
+        return np.array(rows, np.int64)
 
     def _contexts(self, word: str) -> Iterator[str]:
         """Ever vaguer descriptions: shape with suffix, shape, the shape's ends, nothing."""

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 from tqdm import tqdm
 
-from spanwise.arrays import Array
 from spanwise.chart.backends import Hardware
 from spanwise.chart.batching import run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning
@@ -17,7 +16,7 @@ from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.coarse import coarsen, neighbour_scores
 from spanwise.grammar.counts import GrammarCounts, count_grammar
-from spanwise.grammar.lexicon import Lexicon, WordScores
+from spanwise.grammar.lexicon import Lexicon
 from spanwise.grammar.splits import Splitter
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config
@@ -27,6 +26,7 @@ from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.queries import Answerer
 from spanwise.parsers.results import NO_PARSE, OUT_OF_MEMORY, Query, Result
 from spanwise.parsers.sentences import Job, SentenceError
+from spanwise.parsers.word_table import WordTable
 from spanwise.trees.tree import Tree
 
 _LEAST_RULE_RATIO = 3  # Against the coarse grammar. Below it, exact search is the faster.
@@ -114,55 +114,25 @@ class PcfgParser(Parser):
         beam: float | None,
         cutoff: bool,
     ) -> list[Result | str]:
-        lengths = np.array([len(job.tokens) for job in jobs], np.int32)
-        first_token = np.cumsum(lengths) - lengths
-        token_types, types = self._look_up(jobs, cutoff)
-        coarse_scores = self._coarse.tag_scores(types.tags) if beam else None
-        guide = self._guide if beam else None
+        table = WordTable(self._lexicon, self._coarse, self._labeling, jobs, cutoff)
 
         def work(indices: list[int]) -> list[Result | str]:
-            chosen, sizes = [jobs[index] for index in indices], lengths[indices]
-            position = np.arange(sizes.max())
-            real = position < sizes[:, None]  # [batch, word]
-            words = token_types[first_token[indices, None] + position * real]
-            batch = Batch(types.tags[words], sizes)
+            chosen, lengths = [jobs[index] for index in indices], table.lengths[indices]
+            rows = table.rows(indices)
+            batch, pruning = Batch(rows.tags, lengths), None
             if marked:
                 demands = [demands_of(job, self._labeling)[1] for job in chosen]
-                batch = batch._replace(span_scores=demand_scores(marked, demands, sizes))
-            if not (beam and guide and coarse_scores is not None):
-                return answerer.answer(chosen, batch)
-            classes = np.full((len(indices), len(position) + 2), len(guide.before) - 1)
-            np.copyto(classes[:, 1:-1], types.group[words], where=real)
-            return answerer.answer(
-                chosen, batch, Pruning(guide, coarse_scores[words], classes, beam)
-            )
+                batch = batch._replace(span_scores=demand_scores(marked, demands, lengths))
+            if beam:
+                padded, edge = rows.groups.shape[1], len(self._guide.before) - 1
+                classes = np.full((len(indices), padded + 2), edge)
+                np.copyto(classes[:, 1:-1], rows.groups, where=np.arange(padded) < lengths[:, None])
+                pruning = Pruning(self._guide, rows.coarse_tags, classes, beam)
+            return answerer.answer(chosen, batch, pruning)
 
-        if guide:
-            batch_size = partial(self._backend.pruned_batch_size, answerer.grammar, guide)
+        if beam:
+            batch_size = partial(self._backend.pruned_batch_size, answerer.grammar, self._guide)
         else:
             charts = 1 + answerer.query.needs_outside
             batch_size = partial(self._backend.batch_size, answerer.grammar, charts=charts)
-        return run_batches(self._backend, lengths.tolist(), batch_size, work, OUT_OF_MEMORY)
-
-    def _look_up(self, jobs: list[Job], cutoff: bool) -> tuple[Array, WordScores]:
-        """Each token's type, and the types' scores. A type is a word, with its tag if given."""
-        ids: dict[str | tuple[str, str | None], int] = {}
-        known, tokens = self._labeling.tag_groups, []
-        for job in jobs:
-            for position, tag in enumerate(job.tags or ()):
-                if tag is not None and tag not in known:
-                    raise SentenceError(
-                        job.number, f"the model has no tag {tag!r} (token {position})"
-                    )
-            keys = zip(job.tokens, job.tags, strict=True) if job.tags else job.tokens
-            tokens += [ids.setdefault(key, len(ids)) for key in keys]
-        types = self._lexicon.look_up(
-            [k if isinstance(k, str) else k[0] for k in ids], cutoff=cutoff
-        )
-        given = {n: known[key[1]] for key, n in ids.items() if isinstance(key, tuple) and key[1]}
-        if given:
-            rows, groups = list(given), np.array(list(given.values()))
-            allowed = self._labeling.group[: self._lexicon.tags] == groups[:, None]  # [type, tag]
-            scores = np.maximum(types.tags[rows], self._lexicon.least_scores)
-            types.tags[rows] = np.where(allowed, scores, -np.inf)
-        return np.array(tokens), types
+        return run_batches(self._backend, table.lengths.tolist(), batch_size, work, OUT_OF_MEMORY)

@@ -12,6 +12,7 @@ from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, Semiring, u
 from spanwise.chart.forest import Forest
 from spanwise.chart.layout import span_bounds
 from spanwise.parsers.bracket_decoding import likeliest_brackets
+from spanwise.parsers.collector import collect_young
 from spanwise.parsers.config import DecodingOptions
 from spanwise.parsers.labeling import Labeling, tree_of
 from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
@@ -48,6 +49,7 @@ class Answerer:
         parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
         if parsed and not (pruning or self.query.may_prune):
             self._add_extras(jobs, batch, parsed)
+        collect_young()
         return answers
 
     def _add_extras(self, jobs: Sequence[Job], batch: Batch, parsed: dict[int, Result]) -> None:

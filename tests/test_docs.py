@@ -1,0 +1,40 @@
+import ast
+import re
+import shutil
+
+import pytest
+
+from helpers import REPO
+from spanwise.parsers.config import Config
+
+PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(REPO / "configs", tmp_path / "configs")
+    shutil.copytree(REPO / "data/sample", tmp_path / "data/sample")
+    monkeypatch.chdir(tmp_path)
+    examples = EXAMPLE.findall(page.read_text("utf-8"))
+    assert examples
+    exec(compile("\n".join(examples), page.name, "exec"), {})
+
+
+def test_every_config_key_is_documented():
+    page = (REPO / "docs/training.md").read_text("utf-8")
+    for table, values in Config().model_dump().items():
+        for key in values if isinstance(values, dict) else [table]:
+            assert re.search(rf"`({table}\.)?{key}`", page), key
+
+
+def test_imports_point_one_way():
+    layers = ["trees", "grammar", "evaluation", "chart", "parsers", "experiments", "cli"]
+    for rank, layer in enumerate(layers):
+        for path in (REPO / "parser/spanwise" / layer).rglob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+            above = tuple(f"spanwise.{name}" for name in layers[rank + 1 :])
+            assert not [module for module in modules if module.startswith(above)], path
