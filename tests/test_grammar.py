@@ -103,3 +103,10 @@ def test_unknown_words_are_tagged_by_what_the_treebank_shows():
 def test_shapes():
     words = ["owl", "Bmp4", "3.14", "well-known", "ÉTÉ", "e\u0301te\u0301", "a1b2c3", "\u0301"]
     assert [shape(word) for word in words] == ["a", "Aa0", "0.0", "a-a", "A", "a", "a0*0", ""]
+
+
+def test_the_vocabulary_does_not_spell_out_a_sentence():
+    counts = counted([tree("(TOP (X (D the) (A secret) (N plan) (V failed) (D the)))")])
+    assert counts.words == ["failed", "plan", "secret", "the"]
+    entries = [(counts.symbols[tag].label, count) for _, tag, count in counts.lexical]
+    assert entries == [("V", 1), ("N", 1), ("A", 1), ("D", 2)]

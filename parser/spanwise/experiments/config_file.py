@@ -57,7 +57,7 @@ def _beside(config: PathLike, entry: str) -> str:
 
 
 def _line_of(key: tuple[str, ...], lines: list[str]) -> str:
-    """ ":N" for the line that sets the most of `key`. tomllib keeps no positions."""
+    """The line that sets the most of `key`, as ":N". tomllib keeps no positions."""
 
     def dotted(text: str) -> tuple[str, ...]:
         return tuple(part.strip(" \t\"'") for part in text.split("."))

@@ -115,12 +115,14 @@ def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCoun
         return tally(renumber[np.array(flat, int).reshape(-1, width)])
 
     uses = np.array(lexical).reshape(-1, 2)
+    words = sorted(word_ids)  # In the order met, they would spell out the first sentences.
+    rank = np.argsort([word_ids[word] for word in words])
     return GrammarCounts(
         symbols,
-        list(word_ids),
+        words,
         by_frequency(table(binary, 3)),
         by_frequency(table(unary, 2)),
-        tally(np.column_stack([uses[:, 0], renumber[uses[:, 1]]])),
+        tally(np.column_stack([rank[uses[:, 0]], renumber[uses[:, 1]]])),
         table(before, 2),
         table(after, 2),
     )
