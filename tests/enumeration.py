@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -125,11 +125,7 @@ def log_total(found):
 
 def as_list(found):
     """The engine's `Derivations` in this module's form."""
-    nodes = list(zip(found.symbol.tolist(), found.start.tolist(), found.end.tolist(), strict=True))
-    return [
-        Derivation(score, tuple(nodes[a:b]))
-        for score, (a, b) in zip(found.score.tolist(), pairwise(found.node_start), strict=True)
-    ]
+    return [Derivation(score, tuple(nodes)) for score, nodes in found.listed()]
 
 
 def random_pruning(seed, beam):

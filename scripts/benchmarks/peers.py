@@ -126,6 +126,5 @@ def _with_unary_rules(parser: Any, spans: Any, tags: Any, tokens: list[str]) -> 
     for extra, start, _ in np.argwhere(spans > 0):
         allowed[0, start, start + extra + 2] = 0
     batch = Batch(tags[None], np.array([length], np.int32), allowed)
-    found = unfold_chains(grammar, parser._backend.best(grammar, batch), batch.lengths)
-    nodes = list(zip(found.symbol, found.start, found.end, strict=True))
-    return tree_of(parser._labeling.outline(nodes), tokens)
+    (found,) = unfold_chains(grammar, parser._backend.best(grammar, batch), batch.lengths).listed()
+    return tree_of(parser._labeling.outline(found.nodes), tokens)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from enum import Enum
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 
 Derived = TypeVar("Derived")
+Node = tuple[int, int, int]  # (symbol, start, end)
 
 
 class Semiring(Enum):
@@ -106,6 +108,11 @@ class Trace(NamedTuple):
     end: Array  # [batch, node]
 
 
+class Derivation(NamedTuple):
+    score: float
+    nodes: list[Node]  # in preorder
+
+
 class Derivations(NamedTuple):
     """The nodes of several derivations end to end, each in preorder."""
 
@@ -114,6 +121,11 @@ class Derivations(NamedTuple):
     symbol: Array  # [node]
     start: Array  # [node]
     end: Array  # [node]
+
+    def listed(self) -> list[Derivation]:
+        nodes = list(zip(self.symbol.tolist(), self.start.tolist(), self.end.tolist(), strict=True))
+        runs = zip(self.score.tolist(), pairwise(self.node_start), strict=True)
+        return [Derivation(score, nodes[first:last]) for score, (first, last) in runs]
 
 
 def unfold_chains(grammar: CompiledGrammar, trace: Trace, lengths: Array) -> Derivations:

@@ -8,17 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.arrays import Array, expand_runs, starts_of
-from spanwise.chart.compiled import CompiledGrammar, Semiring
+from spanwise.chart.compiled import CompiledGrammar, Derivation, Node, Semiring
 from spanwise.chart.layout import span_rows
 
-Node = tuple[int, int, int]  # (symbol, start, end)
-
 _WORD, _UNARY = -2, -1  # In place of an edge's right child.
-
-
-class Derivation(NamedTuple):
-    score: float
-    nodes: list[Node]  # in preorder
 
 
 class _Edges(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -13,11 +12,9 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.inside import fill, root_scores
 from spanwise.chart.backends.torch.semirings import REDUCERS
-from spanwise.chart.backends.torch.tables import Tables, arrange
+from spanwise.chart.backends.torch.tables import arrange, tables_of
 from spanwise.chart.batching import run_batches
-from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring, unfold_chains
-from spanwise.chart.forest import Derivation
-from spanwise.chart.layout import layout_of
+from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Semiring, unfold_chains
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 
@@ -43,7 +40,7 @@ def log_partition(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
-    g = _tables(rules, tag_scores.device)
+    g = tables_of(rules, tag_scores.device)
     scores = arrange(
         binary_scores.to(dtype)[g.rule_source],
         summed_chains(rules, unary_scores.to(dtype)),
@@ -80,25 +77,14 @@ def best_trees(
         None if span_scores is None else _array(span_scores),
     )
 
-    def work(indices: list[int]) -> list[Derivation | None]:
+    def work(indices: list[int]) -> Sequence[Derivation | None]:
         batch = whole.select(indices)
-        found = unfold_chains(grammar, engine.best(grammar, batch), batch.lengths)
-        nodes = list(
-            zip(found.symbol.tolist(), found.start.tolist(), found.end.tolist(), strict=True)
-        )
-        runs = zip(found.score.tolist(), pairwise(found.node_start), strict=True)
-        return [Derivation(score, nodes[first:last]) for score, (first, last) in runs]
+        return unfold_chains(grammar, engine.best(grammar, batch), batch.lengths).listed()
 
     trees = run_batches(engine, sizes, lambda n: engine.batch_size(grammar, n), work, None)
     if None in trees:
         raise MemoryError(f"the chart of sentence {trees.index(None)} does not fit in memory")
     return [tree for tree in trees if tree is not None]
-
-
-@lru_cache(maxsize=8)
-def _tables(rules: Rules, device: torch.device) -> Tables:
-    with torch.inference_mode(False):  # A later call may need gradients.
-        return Tables(layout_of(rules), device)
 
 
 @lru_cache(maxsize=8)

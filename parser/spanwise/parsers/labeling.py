@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spanwise.chart.compiled import Derivations
-from spanwise.chart.forest import Node
+from spanwise.chart.compiled import Derivations, Node
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.tree import Tree
 

@@ -47,7 +47,7 @@ class Answerer:
             for job, tree, score in zip(jobs, trees, found.score.tolist(), strict=True)
         ]
         parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
-        if parsed and not (pruning or self.query.may_prune):
+        if parsed:
             self._add_extras(jobs, batch, parsed)
         collect_young()
         return answers

@@ -22,8 +22,9 @@ class Backend(ABC):
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
         """How many sentences of this length to take together; 0 if one is over the budget."""
 
+    @abstractmethod
     def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
-        return self.batch_size(grammar, length)
+        """The same, for `best_pruned`."""
 
     @abstractmethod
     def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:

@@ -15,17 +15,9 @@ log = logging.getLogger(__name__)
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that allocates nothing, and so needs no reference counts."""
-    return _compile(function, _nrt=False)
-
-
-def allocating_kernel(function: Callable[..., Any]) -> Any:
-    return _compile(function)
-
-
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Numba's cache watches only the function's own file, but kernels inline code from others.
     function.__qualname__ += f"_{_source_digest()}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable.

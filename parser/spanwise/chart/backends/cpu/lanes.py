@@ -11,10 +11,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+IMPOSSIBLE = np.float32(-np.inf)
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _MANTISSA_BITS = 23

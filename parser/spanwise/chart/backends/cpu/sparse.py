@@ -11,10 +11,9 @@ import numpy as np
 
 from spanwise.arrays import Array, starts_of
 from spanwise.chart.backends.cpu.jit import kernel
-from spanwise.chart.backends.cpu.lanes import at
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
 from spanwise.chart.compiled import CompiledGrammar
 
-IMPOSSIBLE = np.float32(-np.inf)
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
 _STEP = np.dtype([("target", "u4"), ("score", "f4")], align=True)

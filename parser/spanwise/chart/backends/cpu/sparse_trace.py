@@ -6,8 +6,8 @@ import numpy as np
 
 from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.sparse import (
-    IMPOSSIBLE,
     Guidance,
     Sparse,
     SparsePlan,

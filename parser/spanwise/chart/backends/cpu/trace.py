@@ -4,9 +4,8 @@ import numpy as np
 
 from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.layout import Layout
-
-_IMPOSSIBLE = np.float32(-np.inf)
 
 
 @kernel
@@ -23,8 +22,8 @@ def trace(
 ) -> None:
     for lane, length in enumerate(lengths):
         covers = length <= g.longest[g.root]
-        scores[lane] = chart[rows[0, length], g.root, lane] if covers else _IMPOSSIBLE
-        if scores[lane] == _IMPOSSIBLE:
+        scores[lane] = chart[rows[0, length], g.root, lane] if covers else IMPOSSIBLE
+        if scores[lane] == IMPOSSIBLE:
             continue
         # A node holds its top symbol until its turn comes, and then its chain.
         tree = nodes[lane]
@@ -47,7 +46,7 @@ def trace(
 def _best_chain(
     g: Layout, chain_score: Array, chart: Array, row: int, lane: int, top: int, width: int
 ) -> int:
-    best, found = _IMPOSSIBLE, -1
+    best, found = IMPOSSIBLE, -1
     for chain in range(g.chain_start[top], g.chain_start[top + 1]):
         bottom = g.chain_bottom[chain]
         if width <= g.longest[bottom]:
@@ -69,11 +68,11 @@ def _best_rule(
     end: int,
     goal: float,
 ) -> tuple[int, int]:
-    best, found = _IMPOSSIBLE, (0, 0)
+    best, found = IMPOSSIBLE, (0, 0)
     for rule in range(g.rule_start[parent], g.rule_start[parent + 1]):
         pair = g.rule_pair[rule]
         left, right = g.pair_left[pair], g.pair_right[pair]
-        children, middle = _IMPOSSIBLE, 0
+        children, middle = IMPOSSIBLE, 0
         first = max(start + 1, end - g.longest[right])
         for split in range(first, min(end - 1, start + g.longest[left]) + 1):
             score = chart[rows[start, split], left, lane] + chart[rows[split, end], right, lane]

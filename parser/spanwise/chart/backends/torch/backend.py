@@ -11,7 +11,7 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.inside import Prune, fill, root_scores
 from spanwise.chart.backends.torch.outside import group_marginals, pruner
 from spanwise.chart.backends.torch.semirings import REDUCERS
-from spanwise.chart.backends.torch.tables import Scores, Tables, arrange
+from spanwise.chart.backends.torch.tables import Scores, Tables, arrange, tables_of
 from spanwise.chart.backends.torch.trace import trace
 from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
 from spanwise.errors import SpanwiseError
@@ -32,10 +32,6 @@ def checked_device(name: str) -> torch.device:
     if device.type == "mps" and not torch.backends.mps.is_available():
         raise SpanwiseError("the device 'mps' is not available: it needs macOS and an Apple GPU")
     return device
-
-
-def _tables_of(grammar: CompiledGrammar, device: torch.device) -> Tables:
-    return Tables(grammar.layout, device)
 
 
 class TorchBackend(Backend):
@@ -98,7 +94,7 @@ class TorchBackend(Backend):
         guide, classes = pruning.guide, self._put(pruning.classes).T
         coarse = self._fill(guide.coarse, Batch(pruning.tag_scores, batch.lengths), Semiring.MAX)
         before, after = (self._put(table).T[:, classes] for table in (guide.before, guide.after))
-        label = grammar.derived(_tables_of, self.device).label
+        label = tables_of(grammar.rules, self.device).label
         prune = pruner(label, coarse, before, after, pruning.beam)
         return self._trace(self._fill(grammar, batch, Semiring.MAX, prune))
 
@@ -122,7 +118,7 @@ class TorchBackend(Backend):
     def _fill(
         self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring, prune: Prune | None = None
     ) -> Filled:
-        g = grammar.derived(_tables_of, self.device)
+        g = tables_of(grammar.rules, self.device)
         scores = arrange(
             self._put(grammar.rule_score),
             self._put(grammar.chain_score(semiring)),

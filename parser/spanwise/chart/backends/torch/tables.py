@@ -2,12 +2,14 @@
 
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.layout import Layout, span_bounds, span_rows
+from spanwise.chart.layout import Layout, layout_of, span_bounds, span_rows
+from spanwise.chart.rules import Rules
 
 
 class Side(NamedTuple):
@@ -43,6 +45,18 @@ class Tables:
         ]
         self.most_rules = int(np.diff(layout.rule_start).max())
         self.most_chains = int(np.diff(layout.chain_start).max())
+
+
+_tables: WeakKeyDictionary[Rules, dict[torch.device, Tables]] = WeakKeyDictionary()
+
+
+def tables_of(rules: Rules, device: torch.device) -> Tables:
+    """Built once for each device, whatever the scores."""
+    by_device = _tables.setdefault(rules, {})
+    if device not in by_device:
+        with torch.inference_mode(False):  # A later call may need gradients.
+            by_device[device] = Tables(layout_of(rules), device)
+    return by_device[device]
 
 
 class Scores(NamedTuple):
