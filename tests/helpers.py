@@ -1,5 +1,8 @@
 from pathlib import Path
 
+import torch
+
+import spanwise
 from spanwise.trees.binarize import unbinarize
 from spanwise.trees.brackets import parse_brackets
 
@@ -25,3 +28,40 @@ def undo(root):
     shown = [node for node in nodes if node.symbol.kind != "part"]
     labels, is_tag = [n.symbol.label for n in shown], [n.symbol.kind == "tag" for n in shown]
     return unbinarize(labels, [ends[node] for node in shown], is_tag, words)
+
+
+TINY = {
+    "data.train": SAMPLE / "train.mrg",
+    "data.dev": [],
+    "encoder.embedding_size": 16,
+    "encoder.hidden_size": 12,
+    "encoder.layers": 1,
+    "encoder.min_count": 1,
+    "recursive.size": 6,
+    "recursive.min_pair_count": 5,
+    "recursive.candidates": 12,
+    "recursive.folds": 2,
+    "span.size": 16,
+    "training.epochs": 1,
+    "training.batch_words": 150,
+    "training.precision": "float32",
+}
+NEURAL_CONFIGS = ["recursive", "recursive-greedy", "span", "hybrid"]
+
+
+def tiny(config, overrides=None, **options):
+    """A shipped recipe, shrunk, on the sample treebank."""
+    return spanwise.train(REPO / f"configs/{config}.toml", TINY | (overrides or {}), **options)
+
+
+def scrambled(parser, spread=0.4):
+    """Random weights, so that every term of a score matters and nothing ties."""
+    generator = torch.Generator().manual_seed(1)
+    with torch.no_grad():
+        for weights in parser._network.parameters():
+            weights.copy_((spread * torch.randn(weights.shape, generator=generator)).half())
+    return parser
+
+
+def sample_sentences(split="dev"):
+    return [tree.leaves() for tree in spanwise.read_trees(SAMPLE / f"{split}.mrg")]

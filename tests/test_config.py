@@ -40,3 +40,27 @@ def test_overrides_and_paths(write, tmp_path):
     for key in ("grammar.depth", "seed.value"):
         with pytest.raises(SpanwiseError, match=f"unknown key '{key}'"):
             read_config(path, {key: 1})
+
+
+def test_a_config_extends_others_with_paths_from_where_they_are_written(write, tmp_path):
+    write('seed = 3\n[data]\ntrain = "t"\n[grammar]\nvertical = 2\nhorizontal = 1', "a/base.toml")
+    write("[grammar]\nhorizontal = 2", "other.toml")
+    own = 'extends = ["a/base.toml", "other.toml"]\n[data]\ndev = "d"\n[grammar]\nvertical = 3'
+    config = read_config(write(own, "own.toml"))
+    assert (config.seed, config.grammar.vertical, config.grammar.horizontal) == (3, 3, 2)
+    assert (config.data.train, config.data.dev) == ([str(tmp_path / "a/t")], [str(tmp_path / "d")])
+
+
+@pytest.mark.parametrize(
+    ("base", "message"),
+    [
+        ('\nextends = "own.toml"', "base.toml:2: extending .*own.toml goes round in a circle"),
+        ('extends = "gone.toml"', "base.toml:1: there is no config"),
+        ("extends = [1]", "base.toml:1: 'extends' should name config files"),
+        ("[grammar]\nvertcal = 2", "base.toml:2: unknown key"),
+    ],
+)
+def test_a_fault_in_an_extended_config_names_that_file(base, message, write):
+    write(base, "base.toml")
+    with pytest.raises(SpanwiseError, match=message):
+        read_config(write('extends = "base.toml"', "own.toml"))

@@ -16,6 +16,7 @@ from spanwise.cli import options
 @click.option("--beta", default=1.0, help="The weight of recall in F-beta.  [default: 1]")
 @options.exact
 @options.decode
+@options.beam_width
 @options.max_length
 @options.skip_broken
 @options.encoding
@@ -41,7 +42,8 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
         loading = {key: given[key] for key in ("device", "backend", "threads", "max_length")}
         parser = load(model, **loading)
         expected = read_gold([gold], parser._config.cleaning, *reading)
-        trees = expected, predict(parser, expected, exact=given["exact"], decode=given["decode"])
+        query = {key: given[key] for key in ("exact", "decode", "beam_width")}
+        trees = expected, predict(parser, expected, **query)
 
     if not given["evalb"]:
         scores = parseval.score(*trees, params, given["beta"])

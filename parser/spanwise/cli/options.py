@@ -22,6 +22,9 @@ decode = click.option(
     default="viterbi",
     help="The likeliest tree, or the most expected correct brackets.",
 )
+beam_width = click.option(
+    "--beam-width", type=int, metavar="N", help="For a greedy model.  [default: the model's]"
+)
 max_length = click.option(
     "--max-length",
     type=int,

@@ -1,6 +1,4 @@
-import json
 import logging
-import math
 import re
 import sys
 from collections.abc import Iterator
@@ -9,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
+from spanwise.cli.output import as_brackets, as_json, as_trace
 from spanwise.errors import SpanwiseError
 from spanwise.files import STDIN, name_of, read_lines
 from spanwise.parsers.sentences import Sentence, SentenceError, Span, split_tokens
@@ -20,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
 _QUERY = ("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals")
+_QUERY_OF_RECURSIVE = ("beam_width", "trace", "vectors")
 
 
 def _span(text: str) -> Span:
@@ -47,6 +47,9 @@ def _span(text: str) -> Span:
 @click.option("--seed", type=int, metavar="N", help="For --samples.  [default: the model's]")
 @click.option("--probabilities", is_flag=True, help="Add log_probability and posterior to JSON.")
 @click.option("--marginals", is_flag=True, help="Add span and tag marginals to JSON.")
+@options.beam_width
+@click.option("--trace", is_flag=True, help="Show a recursive model's merges, in order.")
+@click.option("--vectors", is_flag=True, help="Add a recursive model's phrase vectors to JSON.")
 @click.option(
     "--require",
     type=_span,
@@ -75,17 +78,16 @@ def parse(
 ) -> None:
     """Parse FILE, or standard input, and print one line for each line read.
 
-    With --k-best or --samples in brackets, each sentence's trees end with a blank line.
+    With --k-best, --samples or --trace in brackets, each sentence's lines end with a blank line.
     """
     from tqdm import tqdm
 
     from spanwise.experiments.run import counting_fallbacks
     from spanwise.parsers.loading import load
 
-    query = {key: given.pop(key) for key in _QUERY}
-    if style != "json" and (
-        query["probabilities"] or query["marginals"] or (query["k_best"] and query["samples"])
-    ):
+    query = {key: given.pop(key) for key in (*_QUERY, *_QUERY_OF_RECURSIVE)}
+    beside_trees = any(query[key] for key in ("probabilities", "marginals", "vectors"))
+    if style != "json" and (beside_trees or (query["k_best"] and query["samples"])):
         raise click.UsageError(
             "brackets hold one list of trees and nothing else; add --format json"
         )
@@ -105,11 +107,12 @@ def parse(
                 line = done + error.index + 1
                 raise SpanwiseError(f"{name_of(file)}:{line}: {error.cause}") from None
 
+    show = as_json if style == "json" else as_trace if query["trace"] else as_brackets
     quiet = True if typing or sys.stdout.isatty() else None
     for result in counting_fallbacks(
         tqdm(results(), unit=" sentences", leave=False, disable=quiet)
     ):
-        print(_json(result) if style == "json" else _brackets(result), flush=typing)
+        print(show(result), flush=typing)
 
 
 def _read_sentences(
@@ -135,36 +138,3 @@ def _read_sentences(
             yield Sentence(tokens, tags=tags, required=required, forbidden=forbidden)
         else:
             yield tokens
-
-
-def _brackets(result: "Result") -> str:
-    listed = result.samples if result.k_best is None else result.k_best
-    if not result.tokens:
-        return ""
-    if listed is None:
-        return str(result.tree)
-    return "".join(f"{tree}\n" for tree in [item.tree for item in listed] or [result.tree])
-
-
-def _json(result: "Result") -> str:
-    def finite(score: float) -> float | None:
-        return score if score > -math.inf else None  # JSON has no infinity.
-
-    record: dict[str, Any] = {
-        "tokens": result.tokens,
-        "tree": str(result.tree) if result.tokens else "",
-        "score": finite(result.score),
-        "status": result.status,
-    }
-    for key, listed in (("k_best", result.k_best), ("samples", result.samples)):
-        if listed is not None:
-            record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
-    if result.log_probability is not None:
-        record |= {"log_probability": finite(result.log_probability), "posterior": result.posterior}
-    if result.span_marginals is not None:
-        record["span_marginals"] = [
-            {"label": label, "start": start, "end": end, "probability": probability}
-            for (label, start, end), probability in result.span_marginals.items()
-        ]
-        record["tag_marginals"] = result.tag_marginals
-    return json.dumps(record, ensure_ascii=False)

@@ -6,7 +6,6 @@ import click
 
 from spanwise.chart.backends import Hardware
 from spanwise.cli import options
-from spanwise.errors import SpanwiseError
 
 log = logging.getLogger(__name__)
 
@@ -26,27 +25,29 @@ def train(
     settings: tuple[str, ...],
     **hardware: Any,
 ) -> None:
-    """Train the model that CONFIG describes, save it, and print its dev F1."""
+    """Train the model that CONFIG describes, save it, and print its dev F1.
+
+    A neural kind keeps MODEL.checkpoint while it trains. The same command resumes from it.
+    """
     from spanwise.evaluation.params import COLLINS
     from spanwise.evaluation.parseval import score
-    from spanwise.experiments.config_file import parse_override, read_config
-    from spanwise.experiments.run import predict, read_dev, train_parser
-    from spanwise.files import check_writable, find_files
+    from spanwise.experiments.config_file import parse_override
+    from spanwise.experiments.run import predict, read_dev, read_run_config, train_parser
+    from spanwise.files import check_writable
 
     overrides = dict(map(parse_override, settings))
     overrides |= {f"data.{k}": list(v) for k, v in {"train": train, "dev": dev}.items() if v}
-    config = read_config(config_path, overrides)
-    if "data.train" in overrides and "data.dev" not in overrides:
-        try:
-            find_files(config.data.dev)
-        except SpanwiseError:
-            # The recipe is being used on another treebank, and its own need not be here.
-            config = read_config(config_path, overrides | {"data.dev": []})
+    config = read_run_config(config_path, overrides)
     out = out or f"{Path(config_path).stem}.model"
     check_writable(out)
     gold = read_dev(config)
-    parser = train_parser(config, Hardware(**hardware))
+    # A device or a pipe has no place beside it for one.
+    is_file = Path(out).is_file() or not Path(out).exists()
+    checkpoint = Path(f"{out}.checkpoint") if is_file and config.model.kind != "pcfg" else None
+    parser = train_parser(config, gold, Hardware(**hardware), checkpoint)
     parser.save(out)
+    if checkpoint:
+        checkpoint.unlink(missing_ok=True)
     log.info("saved %s", out)
     if not gold:
         log.warning("there is no dev set to score; give one with --dev")

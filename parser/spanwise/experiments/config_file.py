@@ -19,17 +19,9 @@ _KEY = re.compile(r"\s*([^=#\[]+)=")
 def read_config(path: PathLike, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read and check a config. `overrides` maps dotted keys to the values that replace the file's.
 
-    The file's data paths are relative to its folder; those in `overrides` are left as they are.
+    Paths in a file are relative to its folder; those in `overrides` are left as they are.
     """
-    name, lines = name_of(path), list(read_lines(path))
-    try:
-        values = Config.checked(tomllib.loads("\n".join(lines))).model_dump()
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
-    except SettingError as error:
-        raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
-    for split in ("train", "dev"):
-        values["data"][split] = [_beside(path, entry) for entry in values["data"][split]]
+    values = _read_values(path, ())
     for key, value in (overrides or {}).items():
         *tables, last = key.split(".")
         table = values
@@ -39,6 +31,46 @@ def read_config(path: PathLike, overrides: Mapping[str, Any] | None = None) -> C
                 raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
         table[last] = value
     return Config.checked(values)
+
+
+def _read_values(path: PathLike, extenders: tuple[Path, ...]) -> dict[str, Any]:
+    """What a file sets, over what the files that it extends do."""
+    name, lines = name_of(path), list(read_lines(path))
+    try:
+        own = tomllib.loads("\n".join(lines))
+        bases = own.pop("extends", [])
+        Config.checked(own)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
+    except SettingError as error:
+        raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
+    _resolve_paths(path, own)
+    place, chain = name + _line_of(("extends",), lines), (*extenders, Path(path).resolve())
+    layers = []
+    for base in bases if isinstance(bases, list) else [bases]:
+        if not isinstance(base, str):
+            raise SpanwiseError(f"{place}: 'extends' should name config files, not {base!r}")
+        file = Path(_beside(path, base)).expanduser()
+        if not file.is_file():
+            raise SpanwiseError(f"{place}: there is no config {file} to extend")
+        if file.resolve() in chain:
+            raise SpanwiseError(f"{place}: extending {file} goes round in a circle")
+        layers.append(_read_values(file, chain))
+    values: dict[str, Any] = {}
+    for key, value in (entry for layer in (*layers, own) for entry in layer.items()):
+        values[key] = values.get(key, {}) | value if isinstance(value, dict) else value
+    return values
+
+
+def _resolve_paths(path: PathLike, values: dict[str, Any]) -> None:
+    data, encoder = values.get("data", {}), values.get("encoder", {})
+    for split in data.keys() & {"train", "dev"}:
+        entries = [data[split]] if isinstance(data[split], str) else data[split]
+        data[split] = [_beside(path, entry) for entry in entries]
+    if "vectors" in encoder:
+        encoder["vectors"] = _beside(path, encoder["vectors"])
+    if "transformer" in encoder and Path(_beside(path, encoder["transformer"])).is_dir():
+        encoder["transformer"] = _beside(path, encoder["transformer"])  # Or else a hub's name.
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -1,6 +1,7 @@
 """Training from a config, and scoring a model."""
 
 import logging
+import random
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,25 +12,45 @@ from tqdm import tqdm
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import read_config
-from spanwise.files import PathLike, find_files
+from spanwise.files import PathLike, check_writable, find_files
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config
-from spanwise.parsers.loading import KINDS
+from spanwise.parsers.course import Course
+from spanwise.parsers.loading import kind_of
 from spanwise.parsers.results import EMPTY, OK, QueryOptions, Result
 from spanwise.trees.brackets import Located
-from spanwise.trees.clean import Cleaning
+from spanwise.trees.clean import Cleaning, without_full_stop
 from spanwise.trees.treebank import cleaned, read_raw
 
 log = logging.getLogger(__name__)
 
 
-def train(config: PathLike, overrides: Mapping[str, Any] | None = None) -> Parser:
+def train(
+    config: PathLike,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    checkpoint: PathLike | None = None,
+) -> Parser:
     """Train the parser that a TOML file describes.
 
     `overrides` replaces its values, as in {"data.train": "my/trees", "grammar.vertical": 3}.
+    A neural kind saves its progress in the file `checkpoint`, and resumes from it if it exists.
     """
     values = {key: _plain(value) for key, value in (overrides or {}).items()}
-    return train_parser(read_config(config, values), Hardware())
+    checked = read_run_config(config, values)
+    dev = [] if checked.model.kind == "pcfg" else read_dev(checked)
+    return train_parser(checked, dev, Hardware(), None if checkpoint is None else Path(checkpoint))
+
+
+def read_run_config(path: PathLike, overrides: dict[str, Any]) -> Config:
+    """A recipe that is given another treebank does not need its own dev set to be present."""
+    config = read_config(path, overrides)
+    if "data.train" in overrides and "data.dev" not in overrides:
+        try:
+            find_files(config.data.dev)
+        except SpanwiseError:
+            return read_config(path, overrides | {"data.dev": []})
+    return config
 
 
 def _plain(value: Any) -> Any:
@@ -38,16 +59,22 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def train_parser(config: Config, hardware: Hardware) -> Parser:
+def train_parser(
+    config: Config, dev: Sequence[Located], hardware: Hardware, checkpoint: Path | None = None
+) -> Parser:
     data, began = config.data, time.perf_counter()
     if not data.train:
         raise SpanwiseError("no training data: give --train PATH, or set data.train")
+    if checkpoint:
+        check_writable(checkpoint)
     raw = read_raw(data.train, data.encoding, data.skip_broken)
     progress = tqdm(raw, "reading", unit=" trees", leave=False, disable=None)
     trees = [located.tree for located in cleaned(progress, config.cleaning)]
     if not trees:
         raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")
-    parser = KINDS[config.model.kind].train(config, trees, hardware)
+    rng = random.Random(config.seed)
+    trees = [without_full_stop(t) if rng.random() < data.drop_full_stops else t for t in trees]
+    parser = kind_of(config)._train(config, Course(trees, dev, hardware, checkpoint, began))
     log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
     return parser
 

@@ -2,17 +2,18 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
+from tqdm import tqdm
 
 from spanwise.arrays import Array
-from spanwise.grammar.splits import WORD_MARK, GrammarOptions, without_parents
+from spanwise.grammar.splits import WORD_MARK, GrammarOptions, Splitter, without_parents
 from spanwise.trees.binarize import Node, Symbol
-from spanwise.trees.tree import ROOT, escape
+from spanwise.trees.tree import ROOT, Tree, escape
 
 _TABLES = ("binary", "unary", "lexical", "before", "after")
 _KINDS = ("tag", "phrase", "part")  # Like with like keeps the chart's reads close together.
@@ -72,6 +73,12 @@ class GrammarCounts:
         ]
         tables = (tensors[name] for name in _TABLES)
         return cls(symbols, vocabularies["words"], *tables)
+
+
+def count_treebank(trees: Sequence[Tree], options: GrammarOptions) -> GrammarCounts:
+    """Split, binarize and count."""
+    progress = tqdm(trees, "counting", unit=" trees", leave=False, disable=None)
+    return count_grammar(map(Splitter(options, trees).split, progress), options)
 
 
 def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCounts:

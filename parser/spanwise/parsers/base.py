@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Unpack, overload
+from typing import ClassVar, Self, Unpack, overload
 
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.errors import SpanwiseError
 from spanwise.files import PathLike
 from spanwise.parsers.collector import collector_paused
 from spanwise.parsers.config import Config
+from spanwise.parsers.course import Course
 from spanwise.parsers.model_file import ModelParts, write_model
 from spanwise.parsers.results import EMPTY, Query, QueryOptions, Result
 from spanwise.parsers.sentences import Input, Job, job_of
@@ -23,6 +24,9 @@ _FALLBACK_LABEL = "X"
 
 class Parser(ABC):
     """A trained parser, from `spanwise.load` or `spanwise.train`. Threads may share one."""
+
+    _NAME: ClassVar[str]
+    _OPTIONS: ClassVar[frozenset[str]]  # Those of `Query` that this kind answers.
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self._config = config
@@ -53,10 +57,18 @@ class Parser(ABC):
         samples: also draw this many trees, with `seed` or else the model's.
         probabilities: also give the sentence's log-probability and the best tree's posterior.
         marginals: also give the probability of each labeled span and of each word's tags.
+
+        Recursive models take these instead of most of those:
+        beam_width: for a greedy model, how many forests to keep at each step.
+        trace: also give the merges in order, each with its neural score and its log P.
+        vectors: also give each phrase's vector.
         """
         if isinstance(sentences, str):
             raise SpanwiseError("give a list of sentences, not one string: parse([text])")
         query = Query.checked(options)
+        for name in query.model_dump(exclude={"seed", *self._OPTIONS}, exclude_defaults=True):
+            offered = ", ".join(sorted(self._OPTIONS))
+            raise SpanwiseError(f"{self._NAME} has no option '{name}'; it has {offered}")
         trees = 1 + (query.k_best or 0) + (query.samples or 0)
         windows = _windows(sentences, min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees))
         results = (result for window in windows for result in self._answer(window, query))
@@ -67,11 +79,18 @@ class Parser(ABC):
         write_model(path, self._parts())
 
     def _answer(self, window: list[Job], query: Query) -> Iterator[Result]:
-        limit = self._config.decoding.max_length
         with collector_paused():
-            answers = iter(
-                self._decode([job for job in window if 0 < len(job.tokens) <= limit], query)
-            )
+            answers = self._decode(self._within_limit(window), query)
+        return self._completed(window, answers, query)
+
+    def _within_limit(self, jobs: list[Job]) -> list[Job]:
+        return [job for job in jobs if 0 < len(job.tokens) <= self._config.decoding.max_length]
+
+    def _completed(
+        self, window: list[Job], decoded: list[Result | str], query: Query
+    ) -> Iterator[Result]:
+        """A result for every job, given the answers for those within the limit."""
+        limit, answers = self._config.decoding.max_length, iter(decoded)
         for job in window:
             length = len(job.tokens)
             if length > limit:
@@ -91,7 +110,18 @@ class Parser(ABC):
             result.log_probability, result.posterior = -math.inf, 0.0
         if query.marginals:
             result.span_marginals, result.tag_marginals = {}, [{} for _ in job.tokens]
+        result.merges, result.vectors = [] if query.trace else None, {} if query.vectors else None
         return result
+
+    @classmethod
+    @abstractmethod
+    def _train(cls, config: Config, course: Course) -> Self:
+        """A new model."""
+
+    @classmethod
+    @abstractmethod
+    def _from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+        """A saved model."""
 
     @abstractmethod
     def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:

@@ -6,7 +6,7 @@ its precision poor. The tree need not be one that the grammar can derive.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _ANY_TREE = CompiledGrammar(Rules(symbols=1, tags=1, root=0, binary=[(0, 0, 0)])
 
 def likeliest_brackets(
     backend: Backend,
-    grammar: CompiledGrammar,
+    above: Mapping[tuple[str, str], float],  # As from `unary_weights`.
     labeling: Labeling,
     marginals: Array,  # [batch, row, group]
     sentences: Sequence[list[str]],
@@ -38,7 +38,6 @@ def likeliest_brackets(
     no_tags = np.zeros((len(sentences), padded, 1), np.float32)
     trace = backend.best(_ANY_TREE, Batch(no_tags, lengths, span_scores))
     best_tags = marginals[:, :padded, list(labeling.tag_groups.values())].argmax(axis=2)
-    above = grammar.derived(_unary_weights, labeling)
 
     trees = []
     for index, tokens in enumerate(sentences):
@@ -57,7 +56,7 @@ def likeliest_brackets(
     return trees
 
 
-def _unary_weights(grammar: CompiledGrammar, labeling: Labeling) -> dict[tuple[str, str], float]:
+def unary_weights(grammar: CompiledGrammar, labeling: Labeling) -> dict[tuple[str, str], float]:
     """(upper, lower) -> how much unary rules put the one label over the other."""
     weights: dict[tuple[str, str], float] = defaultdict(float)
     for rule, score in zip(grammar.rules.unary, grammar.unary_scores.tolist(), strict=True):

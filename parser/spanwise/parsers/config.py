@@ -7,6 +7,13 @@ from pydantic import Field, field_validator
 from spanwise.chart.backends import BATCH_MEMORY_MB
 from spanwise.grammar.lexicon import LexiconOptions
 from spanwise.grammar.splits import GrammarOptions
+from spanwise.neural.options import (
+    EncoderOptions,
+    HybridOptions,
+    RecursiveOptions,
+    SpanOptions,
+    TrainingOptions,
+)
 from spanwise.settings import Settings
 from spanwise.trees.clean import Cleaning
 
@@ -18,6 +25,7 @@ class DataOptions(Settings):
     dev: list[str] = []
     encoding: str | None = None
     skip_broken: bool = False
+    drop_full_stops: float = Field(default=0.0, ge=0, le=1)
 
     @field_validator("train", "dev", mode="before")
     @classmethod
@@ -28,7 +36,7 @@ class DataOptions(Settings):
 class ModelOptions(Settings):
     """The [model] table."""
 
-    kind: Literal["pcfg"] = "pcfg"
+    kind: Literal["pcfg", "recursive", "span", "hybrid"] = "pcfg"
 
 
 class DecodingOptions(Settings):
@@ -47,4 +55,9 @@ class Config(Settings):
     grammar: GrammarOptions = Field(default_factory=GrammarOptions)
     lexicon: LexiconOptions = Field(default_factory=LexiconOptions)
     model: ModelOptions = Field(default_factory=ModelOptions)
+    encoder: EncoderOptions = Field(default_factory=EncoderOptions)
+    recursive: RecursiveOptions = Field(default_factory=RecursiveOptions)
+    span: SpanOptions = Field(default_factory=SpanOptions)
+    hybrid: HybridOptions = Field(default_factory=HybridOptions)
+    training: TrainingOptions = Field(default_factory=TrainingOptions)
     decoding: DecodingOptions = Field(default_factory=DecodingOptions)

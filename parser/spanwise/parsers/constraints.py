@@ -5,7 +5,7 @@ from typing import NamedTuple
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.constraints import Demand, Marked, mark_chains
 from spanwise.parsers.labeling import Labeling
-from spanwise.parsers.sentences import Job, SentenceError
+from spanwise.parsers.sentences import Job
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT
 
@@ -20,12 +20,8 @@ class Scheme(NamedTuple):
 
 
 def demands_of(job: Job, labeling: Labeling) -> tuple[Scheme, dict[tuple[int, int], Demand]]:
-    # Every tree has its root, so that `required=tree.spans()` holds as it stands.
-    constraints = [c for c in job.constraints if c != (True, ROOT, 0, len(job.tokens))]
+    constraints = labeling.constraints_of(job)
     labels = tuple(sorted({c.label for c in constraints if c.label is not None}))
-    for label in labels:
-        if label not in labeling.phrase_groups or label == ROOT:
-            raise SentenceError(job.number, f"the model has no phrase label {label!r}")
     demands: dict[tuple[int, int], Demand] = {}
     for is_required, wanted, start, end in constraints:
         mark = _ANY_PHRASE if wanted is None else _bit(labels, wanted)

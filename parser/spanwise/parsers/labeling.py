@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from spanwise.chart.compiled import Derivations, Node
+from spanwise.parsers.sentences import Constraint, Job, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import ROOT, Tree
 
 
 class Labeling:
@@ -20,8 +21,25 @@ class Labeling:
         self._is_tag = np.array([symbol.kind == "tag" for symbol in symbols])
         ids: dict[tuple[str, str], int] = {}
         self.group = np.array([ids.setdefault((s.label, s.kind), len(ids)) for s in symbols])
+        self.groups = ids  # by (label, kind)
         self.tag_groups = {label: n for (label, kind), n in ids.items() if kind == "tag"}
         self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}
+
+    def given_tags(self, job: Job) -> list[tuple[int, int]]:
+        """(position, group) of each tag that the job fixes."""
+        given = [(place, tag) for place, tag in enumerate(job.tags or ()) if tag is not None]
+        for position, tag in given:
+            if tag not in self.tag_groups:
+                raise SentenceError(job.number, f"the model has no tag {tag!r} (token {position})")
+        return [(position, self.tag_groups[tag]) for position, tag in given]
+
+    def constraints_of(self, job: Job) -> list[Constraint]:
+        """Every tree has its root, so that `required=tree.spans()` holds as it stands."""
+        constraints = [c for c in job.constraints if c != (True, ROOT, 0, len(job.tokens))]
+        for label in sorted({c.label for c in constraints if c.label is not None}):
+            if label not in self.phrase_groups or label == ROOT:
+                raise SentenceError(job.number, f"the model has no phrase label {label!r}")
+        return constraints
 
     def trees(self, found: Derivations, sentences: Sequence[list[str]]) -> list[Tree | None]:
         shown = np.flatnonzero(self._is_shown[found.symbol])

@@ -1,5 +1,6 @@
 """Opening a model by name or by path."""
 
+from importlib import import_module
 from pathlib import Path
 
 from spanwise.chart.backends import Hardware
@@ -8,10 +9,14 @@ from spanwise.files import PathLike
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config, DecodingOptions
 from spanwise.parsers.model_file import read_model
-from spanwise.parsers.pcfg import PcfgParser
 
 DEFAULT_MODEL = "english-pcfg"
-KINDS = {"pcfg": PcfgParser}
+
+
+def kind_of(config: Config) -> type[Parser]:
+    """Each kind is imported only when it is needed, since the neural ones bring in torch."""
+    name = config.recursive.decoder if config.model.kind == "recursive" else config.model.kind
+    return getattr(import_module(f"spanwise.parsers.{name}"), f"{name.title()}Parser")
 
 
 def shipped_models() -> dict[str, Path]:
@@ -47,7 +52,7 @@ def load(
         )
         config = config.model_copy(update={"decoding": decoding})
     try:
-        return KINDS[config.model.kind].from_parts(config, parts, hardware)
+        return kind_of(config)._from_parts(config, parts, hardware)
     except SpanwiseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -11,9 +11,9 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, Semiring, unfold_chains
 from spanwise.chart.forest import Forest
 from spanwise.chart.layout import span_bounds
-from spanwise.parsers.bracket_decoding import likeliest_brackets
+from spanwise.parsers.bracket_decoding import likeliest_brackets, unary_weights
 from spanwise.parsers.collector import collect_young
-from spanwise.parsers.config import DecodingOptions
+from spanwise.parsers.config import Config
 from spanwise.parsers.labeling import Labeling, tree_of
 from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
 from spanwise.parsers.sentences import Job
@@ -28,8 +28,7 @@ class Answerer:
     grammar: CompiledGrammar
     labeling: Labeling
     query: Query
-    options: DecodingOptions
-    seed: int
+    config: Config
 
     def answer(
         self, jobs: Sequence[Job], batch: Batch, pruning: Pruning | None = None
@@ -63,8 +62,7 @@ class Answerer:
             charts = self.backend.chart(self.grammar, batch, Semiring.SUM)
             for row, result in parsed.items():
                 forest = self._forest(Semiring.SUM, charts[row], result, batch)
-                # A stream for each sentence, so that batches and threads change nothing.
-                rng = np.random.default_rng([self.seed, jobs[row].number])
+                rng = query.generator(self.config.seed, jobs[row].number)
                 result.samples = [
                     Scored(tree_of(self.labeling.outline(nodes), result.tokens), score)
                     for score, nodes in (forest.sample(rng) for _ in range(query.samples))
@@ -78,12 +76,12 @@ class Answerer:
                 result.log_probability = max(float(totals[row]), result.score)
                 result.posterior = math.exp(result.score - result.log_probability)
             if query.marginals:
-                self._add_marginals(result, marginals[row], padded)
+                add_marginals(result, self.labeling, marginals[row], padded)
         if query.decode == "brackets":
-            rows = list(parsed)
+            rows, above = list(parsed), self.grammar.derived(unary_weights, self.labeling)
             trees = likeliest_brackets(
-                self.backend, self.grammar, self.labeling, marginals[rows],
-                [jobs[row].tokens for row in rows], padded, self.options.bracket_cost,
+                self.backend, above, self.labeling, marginals[rows],
+                [jobs[row].tokens for row in rows], padded, self.config.decoding.bracket_cost,
             )  # fmt: skip
             for row, tree in zip(rows, trees, strict=True):
                 parsed[row].tree, parsed[row].score = tree, float(totals[row])
@@ -104,21 +102,21 @@ class Answerer:
                     ranked.append(Scored(tree, score))
         return ranked
 
-    def _add_marginals(self, result: Result, marginals: Array, padded: int) -> None:
-        """`marginals` is [row, group]."""
-        start, end = (bound.tolist() for bound in span_bounds(padded))
 
-        def likely(groups: dict[str, int]) -> list[tuple[str, int, float]]:
-            labels, table = list(groups), marginals[:, list(groups.values())]
-            rows, columns = np.nonzero(table >= LEAST_MARGINAL)
-            values = table[rows, columns]
-            order = np.argsort(-values, kind="stable").tolist()
-            return [(labels[columns.item(i)], rows.item(i), values.item(i)) for i in order]
+def add_marginals(result: Result, labeling: Labeling, marginals: Array, padded: int) -> None:
+    """`marginals` is [row, group]."""
+    start, end = (bound.tolist() for bound in span_bounds(padded))
 
-        result.span_marginals = {
-            (label, start[row], end[row]): value
-            for label, row, value in likely(self.labeling.phrase_groups)
-        }
-        result.tag_marginals = [{} for _ in result.tokens]
-        for label, row, value in likely(self.labeling.tag_groups):
-            result.tag_marginals[row][label] = min(value, 1.0)
+    def likely(groups: dict[str, int]) -> list[tuple[str, int, float]]:
+        labels, table = list(groups), marginals[:, list(groups.values())]
+        rows, columns = np.nonzero(table >= LEAST_MARGINAL)
+        values = table[rows, columns]
+        order = np.argsort(-values, kind="stable").tolist()
+        return [(labels[columns.item(i)], rows.item(i), values.item(i)) for i in order]
+
+    result.span_marginals = {
+        (label, start[row], end[row]): value for label, row, value in likely(labeling.phrase_groups)
+    }
+    result.tag_marginals = [{} for _ in result.tokens]
+    for label, row, value in likely(labeling.tag_groups):
+        result.tag_marginals[row][label] = min(value, 1.0)

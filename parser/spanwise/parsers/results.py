@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict
 
+import numpy as np
 from pydantic import Field
 
+from spanwise.arrays import Array
 from spanwise.settings import Settings
 from spanwise.trees.tree import Tree
 
 OK, EMPTY, NO_PARSE, OUT_OF_MEMORY = "ok", "empty", "no parse", "out of memory"
 MOST_TREES = 100_000
+CHART_OPTIONS = frozenset({"decode", "k_best", "samples", "probabilities", "marginals", "exact"})
 
 
 class QueryOptions(TypedDict, total=False):
@@ -22,6 +25,9 @@ class QueryOptions(TypedDict, total=False):
     seed: int | None
     probabilities: bool
     marginals: bool
+    beam_width: int | None
+    trace: bool
+    vectors: bool
 
 
 class Query(Settings):
@@ -34,6 +40,13 @@ class Query(Settings):
     seed: int | None = Field(default=None, ge=0)
     probabilities: bool = False
     marginals: bool = False
+    beam_width: int | None = Field(default=None, ge=1, le=256)
+    trace: bool = False
+    vectors: bool = False
+
+    def generator(self, seed: int, sentence: int) -> np.random.Generator:
+        """A stream for each sentence, so that batches and threads change nothing."""
+        return np.random.default_rng([seed if self.seed is None else self.seed, sentence])
 
     @property
     def needs_outside(self) -> bool:
@@ -50,6 +63,17 @@ class Query(Settings):
 class Scored(NamedTuple):
     tree: Tree
     score: float
+
+
+class Merge(NamedTuple):
+    """One node of a recursive model's tree. A tag has no `children`; "@NP" is part of an NP."""
+
+    label: str
+    start: int
+    end: int
+    children: tuple[str, ...]
+    neural: float
+    log_p: float
 
 
 @dataclass(slots=True)
@@ -69,3 +93,5 @@ class Result:
     posterior: float | None = None
     span_marginals: dict[tuple[str, int, int], float] | None = None
     tag_marginals: list[dict[str, float]] | None = None
+    merges: list[Merge] | None = None
+    vectors: dict[tuple[str, int, int], Array] | None = None

@@ -9,7 +9,7 @@ from spanwise.arrays import Array
 from spanwise.grammar.coarse import Coarse
 from spanwise.grammar.lexicon import Lexicon
 from spanwise.parsers.labeling import Labeling
-from spanwise.parsers.sentences import Job, SentenceError
+from spanwise.parsers.sentences import Job
 
 
 class Rows(NamedTuple):
@@ -34,11 +34,8 @@ class WordTable:
         ids: dict[str | tuple[str, str | None], int] = {}
         tokens = []
         for job in jobs:
-            for position, tag in enumerate(job.tags or ()):
-                if tag is not None and tag not in labeling.tag_groups:
-                    raise SentenceError(
-                        job.number, f"the model has no tag {tag!r} (token {position})"
-                    )
+            if job.tags:
+                labeling.given_tags(job)
             keys = zip(job.tokens, job.tags, strict=True) if job.tags else job.tokens
             tokens += [ids.setdefault(key, len(ids)) for key in keys]
         self.lengths = np.array([len(job.tokens) for job in jobs], np.int32)

@@ -77,3 +77,16 @@ def clean(tree: Tree, options: Cleaning) -> Tree:
         return [Tree(label, subtrees)]
 
     return Tree(ROOT, fold(root, rebuild))
+
+
+def without_full_stop(tree: Tree) -> Tree:
+    """The tree less a last word ".", unless that would leave a phrase empty."""
+    spine = [tree]
+    while isinstance(last := spine[-1].children[-1], Tree):
+        spine.append(last)
+    if last != "." or len(spine) < 2 or len(spine[-2].children) == 1:
+        return tree
+    shorter = Tree(spine[-2].label, spine[-2].children[:-1])
+    for node in reversed(spine[:-2]):
+        shorter = Tree(node.label, [*node.children[:-1], shorter])
+    return shorter

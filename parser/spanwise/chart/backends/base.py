@@ -32,7 +32,7 @@ class Backend(ABC):
 
     @abstractmethod
     def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
-        """The best of the derivations that pruning leaves. The batch has no span scores."""
+        """The best of the derivations that pruning leaves. Any span scores must be finite."""
 
     @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
@@ -53,4 +53,7 @@ class Backend(ABC):
         return nullcontext()
 
     def is_out_of_memory(self, error: Exception) -> bool:
-        return isinstance(error, MemoryError)
+        # Torch raises a RuntimeError, and on MPS or the CPU a plain one.
+        phrases = ("out of memory", "can't allocate memory", "Invalid buffer size")
+        said = isinstance(error, RuntimeError) and any(phrase in str(error) for phrase in phrases)
+        return said or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"

@@ -12,7 +12,16 @@ from spanwise.chart.backends.cpu.lanes import MaxMode, SumMode
 from spanwise.chart.backends.cpu.marginals import best_margins, group_marginals
 from spanwise.chart.backends.cpu.outside import fill_outside
 from spanwise.chart.backends.cpu.plan import plan_of
-from spanwise.chart.backends.cpu.sparse import ITEM, Guidance, sparse_plan_of, sparse_scratch
+from spanwise.chart.backends.cpu.sparse import (
+    ITEM,
+    Guidance,
+    Sparse,
+    SparsePlan,
+    fill_sparse,
+    sparse_plan_of,
+    sparse_scratch,
+)
+from spanwise.chart.backends.cpu.sparse_k_best import list_best
 from spanwise.chart.backends.cpu.sparse_trace import search
 from spanwise.chart.backends.cpu.trace import trace
 from spanwise.chart.backends.cpu.workspace import Workspace
@@ -53,23 +62,51 @@ class CpuBackend(Backend):
         return Trace(scores, *nodes.transpose(2, 0, 1))
 
     def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
-        coarse, take = pruning.guide.coarse, self._workspace.take
-        dense = self._fill(coarse, Batch(pruning.tag_scores, batch.lengths), Semiring.MAX)
+        plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch)
+        guide = self._guidance(batch, pruning)
+        for scratch in self._growing_scratch(plan, guide):
+            if search(
+                grammar.layout, plan, grammar.rule_score, grammar.best_chains.score, scratch,
+                guide, pruning.classes, batch.tag_scores, batch.lengths, scores, nodes,
+            ):  # fmt: skip
+                break
+        return Trace(scores, *nodes.transpose(2, 0, 1))
+
+    def k_best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning, k: int
+    ) -> Trace:
+        """k rows for each sentence in turn, best first. Those past its last derivation are -inf."""
+        plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch, k)
+        guide = self._guidance(batch, pruning)
+        scratches = self._growing_scratch(plan, guide)
+        scratch, chains = next(scratches), grammar.best_chains.score
+        for lane, length in enumerate(batch.lengths.tolist()):
+            tags, own = batch.tag_scores[lane, :length], slice(lane * k, (lane + 1) * k)
+            while not fill_sparse(plan, scratch, guide, lane, pruning.classes[lane], tags):
+                scratch = next(scratches)
+            list_best(grammar.layout, plan, chains, scratch, tags, scores[own], nodes[own])
+        return Trace(scores, *nodes.transpose(2, 0, 1))
+
+    def _guidance(self, batch: Batch, pruning: Pruning) -> Guidance:
+        coarse = pruning.guide.coarse
+        dense = self._fill(coarse, batch._replace(tag_scores=pruning.tag_scores), Semiring.MAX)
         outside = self._outside(coarse, dense, batch.lengths, Semiring.MAX)
         cells, _, lanes = outside.shape
+        if batch.span_scores is not None:  # The inside scores count them already.
+            with np.errstate(invalid="ignore"):  # Some columns were never written.
+                outside[:, : coarse.layout.symbols] -= dense.span_scores
         margins = np.empty((cells, lanes), np.float32)
         best_margins(_mode(Semiring.MAX, lanes), coarse.layout.longest, dense, outside, margins)
         slack = margins + np.float32(pruning.beam)
-        plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch)
-        guide = Guidance(dense.rows, outside, slack, pruning.guide.before, pruning.guide.after)
-        room = _ITEMS_A_SPAN * cells + grammar.layout.symbols
-        while not search(
-            grammar.layout, plan, grammar.rule_score, grammar.best_chains.score,
-            sparse_scratch(plan, len(dense.rows), take("items", (room,), ITEM)),
-            guide, pruning.classes, batch.tag_scores, batch.lengths, scores, nodes,
-        ):  # fmt: skip
+        _, before, after = pruning.guide
+        return Guidance(dense.rows, outside, slack, before, after, dense.span_scores)
+
+    def _growing_scratch(self, plan: SparsePlan, guide: Guidance) -> Iterator[Sparse]:
+        room = _ITEMS_A_SPAN * len(guide.slack) + len(plan.label)
+        while True:
+            items = self._workspace.take("items", (room,), ITEM)
+            yield sparse_scratch(plan, len(guide.rows), items)
             room *= 4
-        return Trace(scores, *nodes.transpose(2, 0, 1))
 
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
         return _totals(grammar, self._fill(grammar, batch, Semiring.SUM), batch.lengths)
@@ -139,6 +176,6 @@ def _totals(grammar: CompiledGrammar, dense: Dense, lengths: Array) -> Array:
     return np.where(lengths <= g.longest[g.root], totals, np.float32(-np.inf))
 
 
-def _trace_buffers(batch: Batch) -> tuple[Array, Array]:
-    sentences, length, _ = batch.tag_scores.shape
-    return np.empty(sentences, np.float32), np.zeros((sentences, 2 * length - 1, 3), np.int32)
+def _trace_buffers(batch: Batch, each: int = 1) -> tuple[Array, Array]:
+    rows, length = each * len(batch.lengths), batch.tag_scores.shape[1]
+    return np.full(rows, -np.inf, np.float32), np.zeros((rows, 2 * length - 1, 3), np.int32)

@@ -12,12 +12,25 @@ from numba.core import event
 
 log = logging.getLogger(__name__)
 
+# In a kernel int() keeps a narrow or unsigned type, and a list or dict holds only one type.
+int64: Callable[[Any], int] = numba.int64
+float64: Callable[[Any], float] = numba.float64
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that allocates nothing, and so needs no reference counts."""
+    return _compiled(function, allocates=False)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that may make arrays, lists and dicts."""
+    return _compiled(function, allocates=True)
+
+
+def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
     # Numba's cache watches only the function's own file, but kernels inline code from others.
     function.__qualname__ += f"_{_source_digest()}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable.

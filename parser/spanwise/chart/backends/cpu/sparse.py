@@ -62,6 +62,7 @@ class Guidance(NamedTuple):
     slack: Array  # [row, lane] how far below its best merit a span keeps symbols
     before: Array  # [class, symbol]
     after: Array  # [class, symbol]
+    span_scores: Array  # [row, label, lane], or of no rows
 
 
 def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
@@ -118,7 +119,7 @@ def fill_sparse(
 ) -> bool:
     """False if `s.items` is too small."""
     used, length = 0, len(tag_scores)
-    rows, outside, slack, before, after = guide
+    rows, outside, slack, before, after, span_scores = guide
     for start in range(length - 1, -1, -1):
         for end in range(start + 1, length + 1):
             row = rows[start, end]
@@ -129,6 +130,9 @@ def fill_sparse(
                     return False
                 pairs, built = build(plan, s, tag_scores, start, end)
                 closed = _advance(plan.chain_start, plan.chains, s.built, built, s.closed)
+                if len(span_scores):
+                    for symbol in s.closed.touched[:closed]:
+                        s.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
                 context = before[classes[start]], after[classes[end + 1]], outside[row, :, lane]
                 _keep(plan, s, closed, context, slack[row, lane], cell)
                 used = cell[2]

@@ -59,9 +59,10 @@ def _trace(
     for node in range(2 * len(tags) - 1):
         top, start, end = nodes[node, 0], np.int64(nodes[node, 1]), np.int64(nodes[node, 2])
         pairs, built = build(plan, s, tags, start, end)
-        goal, chain = _score_of(s, top, start, end), g.chain_start[top]
-        while s.built.score[g.chain_bottom[chain]] + chain_score[chain] != goal:
-            chain += 1
+        best, chain = IMPOSSIBLE, g.chain_start[top]
+        for other in range(g.chain_start[top], g.chain_start[top + 1]):
+            if s.built.score[g.chain_bottom[other]] + chain_score[other] > best:
+                best, chain = s.built.score[g.chain_bottom[other]] + chain_score[other], other
         nodes[node, 0] = chain
         if end - start > 1:
             bottom = g.chain_bottom[chain]

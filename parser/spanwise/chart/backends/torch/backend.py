@@ -1,7 +1,7 @@
 """Runs batches through the torch recursion."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import torch
 from torch import Tensor
@@ -32,6 +32,20 @@ def checked_device(name: str) -> torch.device:
     if device.type == "mps" and not torch.backends.mps.is_available():
         raise SpanwiseError("the device 'mps' is not available: it needs macOS and an Apple GPU")
     return device
+
+
+@contextmanager
+def torch_threads(count: int | None) -> Iterator[None]:
+    """None leaves torch's own setting."""
+    before = torch.get_num_threads()
+    if count in (None, before):
+        yield
+        return
+    torch.set_num_threads(count or before)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 class TorchBackend(Backend):
@@ -69,30 +83,16 @@ class TorchBackend(Backend):
             return self.memory
         return max(int(_SHARE_OF_FREE_MEMORY * free), 0)
 
-    def is_out_of_memory(self, error: Exception) -> bool:
-        # MPS and the CPU allocator raise a plain RuntimeError.
-        phrases = ("out of memory", "can't allocate memory", "Invalid buffer size")
-        said = isinstance(error, RuntimeError) and any(phrase in str(error) for phrase in phrases)
-        return said or isinstance(error, MemoryError | torch.OutOfMemoryError)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        if self.threads is None:
-            yield
-            return
-        before = torch.get_num_threads()
-        torch.set_num_threads(self.threads)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(before)
+    def running(self) -> AbstractContextManager[None]:
+        return torch_threads(self.threads)
 
     def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
         return self._trace(self._fill(grammar, batch, Semiring.MAX))
 
     def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
         guide, classes = pruning.guide, self._put(pruning.classes).T
-        coarse = self._fill(guide.coarse, Batch(pruning.tag_scores, batch.lengths), Semiring.MAX)
+        coarse_batch = batch._replace(tag_scores=pruning.tag_scores)
+        coarse = self._fill(guide.coarse, coarse_batch, Semiring.MAX)
         before, after = (self._put(table).T[:, classes] for table in (guide.before, guide.after))
         label = tables_of(grammar.rules, self.device).label
         prune = pruner(label, coarse, before, after, pruning.beam)

@@ -1,0 +1,52 @@
+"""What the encoder sees of a word: the word itself, its affixes and its shape."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from spanwise.grammar.spelling import shape
+from spanwise.trees.tree import escape
+
+_PREFIXES, _SUFFIXES = (1, 2, 3), (1, 2, 3, 4)
+_CACHED_WORDS = 1 << 16
+
+
+def features_of(word: str, spelling: bool) -> list[str]:
+    """One feature for each column, marked with the column's letter. The word comes first."""
+    word = escape(word)
+    lower = word.lower()
+    if not spelling:
+        return [f"w{lower}"]
+    return [
+        f"w{lower}",
+        f"s{shape(word)}",
+        *(f"p{size}{word[:size]}" for size in _PREFIXES),
+        *(f"e{size}{lower[-size:]}" for size in _SUFFIXES),
+    ]
+
+
+def frequent_features(sentences: Iterable[Sequence[str]], spelling: bool, least: int) -> list[str]:
+    """A repeated sentence counts once, so that weighting a corpus does not hide its rare words."""
+    words = Counter(word for sentence in set(map(tuple, sentences)) for word in sentence)
+    counts: Counter[str] = Counter()
+    for word, count in words.items():
+        itself, *others = features_of(word, spelling)
+        counts[itself] += count
+        counts.update(others)  # An affix of only one word says no more than that word.
+    return sorted(feature for feature, count in counts.items() if count >= least)
+
+
+class Features:
+    """Numbers features. Each column's unknown comes first, then the two edges, then `known`."""
+
+    def __init__(self, known: Sequence[str], spelling: bool) -> None:
+        self.columns = len(features_of("a", spelling))
+        self.size = self.columns + 2 + len(known)
+        self.edges = [[self.columns + side] * self.columns for side in range(2)]
+        ids = {feature: number for number, feature in enumerate(known, self.columns + 2)}
+
+        @lru_cache(maxsize=_CACHED_WORDS)
+        def of(word: str) -> list[int]:
+            return [ids.get(f, column) for column, f in enumerate(features_of(word, spelling))]
+
+        self.of = of

@@ -1,0 +1,1 @@
+"""The recursive network: a compositional vector grammar, after Socher et al. (2013)."""

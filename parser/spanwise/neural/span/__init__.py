@@ -1,0 +1,1 @@
+"""The span network: a score for each labeled span and for each tag."""

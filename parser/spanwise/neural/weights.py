@@ -1,0 +1,26 @@
+"""A network's weights as a model file holds them: in half precision, where they fit."""
+
+import numpy as np
+import torch
+from torch import nn
+
+from spanwise.arrays import Array
+
+_PREFIX = "network."
+
+
+def weights_of(network: nn.Module) -> dict[str, Array]:
+    def stored(tensor: torch.Tensor) -> Array:
+        fits = tensor.is_floating_point() and tensor.half().isfinite().all()
+        return np.ascontiguousarray((tensor.half() if fits else tensor).cpu().numpy())
+
+    return {_PREFIX + name: stored(tensor) for name, tensor in network.state_dict().items()}
+
+
+def load_weights(network: nn.Module, tensors: dict[str, Array]) -> None:
+    """Raises a KeyError or ValueError if `tensors` are not this network's."""
+    for name, target in network.state_dict().items():
+        stored = tensors[_PREFIX + name]
+        if stored.size != target.numel() or not np.isfinite(stored).all():
+            raise ValueError(f"{name} is not {list(target.shape)} finite numbers")
+        target.copy_(torch.tensor(stored).view_as(target))
