@@ -21,7 +21,7 @@ def read_config(path: PathLike, overrides: Mapping[str, Any] | None = None) -> C
 
     Paths in a file are relative to its folder; those in `overrides` are left as they are.
     """
-    values = _read_values(path, ())
+    values = Config.checked(_read_values(path, ())).model_dump()
     for key, value in (overrides or {}).items():
         *tables, last = key.split(".")
         table = values
