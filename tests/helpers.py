@@ -8,6 +8,7 @@ from spanwise.trees.brackets import parse_brackets
 
 REPO = Path(__file__).resolve().parents[1]
 SAMPLE = REPO / "data/sample"
+GRAMMARS = REPO / "data/grammars"
 
 
 def tree(text):

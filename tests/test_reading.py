@@ -88,13 +88,33 @@ def test_files_as_people_save_them(write, saved):
     assert read(write(saved)) == ["(TOP (NP (NN café) (NN crème)))", "(TOP (NP (NN thé)))"]
 
 
-def test_a_code_page_is_never_guessed(write):
-    path = write(CAFE.encode("latin-1"))
-    with pytest.raises(SpanwiseError, match=r"file\.mrg:1:14: byte 0xE9 is not utf-8"):
-        read(path)
-    assert "crème" in read(path, encoding="latin-1")[0]
-    with pytest.raises(SpanwiseError, match="unknown encoding 'klingon'"):
-        read(path, encoding="klingon")
+@pytest.mark.parametrize("encoding", ["latin-1", "cp1252"])
+def test_western_code_pages_are_guessed_with_a_warning(encoding, write, caplog):
+    word = "créée" if encoding == "latin-1" else "“café’s”"  # noqa: RUF001
+    path = write(f"(S (N a))\n(S (N {word}))".encode(encoding))
+    assert [t.leaves() for t in read_trees(path)] == [["a"], [word]]
+    assert "file.mrg:2:" in caplog.text and "Windows-1252" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("(S (N Здравствуйте))".encode("cp1251"), "1:7: this is neither UTF-8 nor Western text"),
+        ("(S (N これは猫です))".encode("shift-jis"), "1:7: this is neither UTF-8 nor Western"),
+        (b"(S (N \xc3\xa9))\n(S (N \xe9))", "2:7: line 1 looks like UTF-8, and line 2 like Win"),
+        (b"(S (N \xe9))\n(S (N \xc3\xa9))", "2: line 2 looks like UTF-8, and line 1 like Win"),
+    ],
+)
+def test_a_real_doubt_about_the_encoding_is_an_error(content, message, write):
+    with pytest.raises(SpanwiseError, match=message):
+        list(read_trees(write(content)))
+
+
+def test_a_named_encoding_overrides_the_guess(write):
+    path = write("(S (N кот))".encode("cp1251"))
+    assert next(read_trees(path, encoding="cp1251")).leaves() == ["кот"]
+    with pytest.raises(SpanwiseError, match="1:7: byte 0xEA is not utf-8"):
+        list(read_trees(path, encoding="utf-8"))
 
 
 def test_a_cut_gzip_file_is_an_error(write):

@@ -13,7 +13,7 @@ from spanwise.neural.recursive.composition import Composition, Graph, compose_gr
 from spanwise.neural.recursive.greedy_loss import Oracle
 from spanwise.neural.recursive.pool import Pool
 from spanwise.parsers.results import Query
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 
 UNTRAINED = {"training.epochs": 0}
 RICH = UNTRAINED | {"grammar": {"horizontal": 0}, "decoding.beam": 50.0}  # For long lists.

@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from spanwise.parsers.base import Parser
     from spanwise.parsers.loading import load
     from spanwise.parsers.results import Result
-    from spanwise.parsers.sentences import Sentence
+    from spanwise.sentences import Sentence
+    from spanwise.textbook.forest import Forest
+    from spanwise.textbook.grammar import Grammar
     from spanwise.trees.treebank import read_trees
 
 __all__ = [
+    "Forest",
+    "Grammar",
     "Parser",
     "Result",
     "Sentence",
@@ -31,9 +35,11 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
+    Forest="textbook.forest",
+    Grammar="textbook.grammar",
     Parser="parsers.base",
     Result="parsers.results",
-    Sentence="parsers.sentences",
+    Sentence="sentences",
     evaluate="evaluation.parseval",
     load="parsers.loading",
     read_trees="trees.treebank",

@@ -1,6 +1,5 @@
 """The one place where users' files are found, decoded and replaced."""
 
-import codecs
 import glob
 import gzip
 import io
@@ -14,21 +13,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from spanwise.encodings import LineChecker, choose_encoding
 from spanwise.errors import SpanwiseError
 
 PathLike = str | os.PathLike[str]
 STDIN = "-"
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_LONGEST_LINE = 100_000_000  # A whole treebank may be on one.
 _GZIP_MARK = b"\x1f\x8b"
-_UNDECODED = re.compile("[\x00\udc80-\udcff]")
 _CLUTTER = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\..*)?")
 
 
@@ -68,7 +60,7 @@ def _walk(path: Path) -> Iterator[Path]:
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """Stream the lines of a text file, or of standard input for "-", without their ends.
 
-    Gzip and byte-order marks are recognised. Other text is UTF-8 unless `encoding` says otherwise.
+    Gzip and byte-order marks are recognised. Other text is guessed, unless `encoding` names it.
     """
     name, number = name_of(path), 0
     try:
@@ -78,35 +70,21 @@ def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
                 raw = io.BufferedReader(raw)
             if raw.peek(2).startswith(_GZIP_MARK):
                 raw = stack.enter_context(gzip.open(raw))
-            encoding = _choose_encoding(raw.peek(4), encoding)
-            text = io.TextIOWrapper(raw, encoding, errors="surrogateescape")
+            encoding = choose_encoding(raw.peek(4), encoding)
+            text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             stack.callback(lambda: text.closed or text.detach())
-            for number, line in enumerate(text, 1):
-                if bad := _UNDECODED.search(line):
+            checked = LineChecker(name, encoding)
+            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE + 1), ""), 1):
+                if len(line) > _LONGEST_LINE:
                     raise SpanwiseError(
-                        f"{name}:{number}:{bad.start() + 1}: byte 0x{ord(bad[0]) & 0xFF:02X} is "
-                        f"not {encoding} text; save the file as UTF-8, or name its encoding"
+                        f"{name}:{number}: a line may have {_LONGEST_LINE:,} characters at most"
                     )
                 # Joining files leaves their byte-order marks at the start of inner lines.
-                yield line.removesuffix("\n").lstrip("\ufeff")
+                yield checked(line.removesuffix("\n"), number).lstrip("\ufeff")
     except UnicodeError as error:
         raise SpanwiseError(f"{name}:{number + 1}: not {encoding} text: {error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise SpanwiseError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _choose_encoding(head: bytes, given: str | None) -> str:
-    if given is not None:
-        try:
-            "".encode(given)
-        except LookupError:
-            raise SpanwiseError(f"unknown encoding '{given}'") from None
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if given is None and len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return given or "utf-8"
 
 
 def check_writable(path: PathLike) -> None:

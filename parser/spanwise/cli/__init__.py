@@ -11,6 +11,7 @@ import click
 
 from spanwise.cli.convert import convert
 from spanwise.cli.evaluate import evaluate
+from spanwise.cli.grammar import grammar
 from spanwise.cli.parse import parse
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
@@ -19,7 +20,7 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
 @click.group(
-    commands=[train, parse, evaluate, convert],
+    commands=[train, parse, evaluate, convert, grammar],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="spanwise")

@@ -1,16 +1,18 @@
 """Options that several commands share."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
 from spanwise.chart.backends import BACKENDS, DEVICES
+from spanwise.files import STDIN
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 encoding = click.option(
-    "--encoding", metavar="NAME", help="Of input with no byte-order mark.  [default: utf-8]"
+    "--encoding", metavar="NAME", help="Of input with no byte-order mark.  [default: a guess]"
 )
 skip_broken = click.option(
     "--skip-broken", is_flag=True, help="List broken trees and go on without them."
@@ -39,3 +41,10 @@ def hardware(command: Command) -> Command:
     backend = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
     device = click.option("--device", metavar=f"[{'|'.join(DEVICES)}]", default="auto")
     return device(backend(threads(command)))
+
+
+def announce_typing(file: str) -> bool:
+    """Whether a person is to type the input. If so, say what is being waited for."""
+    if typing := file == STDIN and sys.stdin.isatty():
+        click.echo("Type a sentence a line, with blanks between tokens. Ctrl-D ends.", err=True)
+    return typing

@@ -9,8 +9,8 @@ import click
 from spanwise.cli import options
 from spanwise.cli.output import as_brackets, as_json, as_trace
 from spanwise.errors import SpanwiseError
-from spanwise.files import STDIN, name_of, read_lines
-from spanwise.parsers.sentences import Sentence, SentenceError, Span, split_tokens
+from spanwise.files import name_of, read_lines
+from spanwise.sentences import Sentence, SentenceError, Span, split_tokens
 
 if TYPE_CHECKING:
     from spanwise.parsers.results import Result
@@ -93,9 +93,7 @@ def parse(
         )
     parser = load(**given)
     sentences = _read_sentences(file, kind, encoding, require, forbid)
-    typing = file == STDIN and sys.stdin.isatty()
-    if typing:
-        click.echo("Type a sentence a line, with blanks between tokens. Ctrl-D ends.", err=True)
+    typing = options.announce_typing(file)
 
     def results() -> Iterator["Result"]:
         # A person at a terminal gets each answer at once; a file is read a window ahead.

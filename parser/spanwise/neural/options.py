@@ -48,6 +48,7 @@ class RecursiveOptions(Settings):
     folds: int = Field(default=5, ge=1, le=100)
     candidates: int = Field(default=100, ge=1, le=10_000)
     margin: float = Field(default=1.0, ge=0, allow_inf_nan=False)
+    shrinkage: float = Field(default=1.0, gt=0, le=1)
     beam_width: int = Field(default=1, ge=1, le=256)
     exploration: float = Field(default=0.5, ge=0, le=1)
 

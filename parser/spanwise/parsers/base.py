@@ -3,18 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from typing import ClassVar, Self, Unpack, overload
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack, overload
 
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.errors import SpanwiseError
 from spanwise.files import PathLike
+from spanwise.grammar.counts import GrammarCounts
 from spanwise.parsers.collector import collector_paused
 from spanwise.parsers.config import Config
 from spanwise.parsers.course import Course
 from spanwise.parsers.model_file import ModelParts, write_model
 from spanwise.parsers.results import EMPTY, Query, QueryOptions, Result
-from spanwise.parsers.sentences import Input, Job, job_of
+from spanwise.sentences import Input, Job, job_of
 from spanwise.trees.tree import ROOT, Tree
+
+if TYPE_CHECKING:
+    from spanwise.textbook.grammar import Grammar
 
 # Sentences are sorted into batches one window at a time, so memory does not grow with the input.
 _WINDOW_TOKENS = 1 << 16
@@ -77,6 +81,15 @@ class Parser(ABC):
     def save(self, path: PathLike) -> None:
         """Write the model file, whole or not at all."""
         write_model(path, self._parts())
+
+    def grammar(self) -> "Grammar":
+        """A PCFG's rules as a written grammar, with its state splits in the symbols' names."""
+        from spanwise.grammar.written.writing import from_counts
+        from spanwise.textbook.grammar import Grammar
+
+        if self._config.model.kind not in ("pcfg", "recursive"):
+            raise SpanwiseError(f"{self._NAME} has no plain PCFG to export")
+        return Grammar._of(from_counts(GrammarCounts.from_parts(*self._parts()[1:])))
 
     def _answer(self, window: list[Job], query: Query) -> Iterator[Result]:
         with collector_paused():

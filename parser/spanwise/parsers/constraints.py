@@ -5,7 +5,7 @@ from typing import NamedTuple
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.constraints import Demand, Marked, mark_chains
 from spanwise.parsers.labeling import Labeling
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT
 

@@ -33,7 +33,7 @@ from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.neural import Loss
 from spanwise.parsers.recursive import RecursiveParser
 from spanwise.parsers.results import Query, Result
-from spanwise.parsers.sentences import Job, SentenceError
+from spanwise.sentences import Job, SentenceError
 from spanwise.trees.tree import Tree
 
 _TAG_RANGE = 15.0  # In training, how far below a word's best tag any other can be.

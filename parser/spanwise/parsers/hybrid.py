@@ -23,11 +23,11 @@ from spanwise.parsers.course import Course
 from spanwise.parsers.labeling import Labeling
 from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.queries import Answerer
-from spanwise.parsers.results import Query, Result, Scored
+from spanwise.parsers.results import Query, Result
 from spanwise.parsers.search import GrammarSearch, Problem
-from spanwise.parsers.sentences import Constraint, Job
 from spanwise.parsers.span import SpanParser
-from spanwise.trees.tree import ROOT, Tree
+from spanwise.sentences import Constraint, Job
+from spanwise.trees.tree import ROOT, Scored, Tree
 
 log = logging.getLogger(__name__)
 

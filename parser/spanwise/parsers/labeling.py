@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from spanwise.chart.compiled import Derivations, Node
-from spanwise.parsers.sentences import Constraint, Job, SentenceError
+from spanwise.sentences import Constraint, Job, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.tree import ROOT, Tree
 

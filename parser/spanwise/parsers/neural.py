@@ -21,7 +21,7 @@ from spanwise.parsers.config import Config
 from spanwise.parsers.course import Course
 from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.results import OUT_OF_MEMORY, Result
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 from spanwise.trees.tree import Tree
 
 Network = TypeVar("Network", bound=nn.Module)

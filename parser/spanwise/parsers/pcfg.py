@@ -11,7 +11,7 @@ from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.queries import Answerer
 from spanwise.parsers.results import CHART_OPTIONS, Query, Result
 from spanwise.parsers.search import GrammarSearch, Problem
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 
 
 class PcfgParser(Parser):

@@ -15,8 +15,9 @@ from spanwise.parsers.bracket_decoding import likeliest_brackets, unary_weights
 from spanwise.parsers.collector import collect_young
 from spanwise.parsers.config import Config
 from spanwise.parsers.labeling import Labeling, tree_of
-from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
-from spanwise.parsers.sentences import Job
+from spanwise.parsers.results import NO_PARSE, Query, Result
+from spanwise.sentences import Job
+from spanwise.trees.tree import Scored
 
 LEAST_MARGINAL = 1e-6
 _ROUNDING = 1e-2  # A tree that scores this far below the best cannot be the best.

@@ -31,10 +31,10 @@ from spanwise.parsers.labeling import tree_of
 from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.neural import Loss
 from spanwise.parsers.recursive import RecursiveParser
-from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
+from spanwise.parsers.results import NO_PARSE, Query, Result
 from spanwise.parsers.search import GrammarSearch, Problem
-from spanwise.parsers.sentences import Job
-from spanwise.trees.tree import Tree
+from spanwise.sentences import Job
+from spanwise.trees.tree import Scored, Tree
 
 log = logging.getLogger(__name__)
 
@@ -77,10 +77,13 @@ class RerankParser(RecursiveParser):
         def loss(batch: list[int]) -> Tensor:
             batch = sorted(batch, key=lambda index: index not in lists)
             leaves = network.leaves([sentences[index] for index in batch])
-            total = tagging_loss(leaves.tag_scores, [tags[index] for index in batch])
+            total = tagging_loss(
+                leaves.tag_scores / options.shrinkage, [tags[index] for index in batch]
+            )
             if listed := [lists[index] for index in batch if index in lists]:
                 found = rescore(network, leaves, [candidates for candidates, _ in listed])
-                scores = found.totals + options.grammar_weight * found.log_p
+                # A network is surer on its training set than it should be elsewhere.
+                scores = found.totals / options.shrinkage + options.grammar_weight * found.log_p
                 total = total + rerank_loss(
                     scores, [errors for _, errors in listed], options.margin
                 )

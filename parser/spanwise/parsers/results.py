@@ -8,7 +8,7 @@ from pydantic import Field
 
 from spanwise.arrays import Array
 from spanwise.settings import Settings
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import Scored, Tree
 
 OK, EMPTY, NO_PARSE, OUT_OF_MEMORY = "ok", "empty", "no parse", "out of memory"
 MOST_TREES = 100_000
@@ -58,11 +58,6 @@ class Query(Settings):
         return not (
             self.exact or self.needs_outside or self.probabilities or self.k_best or self.samples
         )
-
-
-class Scored(NamedTuple):
-    tree: Tree
-    score: float
 
 
 class Merge(NamedTuple):

@@ -18,8 +18,8 @@ from spanwise.grammar.lexicon import Lexicon, LexiconOptions
 from spanwise.parsers.constraints import Scheme, demands_of, marked_grammar
 from spanwise.parsers.labeling import Labeling
 from spanwise.parsers.results import NO_PARSE, OUT_OF_MEMORY
-from spanwise.parsers.sentences import Job, SentenceError
 from spanwise.parsers.word_table import WordTable
+from spanwise.sentences import Job, SentenceError
 
 _LEAST_RULE_RATIO = 3  # Against the coarse grammar. Below it, exact search is the faster.
 _WIDER = 1.5  # The second try's beam, against the first's.

@@ -18,9 +18,9 @@ from spanwise.parsers.config import Config
 from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.neural import Loss, NeuralParser
 from spanwise.parsers.results import CHART_OPTIONS, Query, Result
-from spanwise.parsers.sentences import Job
 from spanwise.parsers.span_labels import SpanLabels
 from spanwise.parsers.span_queries import SpanSheet
+from spanwise.sentences import Job
 from spanwise.trees.tree import Tree
 
 _TAGGED_AT_ONCE = 256

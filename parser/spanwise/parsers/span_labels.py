@@ -7,7 +7,7 @@ import numpy as np
 from spanwise.arrays import Array, expand_runs
 from spanwise.chart.compiled import Derivations
 from spanwise.parsers.labeling import Labeling
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT, Tree
 

@@ -17,10 +17,10 @@ from spanwise.neural.span.bracketing import GRAMMAR, PHRASE, batch_of, phrase_ma
 from spanwise.parsers.bracket_decoding import likeliest_brackets
 from spanwise.parsers.config import Config
 from spanwise.parsers.queries import add_marginals
-from spanwise.parsers.results import NO_PARSE, Query, Result, Scored
-from spanwise.parsers.sentences import Job
+from spanwise.parsers.results import NO_PARSE, Query, Result
 from spanwise.parsers.span_labels import SpanLabels
-from spanwise.trees.tree import ROOT
+from spanwise.sentences import Job
+from spanwise.trees.tree import ROOT, Scored
 
 
 class SpanSheet:

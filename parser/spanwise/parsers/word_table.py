@@ -9,7 +9,7 @@ from spanwise.arrays import Array
 from spanwise.grammar.coarse import Coarse
 from spanwise.grammar.lexicon import Lexicon
 from spanwise.parsers.labeling import Labeling
-from spanwise.parsers.sentences import Job
+from spanwise.sentences import Job
 
 
 class Rows(NamedTuple):

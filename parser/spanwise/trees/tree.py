@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from spanwise.errors import SpanwiseError
 
 ROOT = "TOP"
 BLANKS = " \t\n\r\f\v"
@@ -82,6 +84,22 @@ class Tree:
             for node in self.subtrees()
         ]
 
+    def derivation(self, order: Literal["leftmost", "rightmost"] = "leftmost") -> list[list[str]]:
+        """The sentential forms from the root's label to the words, one rewriting apart."""
+        if order not in ("leftmost", "rightmost"):
+            raise SpanwiseError(f"a derivation is leftmost or rightmost, not {order!r}")
+        step, forms = 1 if order == "leftmost" else -1, [[self.label]]
+        words: list[str] = []
+        pending: list[Tree | str] = [self]
+        while pending:
+            if isinstance(item := pending.pop(), str):
+                words.append(item)
+                continue
+            pending += item.children[::-step]
+            rest = (each if isinstance(each, str) else each.label for each in reversed(pending))
+            forms.append([*words, *rest][::step])
+        return forms
+
     def __str__(self) -> str:
         parts = [
             ")" if item is None
@@ -102,6 +120,11 @@ class Tree:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unflatten, (_flatten(self),)
+
+
+class Scored(NamedTuple):
+    tree: Tree
+    score: float
 
 
 def fold(tree: Tree, combine: Callable[[Tree, list[Any]], Value]) -> Value:

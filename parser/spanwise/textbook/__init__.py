@@ -1,0 +1,1 @@
+"""The classic parsers for written grammars, with their forests and traces."""
