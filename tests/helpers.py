@@ -47,7 +47,7 @@ TINY = {
     "training.batch_words": 150,
     "training.precision": "float32",
 }
-NEURAL_CONFIGS = ["recursive", "recursive-greedy", "span", "hybrid"]
+NEURAL_CONFIGS = ["recursive", "recursive-greedy", "span", "hybrid", "chunker"]
 
 
 def tiny(config, overrides=None, **options):

@@ -50,7 +50,7 @@ def test_output_lines_match_input_lines(cli):
     run = cli("parse", "--input", "tokens", "--max-length", 8, stdin=text)
     lines = run.out.split("\n")
     assert len(lines) == 5 and lines[1] == "" and "(-LRB- -LRB-)" in lines[0]
-    assert "1 of 4 sentences got a flat fallback tree" in run.err and "sentence 3" in run.err
+    assert "1 of 4 sentences got a fallback tree" in run.err and "sentence 3" in run.err
     run = cli("parse", "--input", "tokens", "--max-length", 8, "--format", "json", stdin=text)
     records = [json.loads(line) for line in run.out.splitlines()]
     assert [record["tree"] for record in records] == lines[:4]

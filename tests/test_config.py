@@ -5,9 +5,9 @@ from spanwise import SpanwiseError
 from spanwise.experiments.config_file import parse_override, read_config
 
 
-@pytest.mark.parametrize("path", sorted((REPO / "configs").glob("*.toml")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", sorted((REPO / "configs").rglob("*.toml")), ids=lambda p: p.name)
 def test_shipped_configs_are_valid(path):
-    assert read_config(path).data.train
+    assert read_config(path, sweeping=True).data.train
 
 
 @pytest.mark.parametrize(

@@ -31,17 +31,8 @@ def test_every_config_key_is_documented():
 
 
 def test_imports_point_one_way():
-    layers = [
-        "trees",
-        "grammar",
-        "evaluation",
-        "chart",
-        "textbook",
-        "neural",
-        "parsers",
-        "experiments",
-        "cli",
-    ]
+    names = "trees text grammar evaluation chunks pictures chart textbook lexicalized neural"
+    layers = [*names.split(), "parsers", "experiments", "cli"]
     for rank, layer in enumerate(layers):
         for path in (REPO / "parser/spanwise" / layer).rglob("*.py"):
             nodes = ast.walk(ast.parse(path.read_text("utf-8")))

@@ -12,6 +12,7 @@ import torch
 import spanwise
 from helpers import NEURAL_CONFIGS, REPO, SAMPLE, TINY, sample_sentences, scrambled, tiny
 from spanwise import SpanwiseError
+from spanwise.chunks.derive import derive_chunks
 from spanwise.neural import training
 from spanwise.neural.training import Trainer
 from spanwise.parsers.course import Course
@@ -46,7 +47,7 @@ def killed_after(steps, monkeypatch):
     return taken
 
 
-@pytest.mark.parametrize("config", ["recursive", "recursive-greedy", "span"])
+@pytest.mark.parametrize("config", ["recursive", "recursive-greedy", "span", "chunker"])
 def test_a_resumed_run_equals_an_unbroken_one(config, tmp_path, monkeypatch):
     settings, checkpoint = WITH_DEV | {"training.epochs": 3}, tmp_path / "run.checkpoint"
     with monkeypatch.context() as patch:
@@ -161,9 +162,11 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
 def test_no_tensor_is_made_off_the_networks_device(model):
     """Under another default device, a tensor made without `device=` would not mix with the rest."""
     parser = spanwise.load(model, threads=1)
-    options = {"beam_width": 3} if "beam_width" in parser._OPTIONS else {"k_best": 2}
+    options = {option: 3 for option in ("beam_width", "k_best") if option in parser._OPTIONS}
     expected = parser.parse(sample_sentences(), **options)
     trees = list(spanwise.read_trees(SAMPLE / "train.mrg"))
+    if parser._config.model.kind == "chunker":
+        trees = [derive_chunks(tree).tree for tree in trees]
     loss = parser._loss(trees, sample_sentences("train"))
     parser._network.train()
     with torch.device("meta"):

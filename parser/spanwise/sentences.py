@@ -29,7 +29,19 @@ class Sentence:
     forbidden: Iterable[Span] = ()
 
 
-Input = str | Iterable[str] | Sentence
+class Tokenized(NamedTuple):
+    """A sentence cut from text. The model is shown `forms`, and the tree gets `tokens`."""
+
+    tokens: list[str]
+    forms: list[str]
+    offsets: list[tuple[int, int]]
+    text: str  # From the first token's start to the last one's end.
+    tags: Sequence[str] | None = None
+    required: Iterable[Span] = ()
+    forbidden: Iterable[Span] = ()
+
+
+Input = str | Iterable[str] | Sentence | Tokenized
 
 
 class SentenceError(SpanwiseError):
@@ -57,12 +69,18 @@ class Job(NamedTuple):
     tokens: list[str]
     tags: list[str | None] | None = None
     constraints: tuple[Constraint, ...] = ()
+    source: Tokenized | None = None
 
 
 def job_of(sentence: Input, index: int) -> Job:
-    if not isinstance(sentence, Sentence):
+    if isinstance(sentence, Tokenized):
+        if not sentence.tokens:  # A blank line has no span to require.
+            return Job(index, [], source=sentence)
+        tokens = sentence.forms
+    elif isinstance(sentence, Sentence):
+        tokens = _tokens(sentence.tokens, index)
+    else:
         return Job(index, _tokens(sentence, index))
-    tokens = _tokens(sentence.tokens, index)
     tags = None if sentence.tags is None else list(sentence.tags)
     if tags is not None and len(tags) != len(tokens):
         raise SentenceError(index, f"{len(tokens)} tokens but {len(tags)} tags")
@@ -71,12 +89,18 @@ def job_of(sentence: Input, index: int) -> Job:
         for is_required, spans in ((True, sentence.required), (False, sentence.forbidden))
         for span in spans
     ]
-    return Job(index, tokens, tags, tuple(constraints))
+    source = sentence if isinstance(sentence, Tokenized) else None
+    return Job(index, tokens, tags, tuple(constraints), source)
 
 
 def split_tokens(line: str) -> list[str]:
     """Split on ASCII blanks only: other spaces occur inside treebank words."""
     return _TOKEN.findall(line)
+
+
+def split_on_blanks(line: str) -> Tokenized:
+    tokens, offsets = split_tokens(line), [match.span() for match in _TOKEN.finditer(line)]
+    return Tokenized(tokens, tokens, offsets, line.strip(BLANKS))
 
 
 def _tokens(sentence: Any, index: int) -> list[str]:

@@ -17,6 +17,7 @@ class Setting:
     train: str
     gold: list[spanwise.Tree]  # The dev trees of up to 40 words.
     folder: Path
+    models: Path
     device: str
     stanford_rate: float | None
 
@@ -35,7 +36,7 @@ class Setting:
         return [{"device": self.device, "backend": name} for name in names]
 
     def model(self, config: str) -> Path:
-        path = self.folder / f"{config}.model"
+        path = self.models / f"{config}.model"
         if not path.exists():
             isolated(_train, config, self.train, path)
         return path

@@ -9,10 +9,14 @@ from typing import NoReturn
 
 import click
 
+from spanwise.cli.chunk import chunk
 from spanwise.cli.convert import convert
 from spanwise.cli.evaluate import evaluate
+from spanwise.cli.fetch import fetch
 from spanwise.cli.grammar import grammar
+from spanwise.cli.info import info
 from spanwise.cli.parse import parse
+from spanwise.cli.sweep import sweep
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
 
@@ -20,7 +24,7 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
 @click.group(
-    commands=[train, parse, evaluate, convert, grammar],
+    commands=[train, parse, evaluate, convert, chunk, grammar, sweep, fetch, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="spanwise")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
+from spanwise.cli.output import Style
 from spanwise.errors import SpanwiseError
 from spanwise.files import STDIN, name_of, read_lines
 
@@ -84,7 +85,12 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) 
 
 @grammar.command()
 @_takes_sentences
-@click.option("--format", "style", type=click.Choice(["bracket", "json"]), default="bracket")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["bracket", "json", "pretty", "latex"]),
+    default="bracket",
+)
 @click.option(
     "--k-best",
     type=click.IntRange(1),
@@ -123,7 +129,10 @@ def _lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
 
     # A long sentence's probability is too small for a float.
     chance = math.exp(scored.score) if scored.score > -700 else Decimal(scored.score).exp()
-    yield str(scored.tree) + f"\t{chance:.6g}" * given["probabilities"]
+    yield (
+        Style(given["style"], {}).of_trees([scored.tree])
+        + f"\t{chance:.6g}" * given["probabilities"]
+    )
     if given["derivation"]:
         for step, form in enumerate(scored.tree.derivation(given["derivation"])):
             yield f"  {'=>' if step else '  '} {' '.join(form)}"

@@ -7,10 +7,26 @@ from typing import Any, TypeVar
 import click
 
 from spanwise.chart.backends import BACKENDS, DEVICES
+from spanwise.errors import SpanwiseError
 from spanwise.files import STDIN
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+INPUTS = ("text", "lines", "tokens", "tagged")
+INPUT_HELP = "Running prose; or a sentence a line: as written, split on blanks, or as word/TAG."
+_TYPING = {
+    "text": "some text",
+    "lines": "a sentence a line",
+    "tokens": "a sentence a line, with blanks between tokens",
+    "tagged": "a sentence a line, as word/TAG word/TAG",
+    "columns": "a word a line, with a blank line after each sentence",
+}
+
+model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+head_rules = click.option(
+    "--head-rules", metavar="CONFIG", help="Take grammar.head_rules from it, for heads and conllu."
+)
 encoding = click.option(
     "--encoding", metavar="NAME", help="Of input with no byte-order mark.  [default: a guess]"
 )
@@ -43,8 +59,40 @@ def hardware(command: Command) -> Command:
     return device(backend(threads(command)))
 
 
-def announce_typing(file: str) -> bool:
+def config(command: Command) -> Command:
+    """CONFIG, --train, --dev and --set."""
+    for decorator in (
+        click.option("--set", multiple=True, metavar="KEY=VALUE", help="Replaces any key."),
+        click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
+        click.option(
+            "--train", multiple=True, metavar="PATH", help="Replaces data.train; repeatable."
+        ),
+        click.argument("config_path", metavar="CONFIG"),
+    ):
+        command = decorator(command)
+    return command
+
+
+def take_overrides(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `config` from `given`, and give them by dotted key."""
+    from spanwise.experiments.config_file import parse_override
+
+    paths = {f"data.{split}": list(given.pop(split)) for split in ("train", "dev")}
+    return dict(map(parse_override, given.pop("set"))) | {k: v for k, v in paths.items() if v}
+
+
+def read_head_rules(path: str | None) -> dict[str, list[str]]:
+    if path is None:
+        return {}
+    from spanwise.experiments.config_file import read_config
+
+    if not (rules := read_config(path).grammar.head_rules):
+        raise SpanwiseError(f"{path}: has no [grammar.head_rules] table")
+    return rules
+
+
+def announce_typing(file: str, kind: str = "tokens") -> bool:
     """Whether a person is to type the input. If so, say what is being waited for."""
     if typing := file == STDIN and sys.stdin.isatty():
-        click.echo("Type a sentence a line, with blanks between tokens. Ctrl-D ends.", err=True)
+        click.echo(f"Waiting for you to type {_TYPING[kind]}. Ctrl-D ends.", err=True)
     return typing

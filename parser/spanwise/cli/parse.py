@@ -1,22 +1,26 @@
 import logging
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import as_brackets, as_json, as_trace
+from spanwise.cli.output import TREE_STYLES, Style
+from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
-from spanwise.files import name_of, read_lines
-from spanwise.sentences import Sentence, SentenceError, Span, split_tokens
+from spanwise.files import name_of
+from spanwise.sentences import Job, SentenceError, Span
 
 if TYPE_CHECKING:
-    from spanwise.parsers.results import Result
+    from spanwise.parsers.base import Parser
+    from spanwise.parsers.results import Query
 
 log = logging.getLogger(__name__)
 
+_HARDWARE = ("device", "backend", "threads")
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
 _QUERY = ("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals")
 _QUERY_OF_RECURSIVE = ("beam_width", "trace", "vectors")
@@ -31,15 +35,13 @@ def _span(text: str) -> Span:
 
 @click.command()
 @click.argument("file", default="-")
-@click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
+@options.model
 @click.option(
-    "--input",
-    "kind",
-    type=click.Choice(["tokens", "tagged"]),
-    default="tokens",
-    help="One sentence a line, split on blanks; tagged tokens are word/TAG.",
+    "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
 )
-@click.option("--format", "style", type=click.Choice(["bracket", "json"]), default="bracket")
+@click.option("--format", "name", type=click.Choice([*TREE_STYLES, "json"]), default="bracket")
+@click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
+@options.head_rules
 @options.exact
 @options.decode
 @click.option("--k-best", type=int, metavar="K", help="Print the K best trees of each sentence.")
@@ -66,73 +68,81 @@ def _span(text: str) -> Span:
 )
 @options.max_length
 @options.encoding
+@options.scheduler
 @options.hardware
-def parse(
-    file: str,
-    kind: str,
-    style: str,
-    encoding: str | None,
-    require: tuple[Span, ...],
-    forbid: tuple[Span, ...],
-    **given: Any,
-) -> None:
-    """Parse FILE, or standard input, and print one line for each line read.
+def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> None:
+    """Parse FILE, or standard input, and print a tree for each sentence.
 
-    With --k-best, --samples or --trace in brackets, each sentence's lines end with a blank line.
+    Unless the input is text, output lines match input lines. With --k-best, --samples or --trace
+    in brackets, each sentence's lines end with a blank line.
     """
     from tqdm import tqdm
 
-    from spanwise.experiments.run import counting_fallbacks
+    from spanwise.chart.backends import Hardware
+    from spanwise.experiments.resumable import write_resumably
+    from spanwise.experiments.run import Tally
     from spanwise.parsers.loading import load
+    from spanwise.parsers.model_file import model_bytes
 
-    query = {key: given.pop(key) for key in (*_QUERY, *_QUERY_OF_RECURSIVE)}
-    beside_trees = any(query[key] for key in ("probabilities", "marginals", "vectors"))
-    if style != "json" and (beside_trees or (query["k_best"] and query["samples"])):
-        raise click.UsageError(
-            "brackets hold one list of trees and nothing else; add --format json"
-        )
-    parser = load(**given)
-    sentences = _read_sentences(file, kind, encoding, require, forbid)
-    typing = options.announce_typing(file)
+    asked = {key: given[key] for key in (*_QUERY, *_QUERY_OF_RECURSIVE)}
+    beside_trees = any(asked[key] for key in ("probabilities", "marginals", "vectors"))
+    if name != "json" and (beside_trees or (asked["k_best"] and asked["samples"])):
+        raise click.UsageError("only JSON holds more than one list of trees; add --format json")
+    if asked["trace"] and name not in ("bracket", "json"):
+        raise click.UsageError("--trace goes with --format bracket or json")
+    hardware, scheduler = {key: given[key] for key in _HARDWARE}, given["scheduler"]
+    here = {"device": "cpu"} if scheduler else hardware
+    parser = load(given["model"], max_length=given["max_length"], **here)
+    query, tally = parser._query(asked), Tally()
+    rules = options.read_head_rules(given["head_rules"]) or parser._config.grammar.head_rules
+    style, typing = Style(name, rules), options.announce_typing(file, kind)
+    work = partial(_rendered, query=query, style=style)
 
-    def results() -> Iterator["Result"]:
-        # A person at a terminal gets each answer at once; a file is read a window ahead.
-        groups = (iter([sentence]) for sentence in sentences) if typing else [sentences]
-        for done, group in enumerate(groups):
-            try:
-                yield from parser.parse(group, **query)
-            except SentenceError as error:
-                line = done + error.index + 1
-                raise SpanwiseError(f"{name_of(file)}:{line}: {error.cause}") from None
+    def windows() -> Iterator[list[Job]]:
+        done = 0
+        for group in read_sentences(file, kind, given["encoding"], parser._config.text, typing):
+            limited = (
+                s._replace(required=given["require"], forbidden=given["forbid"]) for s in group
+            )
+            for window in parser._windows(limited, query, done):
+                done += len(window)
+                yield window
 
-    show = as_json if style == "json" else as_trace if query["trace"] else as_brackets
-    quiet = True if typing or sys.stdout.isatty() else None
-    for result in counting_fallbacks(
-        tqdm(results(), unit=" sentences", leave=False, disable=quiet)
-    ):
-        print(show(result), flush=typing)
+    def texts(waiting: Iterable[list[Job]]) -> Iterator[str]:
+        if scheduler:
+            from spanwise.experiments.cluster import in_order
 
-
-def _read_sentences(
-    file: str,
-    kind: str,
-    encoding: str | None,
-    required: tuple[Span, ...],
-    forbidden: tuple[Span, ...],
-) -> Iterator[Sentence | list[str]]:
-    warned = False
-    for number, line in enumerate(read_lines(file, encoding), 1):
-        tokens, tags = split_tokens(line), None
-        if "\u00a0" in line and not warned:
-            warned = True
-            log.warning("%s:%d: a no-break space does not separate tokens", name_of(file), number)
-        if kind == "tagged":
-            parts = [token.rpartition("/") for token in tokens]
-            for token, (word, _, tag) in zip(tokens, parts, strict=True):
-                if not (word and tag):
-                    raise SpanwiseError(f"{name_of(file)}:{number}: {token!r} is not word/TAG")
-            tokens, tags = [part[0] for part in parts], [part[2] for part in parts]
-        if tokens and (tags or required or forbidden):
-            yield Sentence(tokens, tags=tags, required=required, forbidden=forbidden)
+            pieces = in_order(scheduler, parser._parts(), Hardware(**hardware), work, waiting)
         else:
-            yield tokens
+            pieces = (work(parser, window) for window in waiting)
+        quiet = True if typing or (sys.stdout.isatty() and not out) else None
+        with tqdm(unit=" sentences", leave=False, disable=quiet) as bar:
+            for text, first, statuses in pieces:
+                tally.add(statuses, first)
+                bar.update(len(statuses))
+                yield text
+
+    try:
+        if out:
+            job = model_bytes(parser._parts()) + ascii([query, style]).encode()
+            write_resumably(out, job, windows(), texts, style.frame)
+        else:
+            print(style.frame[0], end="")
+            for text in texts(windows()):
+                print(text, end="", flush=True)
+            print(style.frame[1], end="")
+    except SentenceError as error:
+        place = f" sentence {error.index + 1}" if kind == "text" else error.index + 1
+        raise SpanwiseError(f"{name_of(file)}:{place}: {error.cause}") from None
+    tally.report()
+    if name == "svg" and tally.sentences > 1:
+        log.warning("each line is an SVG file of its own; --format html gives one page")
+
+
+def _rendered(
+    parser: "Parser", window: list[Job], query: "Query", style: Style
+) -> tuple[str, int, list[str]]:
+    """A window's output, the number of its first sentence, and the statuses."""
+    results = list(parser._answer(window, query))
+    text = "".join(f"{style.of_result(result)}\n" for result in results)
+    return text, window[0].number, [result.status for result in results]

@@ -59,8 +59,8 @@ def compare(
     gold: Tree, predicted: Tree, gold_kept: list[bool], predicted_kept: list[bool], params: Params
 ) -> Comparison:
     """Count matches over the words that each tree keeps."""
-    gold_brackets = _brackets(gold, gold_kept, params)
-    predicted_brackets = _brackets(predicted, predicted_kept, params)
+    gold_brackets = scored_brackets(gold, gold_kept, params).values()
+    predicted_brackets = scored_brackets(predicted, predicted_kept, params).values()
     matched = Counter(gold_brackets) & Counter(predicted_brackets)
     gold_spans = [bracket[1:] for bracket in gold_brackets]
     predicted_spans = [bracket[1:] for bracket in predicted_brackets]
@@ -78,14 +78,15 @@ def compare(
     )
 
 
-def _brackets(tree: Tree, kept: list[bool], params: Params) -> list[Bracket]:
+def scored_brackets(tree: Tree, kept: list[bool], params: Params) -> dict[int, Bracket]:
+    """By their places in `tree.spans()`."""
     position = list(accumulate(kept, initial=0))
-    return [
-        (canonical(base, params.equal_labels) if params.labeled else "", *span)
-        for label, start, end in tree.spans()
+    return {
+        place: (canonical(base, params.equal_labels) if params.labeled else "", *span)
+        for place, (label, start, end) in enumerate(tree.spans())
         if (base := base_label(label)) not in params.deleted
         and (span := (position[start], position[end]))[0] < span[1]
-    ]
+    }
 
 
 def _tags(tree: Tree, kept: list[bool], params: Params) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from spanwise.errors import SpanwiseError
-from spanwise.evaluation.compare import compare, first_difference, kept_words
+from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
 from spanwise.evaluation.params import COLLINS, Params, read_params
 from spanwise.evaluation.scores import Scores, summarize
 from spanwise.files import PathLike
@@ -34,19 +34,29 @@ def score(
 ) -> Scores:
     """Score cleaned trees. A predicted tree with no words is a failed parse, and finds nothing."""
     check_beta(beta)
-    check_counts(gold, predicted, params)
-    if mismatch := _first_mismatch(gold, predicted, params):
-        raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
+    return summarize(compare_all(gold, predicted, params), params.cutoff_length, beta)
+
+
+def compare_all(
+    gold: Sequence[Located], predicted: Sequence[Located], params: Params
+) -> list[Comparison]:
+    check_aligned(gold, predicted, params)
     sentences = []
     for expected, found in zip(gold, predicted, strict=True):
         kept = kept_words(expected.tree, params)
         sentences.append(compare(expected.tree, found.tree, kept, kept, params))
-    return summarize(sentences, params.cutoff_length, beta)
+    return sentences
 
 
 def check_beta(beta: float) -> None:
     if not 0 < beta < math.inf:
         raise SpanwiseError(f"beta should be a number above 0, not {beta}")
+
+
+def check_aligned(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> None:
+    check_counts(gold, predicted, params)
+    if mismatch := _first_mismatch(gold, predicted, params):
+        raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
 
 
 def check_counts(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> None:

@@ -3,21 +3,27 @@
 import logging
 import random
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
 from tqdm import tqdm
 
 from spanwise.chart.backends import Hardware
+from spanwise.chunks.reading import read_chunked
+from spanwise.chunks.scoring import score_chunks
 from spanwise.errors import SpanwiseError
+from spanwise.evaluation.params import COLLINS
+from spanwise.evaluation.parseval import score
+from spanwise.evaluation.scores import Scores
 from spanwise.experiments.config_file import read_config
 from spanwise.files import PathLike, check_writable, find_files
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config
 from spanwise.parsers.course import Course
 from spanwise.parsers.loading import kind_of
-from spanwise.parsers.results import EMPTY, OK, QueryOptions, Result
+from spanwise.parsers.results import EMPTY, OK, QueryOptions
+from spanwise.sentences import Sentence
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import Cleaning, without_full_stop
 from spanwise.trees.treebank import cleaned, read_raw
@@ -38,18 +44,18 @@ def train(
     """
     values = {key: _plain(value) for key, value in (overrides or {}).items()}
     checked = read_run_config(config, values)
-    dev = [] if checked.model.kind == "pcfg" else read_dev(checked)
+    dev = read_dev(checked) if checked.model.is_neural else []
     return train_parser(checked, dev, Hardware(), None if checkpoint is None else Path(checkpoint))
 
 
-def read_run_config(path: PathLike, overrides: dict[str, Any]) -> Config:
+def read_run_config(path: PathLike, overrides: dict[str, Any], sweeping: bool = False) -> Config:
     """A recipe that is given another treebank does not need its own dev set to be present."""
-    config = read_config(path, overrides)
+    config = read_config(path, overrides, sweeping)
     if "data.train" in overrides and "data.dev" not in overrides:
         try:
             find_files(config.data.dev)
         except SpanwiseError:
-            return read_config(path, overrides | {"data.dev": []})
+            return read_config(path, overrides | {"data.dev": []}, sweeping)
     return config
 
 
@@ -67,11 +73,17 @@ def train_parser(
         raise SpanwiseError("no training data: give --train PATH, or set data.train")
     if checkpoint:
         check_writable(checkpoint)
-    raw = read_raw(data.train, data.encoding, data.skip_broken)
-    progress = tqdm(raw, "reading", unit=" trees", leave=False, disable=None)
-    trees = [located.tree for located in cleaned(progress, config.cleaning)]
+    if config.model.kind == "chunker":
+        read = read_chunked(data.train, config.cleaning, data.encoding, data.skip_broken)
+    else:
+        read = cleaned(read_raw(data.train, data.encoding, data.skip_broken), config.cleaning)
+    trees = [
+        found.tree for found in tqdm(read, "reading", unit=" trees", leave=False, disable=None)
+    ]
     if not trees:
         raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")
+    text = config.text.learned_from(word for tree in trees for word in tree.leaves())
+    config = config.model_copy(update={"text": text})
     rng = random.Random(config.seed)
     trees = [without_full_stop(t) if rng.random() < data.drop_full_stops else t for t in trees]
     parser = kind_of(config)._train(config, Course(trees, dev, hardware, checkpoint, began))
@@ -83,7 +95,8 @@ def read_dev(config: Config) -> list[Located]:
     """The dev trees, read before training so that a fault in them wastes no time."""
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
-    trees = read_gold(data.dev, config.cleaning, data.encoding, data.skip_broken)
+    read = read_chunked if config.model.kind == "chunker" else read_gold
+    trees = list(read(data.dev, config.cleaning, data.encoding, data.skip_broken))
     if data.dev and not trees:
         raise SpanwiseError(f"{', '.join(data.dev)}: no trees to score")
     if shared := [file for file in find_files(data.dev) if Path(file).resolve() in trained_on]:
@@ -107,18 +120,45 @@ def predict(
     """The parser's tree for the words of each gold tree."""
     results = parser.parse((located.tree.leaves() for located in gold), **options)
     progress = tqdm(results, "parsing", len(gold), unit=" sentences", leave=False, disable=None)
-    pairs = zip(counting_fallbacks(progress), gold, strict=True)
+    pairs, tally = list(zip(progress, gold, strict=True)), Tally()
+    tally.add([result.status for result, _ in pairs])
+    tally.report()
     return [located._replace(tree=result.tree) for result, located in pairs]
 
 
-def counting_fallbacks(results: Iterable[Result]) -> Iterator[Result]:
-    """Pass results on, and at their end say how many were fallbacks."""
-    number, fallbacks, first = 0, 0, ""
-    for number, result in enumerate(results, 1):
-        if result.status not in (OK, EMPTY):
-            fallbacks, first = fallbacks + 1, first or f"sentence {number} ({result.status})"
-        yield result
-    if fallbacks:
-        log.warning(
-            "%d of %d sentences got a flat fallback tree; the first is %s", fallbacks, number, first
-        )
+def predict_chunks(
+    parser: Parser, gold: Sequence[Located], with_tags: bool = True
+) -> list[Located]:
+    """The same for chunks, as flat trees. Only a chunker is given the gold tags."""
+    is_given, tally = with_tags and parser._config.model.kind == "chunker", Tally()
+    sentences = [Sentence(g.tree.leaves(), tags=g.tree.tags() if is_given else None) for g in gold]
+    found = list(parser.chunk(sentences))
+    tally.add([chunked.status for chunked in found])
+    tally.report()
+    return [located._replace(tree=own.tree) for located, own in zip(gold, found, strict=True)]
+
+
+def score_dev(parser: Parser, gold: Sequence[Located]) -> tuple[Scores, list[Located]]:
+    if parser._config.model.kind == "chunker":
+        return score_chunks(gold, predicted := predict_chunks(parser, gold)), predicted
+    return score(gold, predicted := predict(parser, gold), COLLINS), predicted
+
+
+class Tally:
+    """Counts the sentences that got a fallback, to say so at the end."""
+
+    def __init__(self) -> None:
+        self.sentences, self._fallbacks, self._first = 0, 0, ""
+
+    def add(self, statuses: Sequence[str], first: int | None = None) -> None:
+        """`first` is the index of the first of them, if some sentences were passed over."""
+        for number, status in enumerate(statuses, 1 + (self.sentences if first is None else first)):
+            if status not in (OK, EMPTY):
+                self._fallbacks += 1
+                self._first = self._first or f"sentence {number} ({status})"
+        self.sentences += len(statuses)
+
+    def report(self) -> None:
+        if self._fallbacks:
+            message = "%d of %d sentences got a fallback tree; the first is %s"
+            log.warning(message, self._fallbacks, self.sentences, self._first)

@@ -70,7 +70,14 @@ class Splitter:
         self._frequent = {use for use, n in uses.items() if n >= options.function_word_count}
 
     def split(self, tree: Tree) -> Node:
-        options, root = self._options, to_nodes(tree, self._heads)
+        options, root = self._options, self.marked(tree)
+        horizontal = None if options.horizontal == "all" else options.horizontal
+        binarize(root, options.binarize, horizontal)
+        return root
+
+    def marked(self, tree: Tree) -> Node:
+        """With its marks and heads, but not yet binary."""
+        root = to_nodes(tree, self._heads)
         nodes = list(root.preorder())
         head_leaves: dict[Node, Node] = {}
         for node in nodes[:0:-1]:  # The root keeps its bare symbol.
@@ -82,8 +89,6 @@ class Splitter:
                 if (node.symbol.label, _plain(node.word)) in self._frequent:
                     node.mark(WORD_MARK + _plain(node.word))
         self._mark_parents(nodes)
-        horizontal = None if options.horizontal == "all" else options.horizontal
-        binarize(root, options.binarize, horizontal)
         return root
 
     def _mark_phrase(self, node: Node, head_leaf: Node) -> None:

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, ClassVar, Self, Unpack, overload
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack, overload
 
 from spanwise.chart.backends import Hardware, choose_backend
+from spanwise.chunks.derive import derive_chunks
+from spanwise.chunks.iob import Chunked
 from spanwise.errors import SpanwiseError
 from spanwise.files import PathLike
 from spanwise.grammar.counts import GrammarCounts
@@ -14,7 +16,7 @@ from spanwise.parsers.config import Config
 from spanwise.parsers.course import Course
 from spanwise.parsers.model_file import ModelParts, write_model
 from spanwise.parsers.results import EMPTY, Query, QueryOptions, Result
-from spanwise.sentences import Input, Job, job_of
+from spanwise.sentences import Input, Job, SentenceError, job_of
 from spanwise.trees.tree import ROOT, Tree
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ class Parser(ABC):
 
     _NAME: ClassVar[str]
     _OPTIONS: ClassVar[frozenset[str]]  # Those of `Query` that this kind answers.
+    _TAKES_SPANS: ClassVar[bool] = True
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self._config = config
@@ -53,7 +56,7 @@ class Parser(ABC):
     ) -> Iterable[Result]:
         """One result for each sentence, in order: a list for a list, a stream for an iterator.
 
-        A sentence is a list of tokens, a string of tokens separated by blanks, or a `Sentence`.
+        A sentence is a string, which is tokenized; a list of tokens; or a `Sentence`.
 
         exact: search the whole chart. Every option below implies it.
         decode: "viterbi" for the likeliest tree, "brackets" for the most expected correct brackets.
@@ -68,15 +71,31 @@ class Parser(ABC):
         vectors: also give each phrase's vector.
         """
         if isinstance(sentences, str):
-            raise SpanwiseError("give a list of sentences, not one string: parse([text])")
-        query = Query.checked(options)
-        for name in query.model_dump(exclude={"seed", *self._OPTIONS}, exclude_defaults=True):
-            offered = ", ".join(sorted(self._OPTIONS))
-            raise SpanwiseError(f"{self._NAME} has no option '{name}'; it has {offered}")
-        trees = 1 + (query.k_best or 0) + (query.samples or 0)
-        windows = _windows(sentences, min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees))
+            raise SpanwiseError(
+                "give a list of sentences, not one string; for prose, call parse_text"
+            )
+        windows = self._windows(sentences, query := self._query(options))
         results = (result for window in windows for result in self._answer(window, query))
         return results if isinstance(sentences, Iterator) else list(results)
+
+    def parse_text(self, text: str, **options: Unpack[QueryOptions]) -> list[Result]:
+        """Split running prose into sentences, and `parse` them. Offsets are into `text`."""
+        from spanwise.text.prose import split_prose
+
+        if not isinstance(text, str):
+            raise SpanwiseError("parse_text takes one string; for a list of sentences, call parse")
+        return self.parse([*split_prose(text.splitlines(True), self._config.text)], **options)
+
+    def chunk(self, sentences: Iterable[Input]) -> Iterable[Chunked]:
+        """Each sentence's flat phrases, as a list or a stream. A parser reads them off a tree."""
+
+        def chunked(result: Result) -> Chunked:
+            found = self._chunked(result.tree) if result.tokens else Chunked([], [], [])
+            is_flat = result.score == -math.inf
+            return found._replace(chunks=[] if is_flat else found.chunks, status=result.status)
+
+        results = self.parse(sentences)
+        return map(chunked, results) if isinstance(results, Iterator) else [*map(chunked, results)]
 
     def save(self, path: PathLike) -> None:
         """Write the model file, whole or not at all."""
@@ -87,11 +106,43 @@ class Parser(ABC):
         from spanwise.grammar.written.writing import from_counts
         from spanwise.textbook.grammar import Grammar
 
-        if self._config.model.kind not in ("pcfg", "recursive"):
+        if self._config.model.kind not in ("pcfg", "recursive", "lexicalized"):
             raise SpanwiseError(f"{self._NAME} has no plain PCFG to export")
         return Grammar._of(from_counts(GrammarCounts.from_parts(*self._parts()[1:])))
 
+    def _chunked(self, tree: Tree) -> Chunked:
+        return derive_chunks(tree)
+
+    def _query(self, options: Mapping[str, Any]) -> Query:
+        query = Query.checked(options)
+        for name in query.model_dump(exclude={"seed", *self._OPTIONS}, exclude_defaults=True):
+            offered = ", ".join(sorted(self._OPTIONS))
+            raise SpanwiseError(f"{self._NAME} has no option '{name}'; it has {offered}")
+        return query
+
+    def _windows(
+        self, sentences: Iterable[Input], query: Query, first: int = 0
+    ) -> Iterator[list[Job]]:
+        trees = 1 + (query.k_best or 0) + (query.samples or 0)
+        window: list[Job] = []
+        size, most = 0, min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees)
+        for index, sentence in enumerate(sentences, first):
+            if isinstance(sentence, str):
+                from spanwise.text.tokens import tokenize
+
+                sentence = tokenize(sentence, self._config.text)
+            window.append(job_of(sentence, index))
+            size += len(window[-1].tokens) + 1
+            if size >= most:
+                yield window
+                window, size = [], 0
+        if window:
+            yield window
+
     def _answer(self, window: list[Job], query: Query) -> Iterator[Result]:
+        for job in window:
+            if job.constraints and not self._TAKES_SPANS:
+                raise SentenceError(job.number, f"{self._NAME} cannot require or forbid spans")
         with collector_paused():
             answers = self._decode(self._within_limit(window), query)
         return self._completed(window, answers, query)
@@ -110,7 +161,10 @@ class Parser(ABC):
                 answer: Result | str = f"too long: {length} words, limit {limit}"
             else:
                 answer = next(answers) if length else EMPTY
-            yield self._fallback(job, answer, query) if isinstance(answer, str) else answer
+            result = self._fallback(job, answer, query) if isinstance(answer, str) else answer
+            if job.source:
+                result._show_as(job.source)
+            yield result
 
     def _fallback(self, job: Job, status: str, query: Query) -> Result:
         guessed = self._guess_tags(job.tokens)
@@ -147,16 +201,3 @@ class Parser(ABC):
     @abstractmethod
     def _parts(self) -> ModelParts:
         """What the model file holds."""
-
-
-def _windows(sentences: Iterable[Input], most_tokens: int) -> Iterator[list[Job]]:
-    window: list[Job] = []
-    size = 0
-    for index, sentence in enumerate(sentences):
-        window.append(job_of(sentence, index))
-        size += len(window[-1].tokens) + 1
-        if size >= most_tokens:
-            yield window
-            window, size = [], 0
-    if window:
-        yield window

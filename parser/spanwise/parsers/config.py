@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from spanwise.chart.backends import BATCH_MEMORY_MB
 from spanwise.grammar.lexicon import LexiconOptions
 from spanwise.grammar.splits import GrammarOptions
+from spanwise.lexicalized.options import LexicalizedOptions
 from spanwise.neural.options import (
     EncoderOptions,
     HybridOptions,
@@ -15,6 +16,7 @@ from spanwise.neural.options import (
     TrainingOptions,
 )
 from spanwise.settings import Settings
+from spanwise.text.convention import TextOptions
 from spanwise.trees.clean import Cleaning
 
 
@@ -36,7 +38,11 @@ class DataOptions(Settings):
 class ModelOptions(Settings):
     """The [model] table."""
 
-    kind: Literal["pcfg", "recursive", "span", "hybrid"] = "pcfg"
+    kind: Literal["pcfg", "recursive", "span", "hybrid", "lexicalized", "chunker"] = "pcfg"
+
+    @property
+    def is_neural(self) -> bool:
+        return self.kind not in ("pcfg", "lexicalized")
 
 
 class DecodingOptions(Settings):
@@ -52,9 +58,11 @@ class Config(Settings):
     seed: int = Field(default=0, ge=0)
     data: DataOptions = Field(default_factory=DataOptions)
     cleaning: Cleaning = Field(default_factory=Cleaning)
+    text: TextOptions = Field(default_factory=TextOptions)
     grammar: GrammarOptions = Field(default_factory=GrammarOptions)
     lexicon: LexiconOptions = Field(default_factory=LexiconOptions)
     model: ModelOptions = Field(default_factory=ModelOptions)
+    lexicalized: LexicalizedOptions = Field(default_factory=LexicalizedOptions)
     encoder: EncoderOptions = Field(default_factory=EncoderOptions)
     recursive: RecursiveOptions = Field(default_factory=RecursiveOptions)
     span: SpanOptions = Field(default_factory=SpanOptions)

@@ -33,7 +33,7 @@ from spanwise.parsers.model_file import ModelParts
 from spanwise.parsers.neural import Loss
 from spanwise.parsers.recursive import RecursiveParser
 from spanwise.parsers.results import Query, Result
-from spanwise.sentences import Job, SentenceError
+from spanwise.sentences import Job
 from spanwise.trees.tree import Tree
 
 _TAG_RANGE = 15.0  # In training, how far below a word's best tag any other can be.
@@ -41,6 +41,7 @@ _TAG_RANGE = 15.0  # In training, how far below a word's best tag any other can 
 
 class GreedyParser(RecursiveParser):
     _NAME, _OPTIONS = "a greedy model", frozenset({"beam_width", "trace", "vectors"})
+    _TAKES_SPANS = False
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
@@ -97,9 +98,6 @@ class GreedyParser(RecursiveParser):
         return scores, symbols
 
     def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
-        for job in jobs:
-            if job.constraints:
-                raise SentenceError(job.number, f"{self._NAME} cannot require or forbid spans")
         if not jobs:
             return []
         table, width = self._search.word_table(jobs, False), query.beam_width

@@ -8,7 +8,8 @@ from spanwise.errors import SpanwiseError
 from spanwise.files import PathLike
 from spanwise.parsers.base import Parser
 from spanwise.parsers.config import Config, DecodingOptions
-from spanwise.parsers.model_file import read_model
+from spanwise.parsers.model_file import ModelParts, read_model
+from spanwise.shipped import shipped
 
 DEFAULT_MODEL = "english-pcfg"
 
@@ -19,11 +20,13 @@ def kind_of(config: Config) -> type[Parser]:
     return getattr(import_module(f"spanwise.parsers.{name}"), f"{name.title()}Parser")
 
 
-def shipped_models() -> dict[str, Path]:
-    """They sit inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    folder = package / "models" if (package / "models").is_dir() else package.parents[1] / "models"
-    return {path.stem: path for path in sorted(folder.glob("*.model"))}
+def find_model(model: PathLike | None) -> Path:
+    models = shipped("models", ".model")
+    if model is None or (str(model) in models and not Path(model).is_file()):
+        return models[DEFAULT_MODEL if model is None else str(model)]
+    if not Path(model).exists():
+        raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(models)}")
+    return Path(model)
 
 
 def load(
@@ -35,13 +38,13 @@ def load(
     max_length: int | None = None,
 ) -> Parser:
     """Open a model file, or a shipped model by name; by default the shipped English one."""
-    hardware, shipped = Hardware(device, backend, threads), shipped_models()
-    path = DEFAULT_MODEL if model is None else model
-    if model is None or not Path(path).is_file():
-        if not Path(path).exists() and str(path) not in shipped:
-            raise SpanwiseError(f"{path}: no such model file; shipped models: {', '.join(shipped)}")
-        path = shipped.get(str(path), path)
-    parts = read_model(path)
+    hardware, path = Hardware(device, backend, threads), find_model(model)
+    return from_parts(read_model(path), str(path), hardware, max_length)
+
+
+def from_parts(
+    parts: ModelParts, path: str, hardware: Hardware, max_length: int | None = None
+) -> Parser:
     try:
         config = Config.checked(parts.config)
     except SpanwiseError as error:

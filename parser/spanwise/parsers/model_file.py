@@ -24,6 +24,10 @@ class ModelParts(NamedTuple):
 
 
 def write_model(path: PathLike, parts: ModelParts) -> None:
+    replace_file(path, model_bytes(parts))
+
+
+def model_bytes(parts: ModelParts) -> bytes:
     """Equal parts give equal bytes: the archive holds no dates."""
     manifest = {"format": FORMAT, "version": VERSION, "config": parts.config}
     members = {
@@ -35,7 +39,7 @@ def write_model(path: PathLike, parts: ModelParts) -> None:
     with zipfile.ZipFile(content, "w") as archive:
         for name, member in members.items():
             archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
-    replace_file(path, content.getvalue())
+    return content.getvalue()
 
 
 def read_model(path: PathLike) -> ModelParts:

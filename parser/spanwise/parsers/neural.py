@@ -130,7 +130,7 @@ def _encoder_kind(config: Config) -> Any:
 
 def _fingerprint(config: Config, course: Course) -> str:
     """Files may move, and a time budget may grow, without making it another run."""
-    free: Any = {"data": True, "training": {"minutes", "patience"}}
+    free: Any = {"data": True, "text": True, "training": {"minutes", "patience"}}
     digest = hashlib.sha256(config.model_dump_json(exclude=free).encode())
     for trees in (course.trees, [located.tree for located in course.dev]):
         digest.update("\n".join(map(str, trees)).encode() + b"\0")

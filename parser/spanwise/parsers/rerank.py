@@ -9,8 +9,8 @@ import numpy as np
 from torch import Tensor
 
 from spanwise.arrays import Array
-from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.chart.backends.cpu.backend import CpuBackend
+from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.cpu.backend import cpu_backend
 from spanwise.chart.compiled import CompiledGrammar, Derivations, Semiring, unfold_chains
 from spanwise.chart.forest import Forest
 from spanwise.grammar.splits import Splitter
@@ -52,10 +52,7 @@ class RerankParser(RecursiveParser):
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         # Listing trees is serial work on sparse charts, so it stays on the CPU for any device.
-        memory = config.decoding.batch_memory_mb << 20
-        lister = choose_backend(Hardware("cpu", "cpu", hardware.threads), memory)
-        assert isinstance(lister, CpuBackend)
-        self._lister = lister
+        self._lister = cpu_backend(hardware, config.decoding.batch_memory_mb << 20)
 
     def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
         is_phrase = np.array([kind == "phrase" for _, kind in self._names])

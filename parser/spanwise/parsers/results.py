@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from spanwise.arrays import Array
+from spanwise.sentences import Tokenized
 from spanwise.settings import Settings
-from spanwise.trees.tree import Scored, Tree
+from spanwise.trees.tree import Scored, Tree, with_words
 
 OK, EMPTY, NO_PARSE, OUT_OF_MEMORY = "ok", "empty", "no parse", "out of memory"
 MOST_TREES = 100_000
@@ -71,11 +72,23 @@ class Merge(NamedTuple):
     log_p: float
 
 
+class Phrase(NamedTuple):
+    """Tokens `start` to `end`. The characters are None if the sentence came as tokens."""
+
+    label: str
+    text: str
+    start: int
+    end: int
+    char_start: int | None
+    char_end: int | None
+
+
 @dataclass(slots=True)
 class Result:
-    """A sentence's parse. Unless `status` is "ok", it says why `tree` is a flat fallback.
+    """A sentence's parse. Unless `status` is "ok", it says why `tree` is a fallback.
 
-    The later fields are None unless they were asked for.
+    The later fields are None unless they were asked for; `text` and `offsets`, unless the
+    sentence came as text.
     """
 
     tokens: list[str]
@@ -90,3 +103,28 @@ class Result:
     tag_marginals: list[dict[str, float]] | None = None
     merges: list[Merge] | None = None
     vectors: dict[tuple[str, int, int], Array] | None = None
+    text: str | None = None
+    offsets: list[tuple[int, int]] | None = None
+
+    def phrases(self, *labels: str) -> list[Phrase]:
+        """Those under the root with any of `labels`, or all of them; parents first."""
+        found = []
+        for label, start, end in self.tree.spans()[1:]:
+            if label in labels or not labels:
+                text, first, last = " ".join(self.tokens[start:end]), None, None
+                if self.text and self.offsets:
+                    first, last = self.offsets[start][0], self.offsets[end - 1][1]
+                    text = self.text[first - self.offsets[0][0] : last - self.offsets[0][0]]
+                found.append(Phrase(label, text, start, end, first, last))
+        return found
+
+    def _repr_svg_(self) -> str:
+        return self.tree.svg()
+
+    def _show_as(self, source: Tokenized) -> None:
+        """Put the words as typed in place of the forms that the model saw."""
+        self.text, self.offsets = source.text, source.offsets
+        if self.tokens != source.tokens:
+            self.tokens, self.tree = source.tokens, with_words(self.tree, source.tokens)
+            for trees in filter(None, (self.k_best, self.samples)):
+                trees[:] = [Scored(with_words(t, source.tokens), score) for t, score in trees]

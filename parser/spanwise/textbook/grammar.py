@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from spanwise.errors import SpanwiseError
 from spanwise.files import PathLike, name_of, read_lines, replace_file
@@ -60,6 +60,19 @@ class Grammar:
         return cls._of(
             _accepted(read_grammar(read_lines(path, encoding), name_of(path)), normalize)
         )
+
+    @classmethod
+    def from_nltk(cls, grammar: Any) -> Self:
+        """From an `nltk.CFG` or `nltk.PCFG`."""
+        from spanwise.textbook.nltk_grammars import from_nltk
+
+        return cls._of(from_nltk(grammar))
+
+    def to_nltk(self) -> Any:
+        """As an `nltk.CFG`, or with weights an `nltk.PCFG`."""
+        from spanwise.textbook.nltk_grammars import to_nltk
+
+        return to_nltk(self._cfg)
 
     @classmethod
     def _of(cls, cfg: Cfg) -> Self:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from importlib import import_module
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 from spanwise.errors import SpanwiseError
 
@@ -15,6 +16,7 @@ _ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"} | dict.fromkeys(BLANKS, "\
 _NEEDS_ESCAPE = re.compile(f"[(){BLANKS}]")
 
 Value = TypeVar("Value")
+HeadRules = Mapping[str, Sequence[str]]
 
 
 def escape(text: str) -> str:
@@ -100,6 +102,60 @@ class Tree:
             forms.append([*words, *rest][::step])
         return forms
 
+    def with_heads(self, head_rules: HeadRules | None = None) -> Tree:
+        """Each phrase's label followed by its head word, as in NP[dog].
+
+        `head_rules` replace the Penn rules of the labels that they name.
+        """
+        return self._lexicalized(head_rules)[0]
+
+    def dependencies(self, head_rules: HeadRules | None = None) -> list[int | None]:
+        """For each word, the index of the word that it depends on; None for the root's head."""
+        return self._lexicalized(head_rules)[1]
+
+    def _lexicalized(self, head_rules: HeadRules | None) -> tuple[Tree, list[int | None]]:
+        from spanwise.trees.dependencies import lexicalize
+        from spanwise.trees.heads import HeadFinder
+
+        return lexicalize(self, HeadFinder(head_rules))
+
+    def pretty(self) -> str:
+        """A drawing for a terminal."""
+        return import_module("spanwise.pictures.drawing").as_text(self)
+
+    def svg(self) -> str:
+        """A drawing as an SVG document. Jupyter shows it for a tree."""
+        return import_module("spanwise.pictures.drawing").as_svg(self)
+
+    def latex(self) -> str:
+        """A drawing for LaTeX's package `forest`."""
+        return import_module("spanwise.pictures.drawing").as_latex(self)
+
+    def _repr_svg_(self) -> str:
+        return self.svg()
+
+    def to_nltk(self) -> Any:
+        """As an `nltk.Tree`."""
+        import nltk
+
+        return fold(self, lambda node, children: nltk.Tree(node.label, children))
+
+    @staticmethod
+    def from_nltk(tree: Any) -> Tree:
+        """From an `nltk.Tree`. A leaf that is a (word, tag) pair becomes a tag over its word."""
+        if not hasattr(tree, "label"):
+            raise SpanwiseError(f"expected an nltk.Tree, not {type(tree).__name__}")
+        items: list[str | tuple[str, int]] = []
+        pending = [tree]
+        while pending:
+            if hasattr(item := pending.pop(), "label"):
+                items.append((str(item.label()), len(item)))
+                pending.extend(reversed(item))
+            else:
+                is_pair = isinstance(item, tuple) and len(item) == 2
+                items += [(str(item[1]), 1), str(item[0])] if is_pair else [str(item)]
+        return cast(Tree, _unflatten(tuple(items)))
+
     def __str__(self) -> str:
         parts = [
             ")" if item is None
@@ -127,8 +183,10 @@ class Scored(NamedTuple):
     score: float
 
 
-def fold(tree: Tree, combine: Callable[[Tree, list[Any]], Value]) -> Value:
-    """Compute bottom-up: `combine` gets a node and its children's values; a word is its own."""
+def fold(
+    tree: Tree, combine: Callable[[Tree, list[Any]], Value], of_word: Callable[[str], Any] = str
+) -> Value:
+    """Compute bottom-up, from the left: `combine` gets a node and its children's values."""
     nodes: list[Tree] = []
     values: list[list[Any]] = [[]]
     for item in _events(tree):
@@ -136,12 +194,18 @@ def fold(tree: Tree, combine: Callable[[Tree, list[Any]], Value]) -> Value:
             children = values.pop()
             values[-1].append(combine(nodes.pop(), children))
         elif isinstance(item, str):
-            values[-1].append(item)
+            values[-1].append(of_word(item))
         else:
             nodes.append(item)
             values.append([])
     result: Value = values[0][0]
     return result
+
+
+def with_words(tree: Tree, words: Iterable[str]) -> Tree:
+    """The same tree over other words."""
+    given = iter(words)
+    return fold(tree, lambda node, children: Tree(node.label, children), lambda _: next(given))
 
 
 def _events(tree: Tree) -> Iterator[Tree | str | None]:

@@ -16,17 +16,19 @@ def read_raw(
     paths: Iterable[PathLike], encoding: str | None = None, skip_broken: bool = False
 ) -> Iterator[Located]:
     """Every tree as written, with its place."""
+    for file in find_files(paths):
+        yield from trees_in(read_lines(file, encoding), name_of(file), skip_broken)
 
+
+def trees_in(lines: Iterable[str], name: str, skip_broken: bool) -> Iterator[Located]:
     def report(error: SpanwiseError) -> None:
         log.warning("skipped %s", error)
 
-    for file in find_files(paths):
-        lines = read_lines(file, encoding)
-        located = None
-        for located in parse_brackets(lines, name_of(file), report if skip_broken else None):
-            yield located
-        if located is None:
-            log.warning("%s holds no trees", name_of(file))
+    located = None
+    for located in parse_brackets(lines, name, report if skip_broken else None):
+        yield located
+    if located is None:
+        log.warning("%s holds no trees", name)
 
 
 def cleaned(trees: Iterable[Located], options: Cleaning) -> Iterator[Located]:

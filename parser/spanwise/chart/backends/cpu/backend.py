@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from spanwise.arrays import Array
+from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.cpu.inside import Dense, fill
 from spanwise.chart.backends.cpu.lanes import MaxMode, SumMode
@@ -22,6 +23,7 @@ from spanwise.chart.backends.cpu.sparse import (
     sparse_scratch,
 )
 from spanwise.chart.backends.cpu.sparse_k_best import list_best
+from spanwise.chart.backends.cpu.sparse_marginals import sum_sparse
 from spanwise.chart.backends.cpu.sparse_trace import search
 from spanwise.chart.backends.cpu.trace import trace
 from spanwise.chart.backends.cpu.workspace import Workspace
@@ -77,15 +79,35 @@ class CpuBackend(Backend):
     ) -> Trace:
         """k rows for each sentence in turn, best first. Those past its last derivation are -inf."""
         plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch, k)
-        guide = self._guidance(batch, pruning)
-        scratches = self._growing_scratch(plan, guide)
-        scratch, chains = next(scratches), grammar.best_chains.score
-        for lane, length in enumerate(batch.lengths.tolist()):
-            tags, own = batch.tag_scores[lane, :length], slice(lane * k, (lane + 1) * k)
-            while not fill_sparse(plan, scratch, guide, lane, pruning.classes[lane], tags):
-                scratch = next(scratches)
+        chains = grammar.best_chains.score
+        for lane, scratch, tags in self._each_pruned(plan, batch, pruning):
+            own = slice(lane * k, (lane + 1) * k)
             list_best(grammar.layout, plan, chains, scratch, tags, scores[own], nodes[own])
         return Trace(scores, *nodes.transpose(2, 0, 1))
+
+    def marginals_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning, groups: Array
+    ) -> list[Array]:
+        """For each sentence [start, end, group], among the trees that pruning leaves."""
+        plan, found = grammar.derived(sparse_plan_of), []
+        chains, chances = grammar.best_chains, np.exp(plan.rules["score"], dtype=np.float64)
+        for _, scratch, tags in self._each_pruned(plan, batch, pruning):
+            found.append(np.zeros((len(tags) + 1, len(tags) + 1, groups.max() + 1), np.float32))
+            sum_sparse(grammar.layout, plan, chains, chances, scratch, tags, groups, found[-1])
+        return found
+
+    def _each_pruned(
+        self, plan: SparsePlan, batch: Batch, pruning: Pruning
+    ) -> Iterator[tuple[int, Sparse, Array]]:
+        """Each lane in turn, with its lists filled, and its tag scores."""
+        guide = self._guidance(batch, pruning)
+        scratches = self._growing_scratch(plan, guide)
+        scratch = next(scratches)
+        for lane, length in enumerate(batch.lengths.tolist()):
+            tags = batch.tag_scores[lane, :length]
+            while not fill_sparse(plan, scratch, guide, lane, pruning.classes[lane], tags):
+                scratch = next(scratches)
+            yield lane, scratch, tags
 
     def _guidance(self, batch: Batch, pruning: Pruning) -> Guidance:
         coarse = pruning.guide.coarse
@@ -164,6 +186,13 @@ class CpuBackend(Backend):
         plan = grammar.derived(plan_of, semiring)
         fill(_mode(semiring, lanes), g, plan, dense, batch.tag_scores, batch.lengths)
         return dense
+
+
+def cpu_backend(hardware: Hardware, memory: int) -> CpuBackend:
+    """For the searches that only this backend has, whatever device does the rest."""
+    backend = choose_backend(Hardware("cpu", "cpu", hardware.threads), memory)
+    assert isinstance(backend, CpuBackend)
+    return backend
 
 
 def _mode(semiring: Semiring, lanes: int) -> MaxMode | SumMode:

@@ -1,0 +1,1 @@
+"""Flat phrases: IOB tags, column files, chunks from trees, and their scores."""

@@ -1,0 +1,49 @@
+"""Chunk precision, recall and F1, as conlleval defines them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from spanwise.chunks.iob import of_flat_tree
+from spanwise.evaluation.params import Params
+from spanwise.evaluation.parseval import check_aligned, check_beta
+from spanwise.evaluation.scores import Scores, bracket_scores, percent
+from spanwise.trees.brackets import Located
+
+
+def score_chunks(
+    gold: Sequence[Located], predicted: Sequence[Located], beta: float = 1.0
+) -> Scores:
+    """Both are flat trees. A chunk is right if its type, its start and its end all are."""
+    check_beta(beta)
+    check_aligned(gold, predicted, Params())
+    matched, wanted, found = Counter[str](), Counter[str](), Counter[str]()
+    words = right = 0
+    for pair in zip(gold, predicted, strict=True):
+        expected, given = (of_flat_tree(located.tree) for located in pair)
+        wanted.update(chunk[0] for chunk in expected.chunks)
+        found.update(chunk[0] for chunk in given.chunks)
+        matched.update(chunk[0] for chunk in set(expected.chunks) & set(given.chunks))
+        words, right = (
+            words + len(expected.tokens),
+            right + sum(map(str.__eq__, expected.iob, given.iob)),
+        )
+    return {
+        "sentences": len(gold),
+        **bracket_scores(matched.total(), wanted.total(), found.total(), beta),
+        "accuracy": percent(right, words),
+        "by_label": {
+            label: bracket_scores(matched[label], wanted[label], found[label], beta)
+            for label in sorted(wanted | found, key=lambda label: (-wanted[label], label))
+        },
+    }
+
+
+def format_chunk_scores(scores: Scores) -> str:
+    keys = ["gold", "predicted", "precision", "recall", "f1"]
+    keys += ["f_beta"] * (scores["f_beta"] != scores["f1"])
+    types = {"All": scores, **scores["by_label"]}
+    rows = [[name, *(row[key] for key in keys)] for name, row in types.items()]
+    table = tabulate(rows, ["Chunk", *map(str.capitalize, keys)], floatfmt=".2f")
+    return f"{scores['sentences']} sentences, IOB accuracy {scores['accuracy']:.2f}\n\n{table}"

@@ -1,0 +1,1 @@
+"""Trees and scores for people to look at."""

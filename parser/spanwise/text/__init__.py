@@ -1,0 +1,1 @@
+"""From running prose to sentences and tokens."""
