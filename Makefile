@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/spanwise parse --input tokens data/sentences.txt
+	$(BIN)/spanwise parse --format pretty data/sentences.txt
 	$(BIN)/spanwise train configs/sample.toml --out build/sample.model
 	$(BIN)/spanwise evaluate data/sample/dev.mrg --model build/sample.model
 

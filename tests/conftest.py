@@ -28,7 +28,7 @@ def sample_model(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def english():
-    return spanwise.load()
+    return spanwise.load("english-pcfg")
 
 
 @pytest.fixture

@@ -16,7 +16,8 @@ EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(REPO / "configs", tmp_path / "configs")
-    shutil.copytree(REPO / "data/sample", tmp_path / "data/sample")
+    for folder in ("data/sample", "data/grammars"):
+        shutil.copytree(REPO / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     examples = EXAMPLE.findall(page.read_text("utf-8"))
     assert examples

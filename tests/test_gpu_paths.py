@@ -154,7 +154,7 @@ def test_batches_are_sized_from_free_memory(pretend_gpu, monkeypatch, english):
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 0)
     for free in (0, 4 << 30, 8 << 30):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _, free=free: (free, 16 << 30))
-        sizes.append(backend.batch_size(english._grammar, 30))
+        sizes.append(backend.batch_size(english._search.grammar, 30))
     assert sizes[0] == 0 < sizes[1] and sizes[2] // 2 == sizes[1]
 
 

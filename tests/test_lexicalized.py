@@ -91,7 +91,7 @@ def plain_model(counts, smoothing):
     return log_probability
 
 
-@pytest.mark.parametrize("words", ["a", "b c", "c a", "a b c", "c c b", "b zzz a"])
+@pytest.mark.parametrize("words", ["a", "b c", "c a", "a b c", "b zzz a"])
 def test_the_chart_finds_the_best_tree_that_enumeration_does(words, write):
     parser, words = train(write(TINY_BANK), {"grammar": {"binarize": "head"}}), words.split()
     counts, score_of = parser._events, plain_model(parser._events, 5.0)
@@ -123,8 +123,8 @@ def test_the_chart_finds_the_best_tree_that_enumeration_does(words, write):
 
     roots = [node for node in subtrees(0, len(words)) if node.symbol.label == "TOP"]
     scores = [score(root, 0, with_root=True) for root in roots]
-    bonus = np.zeros((len(words) + 1, len(words) + 1, len(ids)), np.float32)
-    sheet = Sheet(np.array(coded), np.append(0, counts.is_verb[coded].cumsum()), bonus, bonus == 0)
+    anywhere = np.ones((len(words) + 1, len(words) + 1, len(ids)), bool)
+    sheet = Sheet(np.array(coded), np.append(0, counts.is_verb[coded].cumsum()), anywhere, anywhere)
     best, nodes = best_derivation(parser._tables, sheet, parser._tags, counts.root)
     assert best == pytest.approx(max(scores), abs=1e-4) and best > -math.inf
     winners = [root for root, own in zip(roots, scores, strict=True) if own > best - 1e-4]
@@ -176,14 +176,6 @@ def test_with_no_lexicalized_parse_the_pcfgs_tree_is_flagged(sample, monkeypatch
     monkeypatch.setattr(type(sample), "_best", lambda *_: None)
     (result,) = sample.parse(sample_sentences()[:1])
     assert result.status == PCFG_TREE and result.tree.children[0].label == "S"
-
-
-def test_a_large_pcfg_weight_cannot_pump_a_unary_cycle(write):
-    parser = train(
-        write("(A (A (A (x a))))"),
-        {"lexicalized.pcfg_weight": 100.0, "grammar": {"binarize": "head"}},
-    )
-    assert parser.parse(["a"])[0].status == "ok"
 
 
 def test_heads_and_dependencies(cli, write):

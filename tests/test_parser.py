@@ -1,6 +1,8 @@
 import gc
 import math
 import random
+import subprocess
+import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count, islice
@@ -138,7 +140,7 @@ def test_bad_model_files(sample_model, write, tmp_path, monkeypatch):
     for bad in (b"", b"(S (N a))", content[:-40], flipped, (tmp_path / "other.zip").read_bytes()):
         with pytest.raises(SpanwiseError, match=r"bad\.model: not a spanwise model"):
             spanwise.load(write(bad, "bad.model"))
-    with pytest.raises(SpanwiseError, match="no such model file; shipped models: english-pcfg"):
+    with pytest.raises(SpanwiseError, match="no such model file; shipped models: english"):
         spanwise.load("klingon")
     monkeypatch.setattr(model_file, "VERSION", 0)
     with pytest.raises(SpanwiseError, match="upgrade spanwise"):
@@ -162,3 +164,22 @@ def test_the_collector_is_left_as_it_was(english):
         with pytest.raises(SpanwiseError):
             english.parse([spanwise.Sentence("a", tags=["no such tag"])])
         assert gc.isenabled() == enabled
+
+
+def test_the_default_model_gives_everyday_sentences_ordinary_labels():
+    sentences = ["Close the door", "Where did you put my keys?", "Did it rain?", "Results"]
+    trees = [result.tree.children[0] for result in spanwise.load().parse(sentences)]
+    assert [tree.label for tree in trees] == ["S", "SBARQ", "SQ", "NP"]
+    assert (REPO / "models/english.model").stat().st_size <= 15_000_000
+
+
+def test_a_pipe_into_head_ends_quietly(sample_model):
+    command = [sys.executable, "-m", "spanwise", "parse", "--input", "tokens", "--model"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*command, sample_model], **pipes) as process:
+        process.stdin.write(b"the dog barked .\n" * 3000)
+        process.stdin.close()
+        assert process.stdout.readline().startswith(b"(TOP")
+        process.stdout.close()
+        complaints = [line for line in process.stderr if b"compiling" not in line]
+    assert (process.returncode, complaints) == (141, [])

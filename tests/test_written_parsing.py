@@ -229,7 +229,7 @@ def test_traces():
 
 def test_the_deterministic_parser_can_miss_a_parse():
     forest = read("owls.pcfg").parse(OWLS, "shift-reduce-deterministic")
-    assert not forest and "dead end" in forest.status
+    assert forest.count == 0 and "dead end" in forest.status
 
 
 def test_best_first_stops_at_its_first_parse():

@@ -28,6 +28,7 @@ def scale(setting: Setting) -> None:
         arguments = ["parse", str(text), "--model", str(model), "--input", "tokens", *options]
         rows.append([name, len(sentences), *isolated(_run, arguments, setting.folder / "out")])
     command = [sys.executable, "-m", "spanwise", "parse", "--input", "tokens"]
+    command += ["--model", "english-pcfg"]
     line = b"I shot an elephant in my pajamas .\n"
     seconds, _ = median_seconds(
         lambda: subprocess.run(command, input=line, capture_output=True, check=True)

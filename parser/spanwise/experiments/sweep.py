@@ -23,7 +23,7 @@ from spanwise.experiments.records import (
     with_absolute_paths,
 )
 from spanwise.experiments.run import read_run_config
-from spanwise.files import PathLike, check_writable
+from spanwise.files import PathLike, check_writable, find_files
 from spanwise.parsers.config import Config
 
 log = logging.getLogger(__name__)
@@ -108,8 +108,7 @@ def _identity(config: Config) -> str:
     """Defaults are left out, so that a release with a new key does not repeat finished runs."""
     paths: Any = {"data": {"train", "dev"}, "encoder": {"vectors"}}
     settings = config.model_dump(exclude=paths, exclude_defaults=True)
-    data = [[*sums.values()] for sums in checksums(config).values()]
-    listed = len(config.data.train)  # A corpus listed twice has its checksums only once.
-    return hashlib.sha256(
-        json.dumps([settings, data, listed], sort_keys=True).encode()
-    ).hexdigest()[:10]
+    sums = checksums(config)
+    data = [[sums["train"][file] for file in find_files(config.data.train)]]  # With its repeats.
+    data += [[*sums[group].values()] for group in ("dev", "vectors")]
+    return hashlib.sha256(json.dumps([settings, data], sort_keys=True).encode()).hexdigest()[:10]

@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
 
     words: Array  # [word]
     verbs: Array  # [word + 1] how many lie before each position
-    bonus: Array  # [start, end, symbol] added to a finished node, and -inf where it is pruned
+    may_end: Array  # [start, end, symbol] whether it may be finished there
     may_grow: Array  # [start, end, symbol] whether two or more of its children may cover that
 
 
@@ -52,10 +52,9 @@ def best_derivation(t: Tables, sheet: Sheet, tags: int, root: int) -> tuple[floa
 @allocating_kernel
 def _fill(t: Tables, s: Sheet, c: _Chart, tags: int) -> bool:
     """False if `c.items` is too small."""
-    length, items, symbols = len(s.words), c.items, s.bonus.shape[2]
-    is_kept = s.bonus > -np.inf
+    length, items, symbols = len(s.words), c.items, s.may_end.shape[2]
     # Whether a phrase could take its first modifier from a head child on this span.
-    may_start = is_kept.copy()
+    may_start = s.may_end.copy()
     for start, end, symbol in zip(*np.nonzero(s.may_grow)):  # noqa: B905 - Numba has no `strict`
         may_start[start, start + 1 : end, symbol] = may_start[start + 1 : end, end, symbol] = True
     known = {(0, 0, 0, 0, 0, 0): 0}
@@ -65,7 +64,7 @@ def _fill(t: Tables, s: Sheet, c: _Chart, tags: int) -> bool:
             known.clear()
             if width == 1:
                 for tag in range(tags):
-                    score = s.bonus[start, end, tag]
+                    score = 0.0 if s.may_end[start, end, tag] else -np.inf
                     _offer(c, known, score, (_DONE, tag, e.NONE, start, tag, e.NONE), -1, -1)
             elif s.may_grow[start, end].any():
                 for split in range(start + 1, end):
@@ -81,13 +80,8 @@ def _fill(t: Tables, s: Sheet, c: _Chart, tags: int) -> bool:
                 elif item.side == e.RIGHT:
                     score += _log(_modifier_chance(t, s, c, at, e.STOP))
                     _offer(c, known, score, (e.LEFT, symbol, head, place, tag, e.NONE), at, -1)
-                elif item.side == e.LEFT and is_kept[start, end, symbol]:
+                elif item.side == e.LEFT and s.may_end[start, end, symbol]:
                     score += _log(_modifier_chance(t, s, c, at, e.STOP))
-                    score += s.bonus[start, end, symbol]
-                    begun = items[item.grown]
-                    if item.child < 0 and begun.grown < 0:
-                        # One child. If that could gain, a cycle of them would gain for ever.
-                        score = min(score, items[begun.child].score)
                     _offer(c, known, score, (_DONE, symbol, e.NONE, place, tag, e.NONE), at, -1)
                 elif item.side == _DONE:
                     c.event[e.HEAD], c.event[e.TAG], c.event[e.WORD] = symbol, tag, s.words[place]

@@ -74,7 +74,7 @@ class Trainer:
         progress = self._progress
         while progress.epoch < self._options.epochs:
             if reason := self._reason_to_stop():
-                log.info("stopping: %s", reason)
+                log.log(logging.INFO if progress.epoch else logging.WARNING, "stopping: %s", reason)
                 break
             loss = self._epoch(lesson)
             progress.epoch, progress.batch = progress.epoch + 1, 0
@@ -154,7 +154,8 @@ class Trainer:
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
     """Seed torch, and afterwards give the caller's generators back as they were."""
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
-        torch.manual_seed(seed)
+        # `torch.manual_seed` would also reach the generators of devices that are not in use.
+        (torch.default_generator if device.type == "cpu" else torch).manual_seed(seed)
         yield
 
 

@@ -1,6 +1,7 @@
 """A Hugging Face transformer as the encoder. The model file then holds all of it."""
 
 import json
+import re
 from functools import lru_cache
 from typing import Any, Self
 
@@ -20,6 +21,8 @@ except ImportError:
         "this model's encoder is a transformer; install spanwise with its extra 'transformers'"
     ) from None
 
+_SAFELY = {"trust_remote_code": False, "dtype": torch.float32}
+_CODE = re.compile("auto_map|implementation|use_kernels|quantization|custom_")
 _CACHED_WORDS = 1 << 16
 _MOST_POSITIONS = 512  # Attention's cost is quadratic, and a phrase needs no more context.
 _AS_TYPED = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
@@ -35,8 +38,10 @@ class TransformerEncoder(Encoder):
         super().__init__()
         self.vocabulary, self.size = vocabulary, 2 * options.hidden_size
         self._rate = options.transformer_rate
-        config = transformers.AutoConfig.for_model(**vocabulary["transformer"])
-        self.model = model or transformers.AutoModel.from_config(config, dtype=torch.float32)
+        # Some settings make the library fetch and run code, which opening a model must never do.
+        settings = {k: v for k, v in vocabulary["transformer"].items() if not _CODE.search(k)}
+        config = transformers.AutoConfig.for_model(**settings)
+        self.model = model or transformers.AutoModel.from_config(config, **_SAFELY)
         self.halves = nn.ModuleList(nn.Linear(config.hidden_size, self.size // 2) for _ in range(2))
         self.edges = nn.Parameter(torch.randn(2, config.hidden_size))
         self.dropout = nn.Dropout(options.dropout)
@@ -61,11 +66,10 @@ class TransformerEncoder(Encoder):
     def fresh(cls, options: EncoderOptions, sentences: Sentences, encoding: str | None) -> Self:
         name = options.transformer
         try:
-            safely = {"trust_remote_code": False}
             tokenizer = transformers.AutoTokenizer.from_pretrained(
-                name, add_prefix_space=True, **safely
+                name, add_prefix_space=True, trust_remote_code=False
             )
-            model = transformers.AutoModel.from_pretrained(name, dtype=torch.float32, **safely)
+            model = transformers.AutoModel.from_pretrained(name, **_SAFELY)
         except (OSError, ValueError) as error:
             cause = str(error).strip().partition("\n")[0]
             raise SpanwiseError(f"{name}: cannot load this transformer: {cause}") from None

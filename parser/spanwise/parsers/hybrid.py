@@ -32,7 +32,7 @@ from spanwise.trees.tree import ROOT, Scored, Tree
 log = logging.getLogger(__name__)
 
 _END = " end"  # As a word and as its tag. No treebank can hold a blank.
-_WEIGHTS_TRIED, _UNTUNED_WEIGHT = (1.0, 2.0, 4.0, 8.0, 16.0), 4.0
+_WEIGHTS_TRIED, _UNTUNED_WEIGHT = (0.5, 1.0, 2.0, 4.0), 1.0
 _LEAST_LABEL_CHANCE = 1e-9  # For a label that training never saw at the top of a span.
 
 

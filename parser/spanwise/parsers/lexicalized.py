@@ -24,7 +24,6 @@ from spanwise.parsers.search import GrammarSearch, Problem
 from spanwise.sentences import Job
 
 PCFG_TREE = "no lexicalized parse, so this is the PCFG's tree"
-_EVEN = 0.5  # The marginal at which a node gains nothing from `pcfg_weight`.
 _LOWER = 0.01  # The second try's threshold, against the first's.
 
 
@@ -102,9 +101,7 @@ class LexicalizedParser(Parser):
         verbs = np.append(0, self._events.is_verb[words].cumsum())
         whole, part = (marginals.take(groups, axis=2) for groups in self._groups)
         for threshold in (options.threshold, _LOWER * options.threshold):
-            is_kept, bonus = whole > threshold, np.full(whole.shape, -np.inf, np.float32)
-            bonus[is_kept] = options.pcfg_weight * (whole[is_kept].clip(max=1) - _EVEN)
-            sheet = Sheet(words, verbs, bonus, is_kept | (part > threshold))
+            sheet = Sheet(words, verbs, whole > threshold, np.maximum(whole, part) > threshold)
             score, nodes = best_derivation(self._tables, sheet, self._tags, self._events.root)
             if len(nodes):
                 tree = tree_of(self._labeling.outline(nodes.tolist()), job.tokens)

@@ -11,7 +11,7 @@ from spanwise.parsers.config import Config, DecodingOptions
 from spanwise.parsers.model_file import ModelParts, read_model
 from spanwise.shipped import shipped
 
-DEFAULT_MODEL = "english-pcfg"
+DEFAULT_MODEL = "english"
 
 
 def kind_of(config: Config) -> type[Parser]:

@@ -19,9 +19,12 @@ body { font: 16px/1.5 system-ui, sans-serif; margin: 2em; color: #1b1b1b; backgr
 table { border-collapse: collapse } th, td { padding: .15em .8em; border-bottom: 1px solid #ddd }
 section { border-top: 1px solid #ccc; margin-top: 1.5em } small, figcaption { color: #555 }
 figure { margin: 0; overflow-x: auto; min-width: 0 } .pair { display: flex; gap: 2em }
-.pair figure { flex: 1 } .tables { display: flex; flex-wrap: wrap; gap: 0 4em; align-items: start }
+.pair figure { flex: 1 } .pair figure > svg { max-width: 100%; height: auto }
+label:has(:checked) + .pair { display: block } label:has(:checked) + .pair svg { max-width: none }
+.tables { display: flex; flex-wrap: wrap; gap: 0 4em; align-items: start }
 """
 CLOSING = "</body>\n</html>\n"
+_ZOOM = '<label><input type="checkbox"> Full size</label>'
 _WORST, _LENGTH_STEP = 20, 10
 _COLUMNS = ("gold", "predicted", "precision", "recall", "f1")
 
@@ -73,9 +76,8 @@ def report(
                 ("Gold", "Predicted"), trees, _unmatched(trees, params), strict=True
             )
         )
-        parts.append(
-            f'<section>{_sentence(trees[0], note)}<div class="pair">{figures}</div></section>'
-        )
+        pair = f'<div class="pair">{figures}</div>'
+        parts.append(f"<section>{_sentence(trees[0], note)}{_ZOOM}{pair}</section>")
     return "\n".join([*parts, CLOSING])
 
 

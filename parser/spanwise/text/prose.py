@@ -18,8 +18,12 @@ _OTHERS = (
     "u.k u.n u.s.a d.c jan feb aug sept oct nov dec"
 )
 _OPENERS = (
-    "a after although an and as at but for he her his how however i if in it my on our she so that "
-    "the their then there these they this we what when where who why yet you"
+    "a after all also although an and another any as at because before both but by can did do does "
+    "during each even every everyone finally for from he her here his how however i if in instead "
+    "is it its later let many meanwhile more most my next no nobody not nothing now on once one "
+    "only other our people please she since so some someone still such that the their then there "
+    "these they this those thus to today unfortunately was we what when where while who why with "
+    "yes yet you your"
 )
 _LONGEST_PARAGRAPH = 1 << 16  # Characters. A longer one gives up its finished sentences early.
 _STRAIGHT = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")  # Older Punkts know no others.

@@ -176,8 +176,6 @@ def _shift_reduce(grammar: Cfg, words: Sequence[int], options: Options, backtrac
             onward.append((_Stack(word, stack), frozenset(), None, (0.0, ())))
         pending += reversed(onward) if backtracks else onward[:1]
         is_dead_end = not onward
-    if not backtracks and search.root not in search.found and not search.gave_up:
-        search.gave_up = "no parse: the deterministic parser's first choices led to a dead end"
     return search.packed()
 
 

@@ -93,6 +93,8 @@ class Earley:
         grammar, position = self._rules.grammar, len(self.columns) - 1
         if not grammar.rules:
             return "no parse: the grammar derives no sentence"
+        if (grammar.start, 0, len(self._words)) in self.chart:
+            return "no parse found: there is one, but this parser's choices led to a dead end"
         words = self._rules.first_words(set(self._waiting[position]))
         by_text = sorted(words, key=lambda word: grammar.names[word].text)
         choices = [listed(grammar, by_text)] * bool(words)

@@ -29,7 +29,7 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
     # Numba's cache watches only the function's own file, but kernels inline code from others.
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent)}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     try:
         return numba.njit(function, cache=True, **options)
@@ -38,9 +38,8 @@ def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
 
 
 @cache
-def _source_digest() -> str:
-    here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parents[1] / "layout.py"]
+def _source_digest(folder: Path) -> str:
+    sources = [*sorted(folder.glob("*.py")), Path(__file__).parents[2] / "layout.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 
@@ -50,7 +49,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     given = False
 
     def on_start(self, compiling: Any) -> None:
-        if not self.given and compiling.data["dispatcher"].__module__.startswith(__package__):
+        if not self.given and compiling.data["dispatcher"].__module__.startswith("spanwise."):
             self.given = True
             log.info("compiling the parser for this processor; later runs reuse the result")
 
