@@ -50,5 +50,5 @@ def test_other_errors_are_not_retried():
 def test_a_tiny_budget_changes_no_tree(train_on):
     text, sentences = "(S (S (A a) (A a)) (S (A a) (A a)))", [["a"] * 399, ["a"] * 4, ["a"] * 4]
     tight = train_on(text, {"decoding.batch_memory_mb": 1})
-    assert tight._backend.batch_size(tight._grammar, 399) == 0
+    assert tight._backend.batch_size(tight._search.grammar, 399) == 0
     assert tight.parse(sentences, exact=True) == train_on(text).parse(sentences, exact=True)

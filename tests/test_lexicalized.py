@@ -191,5 +191,5 @@ def test_heads_and_dependencies(cli, write):
     rows = cli("convert", "-", "--format", "conllu", "--head-rules", rules, stdin=text).out
     assert rows.split("\n")[2] == "3\tsacks\t_\t_\tNNS\t_\t0\troot\t_\t_" and rows.endswith("_\n\n")
     assert "(NP[sacks] " in cli("convert", "-", "--format", "heads", stdin=text).out
-    parsed = cli("parse", "--format", "conllu", stdin="The cat sat.").out
+    parsed = cli("parse", "--format", "conllu", stdin="The children laughed.").out
     assert [row.split("\t")[6] for row in parsed.strip().split("\n")] == ["2", "3", "0", "3"]

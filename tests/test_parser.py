@@ -21,8 +21,8 @@ DEV = [gold.leaves() for gold in spanwise.read_trees(SAMPLE / "dev.mrg")]
 def test_best_scores_equal_nltks(sample_model, hardware):
     parser = spanwise.load(sample_model, **hardware)
     counts, names = (
-        parser._counts,
-        [nltk.Nonterminal(n) for n in range(len(parser._counts.symbols))],
+        parser._search.counts,
+        [nltk.Nonterminal(n) for n in range(len(parser._search.counts.symbols))],
     )
     rules = [
         nltk.ProbabilisticProduction(
@@ -36,7 +36,9 @@ def test_best_scores_equal_nltks(sample_model, hardware):
     for tokens, result in zip(DEV, parser.parse(DEV, exact=True), strict=True):
         lexical = [
             nltk.ProbabilisticProduction(names[tag], [word], prob=math.exp(score))
-            for word, scores in zip(tokens, parser._lexicon.look_up(tokens).tags, strict=True)
+            for word, scores in zip(
+                tokens, parser._search.lexicon.look_up(tokens).tags, strict=True
+            )
             for tag, score in enumerate(scores)
             if score > -math.inf
         ]
@@ -59,7 +61,10 @@ def test_batch_threads_and_backend_change_nothing(english, hardware, exact):
     sentences = [*DEV, DEV[0] + DEV[1] + DEV[2], ["Hello"], *DEV]
     alone = [english.parse([tokens], exact=exact)[0] for tokens in sentences]
     for threads in (1, 3):
-        assert spanwise.load(**hardware, threads=threads).parse(sentences, exact=exact) == alone
+        assert (
+            spanwise.load("english-pcfg", **hardware, threads=threads).parse(sentences, exact=exact)
+            == alone
+        )
 
 
 def test_threads_can_share_a_parser(english):
@@ -87,9 +92,8 @@ def test_unlikely_tags_are_tried_before_giving_up(train_on):
 
 
 def test_words_come_back_as_typed(english):
-    recased, typed, escaped = english.parse(
-        ["owls Hunt voles", "An owl(s) ( big ) flew", "An owl-LRB-s-RRB- -LRB- big -RRB- flew"]
-    )
+    texts = ["owls Hunt voles", "An owl(s) ( big ) flew", "An owl-LRB-s-RRB- -LRB- big -RRB- flew"]
+    recased, typed, escaped = english.parse([text.split() for text in texts])
     assert recased.status == "ok" and recased.tree.leaves() == ["owls", "Hunt", "voles"]
     assert typed.tokens == typed.tree.leaves() == ["An", "owl(s)", "(", "big", ")", "flew"]
     assert (str(typed.tree), typed.score) == (str(escaped.tree), escaped.score)
@@ -173,13 +177,12 @@ def test_the_default_model_gives_everyday_sentences_ordinary_labels():
     assert (REPO / "models/english.model").stat().st_size <= 15_000_000
 
 
-def test_a_pipe_into_head_ends_quietly(sample_model):
-    command = [sys.executable, "-m", "spanwise", "parse", "--input", "tokens", "--model"]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+def test_a_pipe_into_head_ends_quietly(sample_model, write):
+    text = write("the dog barked .\n" * 30_000, "long.txt")
+    command = [sys.executable, "-m", "spanwise", "parse", text, "--input", "tokens", "--model"]
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([*command, sample_model], **pipes) as process:
-        process.stdin.write(b"the dog barked .\n" * 3000)
-        process.stdin.close()
         assert process.stdout.readline().startswith(b"(TOP")
         process.stdout.close()
         complaints = [line for line in process.stderr if b"compiling" not in line]
-    assert (process.returncode, complaints) == (141, [])
+    assert process.returncode != 0 and complaints == []

@@ -29,14 +29,14 @@ def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
         (SAMPLE / "train.mrg").read_text(), {"decoding.beam": 1e-3, "grammar.vertical": 3}
     )
     sentences = [tree.leaves() for tree in spanwise.read_trees(SAMPLE / "dev.mrg")]
-    exact, search, tries = parser.parse(sentences, exact=True), parser._search, []
+    exact, search, tries = parser.parse(sentences, exact=True), parser._search._try, []
 
-    def spy(answerer, marked, jobs, beam, cutoff):
+    def spy(backend, jobs, solve, marked, charts, beam, cutoff):
         tries.append(beam)
-        return search(answerer, marked, jobs, beam, cutoff)
+        return search(backend, jobs, solve, marked, charts, beam, cutoff)
 
-    monkeypatch.setattr(parser, "_search", spy)
-    monkeypatch.setattr(parser, "_gains_from_pruning", True)
+    monkeypatch.setattr(parser._search, "_try", spy)
+    monkeypatch.setattr(parser._search, "gains_from_pruning", True)
     assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
     assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
 

@@ -169,7 +169,7 @@ def test_bad_queries(english, sentence, options, message):
 
 def test_command_line(cli, owls_model):
     def parse(*options, stdin=f"{OWLS}\n"):
-        return cli("parse", "--model", owls_model, *options, stdin=stdin)
+        return cli("parse", "--model", owls_model, "--input", "tokens", *options, stdin=stdin)
 
     assert (
         parse("--k-best", 9, stdin=f"{OWLS}\n\nowls").out

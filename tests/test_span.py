@@ -72,7 +72,8 @@ def every_tree(model, words):
         return [(children[0], score) for children, score in found]
 
     whole = [*bare(0, len(words)), *labeled(0, len(words))]
-    return {Tree("TOP", children): score for children, score in whole}
+    total = np.logaddexp.reduce([score for _, score in whole])
+    return {Tree("TOP", children): score - total for children, score in whole}
 
 
 def meets(tree, sentence):

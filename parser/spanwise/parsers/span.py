@@ -10,7 +10,7 @@ from spanwise.arrays import Array
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.span.bracketing import GRAMMAR, PHRASE, batch_of, pieces
+from spanwise.neural.span.bracketing import GRAMMAR, PHRASE, batch_of, log_partition, pieces
 from spanwise.neural.span.loss import SpanLoss, chains_of
 from spanwise.neural.span.network import SpanNetwork
 from spanwise.parsers.collector import collect_young
@@ -66,7 +66,9 @@ class SpanParser(NeuralParser[SpanNetwork]):
         def work(indices: list[int]) -> list[Result | str]:
             chosen = [jobs[index] for index in indices]
             spans, tags, fences = self._network([job.tokens for job in chosen])
-            tag_scores = tags.cpu().numpy()
+            tag_scores, lengths = tags.cpu().numpy(), np.array([len(j.tokens) for j in chosen])
+            # Every tree has a first word, so this makes each one's score its log-probability.
+            tag_scores[:, 0] -= log_partition(self._backend, spans.cpu().numpy(), lengths)[:, None]
             for job, scores in zip(chosen, tag_scores, strict=True):
                 self._labels.bar_tags(job, scores)
             answers: list[Result | str] = [*self._best(chosen, spans, tag_scores, fences)]
@@ -108,4 +110,4 @@ class SpanParser(NeuralParser[SpanNetwork]):
         sentences = [job.tokens for job in jobs]
         trees = self._labels.trees(sentences, np.stack([start, end]), chosen, tags.argmax(axis=2))
         totals = score + tags.max(axis=2).sum(axis=1, dtype=float, where=is_span[:, 0, 1:])
-        return list(map(Result, sentences, trees, totals.tolist()))
+        return list(map(Result, sentences, trees, totals.clip(max=0).tolist()))

@@ -45,6 +45,14 @@ def pieces(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
         yield Batch(*(table[rows] for table in batch if table is not None))
 
 
+def log_partition(backend: Backend, phrase: Array, lengths: Array) -> Array:
+    """[batch] the log of the sum over all trees, from each span's score for having any label."""
+    batch, rows = batch_of(phrase, lengths), np.arange(len(lengths))
+    assert batch.span_scores is not None
+    batch.span_scores[rows, 0, lengths, PHRASE] = np.logaddexp(phrase[rows, 0, lengths], 0)
+    return np.concatenate([backend.log_partition(GRAMMAR, own) for own in pieces(backend, batch)])
+
+
 def phrase_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
     """[batch] the log partition, and [batch, start, end] the probability of a PHRASE."""
     groups, length = (np.arange(3) == PHRASE).astype(np.int64), batch.tag_scores.shape[1]
