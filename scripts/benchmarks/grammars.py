@@ -27,7 +27,7 @@ def grammars(path: Path | None) -> None:
     lines = read_lines(path.with_name(f"{path.stem}_sentences.txt"))
     cases = [line.split(" : ") for line in lines if line[:1].isdigit()]
     counts, sentences = [int(count) for count, _ in cases], [text.split() for _, text in cases]
-    rows = []
+    rows: list[list[Any]] = []
     for algorithm in ("earley", "cky", "chart-top-down", "chart-bottom-up"):
         loading, ours = _timed(spanwise.Grammar.read, path)
         seconds, found = _timed(list, (f.count for f in ours.parse_all(sentences, algorithm)))
