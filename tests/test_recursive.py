@@ -232,7 +232,9 @@ def test_an_option_of_another_kind_is_refused(greedy, reranker, sample_model):
 def test_trace_and_vectors_on_the_command_line(greedy, cli, tmp_path):
     greedy.save(model := tmp_path / "greedy.model")
     (result,) = greedy.parse(["the dog ran 007"], trace=True, vectors=True)
-    lines = cli("parse", "--model", model, "--trace", stdin="the dog ran 007\n\n").out.split("\n")
+    lines = cli(
+        "parse", "--model", model, "--input", "lines", "--trace", stdin="the dog ran 007\n\n"
+    ).out.split("\n")
     assert lines[0].split() == ["step", "span", "node", "neural", "log", "P", "words"]
     for line, merge in zip(lines[2:-4], result.merges, strict=True):
         assert line.split()[1:3] == [f"{merge.start}-{merge.end}", merge.label]
