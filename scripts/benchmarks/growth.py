@@ -27,7 +27,7 @@ def growth(setting: Setting, plot: Path | None) -> None:
         curves["Sentences a call"].append((size, *_rates(model, calls)))
     for config in ("pcfg-bare", "pcfg-plain", "pcfg-parents", "pcfg"):
         parser: Any = spanwise.load(setting.model(config))
-        pairs = parser._grammar.layout.wide_pairs
+        pairs = parser._search.grammar.layout.wide_pairs
         curves["Phrase pairs"].append((pairs, *_rates(setting.model(config), [some])))
     curves["Phrase pairs"].sort()
     for threads in setting.thread_counts:

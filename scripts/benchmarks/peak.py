@@ -56,10 +56,10 @@ def peak(setting: Setting) -> None:
     limit = steps / median_seconds(lambda: kernel(mode, data, _ROUNDS))[0]
 
     parser: Any = spanwise.load(setting.model("pcfg"), device="cpu", threads=1)
-    grammar, rows = parser._grammar, []
+    grammar, rows = parser._search.grammar, []
     for length in (10, 20, 30):
         chosen = [tokens for tokens in setting.sentences if len(tokens) == length][:LANES]
-        tags = np.stack([parser._lexicon.look_up(tokens).tags for tokens in chosen])
+        tags = np.stack([parser._search.lexicon.look_up(tokens).tags for tokens in chosen])
         batch = Batch(tags, np.full(len(chosen), length, np.int32))
         seconds, _ = median_seconds(partial(parser._backend.chart, grammar, batch, Semiring.MAX))
         rate = len(chosen) * _operations(grammar.layout, length) / seconds

@@ -57,7 +57,8 @@ def _nltk(model: Path, sentences: list[list[str]]) -> Run:
     import nltk
 
     parser: Any = spanwise.load(model, device="cpu")
-    grammar, words = parser._grammar, sorted({word for tokens in sentences for word in tokens})
+    grammar = parser._search.grammar
+    words = sorted({word for tokens in sentences for word in tokens})
     names = [nltk.Nonterminal(symbol) for symbol in range(grammar.rules.symbols)]
     rules = [
         (names[rule[0]], [names[child] for child in rule[1:]], score)
@@ -67,7 +68,7 @@ def _nltk(model: Path, sentences: list[list[str]]) -> Run:
         )
         for rule, score in zip(table, scores, strict=True)
     ]
-    lexical = parser._lexicon.look_up(words).tags
+    lexical = parser._search.lexicon.look_up(words).tags
     rules += [(names[t], [words[w]], lexical[w, t]) for w, t in np.argwhere(lexical > -np.inf)]
     productions = [
         nltk.ProbabilisticProduction(a, b, prob=math.exp(score)) for a, b, score in rules
@@ -85,8 +86,10 @@ def _torch_struct(model: Path, sentences: list[list[str]], with_trees: bool) -> 
     warnings.filterwarnings("ignore", ".*arg_constraints")
     torch.set_num_threads(1)
     parser: Any = spanwise.load(model, device="cpu")
-    rules, roots = (torch.tensor(table)[None] for table in _without_unary_rules(parser._grammar))
-    tags = [parser._lexicon.look_up(tokens).tags for tokens in sentences]
+    rules, roots = (
+        torch.tensor(table)[None] for table in _without_unary_rules(parser._search.grammar)
+    )
+    tags = [parser._search.lexicon.look_up(tokens).tags for tokens in sentences]
     inputs = [(torch.tensor(table).clamp(min=_IMPOSSIBLE)[None], rules, roots) for table in tags]
     if not with_trees:
         seconds, totals = median_seconds(lambda: [SentCFG(scores).max.item() for scores in inputs])
@@ -120,11 +123,11 @@ def _without_unary_rules(grammar: Any) -> tuple[Any, Any]:
 
 def _with_unary_rules(parser: Any, spans: Any, tags: Any, tokens: list[str]) -> spanwise.Tree:
     """Label torch-struct's brackets, `spans` [width - 2, start, phrase], for scoring."""
-    length, grammar = len(tokens), parser._grammar
+    length, grammar = len(tokens), parser._search.grammar
     allowed = np.full((1, length + 1, length + 1, grammar.rules.symbols), -np.inf, np.float32)
     allowed[0, np.arange(length), np.arange(length) + 1] = 0
     for extra, start, _ in np.argwhere(spans > 0):
         allowed[0, start, start + extra + 2] = 0
     batch = Batch(tags[None], np.array([length], np.int32), allowed)
     (found,) = unfold_chains(grammar, parser._backend.best(grammar, batch), batch.lengths).listed()
-    return tree_of(parser._labeling.outline(found.nodes), tokens)
+    return tree_of(parser._search.labeling.outline(found.nodes), tokens)
