@@ -102,6 +102,11 @@ def demand_scores(
         for (start, end), demand in spans.items():
             if end - start < length:
                 sentence[start, end, [not demand.allows(m) for m in marked.mark_sets]] = -np.inf
-            if demand.required:  # With nothing crossing it, a binary tree must contain it.
-                sentence[:start, start + 1 : end] = sentence[start + 1 : end, end + 1 :] = -np.inf
+            if demand.required:
+                bar_crossing(sentence, start, end)
     return scores
+
+
+def bar_crossing(scores: Array, start: int, end: int) -> None:
+    """In [start, end, ...]. With nothing crossing a span, a binary tree must contain it."""
+    scores[:start, start + 1 : end] = scores[start + 1 : end, end + 1 :] = -np.inf

@@ -8,7 +8,7 @@ from tabulate import tabulate
 from spanwise.chunks.iob import of_flat_tree
 from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_aligned, check_beta
-from spanwise.evaluation.scores import Scores, bracket_scores, percent
+from spanwise.evaluation.scores import Scores, bracket_scores, label_scores, percent
 from spanwise.trees.brackets import Located
 
 
@@ -25,18 +25,13 @@ def score_chunks(
         wanted.update(chunk[0] for chunk in expected.chunks)
         found.update(chunk[0] for chunk in given.chunks)
         matched.update(chunk[0] for chunk in set(expected.chunks) & set(given.chunks))
-        words, right = (
-            words + len(expected.tokens),
-            right + sum(map(str.__eq__, expected.iob, given.iob)),
-        )
+        words += len(expected.tokens)
+        right += sum(map(str.__eq__, expected.iob, given.iob))
     return {
         "sentences": len(gold),
         **bracket_scores(matched.total(), wanted.total(), found.total(), beta),
         "accuracy": percent(right, words),
-        "by_label": {
-            label: bracket_scores(matched[label], wanted[label], found[label], beta)
-            for label in sorted(wanted | found, key=lambda label: (-wanted[label], label))
-        },
+        "by_label": label_scores(matched, wanted, found, beta),
     }
 
 

@@ -37,9 +37,9 @@ def convert(paths: tuple[str, ...], name: str, head_rules: str | None, **reading
 
 
 def _words(tree: Tree, name: str) -> str:
-    from spanwise.chunks.derive import derive_chunks
-
     if name == "chunks":
+        from spanwise.chunks.derive import derive_chunks
+
         return as_chunks(derive_chunks(tree), "columns")
     if name == "json":
         record = {"tokens": tree.leaves(), "tags": tree.tags(), "tree": str(tree)}

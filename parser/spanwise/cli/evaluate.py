@@ -8,6 +8,7 @@ import click
 from spanwise.cli import options
 
 if TYPE_CHECKING:
+    from spanwise.evaluation.params import Params
     from spanwise.parsers.base import Parser
     from spanwise.trees.brackets import Located
 
@@ -36,11 +37,13 @@ if TYPE_CHECKING:
 def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) -> None:
     """Score PREDICTED trees or chunks, or a model's, against GOLD."""
     from spanwise.chunks.reading import holds_columns
+    from spanwise.evaluation.params import COLLINS, read_params
     from spanwise.evaluation.parseval import check_beta
     from spanwise.files import check_writable
 
     if (predicted is None) == (model is None):
         raise click.UsageError("give either a PREDICTED file or --model")
+    params = read_params(given["prm"]) if given["prm"] else COLLINS
     check_beta(given["beta"])
     if given["html"]:
         check_writable(given["html"])
@@ -52,9 +55,9 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
         _chunks(gold, predicted, parser, given)
     elif given["evalb"]:
         _refuse(given, ["html", "against"], "--evalb")
-        _evalb(_trees(gold, predicted, parser, given), given)
+        _evalb(_trees(gold, predicted, parser, given), params, given)
     else:
-        _brackets(gold, _trees(gold, predicted, parser, given), given)
+        _brackets(gold, _trees(gold, predicted, parser, given), params, given)
 
 
 def _refuse(given: dict[str, Any], names: list[str], mode: str) -> None:
@@ -70,21 +73,10 @@ def _load(model: str, given: dict[str, Any]) -> "Parser":
     )
 
 
-def _params(given: dict[str, Any]) -> Any:
-    from spanwise.evaluation.params import COLLINS, read_params
-
-    return read_params(given["prm"]) if given["prm"] else COLLINS
-
-
-def _query(given: dict[str, Any]) -> Any:
-    return {key: given[key] for key in ("exact", "decode", "beam_width")}
-
-
 def _trees(gold: str, predicted: str | None, parser: "Parser | None", given: Any) -> "Trees":
     from spanwise.evaluation import inputs
 
     reading = given["encoding"], given["skip_broken"]
-    _params(given)  # A fault in the file should not wait for the parse.
     if predicted is not None:
         read = inputs.read_as_written if given["evalb"] else inputs.read_cleaned
         return read(gold, predicted, *reading)
@@ -92,13 +84,14 @@ def _trees(gold: str, predicted: str | None, parser: "Parser | None", given: Any
 
     assert parser
     expected = read_gold([gold], parser._config.cleaning, *reading)
-    return expected, predict(parser, expected, **_query(given))
+    query = {key: given[key] for key in ("exact", "decode", "beam_width")}
+    return expected, predict(parser, expected, **query)
 
 
-def _evalb(trees: "Trees", given: dict[str, Any]) -> None:
+def _evalb(trees: "Trees", params: "Params", given: dict[str, Any]) -> None:
     from spanwise.evaluation.evalb import evalb_report, evalb_rows, evalb_scores
 
-    rows = evalb_rows(*trees, params := _params(given))
+    rows = evalb_rows(*trees, params)
     as_json = given["as_json"]
     print(
         json.dumps(evalb_scores(rows, params, given["beta"]))
@@ -107,12 +100,12 @@ def _evalb(trees: "Trees", given: dict[str, Any]) -> None:
     )
 
 
-def _brackets(gold: str, trees: "Trees", given: dict[str, Any]) -> None:
+def _brackets(gold: str, trees: "Trees", params: "Params", given: dict[str, Any]) -> None:
     from spanwise.evaluation.bootstrap import format_bootstrap, paired_bootstrap
     from spanwise.evaluation.parseval import compare_all
     from spanwise.evaluation.scores import format_scores, summarize
 
-    counts = compare_all(*trees, params := _params(given))
+    counts = compare_all(*trees, params)
     scores = summarize(counts, params.cutoff_length, given["beta"])
     text = format_scores(scores)
     if other := given["against"]:

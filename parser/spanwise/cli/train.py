@@ -34,7 +34,8 @@ def train(config_path: str, out: str | None, run: Path | None, **given: Any) -> 
     )
     model = out or str(run / records.MODEL if run else f"{Path(config_path).stem}.model")
     check_writable(model)
-    check_writable(run / records.METRICS if run else model)
+    if run:
+        check_writable(run / records.METRICS)
     # A device or a pipe has no place beside it for a checkpoint.
     is_file = Path(model).is_file() or not Path(model).exists()
     checkpoint = Path(f"{model}.checkpoint") if is_file and config.model.is_neural else None

@@ -58,10 +58,17 @@ def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float =
         **totals(sentences, beta),
         "beta": beta,
         "short": {"max_length": cutoff_length, **totals(short, beta)},
-        "by_label": {
-            label: bracket_scores(matched[label], gold[label], predicted[label], beta)
-            for label in sorted(gold | predicted, key=lambda label: (-gold[label], label))
-        },
+        "by_label": label_scores(matched, gold, predicted, beta),
+    }
+
+
+def label_scores(
+    matched: Counter[str], gold: Counter[str], predicted: Counter[str], beta: float
+) -> dict[str, Scores]:
+    """The commonest gold label comes first."""
+    return {
+        label: bracket_scores(matched[label], gold[label], predicted[label], beta)
+        for label in sorted(gold | predicted, key=lambda label: (-gold[label], label))
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from spanwise.arrays import Array, expand_runs
 from spanwise.chart.compiled import Derivations
+from spanwise.chart.constraints import bar_crossing
 from spanwise.parsers.labeling import Labeling
 from spanwise.sentences import Job
 from spanwise.trees.binarize import Symbol
@@ -55,8 +56,8 @@ class SpanLabels:
                 self.uses if label is None else self.uses[:, [self.labeling.phrase_groups[label]]]
             )
             scores[start, end, uses.any(axis=1) != is_required] = -np.inf
-            if is_required:  # With nothing crossing it, a binary tree must contain it.
-                scores[:start, start + 1 : end] = scores[start + 1 : end, end + 1 :] = -np.inf
+            if is_required:
+                bar_crossing(scores, start, end)
 
     def bar_tags(self, job: Job, scores: Array) -> None:
         """The same for the job's tags, in [word, tag]."""

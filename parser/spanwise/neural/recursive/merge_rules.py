@@ -30,7 +30,7 @@ class MergeRules(nn.Module):
         unary = np.insert(counts.unary[:, :2], 2, self.no_symbol, axis=1)
         parent, left, right = np.concatenate([counts.binary[:, :3], unary]).T
         scores = np.concatenate(counts.log_probabilities())
-        self.floor = float(np.float32(scores.min() - 1))
+        floor = float(np.float32(scores.min() - 1))
         pairs, row = np.unique(np.stack([left, right], axis=1), axis=0, return_inverse=True)
         row_of = np.full((self.no_symbol + 1,) * 2, _UNSEEN_PAIR, np.int32)
         row_of[:, self.no_symbol] = NO_UNARY
@@ -38,9 +38,9 @@ class MergeRules(nn.Module):
 
         log_p = np.full((2 + len(pairs), categories), -np.inf, np.float32)
         log_p[np.flatnonzero([True, False, *(pairs[:, 1] != self.no_symbol)]), first_phrase:] = (
-            self.floor
+            floor
         )
-        log_p[:, self.root] = self.floor
+        log_p[:, self.root] = floor
         commonest, rising = np.empty(categories, np.int64), counts.symbol_counts().argsort()
         commonest[category[rising]] = rising  # Of several writes to one place, the last stays.
         symbol, rising = np.tile(commonest, (len(log_p), 1)), scores.argsort(kind="stable")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanwise.arrays import Array, starts_of
-from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.jit import int64, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
 from spanwise.chart.compiled import CompiledGrammar
 
@@ -169,6 +169,15 @@ def build(plan: SparsePlan, s: Sparse, tag_scores: Array, start: int, end: int) 
             count += np.uint64(best[pair] == IMPOSSIBLE)
             best[pair] = max(best[pair], hits[hit].score)
     return count, _advance(plan.rule_start, plan.rules, s.pairs, count, s.built)
+
+
+@kernel
+def find_item(s: Sparse, symbol: int, start: int, end: int) -> int:
+    """Its index in `s.items`, or -1 if the span did not keep that symbol."""
+    for item in range(int64(s.cells[start, end, 0]), int64(s.cells[start, end, 2])):
+        if s.items[item].symbol == symbol:
+            return item
+    return -1
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
-from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan
+from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
 from spanwise.chart.backends.cpu.trace import put_node
 from spanwise.chart.layout import Layout
 
@@ -25,10 +25,7 @@ def list_best(
     scores: Array,  # [derivation], written for as many as there are
     nodes: Array,  # [derivation, node, (chain, start, end)], written
 ) -> None:
-    root, spans = -1, 2 * len(tags) - 1
-    for item in range(s.cells[0, len(tags), 0], s.cells[0, len(tags), 2]):
-        if s.items[item].symbol == g.root:
-            root = int64(item)
+    root, spans = find_item(s, g.root, 0, len(tags)), 2 * len(tags) - 1
     if root < 0:
         return
     # An edge is (-score, chain, split, left item, right item). Each item's are sorted when needed.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from spanwise.arrays import Array
-from spanwise.chart.backends.cpu.jit import allocating_kernel, int64, kernel
-from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan
+from spanwise.chart.backends.cpu.jit import allocating_kernel, kernel
+from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
 
@@ -28,10 +28,7 @@ def sum_sparse(
     groups: Array,  # [symbol]
     marginals: Array,  # [start, end, group], added to
 ) -> None:
-    length, root = len(tags), -1
-    for item in range(s.cells[0, length, 0], s.cells[0, length, 2]):
-        if s.items[item].symbol == g.root:
-            root = int64(item)
+    length, root = len(tags), find_item(s, g.root, 0, len(tags))
     if root < 0:
         return
     words = _scaled(tags, s.items[root].score)

@@ -13,6 +13,7 @@ from spanwise.chart.backends.cpu.sparse import (
     SparsePlan,
     build,
     fill_sparse,
+    find_item,
     release,
 )
 from spanwise.chart.backends.cpu.trace import put_node
@@ -81,7 +82,5 @@ def _trace(
 
 @kernel
 def _score_of(s: Sparse, symbol: int, start: int, end: int) -> Any:
-    for index in range(s.cells[start, end, 0], s.cells[start, end, 2]):
-        if s.items[index].symbol == symbol:
-            return s.items[index].score
-    return IMPOSSIBLE
+    item = find_item(s, symbol, start, end)
+    return s.items[item].score if item >= 0 else IMPOSSIBLE
