@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from spanwise.neural.recursive.merge_rules import MOST_UNARIES
+from spanwise.kinds.recursive.greedy.merge_rules import MOST_UNARIES
 
 
 class Node(NamedTuple):

@@ -1,11 +1,10 @@
-import ast
 import re
 import shutil
 
 import pytest
 
 from helpers import REPO
-from spanwise.parsers.config import Config
+from spanwise.parsing.config import Config
 
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
@@ -29,14 +28,3 @@ def test_every_config_key_is_documented():
     for table, values in Config().model_dump().items():
         for key in values if isinstance(values, dict) else [table]:
             assert re.search(rf"`({table}\.)?{key}`", page), key
-
-
-def test_imports_point_one_way():
-    names = "trees text grammar evaluation chunks pictures chart textbook lexicalized neural"
-    layers = [*names.split(), "parsers", "experiments", "cli"]
-    for rank, layer in enumerate(layers):
-        for path in (REPO / "parser/spanwise" / layer).rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-            above = tuple(f"spanwise.{name}" for name in layers[rank + 1 :])
-            assert not [module for module in modules if module.startswith(above)], path

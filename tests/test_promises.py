@@ -11,9 +11,9 @@ import spanwise
 from helpers import REPO
 from spanwise.chunks.iob import Chunked
 from spanwise.cli import spanwise as command
-from spanwise.parsers.config import Config, ModelOptions
-from spanwise.parsers.model_file import read_model
-from spanwise.parsers.results import Merge, Phrase, QueryOptions
+from spanwise.parsing.config import Config, ModelOptions
+from spanwise.parsing.model_file import read_model
+from spanwise.parsing.results import Merge, Phrase, QueryOptions
 from spanwise.trees.tree import Scored
 
 FIXTURES = REPO / "tests/fixtures"

@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 from spanwise import chart
 from spanwise.errors import SpanwiseError
-from spanwise.lazy import lazy_names
+from spanwise.support.lazy import lazy_names
 from spanwise.trees.tree import Tree
 
 if TYPE_CHECKING:
     from spanwise.evaluation.parseval import evaluate
     from spanwise.experiments.run import train
-    from spanwise.parsers.base import Parser
-    from spanwise.parsers.loading import load
-    from spanwise.parsers.results import Result
-    from spanwise.sentences import Sentence
-    from spanwise.textbook.forest import Forest
-    from spanwise.textbook.grammar import Grammar
+    from spanwise.kinds.loading import load
+    from spanwise.parsing.parser import Parser
+    from spanwise.parsing.results import Result
+    from spanwise.text.sentences import Sentence
     from spanwise.trees.treebank import read_trees
+    from spanwise.written.forest import Forest
+    from spanwise.written.grammar import Grammar
 
 __all__ = [
     "Forest",
@@ -35,13 +35,13 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
-    Forest="textbook.forest",
-    Grammar="textbook.grammar",
-    Parser="parsers.base",
-    Result="parsers.results",
-    Sentence="sentences",
+    Forest="written.forest",
+    Grammar="written.grammar",
+    Parser="parsing.parser",
+    Result="parsing.results",
+    Sentence="text.sentences",
     evaluate="evaluation.parseval",
-    load="parsers.loading",
+    load="kinds.loading",
     read_trees="trees.treebank",
     train="experiments.run",
 )

@@ -12,7 +12,7 @@ import spanwise
 from benchmarks.measure import Run, f1, isolated, median_seconds, peak_mb, run_spanwise, show
 from benchmarks.setting import ONE_CORE, Setting, name_of
 from spanwise.chart.compiled import Batch, unfold_chains
-from spanwise.parsers.labeling import tree_of
+from spanwise.parsing.labeling import tree_of
 
 _LENGTH, _NLTK_SENTENCES = 20, 3
 _IMPOSSIBLE = -1e5  # What torch-struct uses for it.

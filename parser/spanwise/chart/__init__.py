@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from spanwise.lazy import lazy_names
+from spanwise.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from spanwise.chart.functions import best_trees, log_partition

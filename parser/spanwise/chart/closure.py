@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.layout import Layout
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 Weight = TypeVar("Weight")
 # (cost, length, the symbols below the top), so that min() states the tie rule.

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanwise.arrays import Array, expand_runs
 from spanwise.chart.closure import BestChains, best_chains, summed_chains
 from spanwise.chart.layout import layout_of
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array, expand_runs
 
 Derived = TypeVar("Derived")
 Node = tuple[int, int, int]  # (symbol, start, end)

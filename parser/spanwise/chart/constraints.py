@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 _MOST_RULES = 2_000_000
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.arrays import Array, expand_runs, starts_of
 from spanwise.chart.compiled import CompiledGrammar, Derivation, Node, Semiring
 from spanwise.chart.layout import span_rows
+from spanwise.support.arrays import Array, expand_runs, starts_of
 
 _WORD, _UNARY = -2, -1  # In place of an edge's right child.
 

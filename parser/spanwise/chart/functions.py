@@ -6,7 +6,6 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from spanwise.arrays import Array
 from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.closure import summed_chains
@@ -17,6 +16,7 @@ from spanwise.chart.batching import run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Semiring, unfold_chains
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 Lengths = Tensor | Sequence[int] | None
 

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from spanwise.arrays import Array, expand_runs, starts_of
 from spanwise.chart.rules import Rules
+from spanwise.support.arrays import Array, expand_runs, starts_of
 
 UNBOUNDED = 1 << 30
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanwise.arrays import Array
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 
 class Rules:

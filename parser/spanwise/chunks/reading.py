@@ -8,8 +8,8 @@ from pathlib import Path
 from spanwise.chunks.derive import derive_chunks
 from spanwise.chunks.iob import NO_TAG, Chunked, chunks_of
 from spanwise.errors import SpanwiseError
-from spanwise.files import PathLike, find_files, name_of, read_lines
-from spanwise.sentences import Sentence, split_tokens
+from spanwise.support.files import PathLike, find_files, name_of, read_lines
+from spanwise.text.sentences import Sentence, split_tokens
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import cleaned, trees_in

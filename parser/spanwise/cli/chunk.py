@@ -7,8 +7,8 @@ import click
 from spanwise.cli import options
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
-from spanwise.files import name_of
-from spanwise.sentences import Input, SentenceError
+from spanwise.support.files import name_of
+from spanwise.text.sentences import Input, SentenceError
 
 if TYPE_CHECKING:
     from spanwise.chunks.iob import Chunked
@@ -34,7 +34,7 @@ def chunk(file: str, kind: str, style: str, encoding: str | None, **given: Any) 
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.chunks.reading import read_words
     from spanwise.experiments.run import Tally
-    from spanwise.parsers.loading import load
+    from spanwise.kinds.loading import load
 
     parser, tally, typing = load(**given), Tally(), options.announce_typing(file, kind)
     groups: Iterable[Iterable[Input]] = (

@@ -9,7 +9,7 @@ from spanwise.cli import options
 
 if TYPE_CHECKING:
     from spanwise.evaluation.params import Params
-    from spanwise.parsers.base import Parser
+    from spanwise.parsing.parser import Parser
     from spanwise.trees.brackets import Located
 
     Trees = tuple[list[Located], list[Located]]
@@ -39,7 +39,7 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
     from spanwise.chunks.reading import holds_columns
     from spanwise.evaluation.params import COLLINS, read_params
     from spanwise.evaluation.parseval import check_beta
-    from spanwise.files import check_writable
+    from spanwise.support.files import check_writable
 
     if (predicted is None) == (model is None):
         raise click.UsageError("give either a PREDICTED file or --model")
@@ -66,7 +66,7 @@ def _refuse(given: dict[str, Any], names: list[str], mode: str) -> None:
 
 
 def _load(model: str, given: dict[str, Any]) -> "Parser":
-    from spanwise.parsers.loading import load
+    from spanwise.kinds.loading import load
 
     return load(
         model, **{key: given[key] for key in ("device", "backend", "threads", "max_length")}
@@ -113,15 +113,15 @@ def _brackets(gold: str, trees: "Trees", params: "Params", given: dict[str, Any]
         scores["against"] = paired_bootstrap(counts, theirs)
         text += f"\n\n{format_bootstrap(scores['against'], other)}"
     if given["html"]:
-        from spanwise.files import replace_file
-        from spanwise.pictures.pages import report
+        from spanwise.evaluation.pages import report
+        from spanwise.support.files import replace_file
 
         replace_file(given["html"], report(*trees, counts, params).encode())
     print(json.dumps(scores) if given["as_json"] else text)
 
 
 def _other_system(gold: str, expected: "list[Located]", name: str, given: Any) -> "list[Located]":
-    from spanwise.shipped import shipped
+    from spanwise.support.shipped import shipped
 
     if (Path(name).is_file() and zipfile.is_zipfile(name)) or (
         not Path(name).exists() and name in shipped("models", ".model")

@@ -11,12 +11,12 @@ import click
 from spanwise.cli import options
 from spanwise.cli.output import Style
 from spanwise.errors import SpanwiseError
-from spanwise.files import STDIN, name_of, read_lines
+from spanwise.support.files import STDIN, name_of, read_lines
 
 if TYPE_CHECKING:
-    from spanwise.textbook.forest import Forest
-    from spanwise.textbook.grammar import Grammar
     from spanwise.trees.tree import Scored
+    from spanwise.written.forest import Forest
+    from spanwise.written.grammar import Grammar
 
 log = logging.getLogger(__name__)
 
@@ -53,14 +53,14 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _read(given: dict[str, Any]) -> "Grammar":
-    from spanwise.textbook.grammar import Grammar
+    from spanwise.written.grammar import Grammar
 
     return Grammar.read(given["path"], normalize=given["normalize"], encoding=given["encoding"])
 
 
 def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) -> None:
     """Print what `answer` makes of each line's forest and place."""
-    from spanwise.textbook.packed import OK
+    from spanwise.written.forests.packed import OK
 
     if given["path"] == given["file"] == STDIN:
         raise click.UsageError("the grammar and the sentences cannot both be standard input")
@@ -105,7 +105,7 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) 
 )
 def parse(**given: Any) -> None:
     """Print the trees of each line of FILE, best first, and then a blank line."""
-    from spanwise.textbook.frames import Frames
+    from spanwise.written.forests.frames import Frames
 
     frames: Any = given["frames"] and Frames.of(given["frames"], given["encoding"])
     rank: Any = given["rank"] or (frames and "lexical-preference")
@@ -164,8 +164,8 @@ def count(**given: Any) -> None:
 @_takes_grammar
 def check(path: str, normalize: bool, encoding: str | None) -> None:
     """Report wrong sums and useless symbols, which exit with 1, and cycles and left recursion."""
-    from spanwise.grammar.written.analysis import findings, normalized
-    from spanwise.grammar.written.notation import read_grammar
+    from spanwise.written.rules.analysis import findings, normalized
+    from spanwise.written.rules.notation import read_grammar
 
     cfg, places = read_grammar(read_lines(path, encoding), name_of(path))
     found = list(findings(normalized(cfg) if normalize else cfg))
@@ -209,6 +209,6 @@ def generate(
 @click.argument("model")
 def export(model: str) -> None:
     """Print the PCFG of a trained MODEL as a written grammar."""
-    from spanwise.parsers.loading import load
+    from spanwise.kinds.loading import load
 
     print(load(model, device="cpu").grammar(), end="")

@@ -30,8 +30,8 @@ def info(model: str | None, as_json: bool) -> None:
 
 def _model(name: str | None) -> dict[str, Any]:
     from spanwise.chart.backends import Hardware
-    from spanwise.parsers.loading import find_model, from_parts
-    from spanwise.parsers.model_file import read_model
+    from spanwise.kinds.loading import find_model, from_parts
+    from spanwise.parsing.model_file import read_model
 
     path = find_model(name)
     parts = read_model(path)
@@ -61,7 +61,7 @@ def _machine() -> dict[str, Any]:
     import torch
 
     from spanwise.chart.backends import BACKENDS, Hardware, choose_backend
-    from spanwise.shipped import shipped
+    from spanwise.support.shipped import shipped
 
     def backends(device: str) -> str:
         working = []

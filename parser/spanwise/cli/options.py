@@ -8,7 +8,7 @@ import click
 
 from spanwise.chart.backends import BACKENDS, DEVICES
 from spanwise.errors import SpanwiseError
-from spanwise.files import STDIN
+from spanwise.support.files import STDIN
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

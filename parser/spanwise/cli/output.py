@@ -11,7 +11,7 @@ from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, fold
 
 if TYPE_CHECKING:
-    from spanwise.parsers.results import Result
+    from spanwise.parsing.results import Result
 
 TREE_STYLES = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
 _SHOWN_WORDS = 6
@@ -28,7 +28,7 @@ class Style(NamedTuple):
         """What comes before the first tree, and after the last."""
         if self.name != "html":
             return "", ""
-        from spanwise.pictures.pages import CLOSING, opening
+        from spanwise.evaluation.pages import CLOSING, opening
 
         return opening("Trees"), CLOSING
 
@@ -48,7 +48,7 @@ class Style(NamedTuple):
     def of_trees(self, trees: Sequence[Tree], note: str = "") -> str:
         """Those of one sentence."""
         if self.name == "html":
-            from spanwise.pictures.pages import section
+            from spanwise.evaluation.pages import section
 
             return section(trees, note)
         return "\n".join(map(self._of_tree, trees))

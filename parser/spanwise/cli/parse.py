@@ -11,12 +11,12 @@ from spanwise.cli import options
 from spanwise.cli.output import TREE_STYLES, Style
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
-from spanwise.files import name_of
-from spanwise.sentences import Job, SentenceError, Span
+from spanwise.support.files import name_of
+from spanwise.text.sentences import Job, SentenceError, Span
 
 if TYPE_CHECKING:
-    from spanwise.parsers.base import Parser
-    from spanwise.parsers.results import Query
+    from spanwise.parsing.parser import Parser
+    from spanwise.parsing.results import Query
 
 log = logging.getLogger(__name__)
 
@@ -81,8 +81,8 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
     from spanwise.chart.backends import Hardware
     from spanwise.experiments.resumable import write_resumably
     from spanwise.experiments.run import Tally
-    from spanwise.parsers.loading import load
-    from spanwise.parsers.model_file import model_bytes
+    from spanwise.kinds.loading import load
+    from spanwise.parsing.model_file import model_bytes
 
     asked = {key: given[key] for key in (*_QUERY, *_QUERY_OF_RECURSIVE)}
     beside_trees = any(asked[key] for key in ("probabilities", "marginals", "vectors"))

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import name_of, read_lines
-from spanwise.sentences import Tokenized, split_on_blanks
+from spanwise.support.files import name_of, read_lines
+from spanwise.text.sentences import Tokenized, split_on_blanks
 
 if TYPE_CHECKING:
     from spanwise.text.convention import TextOptions

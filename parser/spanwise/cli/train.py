@@ -26,7 +26,7 @@ def train(config_path: str, out: str | None, run: Path | None, **given: Any) -> 
     """
     from spanwise.experiments import records
     from spanwise.experiments.run import read_dev, read_run_config, score_dev, train_parser
-    from spanwise.files import check_writable, replace_file
+    from spanwise.support.files import check_writable, replace_file
 
     config, hardware = (
         read_run_config(config_path, options.take_overrides(given)),

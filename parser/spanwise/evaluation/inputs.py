@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from spanwise.files import PathLike, name_of, read_lines
+from spanwise.support.files import PathLike, name_of, read_lines
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import Cleaning, clean
 from spanwise.trees.tree import Tree

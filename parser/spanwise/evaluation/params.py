@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import PathLike, name_of, read_lines
+from spanwise.support.files import PathLike, name_of, read_lines
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
 from spanwise.evaluation.params import COLLINS, Params, read_params
 from spanwise.evaluation.scores import Scores, summarize
-from spanwise.files import PathLike
+from spanwise.support.files import PathLike
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import with_root
 from spanwise.trees.tree import Tree

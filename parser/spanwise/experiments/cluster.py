@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.parsers.base import Parser
-from spanwise.parsers.loading import from_parts
-from spanwise.parsers.model_file import ModelParts
+from spanwise.kinds.loading import from_parts
+from spanwise.parsing.model_file import ModelParts
+from spanwise.parsing.parser import Parser
 
 try:
     import distributed

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import STDIN, PathLike, name_of, read_lines
-from spanwise.parsers.config import Config
-from spanwise.settings import SettingError
-from spanwise.shipped import shipped
+from spanwise.parsing.config import Config
+from spanwise.support.files import STDIN, PathLike, name_of, read_lines
+from spanwise.support.settings import SettingError
+from spanwise.support.shipped import shipped
 
 _PATHS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer")
 _TABLE = re.compile(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$")

@@ -9,7 +9,7 @@ from urllib.request import urlopen
 from tqdm import tqdm
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import check_writable, replace_file
+from spanwise.support.files import check_writable, replace_file
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.scores import Scores
 from spanwise.experiments.run import read_dev, score_dev, train_parser
-from spanwise.files import STDIN, find_files, replace_file
-from spanwise.parsers.config import Config
-from spanwise.parsers.model_file import model_bytes
+from spanwise.parsing.config import Config
+from spanwise.parsing.model_file import model_bytes
+from spanwise.support.files import STDIN, find_files, replace_file
 
 METRICS = "metrics.json"  # Written last: a folder that has it is finished.
 MODEL = "model.model"

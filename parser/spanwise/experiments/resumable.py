@@ -13,7 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
-from spanwise.files import PathLike, check_writable, replace_file
+from spanwise.support.files import PathLike, check_writable, replace_file
 
 log = logging.getLogger(__name__)
 

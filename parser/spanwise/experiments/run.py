@@ -17,13 +17,13 @@ from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
 from spanwise.evaluation.scores import Scores
 from spanwise.experiments.config_file import read_config
-from spanwise.files import PathLike, check_writable, find_files
-from spanwise.parsers.base import Parser
-from spanwise.parsers.config import Config
-from spanwise.parsers.course import Course
-from spanwise.parsers.loading import kind_of
-from spanwise.parsers.results import EMPTY, OK, QueryOptions
-from spanwise.sentences import Sentence
+from spanwise.kinds.loading import kind_of
+from spanwise.parsing.config import Config
+from spanwise.parsing.parser import Parser
+from spanwise.parsing.results import EMPTY, OK, QueryOptions
+from spanwise.parsing.training_input import Course
+from spanwise.support.files import PathLike, check_writable, find_files
+from spanwise.text.sentences import Sentence
 from spanwise.trees.brackets import Located
 from spanwise.trees.clean import Cleaning, without_full_stop
 from spanwise.trees.treebank import cleaned, read_raw

@@ -23,8 +23,8 @@ from spanwise.experiments.records import (
     with_absolute_paths,
 )
 from spanwise.experiments.run import read_run_config
-from spanwise.files import PathLike, check_writable, find_files
-from spanwise.parsers.config import Config
+from spanwise.parsing.config import Config
+from spanwise.support.files import PathLike, check_writable, find_files
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
-from spanwise.arrays import Array
 from spanwise.grammar.splits import WORD_MARK, GrammarOptions, Splitter, without_parents
+from spanwise.support.arrays import Array
 from spanwise.trees.binarize import Node, Symbol
 from spanwise.trees.tree import ROOT, Tree, escape
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from spanwise.arrays import Array, expand_runs, starts_of
 from spanwise.grammar.spelling import SpellingModel
-from spanwise.settings import Settings
+from spanwise.support.arrays import Array, expand_runs, starts_of
+from spanwise.support.settings import Settings
 from spanwise.trees.tree import escape
 
 _GIVEN_TAG_WEIGHT = 1e-10

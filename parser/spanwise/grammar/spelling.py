@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from spanwise.arrays import Array
+from spanwise.support.arrays import Array
 
 _MOST_RUNS = 4
 _BACKOFF_WEIGHT = 3.0  # A context needs this many words to weigh as much as the one before it.

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from spanwise.settings import Settings
+from spanwise.support.settings import Settings
 from spanwise.trees.binarize import Direction, Node, Symbol, binarize, to_nodes
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, escape

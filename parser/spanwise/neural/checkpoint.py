@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import replace_file
+from spanwise.support.files import replace_file
 
 _FORMAT = "spanwise-checkpoint-1"
 

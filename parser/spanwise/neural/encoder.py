@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.neural.features import Features, frequent_features
-from spanwise.neural.options import EncoderOptions
 from spanwise.neural.word_vectors import read_vectors
+from spanwise.parsing.config import EncoderOptions
 
 Sentences = Sequence[Sequence[str]]
 

@@ -19,7 +19,7 @@ from tqdm import tqdm
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, Progress
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.options import TrainingOptions
+from spanwise.parsing.config import TrainingOptions
 
 log = logging.getLogger(__name__)
 

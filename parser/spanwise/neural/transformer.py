@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from spanwise.errors import SpanwiseError
 from spanwise.neural.encoder import Encoder, Sentences
-from spanwise.neural.options import EncoderOptions
+from spanwise.parsing.config import EncoderOptions
 
 try:
     import tokenizers

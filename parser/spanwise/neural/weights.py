@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from spanwise.arrays import Array
+from spanwise.support.arrays import Array
 
 _PREFIX = "network."
 

@@ -6,9 +6,9 @@ from collections.abc import Container
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.errors import SpanwiseError
-from spanwise.files import PathLike, name_of, read_lines
+from spanwise.support.arrays import Array
+from spanwise.support.files import PathLike, name_of, read_lines
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, Self
 
-from spanwise.settings import Settings
+from spanwise.support.settings import Settings
 
 Quotes = Literal["straight", "curly", "penn"]
 QUOTES: dict[Quotes, tuple[str, str]] = {

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from nltk.tokenize.punkt import PunktParameters, PunktSentenceTokenizer
 
-from spanwise.sentences import Tokenized
 from spanwise.text.convention import TextOptions
+from spanwise.text.sentences import Tokenized
 from spanwise.text.tokens import tokenize
 
 # After these a sentence goes on, whatever follows.

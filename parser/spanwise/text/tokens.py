@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from nltk.tokenize import NLTKWordTokenizer
 
-from spanwise.sentences import Tokenized
 from spanwise.text.convention import INNER_HYPHEN, QUOTES, TextOptions
+from spanwise.text.sentences import Tokenized
 
 _TOKENIZER = NLTKWordTokenizer()
 _ADDRESS = re.compile(

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from spanwise.settings import Settings
+from spanwise.support.settings import Settings
 from spanwise.trees.brackets import ROOT_LABELS
 from spanwise.trees.tree import ROOT, Tree, fold
 

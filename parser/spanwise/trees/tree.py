@@ -121,15 +121,15 @@ class Tree:
 
     def pretty(self) -> str:
         """A drawing for a terminal."""
-        return import_module("spanwise.pictures.drawing").as_text(self)
+        return import_module("spanwise.trees.drawing").as_text(self)
 
     def svg(self) -> str:
         """A drawing as an SVG document. Jupyter shows it for a tree."""
-        return import_module("spanwise.pictures.drawing").as_svg(self)
+        return import_module("spanwise.trees.drawing").as_svg(self)
 
     def latex(self) -> str:
         """A drawing for LaTeX's package `forest`."""
-        return import_module("spanwise.pictures.drawing").as_latex(self)
+        return import_module("spanwise.trees.drawing").as_latex(self)
 
     def _repr_svg_(self) -> str:
         return self.svg()

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from spanwise.errors import SpanwiseError
-from spanwise.files import PathLike, find_files, name_of, read_lines
+from spanwise.support.files import PathLike, find_files, name_of, read_lines
 from spanwise.trees.brackets import Located, parse_brackets
 from spanwise.trees.clean import Cleaning, clean
 from spanwise.trees.tree import Tree

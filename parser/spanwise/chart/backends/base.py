@@ -8,8 +8,8 @@ one, then by bottom symbol), then the first best rule as listed, then its leftmo
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 
-from spanwise.arrays import Array
 from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
+from spanwise.support.arrays import Array
 
 
 class Backend(ABC):

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.cpu.inside import Dense, fill
@@ -29,6 +28,7 @@ from spanwise.chart.backends.cpu.trace import trace
 from spanwise.chart.backends.cpu.workspace import Workspace
 from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
 from spanwise.chart.layout import span_bounds, span_rows
+from spanwise.support.arrays import Array
 
 _ITEMS_A_SPAN = 32  # A first guess, about four times the average.
 LANES = 16  # A cache line of float32.

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_to,
@@ -25,6 +24,7 @@ from spanwise.chart.backends.cpu.lanes import (
 )
 from spanwise.chart.backends.cpu.plan import Plan, Runs
 from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
 
 
 class Dense(NamedTuple):

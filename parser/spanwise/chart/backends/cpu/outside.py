@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.inside import Dense, add_span_scores, clear, find_splits, weigh
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import (
@@ -19,6 +18,7 @@ from spanwise.chart.backends.cpu.lanes import (
 )
 from spanwise.chart.backends.cpu.plan import Plan, Runs
 from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.compiled import CompiledGrammar, Semiring
+from spanwise.support.arrays import Array
 
 
 class Runs(NamedTuple):

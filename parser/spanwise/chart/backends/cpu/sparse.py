@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.arrays import Array, starts_of
 from spanwise.chart.backends.cpu.jit import int64, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
 from spanwise.chart.compiled import CompiledGrammar
+from spanwise.support.arrays import Array, starts_of
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
 from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
 from spanwise.chart.backends.cpu.trace import put_node
 from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
 
 
 @allocating_kernel

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import allocating_kernel, kernel
 from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
 
 _NEGLIGIBLE = 1e-12  # A span less likely than this passes nothing down.
 

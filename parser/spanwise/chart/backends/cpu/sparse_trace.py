@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.sparse import (
@@ -18,6 +17,7 @@ from spanwise.chart.backends.cpu.sparse import (
 )
 from spanwise.chart.backends.cpu.trace import put_node
 from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.arrays import Array
+from spanwise.support.arrays import Array
 
 _CACHE_LINE = 64
 

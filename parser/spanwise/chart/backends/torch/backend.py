@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, contextmanager
 import torch
 from torch import Tensor
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.inside import Prune, fill, root_scores
 from spanwise.chart.backends.torch.outside import group_marginals, pruner
@@ -15,6 +14,7 @@ from spanwise.chart.backends.torch.tables import Scores, Tables, arrange, tables
 from spanwise.chart.backends.torch.trace import trace
 from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 _MOST_SENTENCES = 1024
 _FASTEST_CPU_BYTES = 128 << 20  # Past this, temporaries are fresh pages from the system each time.

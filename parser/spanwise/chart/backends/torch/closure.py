@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.arrays import Array
 from spanwise.chart.backends.torch.semirings import REDUCERS
 from spanwise.chart.closure import DIVERGENT
 from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import layout_of
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
 
 
 def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:

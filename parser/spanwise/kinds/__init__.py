@@ -1,0 +1,1 @@
+"""One folder for each kind of model. `loading` holds the table of them."""

@@ -1,0 +1,1 @@
+"""The CRF chunker, which finds flat phrases."""

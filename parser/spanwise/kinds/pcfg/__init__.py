@@ -1,0 +1,1 @@
+"""The PCFG, whose rule probabilities are counted from a treebank."""

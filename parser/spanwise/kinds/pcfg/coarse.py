@@ -1,0 +1,87 @@
+"""What pruning needs, all derived from a grammar's counts.
+
+The coarse grammar has the bare treebank labels. It says how promising a label is on a span. The
+words on either side of the span then say which splits of that label are promising.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanwise.grammar.counts import GrammarCounts, add_up
+from spanwise.support.arrays import Array
+from spanwise.trees.binarize import Symbol
+
+# Coarse rules rarer than both of these are left out, which speeds the first pass.
+_LEAST_SHARE_OF_NODES, _LEAST_PROBABILITY = 1.5e-6, 0.02
+# Neighbours only hint: smooth their evidence, bound it below, and weigh it less than the grammar.
+_NEIGHBOUR_SMOOTHING, _NEIGHBOUR_FLOOR, _NEIGHBOUR_WEIGHT = 10.0, 0.05, 0.8
+
+
+class Coarse(NamedTuple):
+    symbols: list[Symbol]
+    label: Array  # [fine symbol] its coarse symbol
+    prior: Array  # [fine symbol] log P(fine | coarse)
+    binary: Array  # [rule, (parent, left, right)]
+    binary_scores: Array
+    unary: Array  # [rule, (parent, child)]
+    unary_scores: Array
+
+    @property
+    def tags(self) -> int:
+        return sum(symbol.kind == "tag" for symbol in self.symbols)
+
+    def tag_scores(self, fine_scores: Array) -> Array:
+        """[word, fine tag] -> [word, coarse tag], by the best of its splits."""
+        word, tag = np.divmod(np.flatnonzero(fine_scores > -np.inf), fine_scores.shape[1])
+        scores = np.full((len(fine_scores), self.tags), -np.inf, np.float32)
+        cells = word * self.tags + self.label[tag]
+        np.maximum.at(scores.ravel(), cells, fine_scores[word, tag] + self.prior[tag])
+        return scores
+
+
+def coarsen(counts: GrammarCounts) -> Coarse:
+    bare = [Symbol(symbol.label, symbol.kind) for symbol in counts.symbols]
+    index = {symbol: number for number, symbol in enumerate(dict.fromkeys(bare))}
+    label, fine_seen = np.array([index[symbol] for symbol in bare]), counts.symbol_counts()
+    seen = np.bincount(label, fine_seen)
+    binary, unary = (
+        add_up(np.column_stack([label[rules[:, :-1]], rules[:, -1]]))
+        for rules in (counts.binary, counts.unary)
+    )
+    least = np.minimum(_LEAST_SHARE_OF_NODES * seen.sum(), _LEAST_PROBABILITY * seen)
+    binary = binary[binary[:, -1] >= least[binary[:, 0]]]
+    return Coarse(
+        list(index),
+        label,
+        np.log(fine_seen / seen[label]).astype(np.float32),
+        binary[:, :-1],
+        np.log(binary[:, -1] / seen[binary[:, 0]]),
+        unary[:, :-1],
+        np.log(unary[:, -1] / seen[unary[:, 0]]),
+    )
+
+
+def neighbour_scores(counts: GrammarCounts, coarse: Coarse, word_class: Array) -> list[Array]:
+    """Two tables of [class, symbol], for the words before and after a span.
+
+    Their sum estimates log P(symbol | its label, both classes). `word_class` is the likeliest tag
+    group of each known word, and the last class is the edge of the sentence.
+    """
+    word, tag, count = counts.lexical.T
+    class_of_tag = np.zeros((counts.tags + 1, counts.tag_groups().max() + 2))  # P(class | tag)
+    np.add.at(class_of_tag, (tag, word_class[word]), count)
+    class_of_tag[-1, -1] = 1
+    class_of_tag /= class_of_tag.sum(axis=1, keepdims=True)
+    tables = []
+    for neighbours in (counts.before, counts.after):
+        by_tag = np.zeros((len(counts.symbols), counts.tags + 1))
+        by_tag[neighbours[:, 0], neighbours[:, 1]] = neighbours[:, 2]
+        fine = by_tag @ class_of_tag  # [symbol, class]
+        pooled = np.full((len(coarse.symbols), fine.shape[1]), 1e-3)
+        np.add.at(pooled, coarse.label, fine)
+        expected = (pooled / pooled.sum(axis=1, keepdims=True))[coarse.label]
+        seen = fine.sum(axis=1, keepdims=True)
+        ratio = (fine / expected + _NEIGHBOUR_SMOOTHING) / (seen + _NEIGHBOUR_SMOOTHING)
+        tables.append(_NEIGHBOUR_WEIGHT * np.log(ratio + _NEIGHBOUR_FLOOR * (1 - ratio)).T)
+    return [np.ascontiguousarray(t, np.float32) for t in (tables[0] + coarse.prior, tables[1])]

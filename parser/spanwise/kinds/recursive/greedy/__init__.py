@@ -1,0 +1,1 @@
+"""The decoder that builds a tree by greedy merges."""

@@ -1,0 +1,1 @@
+"""The decoder that reranks the PCFG's k best trees."""

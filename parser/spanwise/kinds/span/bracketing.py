@@ -1,0 +1,61 @@
+"""The grammar of all bracketings, in which each tree has exactly one derivation.
+
+Children join from left to right: an unfinished PART is only ever a left child. So sums, samples
+and k-best lists need no correction for binarization. Labels stay outside the chart, since a
+span's best label, or the sum over its labels, does not depend on the rest of the tree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spanwise.chart.backends.base import Backend
+from spanwise.chart.compiled import Batch, CompiledGrammar
+from spanwise.chart.layout import span_rows
+from spanwise.chart.rules import Rules
+from spanwise.support.arrays import Array
+
+WORD, PHRASE, PART = range(3)
+
+_BINARY = [
+    (parent, left, right)
+    for parent in (PHRASE, PART)
+    for left in (WORD, PHRASE, PART)
+    for right in (WORD, PHRASE)
+]
+# The root is a PHRASE whether or not it has a label under TOP, so its score must cover both.
+_RULES = Rules(symbols=3, tags=1, root=PHRASE, binary=_BINARY, unary=[(PHRASE, WORD)])
+GRAMMAR = CompiledGrammar(_RULES, [0.0] * len(_BINARY), [0.0])
+
+
+def batch_of(phrase: Array, lengths: Array, no_phrase: Array | float = 0.0) -> Batch:
+    """`phrase` and `no_phrase` are [batch, start, end] scores."""
+    scores = np.empty((*phrase.shape, 3), np.float32)
+    scores[..., WORD] = scores[..., PART] = no_phrase
+    scores[..., PHRASE] = phrase
+    words = np.zeros((len(phrase), phrase.shape[1] - 1, 1), np.float32)
+    return Batch(words, lengths.astype(np.int32), scores)
+
+
+def pieces(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
+    """A network's batch is larger than a backend may take at once."""
+    size = max(backend.batch_size(GRAMMAR, batch.tag_scores.shape[1], charts), 1)
+    for first in range(0, len(batch.lengths), size):
+        rows = slice(first, first + size)
+        yield Batch(*(table[rows] for table in batch if table is not None))
+
+
+def log_partition(backend: Backend, phrase: Array, lengths: Array) -> Array:
+    """[batch] the log of the sum over all trees, from each span's score for having any label."""
+    batch, rows = batch_of(phrase, lengths), np.arange(len(lengths))
+    assert batch.span_scores is not None
+    batch.span_scores[rows, 0, lengths, PHRASE] = np.logaddexp(phrase[rows, 0, lengths], 0)
+    return np.concatenate([backend.log_partition(GRAMMAR, own) for own in pieces(backend, batch)])
+
+
+def phrase_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
+    """[batch] the log partition, and [batch, start, end] the probability of a PHRASE."""
+    groups, length = (np.arange(3) == PHRASE).astype(np.int64), batch.tag_scores.shape[1]
+    found = [backend.marginals(GRAMMAR, piece, groups) for piece in pieces(backend, batch, 2)]
+    totals, marginals = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    return totals, np.triu(marginals[..., 1][:, span_rows(length)], 1)

@@ -1,0 +1,128 @@
+"""A whole config: what a TOML file says, and what a model file remembers."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from spanwise.chart.backends import BATCH_MEMORY_MB
+from spanwise.grammar.lexicon import LexiconOptions
+from spanwise.grammar.splits import GrammarOptions
+from spanwise.support.settings import Settings
+from spanwise.text.convention import TextOptions
+from spanwise.trees.clean import Cleaning
+
+
+class DataOptions(Settings):
+    """The [data] table."""
+
+    train: list[str] = []
+    dev: list[str] = []
+    encoding: str | None = None
+    skip_broken: bool = False
+    drop_full_stops: float = Field(default=0.0, ge=0, le=1)
+
+    @field_validator("train", "dev", mode="before")
+    @classmethod
+    def _one_or_many(cls, paths: Any) -> Any:
+        return [paths] if isinstance(paths, str) else paths
+
+
+class ModelOptions(Settings):
+    """The [model] table."""
+
+    kind: Literal["pcfg", "recursive", "span", "hybrid", "lexicalized", "chunker"] = "pcfg"
+
+    @property
+    def is_neural(self) -> bool:
+        return self.kind not in ("pcfg", "lexicalized")
+
+
+class LexicalizedOptions(Settings):
+    min_word_count: int = Field(default=3, ge=1)
+    smoothing: float = Field(default=5.0, gt=0, allow_inf_nan=False)
+    threshold: float = Field(default=0.02, ge=0, lt=1)
+
+
+class EncoderOptions(Settings):
+    """The [encoder] table."""
+
+    embedding_size: int = Field(default=128, ge=2, le=4096, multiple_of=2)
+    spelling: bool = True
+    min_count: int = Field(default=2, ge=1)
+    vectors: str | None = None
+    vector_words: int = Field(default=100_000, ge=0)
+    transformer: str | None = None
+    transformer_rate: float = Field(default=5e-5, ge=0, allow_inf_nan=False)
+    layers: int = Field(default=2, ge=0, le=16)
+    hidden_size: int = Field(default=200, ge=1, le=4096)
+    dropout: float = Field(default=0.3, ge=0, lt=1)
+    word_dropout: float = Field(default=0.2, ge=0, lt=1)
+
+
+class TrainingOptions(Settings):
+    """The [training] table."""
+
+    epochs: int = Field(default=20, ge=0)
+    patience: int | None = Field(default=None, ge=1)
+    minutes: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    batch_words: int = Field(default=1000, ge=1)
+    learning_rate: float = Field(default=0.004, gt=0, allow_inf_nan=False)
+    weight_decay: float = Field(default=0.05, ge=0, allow_inf_nan=False)
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+
+
+class RecursiveOptions(Settings):
+    """The [recursive] table."""
+
+    decoder: Literal["rerank", "greedy"] = "rerank"
+    size: int = Field(default=64, ge=1, le=1024)
+    activation: Literal["tanh", "relu"] = "tanh"
+    untied: bool = True
+    min_pair_count: int = Field(default=100, ge=1)
+    label_scores: bool = False
+    grammar_weight: float = Field(default=1.0, ge=0, allow_inf_nan=False)
+    folds: int = Field(default=5, ge=1, le=100)
+    candidates: int = Field(default=100, ge=1, le=10_000)
+    margin: float = Field(default=1.0, ge=0, allow_inf_nan=False)
+    shrinkage: float = Field(default=1.0, gt=0, le=1)
+    beam_width: int = Field(default=1, ge=1, le=256)
+    exploration: float = Field(default=0.5, ge=0, le=1)
+
+
+class SpanOptions(Settings):
+    """The [span] table."""
+
+    size: int = Field(default=200, ge=1, le=4096)
+    loss: Literal["local", "crf"] = "local"
+
+
+class HybridOptions(Settings):
+    """The [hybrid] table."""
+
+    weight: float | None = Field(default=None, ge=0, le=1000)
+
+
+class DecodingOptions(Settings):
+    """The [decoding] table."""
+
+    max_length: int = Field(default=400, ge=1, le=1000)
+    batch_memory_mb: int = Field(default=BATCH_MEMORY_MB, ge=1)
+    beam: float = Field(default=9.0, gt=0, allow_inf_nan=False)
+    bracket_cost: float = Field(default=0.4, ge=0, lt=1)
+
+
+class Config(Settings):
+    seed: int = Field(default=0, ge=0)
+    data: DataOptions = Field(default_factory=DataOptions)
+    cleaning: Cleaning = Field(default_factory=Cleaning)
+    text: TextOptions = Field(default_factory=TextOptions)
+    grammar: GrammarOptions = Field(default_factory=GrammarOptions)
+    lexicon: LexiconOptions = Field(default_factory=LexiconOptions)
+    model: ModelOptions = Field(default_factory=ModelOptions)
+    lexicalized: LexicalizedOptions = Field(default_factory=LexicalizedOptions)
+    encoder: EncoderOptions = Field(default_factory=EncoderOptions)
+    recursive: RecursiveOptions = Field(default_factory=RecursiveOptions)
+    span: SpanOptions = Field(default_factory=SpanOptions)
+    hybrid: HybridOptions = Field(default_factory=HybridOptions)
+    training: TrainingOptions = Field(default_factory=TrainingOptions)
+    decoding: DecodingOptions = Field(default_factory=DecodingOptions)

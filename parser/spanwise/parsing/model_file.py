@@ -1,0 +1,69 @@
+"""The model file: a zip of JSON and safetensors, so that opening one never runs code."""
+
+import io
+import json
+import zipfile
+import zlib
+from typing import Any, NamedTuple
+
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from spanwise.errors import SpanwiseError
+from spanwise.support.arrays import Array
+from spanwise.support.files import PathLike, replace_file
+
+FORMAT = "spanwise-model"
+VERSION = 1
+
+
+class ModelParts(NamedTuple):
+    config: dict[str, Any]
+    vocabularies: dict[str, Any]
+    tensors: dict[str, Array]
+
+
+def write_model(path: PathLike, parts: ModelParts) -> None:
+    replace_file(path, model_bytes(parts))
+
+
+def model_bytes(parts: ModelParts) -> bytes:
+    """Equal parts give equal bytes: the archive holds no dates."""
+    manifest = {"format": FORMAT, "version": VERSION, "config": parts.config}
+    members = {
+        "manifest.json": json.dumps(manifest, indent=2).encode(),
+        "vocabularies.json": json.dumps(parts.vocabularies).encode(),
+        "tensors.safetensors": safetensors.numpy.save(parts.tensors),
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, member in members.items():
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def read_model(path: PathLike) -> ModelParts:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read("manifest.json"))
+            if manifest["format"] != FORMAT:
+                raise KeyError(FORMAT)
+            if manifest["version"] > VERSION:
+                raise SpanwiseError(
+                    f"{path}: the model has format {manifest['version']}, and this spanwise "
+                    f"reads up to {VERSION}; upgrade spanwise"
+                )
+            return ModelParts(
+                manifest["config"],
+                json.loads(archive.read("vocabularies.json")),
+                safetensors.numpy.load(archive.read("tensors.safetensors")),
+            )
+    except SpanwiseError:
+        raise
+    except OSError as error:
+        raise SpanwiseError(f"{path}: {error.strerror or error}") from None
+    except (
+        zipfile.BadZipFile, zlib.error, SafetensorError,
+        EOFError, LookupError, RuntimeError, TypeError, ValueError,
+    ):  # fmt: skip
+        raise SpanwiseError(f"{path}: not a spanwise model, or cut short or damaged") from None

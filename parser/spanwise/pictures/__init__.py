@@ -1,1 +1,0 @@
-"""Trees and scores for people to look at."""

@@ -1,0 +1,1 @@
+"""The classic parsing algorithms. Each returns a packed forest."""

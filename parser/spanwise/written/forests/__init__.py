@@ -1,0 +1,1 @@
+"""Packed forests, and what can be computed from them."""

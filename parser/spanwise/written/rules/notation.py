@@ -1,0 +1,241 @@
+"""Reading a grammar from text. docs/grammars.md describes the notation."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, NoReturn
+
+from spanwise.errors import SpanwiseError
+from spanwise.written.rules.cfg import Cfg, Name, Names, Rule, check_size
+from spanwise.written.rules.patterns import Pattern, expand
+
+log = logging.getLogger(__name__)
+
+RESERVED = r"""\s'"|\[\](){}*+?#\\→‘’“”"""  # noqa: RUF001 - word processors curl quotes
+_TOKEN = re.compile(
+    rf"""\s*(?:
+      (?P<comment>\#.*|$)
+    | (?P<more>\\\s*$)
+    | (?P<arrow>-+>|→)
+    | (?P<word>'[^']*'|"[^"]*"|‘[^’]*’|“[^”]*”)
+    | (?P<json>\{{"(?:[^"\\]|\\.)*"\}})
+    | \[\s*(?P<weight>[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?)\s*\]
+    | (?P<sign>[|\[\]()*+?])
+    | (?P<name>(?:(?!--?>)[^{RESERVED}]|\\\S)+(?:'+(?![^\s|\])*+?→-]))?)
+    | (?P<other>.))""",  # noqa: RUF001
+    re.VERBOSE,
+)
+_FEATURES = re.compile(r"\[(?:[^\]]*=|[-+][A-Za-z])")
+_CLOSERS = {"(": ")", "[": "]"}
+_MOST_NESTING = 100
+_EMPTY = Name("ε", "phrase")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    line: int
+    column: int
+
+
+class _Alternative(NamedTuple):
+    pattern: Pattern
+    weight: float | None
+    where: _Token
+
+
+class Written(NamedTuple):
+    grammar: Cfg
+    places: dict[int, str]  # Where each nonterminal's first rule is, or else its first use.
+
+
+def read_grammar(lines: Iterable[str], name: str) -> Written:
+    return _Reader(name).read(lines)
+
+
+class _Reader:
+    def __init__(self, name: str) -> None:
+        self._name, self._names = name, Names()
+        self._alternatives: dict[int, list[_Alternative]] = {}
+        self._first_use: dict[int, _Token] = {}
+        self._first_rule: dict[int, _Token] = {}
+        self._start: _Token | None = None
+        self._tokens: list[_Token] = []  # The rest of a statement, last first.
+
+    def read(self, lines: Iterable[str]) -> Written:
+        left = None
+        for number, statement in enumerate(self._statements(lines)):
+            check_size(number)
+            self._tokens = statement[::-1]
+            if statement[0].kind == "name" and statement[0].text.startswith("%"):
+                self._directive()
+                continue
+            if left is None or not self._takes("|"):
+                left = self._left_side()
+            self._alternatives.setdefault(left, []).extend(self._right_sides())
+        if not self._alternatives:
+            raise SpanwiseError(f"{self._name}: holds no rules")
+        where = self._start or next(iter(self._first_rule.values()))
+        start = self._symbol(where)
+        if start not in self._alternatives:
+            self._fail(where, f"the start symbol {where.text} has no rules")
+        if self._names.names[start].kind == "helper":
+            self._fail(where, f"the start symbol cannot be a helper, as {where.text} is")
+        weighted = self._is_weighted()
+        rules = [rule for left in self._alternatives for rule in self._rules(left, weighted)]
+        places = {s: self._place(t) for s, t in (self._first_use | self._first_rule).items()}
+        return Written(Cfg(self._names.names, rules, start, weighted), places)
+
+    def _statements(self, lines: Iterable[str]) -> Iterator[list[_Token]]:
+        """The tokens of each line, or of lines joined by a backslash, closed by an "end"."""
+        tokens, number, line = list[_Token](), 0, ""
+        for number, line in enumerate(lines, 1):
+            for match in _TOKEN.finditer(line):
+                kind = match.lastgroup or ""
+                token = _Token(kind, match[kind], number, match.start(kind) + 1)
+                if kind == "comment" and tokens:
+                    yield [*tokens, token._replace(kind="end")]
+                    tokens = []
+                if kind in ("comment", "more"):
+                    break
+                if kind == "other":
+                    is_quote = token.text in "'\"‘“"  # noqa: RUF001
+                    self._fail(token, "this quote is never closed" if is_quote else None)
+                if kind == "name" and _FEATURES.match(line, match.end()):
+                    self._fail(token, "feature structures, as in NLTK's .fcfg, are not supported")
+                tokens.append(token)
+        if tokens:
+            yield [*tokens, _Token("end", "", number, len(line) + 1)]
+
+    def _directive(self) -> None:
+        first, *rest = self._tokens[::-1]
+        if first.text == "%" and rest[0].text == "start":
+            rest = rest[1:]
+        elif first.text != "%start":
+            self._fail(first, "the only directive is %start; a comment begins with #")
+        if [token.kind for token in rest] != ["name", "end"]:
+            self._fail(first, "%start takes one nonterminal")
+        if self._start and self._start.text != rest[0].text:
+            self._fail(first, f"line {self._start.line} already gave a start symbol")
+        self._start = rest[0]
+
+    def _left_side(self) -> int:
+        token = self._tokens.pop()
+        if token.kind != "name":
+            self._fail(token, f"a rule begins with a nonterminal, not {token.text}")
+        if (arrow := self._tokens.pop()).kind != "arrow":
+            self._fail(arrow, f"expected -> after {token.text}")
+        self._first_rule.setdefault(left := self._symbol(token), token)
+        return left
+
+    def _right_sides(self) -> Iterator[_Alternative]:
+        while True:
+            where, weight = self._tokens[-1], None
+            pattern = self._sequence(0)
+            if self._tokens[-1].kind == "weight":
+                weight = self._weight(self._tokens.pop())
+            yield _Alternative(pattern, weight, where)
+            if not self._takes("|"):
+                break
+        if (token := self._tokens[-1]).kind == "arrow":
+            self._fail(token, "a second arrow; give each rule a line of its own")
+        elif token.kind != "end":
+            self._fail(token, None if weight is None else "expected | or a new line after a weight")
+
+    def _sequence(self, depth: int) -> Pattern:
+        parts: list[Pattern | int] = []
+        while (token := self._tokens[-1]).kind in ("name", "word", "json") or self._opens(token):
+            self._tokens.pop()
+            part = self._group(token, depth + 1) if token.kind == "sign" else self._symbol(token)
+            if isinstance(part, int) and not self._names.names[part].text:
+                log.warning("%s: an empty word is read as no word at all", self._place(token))
+                part = Pattern("sequence", ())
+            for operator in ("?", "*", "+"):
+                if self._takes(operator):
+                    part = Pattern(operator, [part])
+                    break
+            parts.append(part)
+        return Pattern("sequence", parts)
+
+    def _group(self, opener: _Token, depth: int) -> Pattern:
+        if depth > _MOST_NESTING:
+            self._fail(opener, f"groups may nest {_MOST_NESTING} deep at most")
+        members = [self._sequence(depth)]
+        while self._takes("|"):
+            members.append(self._sequence(depth))
+        if self._tokens[-1].kind == "weight":
+            self._fail(self._tokens[-1], "a weight belongs to a whole alternative, not to a group")
+        if not self._takes(_CLOSERS[opener.text]):
+            self._fail(opener, f"this {opener.text} is never closed")
+        return (
+            Pattern("?", [Pattern("|", members)]) if opener.text == "[" else Pattern("|", members)
+        )
+
+    def _symbol(self, token: _Token) -> int:
+        if token.kind == "word":
+            return self._names.number(Name(token.text[1:-1], "word"))
+        if token.kind == "json":
+            try:
+                return self._names.number(Name(json.loads(token.text[1:-1]), "word"))
+            except ValueError:
+                self._fail(token, "this is not a JSON string")
+        text = re.sub(r"\\(.)", r"\1", token.text) if "\\" in token.text else token.text
+        is_helper = token.text.startswith("@") and len(text) > 1
+        symbol = self._names.number(Name(text[1:], "helper") if is_helper else Name(text, "phrase"))
+        self._first_use.setdefault(symbol, token)
+        return symbol
+
+    def _weight(self, token: _Token) -> float:
+        try:
+            weight = float(token.text)
+        except ValueError:
+            weight = -1
+        if not 0 <= weight < 1e300:
+            self._fail(token, f"a weight is a number of 0 or more, such as 0.25, not {token.text}")
+        return weight
+
+    def _is_weighted(self) -> bool:
+        every = [entry for entries in self._alternatives.values() for entry in entries]
+        bare = [entry.where for entry in every if entry.weight is None]
+        if 0 < len(bare) < len(every):
+            self._fail(bare[0], "this alternative has no weight, but others do")
+        return not bare
+
+    def _rules(self, left: int, weighted: bool) -> Iterable[Rule]:
+        if (empty := self._names.ids.get(_EMPTY)) in self._alternatives:
+            empty = None
+        entries, weights = self._alternatives[left], dict[tuple[int, ...], float]()
+        for pattern, weight, where in entries:
+            right = tuple(part for part in pattern.parts if isinstance(part, int))
+            if len(right) < len(pattern.parts):
+                break
+            if (right := tuple(symbol for symbol in right if symbol != empty)) in weights:
+                fate = "their weights are added" if weighted else "it counts once"
+                log.warning("%s: this rule repeats another; %s", self._place(where), fate)
+            weights[right] = 1.0 if weight is None else weights.get(right, 0) + weight
+        else:
+            return [Rule(left, right, weight) for right, weight in weights.items()]
+
+        def cleared(part: Pattern | int) -> Pattern:
+            if isinstance(part, int):
+                return Pattern("sequence", [] if part == empty else [part])
+            return Pattern(part.operator, list(map(cleared, part.parts)))
+
+        patterns = [(cleared(e.pattern), 1.0 if e.weight is None else e.weight) for e in entries]
+        try:
+            return list(expand(left, patterns, self._names, weighted))
+        except SpanwiseError as error:
+            self._fail(self._first_rule[left], f"{self._first_rule[left].text}: {error}")
+
+    def _opens(self, token: _Token) -> bool:
+        return token.kind == "sign" and token.text in _CLOSERS
+
+    def _takes(self, sign: str) -> bool:
+        return self._tokens[-1][:2] == ("sign", sign) and bool(self._tokens.pop())
+
+    def _place(self, token: _Token) -> str:
+        return f"{self._name}:{token.line}:{token.column}"
+
+    def _fail(self, token: _Token, cause: str | None) -> NoReturn:
+        raise SpanwiseError(f"{self._place(token)}: {cause or f'unexpected {token.text}'}")

@@ -1,0 +1,80 @@
+"""On a real cluster, bound to loopback, whose workers are processes."""
+
+import os
+import signal
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+
+from helpers import SAMPLE, sample_sentences
+from spanwise.experiments.run import Tally
+from spanwise.parsing import parser as base
+
+TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **settings
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_output_equals_the_local_runs_when_a_worker_is_killed(
+    client, cli, sample_model, monkeypatch
+):
+    monkeypatch.setattr(base, "_WINDOW_TOKENS", 50)
+    command = (
+        "parse",
+        "--model",
+        sample_model,
+        "--input",
+        "tokens",
+        "--format",
+        "json",
+        "--samples",
+        2,
+    )
+    expected, add, killed = cli(*command, stdin=TEXT).out, Tally.add, []
+
+    def killing(tally, *arguments):
+        if tally.sentences > 20 and not killed:
+            pids, held = client.run(os.getpid), client.has_what()
+            killed.append(pids[max(pids, key=lambda worker: len(held[worker]))])
+            os.kill(killed[0], signal.SIGKILL)
+            time.sleep(0.2)
+        add(tally, *arguments)
+
+    monkeypatch.setattr(Tally, "add", killing)
+    run = cli(*command, "--scheduler", client.scheduler.address, stdin=TEXT)
+    assert (run.code, run.out) == (0, expected)
+    assert killed and killed[0] not in client.run(os.getpid).values()
+    left = client.run(lambda dask_worker: [n for n in dask_worker.plugins if "spanwise" in n])
+    assert not any(left.values())
+
+
+def test_a_workers_error_names_the_line(client, cli, sample_model):
+    command = "parse", "--model", sample_model, "--input", "tagged"
+    run = cli(*command, "--scheduler", client.scheduler.address, stdin="a/DT\nb/ZZ")
+    assert run.code == 2 and "<stdin>:2: the model has no tag 'ZZ'" in run.err
+
+
+def test_a_sweep_equals_the_local_one(client, cli, tmp_path):
+    command = "sweep", "markovization", "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
+    command += "--set", "grammar.horizontal=1"
+    cli(*command, "--out", tmp_path / "here")
+    assert (
+        cli(*command, "--out", tmp_path / "there", "--scheduler", client.scheduler.address).code
+        == 0
+    )
+    files = list((tmp_path / "here").glob("*/*.m*"))
+    assert len(files) == 6
+    for file in files:
+        assert file.read_bytes() == (tmp_path / "there" / file.parent.name / file.name).read_bytes()

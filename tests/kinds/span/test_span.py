@@ -1,0 +1,214 @@
+import itertools
+import math
+from collections import Counter, defaultdict
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+
+import spanwise
+from helpers import SAMPLE, sample_sentences, scrambled, tiny
+from spanwise import Sentence, SpanwiseError, Tree
+from spanwise.kinds.span.loss import chains_of
+
+TREES = "(A (x a) (y b))\n(B (A (x a)) (y b))\n(B (A (x a) (y b)))\n(TOP (x a) (A (y b)))"
+WORDS = ["a", "b", "a"]
+UNTRAINED = {"training.epochs": 0}
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("span")
+    (folder / "t.mrg").write_text(TREES)
+    settings = UNTRAINED | {"data.train": folder / "t.mrg", "span.loss": "crf"}
+    scrambled(tiny("span", settings), 0.25).save(folder / "s.model")
+    return folder / "s.model"
+
+
+@torch.no_grad()
+def network_scores(parser, words):
+    """{(chain, start, end): score} and [{tag: score}], one span at a time."""
+    spans, tags, fences = parser._network([words])
+    scores = {}
+    for start, end in itertools.combinations(range(len(words) + 1), 2):
+        labels = parser._network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
+        for chain, score in zip(parser._labels.chains, labels.tolist(), strict=True):
+            scores[tuple(chain), start, end] = spans[0, start, end].item() + score
+    return scores, [dict(zip(parser._tags, row, strict=True)) for row in tags[0].tolist()]
+
+
+@cache
+def every_tree(model, words):
+    """{tree: score}, by listing all the ways to group the words, with no binarization."""
+    phrases, tags = network_scores(spanwise.load(model), list(words))
+
+    def bare(start, end):
+        """(children, score) for a span with nothing on it."""
+        if end - start == 1:
+            return [((Tree(tag, [words[start]]),), score) for tag, score in tags[start].items()]
+        cuts = (
+            c
+            for n in range(1, end - start)
+            for c in itertools.combinations(range(start + 1, end), n)
+        )
+        return [
+            (tuple(tree for tree, _ in parts), sum(score for _, score in parts))
+            for cut in cuts
+            for parts in itertools.product(
+                *itertools.starmap(child, itertools.pairwise((start, *cut, end)))
+            )
+        ]
+
+    def labeled(start, end):
+        for (chain, *span), own in phrases.items():
+            for children, score in bare(start, end) if span == [start, end] else ():
+                for label in reversed(chain):
+                    children = (Tree(label, children),)
+                yield children, score + own
+
+    def child(start, end):
+        found = [*labeled(start, end), *(bare(start, end) if end - start == 1 else ())]
+        return [(children[0], score) for children, score in found]
+
+    whole = [*bare(0, len(words)), *labeled(0, len(words))]
+    total = np.logaddexp.reduce([score for _, score in whole])
+    return {Tree("TOP", children): score - total for children, score in whole}
+
+
+def meets(tree, sentence):
+    def has(span):
+        return any(own[3 - len(span) :] == span for own in tree.spans()[1:])
+
+    tagged = all(t in (None, own) for t, own in zip(sentence.tags or (), tree.tags(), strict=False))
+    return tagged and all(map(has, sentence.required)) and not any(map(has, sentence.forbidden))
+
+
+@pytest.mark.parametrize(
+    "sentence",
+    [
+        Sentence(WORDS),
+        Sentence(["a"]),
+        Sentence(WORDS, tags=["y", None, "y"], required=[(1, 3)], forbidden=[("A", 0, 1)]),
+        Sentence(WORDS, tags=["x"] * 3, required=[("A", 0, 2), ("B", 0, 3)], forbidden=[(2, 3)]),
+        Sentence(WORDS, tags=["x"] * 3, forbidden=[(0, 3)]),
+    ],
+)
+def test_every_query_equals_enumeration(model, sentence, hardware):
+    trees = {
+        t: s for t, s in every_tree(model, tuple(sentence.tokens)).items() if meets(t, sentence)
+    }
+    parser, total = spanwise.load(model, **hardware), np.logaddexp.reduce(list(trees.values()))
+    (plain,) = parser.parse([sentence])
+    (result,) = parser.parse([sentence], k_best=300, probabilities=True, marginals=True)
+    assert plain.tree == result.tree == max(trees, key=trees.get)
+    assert plain.score == pytest.approx(trees[plain.tree], abs=1e-4)
+    assert len(dict(result.k_best)) == min(len(trees), 300)
+    scores = [score for _, score in result.k_best]
+    assert scores == pytest.approx(sorted(trees.values())[::-1][:300], abs=1e-4)
+    assert scores == pytest.approx([trees[tree] for tree, _ in result.k_best], abs=1e-4)
+    assert result.log_probability == pytest.approx(total, abs=1e-4)
+    expected, tags = defaultdict(float), defaultdict(float)
+    for tree, score in trees.items():
+        tags[tree.tags()[0]] += math.exp(score - total)
+        for span in tree.spans():
+            expected[span] += math.exp(score - total)
+    assert result.span_marginals == pytest.approx(expected, abs=1e-4)
+    assert result.tag_marginals[0] == pytest.approx(tags, abs=1e-4)
+
+
+def test_samples_follow_the_distribution(model):
+    trees = every_tree(model, ("a", "b"))
+    total = np.logaddexp.reduce(list(trees.values()))
+    (result,) = spanwise.load(model).parse(["a b"], samples=3000)
+    drawn = Counter(tree for tree, _ in result.samples)
+    assert all(score == pytest.approx(trees[tree], abs=1e-4) for tree, score in result.samples)
+    assert sum(abs(drawn[t] / 3000 - math.exp(s - total)) for t, s in trees.items()) < 0.25
+
+
+def test_the_crf_loss_is_the_negative_log_likelihood(model):
+    parser, trees = spanwise.load(model), every_tree(model, tuple(WORDS))
+    gold = list(trees)[:: len(trees) // 3]
+    loss = parser._loss(gold, [WORDS] * len(gold))
+    total = np.logaddexp.reduce(list(trees.values()))
+    value, weight = loss([0, 1, 2]), parser._network.biaffine.bias
+    assert value.item() == pytest.approx(sum(total - trees[t] for t in gold[:3]), abs=1e-3)
+    (slope,) = torch.autograd.grad(value, weight)
+    step = 0.01 * slope / slope.norm()
+    with torch.no_grad():
+        weight += step
+        above = loss([0, 1, 2])
+        weight -= 2 * step
+        assert (above - loss([0, 1, 2])) / 0.02 == pytest.approx(slope.norm().item(), rel=0.02)
+
+
+def test_impossible_and_unknown_constraints(model):
+    parser = spanwise.load(model)
+    assert parser.parse([Sentence(WORDS, required=[(0, 2), (1, 3)])])[0].status == "no parse"
+    with pytest.raises(SpanwiseError, match="no phrase label 'C'"):
+        parser.parse([Sentence(WORDS, required=[("C", 0, 2)])])
+    with pytest.raises(SpanwiseError, match="no tag 'z'"):
+        parser.parse([Sentence(WORDS, tags=["z", None, None])])
+
+
+def test_the_fast_path_finds_the_tree_that_scoring_every_label_does():
+    parser, sentences = scrambled(tiny("span", UNTRAINED)), sample_sentences("train")
+    for fast, full in zip(parser.parse(sentences), parser.parse(sentences, k_best=1), strict=True):
+        assert fast.tree == full.tree
+        assert fast.score == pytest.approx(full.score, abs=1e-3)
+
+
+@pytest.fixture(scope="module")
+def hybrid():
+    return scrambled(tiny("hybrid", UNTRAINED | {"grammar": {"horizontal": 0}}))
+
+
+def test_a_hybrids_score_is_the_grammars_plus_the_networks(hybrid):
+    words = ["the", "dog", "saw", "a", "cat", "."]
+    phrases, tags = network_scores(hybrid, words)
+
+    def neural(tree):
+        score = sum(row[tag] for row, tag in zip(tags, tree.tags(), strict=True))
+        for span, (top, *_) in chains_of(tree).items():
+            same = [s for (chain, *at), s in phrases.items() if (chain[0], *at) == (top, *span)]
+            score += np.logaddexp.reduce([*same, -math.inf])
+        return score
+
+    hybrid._set_weight(0.0)
+    grammar_alone = dict(hybrid.parse([words], k_best=3000)[0].k_best)
+    hybrid._set_weight(0.5)
+    (result,) = hybrid.parse([words], k_best=5, marginals=True)
+    for tree, score in result.k_best:
+        assert score == pytest.approx(grammar_alone[tree] + 0.5 * neural(tree), abs=1e-2)
+    assert result.tree == max(grammar_alone, key=lambda t: grammar_alone[t] + 0.5 * neural(t))
+    assert len(result.tag_marginals) == len(words)
+    assert max(end for _, _, end in result.span_marginals) == len(words)
+
+
+def test_a_hybrids_pruned_search_and_constraints(hybrid):
+    sentences = sample_sentences()
+    exact = hybrid.parse(sentences, exact=True)
+    for pruned, wanted in zip(hybrid.parse(sentences), exact, strict=True):
+        assert pruned.score == pytest.approx(wanted.score, abs=1e-3)
+    first = exact[0]
+    same, other = hybrid.parse(
+        [
+            Sentence(first.tokens, required=first.tree.spans()),
+            Sentence(first.tokens, forbidden=first.tree.spans()[1:2]),
+        ]
+    )
+    assert same.tree == first.tree and same.score == pytest.approx(first.score, abs=1e-3)
+    assert first.tree.spans()[1] not in other.tree.spans() and other.status == "ok"
+
+
+def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
+    settings = {"data.dev": SAMPLE / "dev.mrg", "grammar": {}}
+    parser, span = tiny("hybrid", settings), tiny("span", settings)
+    trees = spanwise.read_trees(SAMPLE / "train.mrg")
+    rules = {rule for tree in trees for rule in tree.productions()}
+    results = [r for r in parser.parse(sample_sentences()) if r.status == "ok"]
+    assert len(results) > 5
+    for node in (node for r in results for node in r.tree.subtrees() if not node.is_tag):
+        assert node.productions()[0] in rules
+    assert parser._config.hybrid.weight is not None
+    assert all(map(torch.equal, parser._network.parameters(), span._network.parameters()))

@@ -1,0 +1,215 @@
+"""What holds for every neural kind."""
+
+import json
+import logging
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import torch
+
+import spanwise
+from helpers import NEURAL_CONFIGS, REPO, SAMPLE, TINY, sample_sentences, scrambled, tiny
+from spanwise import SpanwiseError
+from spanwise.chunks.derive import derive_chunks
+from spanwise.neural import training
+from spanwise.neural.training import Trainer
+from spanwise.parsing.model_file import read_model, write_model
+from spanwise.parsing.training_input import Course
+
+WITH_DEV = {"data.dev": SAMPLE / "dev.mrg"}
+
+
+@pytest.fixture(scope="module", params=NEURAL_CONFIGS)
+def model(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("neural") / "tiny.model"
+    scrambled(tiny(request.param, {"training.epochs": 0, "decoding.max_length": 60})).save(path)
+    return path
+
+
+def saved(parser, tmp_path):
+    parser.save(tmp_path / "saved.model")
+    return (tmp_path / "saved.model").read_bytes()
+
+
+def killed_after(steps, monkeypatch):
+    """Counts the steps taken, and raises in place of the one after `steps`."""
+    step, taken = Trainer._step, []
+
+    def counted(*arguments):
+        if len(taken) == steps:
+            raise KeyboardInterrupt
+        taken.append(step(*arguments))
+        return taken[-1]
+
+    monkeypatch.setattr(Trainer, "_step", counted)
+    return taken
+
+
+@pytest.mark.parametrize("config", ["recursive", "recursive-greedy", "span", "chunker"])
+def test_a_resumed_run_equals_an_unbroken_one(config, tmp_path, monkeypatch):
+    settings, checkpoint = WITH_DEV | {"training.epochs": 3}, tmp_path / "run.checkpoint"
+    with monkeypatch.context() as patch:
+        unbroken = killed_after(None, patch)
+        expected = saved(tiny(config, settings), tmp_path)
+    monkeypatch.setattr(training, "_CHECKPOINT_SECONDS", 0)
+    middle = len(unbroken) // 2
+    assert middle % (len(unbroken) // 3)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        killed_after(middle, patch)
+        tiny(config, settings, checkpoint=checkpoint)
+    resumed = killed_after(None, monkeypatch)
+    assert saved(tiny(config, settings, checkpoint=checkpoint), tmp_path) == expected
+    assert resumed == unbroken[middle:]
+
+
+def test_the_command_resumes_and_then_removes_its_checkpoint(cli, tmp_path, monkeypatch):
+    settings = TINY | {"training.epochs": 2}
+    command = ["train", REPO / "configs/span.toml", "--out", tmp_path / "m.model"]
+    command += [f"--set={key}={value}" for key, value in settings.items()]
+    with monkeypatch.context() as patch:
+        killed_after(5, patch)
+        assert cli(*command).code == 130
+    checkpoint = tmp_path / "m.model.checkpoint"
+    kept = checkpoint.read_bytes()
+    other = cli(*command, "--set", "seed=7")
+    assert other.code == 2 and "another config or other data" in other.err
+    checkpoint.write_bytes(kept[:-9])
+    assert "m.model.checkpoint: not a spanwise checkpoint, or damaged" in cli(*command).err
+    checkpoint.write_bytes(kept)
+    again = cli(*command)
+    assert again.code == 0 and "after 1 epoch(s)" in again.err and "epoch 1:" not in again.err
+    assert [path.name for path in tmp_path.iterdir()] == ["m.model"]
+
+
+def test_early_stopping_keeps_the_best_epoch(monkeypatch, caplog):
+    scores, trees = iter([10.0, 30.0, 20.0, 25.0, 99.0]), []
+    monkeypatch.setattr(Course, "dev_f1", lambda _, found: trees.append(found) or next(scores))
+    settings = {"training.epochs": 9, "training.patience": 2, "training.learning_rate": 0.03}
+    with caplog.at_level(logging.INFO, "spanwise"):
+        parser = tiny("span", WITH_DEV | settings)
+    assert "epoch 4: " in caplog.text and "has not risen for 2 epoch(s)" in caplog.text
+    assert len(trees) == 4
+    assert [result.tree for result in parser.parse(sample_sentences())] == trees[1] != trees[3]
+
+
+def test_the_time_budget_ends_a_run_and_cools_it_first(monkeypatch):
+    shares, step, clock = [], Trainer._step, training.time.perf_counter
+    now = clock()
+    monkeypatch.setattr(training.time, "perf_counter", lambda: now + 6 * len(shares))
+    monkeypatch.setattr(Trainer, "_step", lambda *a: shares.append(a[-1]) or step(*a))
+    tiny("span", {"training.epochs": 20, "training.minutes": 1.99})
+    assert len(shares) == 20
+    assert shares[-1] < 0.15 and max(shares) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("config", "settings", "least"),
+    [
+        ("span", {"span.loss": "local"}, 90),
+        ("span", {"span.loss": "crf"}, 90),
+        ("recursive-greedy", {"recursive.size": 24}, 90),
+        ("recursive-greedy", {"recursive.size": 24, "encoder.layers": 0}, 75),
+        ("recursive", {"grammar": {"horizontal": 0}, "recursive.grammar_weight": 0.0}, 85),
+    ],
+)
+def test_it_learns_its_training_set(config, settings, least):
+    gold = list(spanwise.read_trees(SAMPLE / "train.mrg"))
+    quick = {"encoder.dropout": 0.0, "encoder.word_dropout": 0.0, "encoder.hidden_size": 24}
+    quick |= {"training.learning_rate": 0.02, "training.batch_words": 130}
+
+    def f1(epochs):
+        parser = tiny(config, quick | settings | {"training.epochs": epochs})
+        return spanwise.evaluate(gold, [r.tree for r in parser.parse(sample_sentences("train"))])
+
+    assert f1(20)["f1"] > least
+    if config != "recursive":  # With nothing to tell them apart, it keeps the grammar's order.
+        assert f1(0)["f1"] < 60
+
+
+def test_divergence_is_an_error():
+    with pytest.raises(SpanwiseError, match=r"diverged in epoch 1; lower training\.learning_rate"):
+        tiny("span", {"training.learning_rate": 1e30})
+
+
+def test_training_and_loading_leave_the_callers_generator(model):
+    before = torch.get_rng_state()
+    tiny("span")
+    spanwise.load(model)
+    assert torch.equal(torch.get_rng_state(), before)
+
+
+@pytest.mark.parametrize("config", NEURAL_CONFIGS)
+def test_saving_changes_nothing(config, tmp_path):
+    parser, sentences = tiny(config), sample_sentences()
+    content = saved(parser, tmp_path)
+    loaded = spanwise.load(tmp_path / "saved.model")
+    assert loaded.parse(sentences) == parser.parse(sentences)
+    assert saved(loaded, tmp_path) == content
+
+
+def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
+    sentences = sample_sentences() + sample_sentences("train")[:20]
+    together = spanwise.load(model, **hardware, threads=2).parse(sentences)
+    alone = spanwise.load(model, device="cpu", threads=1)
+    for words, result in zip(sentences, together, strict=True):
+        (expected,) = alone.parse([words])
+        assert result.tree == expected.tree
+        assert result.score == pytest.approx(expected.score, abs=2e-3)
+
+
+def test_no_tensor_is_made_off_the_networks_device(model):
+    """Under another default device, a tensor made without `device=` would not mix with the rest."""
+    parser = spanwise.load(model, threads=1)
+    options = {option: 3 for option in ("beam_width", "k_best") if option in parser._OPTIONS}
+    expected = parser.parse(sample_sentences(), **options)
+    trees = list(spanwise.read_trees(SAMPLE / "train.mrg"))
+    if parser._config.model.kind == "chunker":
+        trees = [derive_chunks(tree).tree for tree in trees]
+    loss = parser._loss(trees, sample_sentences("train"))
+    parser._network.train()
+    with torch.device("meta"):
+        assert loss([0, 1, 2]).isfinite()
+    parser = spanwise.load(model, threads=1)
+    with torch.device("meta"):
+        assert parser.parse(sample_sentences(), **options) == expected
+
+
+def test_awkward_sentences_keep_their_words(model):
+    sentences = [[], ["("], ["a b", "猫", "\u200a", " end"], ["the"] * 60, ["dog"] * 300]
+    results = spanwise.load(model).parse(sentences)
+    assert [result.tree.leaves() for result in results] == sentences
+    assert [result.tokens for result in results] == sentences
+    assert not {" end"} & {tag for result in results for tag in result.tree.tags()}
+    assert (results[0].status, results[-1].status) == ("empty", "too long: 300 words, limit 60")
+    assert [result.status for result in spanwise.load(model).parse([[]])] == ["empty"]
+
+
+@pytest.mark.parametrize("config", NEURAL_CONFIGS)
+def test_one_tiny_tree_is_enough_to_train_on(config, write):
+    settings = {"data.train": write("(S (N Go))"), "training.epochs": 3}
+    (result,) = tiny(config, settings).parse(["Go"])
+    assert result.status == "ok" and result.tree.tags() == ["N"]
+
+
+def test_missing_or_misshapen_weights_are_an_error(model, tmp_path):
+    parts, path = read_model(model), tmp_path / "bad.model"
+    name = "network.encoder.embedding.weight"
+    others = {key: tensor for key, tensor in parts.tensors.items() if key != name}
+    for tensors in (others, others | {name: parts.tensors[name][1:]}):
+        write_model(path, parts._replace(tensors=tensors))
+        with pytest.raises(SpanwiseError, match=r"bad\.model: the model's tables do not fit"):
+            spanwise.load(path)
+
+
+def test_a_model_holds_no_sentence(model):
+    with zipfile.ZipFile(model) as archive:
+        features = json.loads(archive.read("vocabularies.json"))["encoder"]["features"]
+    assert features == sorted(features)
+
+
+def test_a_pcfg_still_needs_no_torch(sample_model):
+    code = "import sys, spanwise; spanwise.load(sys.argv[1], device='cpu').parse(['a'])"
+    code += "; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, sample_model], check=False).returncode == 0
