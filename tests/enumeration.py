@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, unfold_chains
+from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, PruningGuide, expand_chains
 from spanwise.chart.rules import Rules
 
 
@@ -134,7 +134,7 @@ def random_pruning(seed, beam):
     r, rng = grammar.rules, np.random.default_rng(seed)
     rules = Rules(symbols=r.symbols, tags=r.tags, root=r.root, binary=r.binary, unary=r.unary)
     coarse = CompiledGrammar(rules, -3 * rng.random(len(r.binary)), -rng.random(len(r.unary)))
-    guide = Guide(coarse, *-rng.random((2, 3, r.symbols), np.float32))
+    guide = PruningGuide(coarse, *-rng.random((2, 3, r.symbols), np.float32))
     classes = rng.integers(0, 3, (16, batch.lengths.max() + 2))
     fine = CompiledGrammar(rules, grammar.binary_scores, grammar.unary_scores)
     return fine, batch, Pruning(guide, batch.tag_scores, classes, beam)
@@ -142,4 +142,4 @@ def random_pruning(seed, beam):
 
 def pruned(backend, grammar, batch, pruning):
     trace = backend.best_pruned(grammar, batch, pruning)
-    return as_list(unfold_chains(grammar, trace, batch.lengths))
+    return as_list(expand_chains(grammar, trace, batch.lengths))

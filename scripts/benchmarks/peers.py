@@ -11,7 +11,7 @@ import numpy as np
 import spanwise
 from benchmarks.measure import Run, f1, isolated, median_seconds, peak_mb, run_spanwise, show
 from benchmarks.setting import ONE_CORE, Setting, name_of
-from spanwise.chart.compiled import Batch, unfold_chains
+from spanwise.chart.compiled import Batch, expand_chains
 from spanwise.parsing.labeling import tree_of
 
 _LENGTH, _NLTK_SENTENCES = 20, 3
@@ -129,5 +129,5 @@ def _with_unary_rules(parser: Any, spans: Any, tags: Any, tokens: list[str]) -> 
     for extra, start, _ in np.argwhere(spans > 0):
         allowed[0, start, start + extra + 2] = 0
     batch = Batch(tags[None], np.array([length], np.int32), allowed)
-    (found,) = unfold_chains(grammar, parser._backend.best(grammar, batch), batch.lengths).listed()
+    (found,) = expand_chains(grammar, parser._backend.best(grammar, batch), batch.lengths).listed()
     return tree_of(parser._search.labeling.outline(found.nodes), tokens)

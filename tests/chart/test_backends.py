@@ -13,12 +13,12 @@ from enumeration import (
     summed_chains,
 )
 from spanwise import SpanwiseError
-from spanwise.chart.compiled import Batch, CompiledGrammar, unfold_chains
+from spanwise.chart.compiled import Batch, CompiledGrammar, expand_chains
 from spanwise.chart.rules import Rules
 
 
 def best(backend, grammar, batch):
-    return as_list(unfold_chains(grammar, backend.best(grammar, batch), batch.lengths))
+    return as_list(expand_chains(grammar, backend.best(grammar, batch), batch.lengths))
 
 
 def grammar_of(binary=(), unary=(), symbols=1, root=0):

@@ -10,8 +10,8 @@ import pytest
 from enumeration import all_chains, chains_from, derivations, log_total, random_case
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
-from spanwise.chart.constraints import Demand, demand_scores, mark_chains
-from spanwise.chart.forest import Forest
+from spanwise.chart.constraints import SpanConstraint, constrain_grammar, constraint_scores
+from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_rows
 from spanwise.chart.rules import Rules
 
@@ -19,7 +19,7 @@ from spanwise.chart.rules import Rules
 def forests(backend, grammar, batch, semiring):
     charts, padded = backend.chart(grammar, batch, semiring), batch.tag_scores.shape[1]
     return [
-        Forest(grammar, semiring, chart, int(length), padded)
+        ChartForest(grammar, semiring, chart, int(length), padded)
         for chart, length in zip(charts, batch.lengths, strict=True)
     ]
 
@@ -119,9 +119,16 @@ def test_demands_keep_just_the_derivations_that_meet_them():
         batch = batch.select([int(batch.lengths.argmax())])
         length, marks = int(batch.lengths[0]), rng.integers(0, 4, rules.symbols).tolist()
         span = tuple(sorted(rng.choice(length + 1, 2, replace=False).tolist()))
-        demand = [Demand(1, 0), Demand(0, 2), Demand(2, 1), Demand(3, 0)][trial]
-        marked = mark_chains(grammar, marks, demand if span == (0, length) else Demand())
-        spans = demand_scores(marked, [{span: demand}], batch.lengths)
+        demand = [
+            SpanConstraint(1, 0),
+            SpanConstraint(0, 2),
+            SpanConstraint(2, 1),
+            SpanConstraint(3, 0),
+        ][trial]
+        marked = constrain_grammar(
+            grammar, marks, demand if span == (0, length) else SpanConstraint()
+        )
+        spans = constraint_scores(marked, [{span: demand}], batch.lengths)
         total = backend.log_partition(marked.grammar, batch._replace(span_scores=spans))[0]
         every = derivations(grammar, batch, 0, all_chains(grammar))
         kept = [

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, sample_sentences
-from spanwise.experiments.run import Tally
+from spanwise.experiments.run import FallbackCounter
 from spanwise.parsing import parser as base
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
@@ -42,7 +42,7 @@ def test_output_equals_the_local_runs_when_a_worker_is_killed(
         "--samples",
         2,
     )
-    expected, add, killed = cli(*command, stdin=TEXT).out, Tally.add, []
+    expected, add, killed = cli(*command, stdin=TEXT).out, FallbackCounter.add, []
 
     def killing(tally, *arguments):
         if tally.sentences > 20 and not killed:
@@ -52,7 +52,7 @@ def test_output_equals_the_local_runs_when_a_worker_is_killed(
             time.sleep(0.2)
         add(tally, *arguments)
 
-    monkeypatch.setattr(Tally, "add", killing)
+    monkeypatch.setattr(FallbackCounter, "add", killing)
     run = cli(*command, "--scheduler", client.scheduler.address, stdin=TEXT)
     assert (run.code, run.out) == (0, expected)
     assert killed and killed[0] not in client.run(os.getpid).values()

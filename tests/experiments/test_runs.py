@@ -11,7 +11,7 @@ import pytest
 import spanwise
 from helpers import REPO, SAMPLE, sample_sentences
 from spanwise.experiments import fetch
-from spanwise.kinds.pcfg.parser import PcfgParser
+from spanwise.kinds.pcfg.parser import PcfgModel
 from spanwise.parsing import parser as base
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
@@ -133,7 +133,7 @@ def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkey
         "--samples",
         1,
     )
-    expected, decode, calls = cli(*command, stdin=TEXT).out, PcfgParser._decode, []
+    expected, decode, calls = cli(*command, stdin=TEXT).out, PcfgModel._decode, []
 
     def failing(*arguments):
         calls.append(arguments[1][0].number)
@@ -141,7 +141,7 @@ def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkey
             raise KeyboardInterrupt
         return decode(*arguments)
 
-    monkeypatch.setattr(PcfgParser, "_decode", failing)
+    monkeypatch.setattr(PcfgModel, "_decode", failing)
     (out := tmp_path / "out").write_text("old")
     assert cli(*command, "--out", out, stdin=TEXT).code == 130 and out.read_text() == "old"
     with (tmp_path / "out.partial").open("a") as file:

@@ -16,7 +16,7 @@ from spanwise.chunks.derive import derive_chunks
 from spanwise.neural import training
 from spanwise.neural.training import Trainer
 from spanwise.parsing.model_file import read_model, write_model
-from spanwise.parsing.training_input import Course
+from spanwise.parsing.training_input import TrainingInput
 
 WITH_DEV = {"data.dev": SAMPLE / "dev.mrg"}
 
@@ -85,7 +85,9 @@ def test_the_command_resumes_and_then_removes_its_checkpoint(cli, tmp_path, monk
 
 def test_early_stopping_keeps_the_best_epoch(monkeypatch, caplog):
     scores, trees = iter([10.0, 30.0, 20.0, 25.0, 99.0]), []
-    monkeypatch.setattr(Course, "dev_f1", lambda _, found: trees.append(found) or next(scores))
+    monkeypatch.setattr(
+        TrainingInput, "dev_f1", lambda _, found: trees.append(found) or next(scores)
+    )
     settings = {"training.epochs": 9, "training.patience": 2, "training.learning_rate": 0.03}
     with caplog.at_level(logging.INFO, "spanwise"):
         parser = tiny("span", WITH_DEV | settings)

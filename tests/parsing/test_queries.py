@@ -13,7 +13,7 @@ from helpers import tree
 from spanwise import Sentence, SpanwiseError
 from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts
-from spanwise.kinds.pcfg.parser import PcfgParser
+from spanwise.kinds.pcfg.parser import PcfgModel
 from spanwise.parsing.config import Config
 from spanwise.trees.binarize import Symbol
 
@@ -35,7 +35,7 @@ def owls_model(tmp_path_factory):
     counts = GrammarCounts(symbols, OWLS.split(), *(np.array(t, np.int32) for t in tables))
     config = Config.checked({"lexicon": {"word_smoothing": 1e-9}})
     path = tmp_path_factory.mktemp("models") / "owls.model"
-    PcfgParser(config, counts, Hardware()).save(path)
+    PcfgModel(config, counts, Hardware()).save(path)
     return path
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import spanwise
 from helpers import REPO, undo
-from spanwise.trees.binarize import binarize, to_nodes
+from spanwise.trees.binarize import binarize, to_symbol_nodes
 from spanwise.trees.heads import HeadFinder
 
 SIZES = {
@@ -25,7 +25,7 @@ def test_every_tree_survives_binarizing(shared, name, size):
     for tree in spanwise.read_trees(shared / "treebanks" / name):
         seen, written = seen + 1, str(tree)
         for direction, horizontal in [("left", None), ("right", 1), ("head", 2)]:
-            root = to_nodes(tree, heads)
+            root = to_symbol_nodes(tree, heads)
             binarize(root, direction, horizontal)
             assert str(undo(root)) == written
     assert seen == size

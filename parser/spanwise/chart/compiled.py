@@ -16,7 +16,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array, expand_runs
 
 Derived = TypeVar("Derived")
-Node = tuple[int, int, int]  # (symbol, start, end)
+ChartItem = tuple[int, int, int]  # (symbol, start, end)
 
 
 class Semiring(Enum):
@@ -77,7 +77,7 @@ class Batch(NamedTuple):
         return Batch(tag_scores, lengths, None if spans is None else spans[indices, :size, :size])
 
 
-class Guide(NamedTuple):
+class PruningGuide(NamedTuple):
     """A cheap estimate of each symbol's outside score, for pruning."""
 
     coarse: CompiledGrammar  # Its symbols are the full grammar's labels.
@@ -93,13 +93,13 @@ class Pruning(NamedTuple):
     all. A symbol is kept if its merit is above the span's best merit - (beam + margin).
     """
 
-    guide: Guide
+    guide: PruningGuide
     tag_scores: Array  # [batch, word, coarse tag]
     classes: Array  # [batch, word + 2] with the sentence's edge on both sides
     beam: float
 
 
-class Trace(NamedTuple):
+class CollapsedDerivations(NamedTuple):
     """Best derivations as a backend finds them: the 2n - 1 spans of each, in preorder."""
 
     score: Array  # [batch], -inf where there is no parse
@@ -110,7 +110,7 @@ class Trace(NamedTuple):
 
 class Derivation(NamedTuple):
     score: float
-    nodes: list[Node]  # in preorder
+    nodes: list[ChartItem]  # in preorder
 
 
 class Derivations(NamedTuple):
@@ -128,7 +128,9 @@ class Derivations(NamedTuple):
         return [Derivation(score, nodes[first:last]) for score, (first, last) in runs]
 
 
-def unfold_chains(grammar: CompiledGrammar, trace: Trace, lengths: Array) -> Derivations:
+def expand_chains(
+    grammar: CompiledGrammar, trace: CollapsedDerivations, lengths: Array
+) -> Derivations:
     """Spell out each span's unary chain."""
     spans = np.where(trace.score > -np.inf, 2 * lengths - 1, 0)
     used = np.arange(trace.chain.shape[1]) < spans[:, None]  # [batch, node]

@@ -19,7 +19,7 @@ from spanwise.support.arrays import Array
 _MOST_RULES = 2_000_000
 
 
-class Demand(NamedTuple):
+class SpanConstraint(NamedTuple):
     """Bit sets of marks: a span's chain must have all of the first and none of the second."""
 
     required: int = 0
@@ -29,13 +29,15 @@ class Demand(NamedTuple):
         return marks & self.required == self.required and not marks & self.forbidden
 
 
-class Marked(NamedTuple):
+class ConstrainedGrammar(NamedTuple):
     grammar: CompiledGrammar
     origin: Array  # [symbol] the symbol that it copies
-    mark_sets: list[int]  # [label]
+    label_sets: list[int]  # [label]
 
 
-def mark_chains(grammar: CompiledGrammar, marks: Sequence[int], at_root: Demand) -> Marked:
+def constrain_grammar(
+    grammar: CompiledGrammar, marks: Sequence[int], at_root: SpanConstraint
+) -> ConstrainedGrammar:
     """There can be only one root, so its demand is built into the rules that it keeps."""
     rules = grammar.rules
     ids = {(symbol, own): symbol for symbol, own in enumerate(marks)}
@@ -84,7 +86,7 @@ def mark_chains(grammar: CompiledGrammar, marks: Sequence[int], at_root: Demand)
         labels=[labels[below] for _, below in states],
     )
     scored = CompiledGrammar(copied, grammar.binary_scores[binary[:, 3]], unary_scores)
-    return Marked(scored, origin, list(labels))
+    return ConstrainedGrammar(scored, origin, list(labels))
 
 
 def _check_size(rules: int) -> None:
@@ -92,21 +94,23 @@ def _check_size(rules: int) -> None:
         raise SpanwiseError("its constraints name too many different labels for this grammar")
 
 
-def demand_scores(
-    marked: Marked, demands: Sequence[dict[tuple[int, int], Demand]], lengths: Array
+def constraint_scores(
+    marked: ConstrainedGrammar,
+    demands: Sequence[dict[tuple[int, int], SpanConstraint]],
+    lengths: Array,
 ) -> Array:
-    """[batch, start, end, label], 0 or -inf. Whole sentences are left to `mark_chains`."""
+    """[batch, start, end, label], 0 or -inf. Whole sentences are left to `constrain_grammar`."""
     size = lengths.max() + 1
-    scores = np.zeros((len(demands), size, size, len(marked.mark_sets)), np.float32)
+    scores = np.zeros((len(demands), size, size, len(marked.label_sets)), np.float32)
     for sentence, spans, length in zip(scores, demands, lengths, strict=True):
         for (start, end), demand in spans.items():
             if end - start < length:
-                sentence[start, end, [not demand.allows(m) for m in marked.mark_sets]] = -np.inf
+                sentence[start, end, [not demand.allows(m) for m in marked.label_sets]] = -np.inf
             if demand.required:
-                bar_crossing(sentence, start, end)
+                forbid_crossing(sentence, start, end)
     return scores
 
 
-def bar_crossing(scores: Array, start: int, end: int) -> None:
+def forbid_crossing(scores: Array, start: int, end: int) -> None:
     """In [start, end, ...]. With nothing crossing a span, a binary tree must contain it."""
     scores[:start, start + 1 : end] = scores[start + 1 : end, end + 1 :] = -np.inf

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.compiled import CompiledGrammar, Derivation, Node, Semiring
+from spanwise.chart.compiled import ChartItem, CompiledGrammar, Derivation, Semiring
 from spanwise.chart.layout import span_rows
-from spanwise.support.arrays import Array, expand_runs, starts_of
+from spanwise.support.arrays import Array, expand_runs, run_starts
 
 _WORD, _UNARY = -2, -1  # In place of an edge's right child.
 
@@ -25,13 +25,13 @@ def _unary_by_parent(grammar: CompiledGrammar) -> tuple[Array, Array, Array]:
     parent, child = grammar.rules.unary.T
     order = np.argsort(parent, kind="stable")
     return (
-        starts_of(parent[order], grammar.layout.symbols),
+        run_starts(parent[order], grammar.layout.symbols),
         child[order],
         grammar.unary_scores[order],
     )
 
 
-class Forest:
+class ChartForest:
     """`chart` is [row, column], from a batch of width `padded`. Nodes are expanded on demand."""
 
     def __init__(
@@ -39,10 +39,10 @@ class Forest:
     ) -> None:
         self._grammar, self._semiring, self._chart = grammar, semiring, chart
         self._rows, g = span_rows(padded), grammar.layout
-        self._root: Node = (g.root, 0, length)
+        self._root: ChartItem = (g.root, 0, length)
         covers = length <= g.longest[g.root]
         self.total = float(chart[self._rows[0, length], g.root]) if covers else -math.inf
-        self._edges: dict[Node, _Edges] = {}
+        self._edges: dict[ChartItem, _Edges] = {}
 
     def best_first(self) -> Iterator[Derivation]:
         """Every derivation of a Viterbi chart, in order; endless if unary rules form a cycle.
@@ -81,7 +81,7 @@ class Forest:
         nodes = self._expand(draw)
         return Derivation(self.total - sum(losses), nodes)
 
-    def _expand(self, choose: Callable[[_Edges], int]) -> list[Node]:
+    def _expand(self, choose: Callable[[_Edges], int]) -> list[ChartItem]:
         nodes, pending = [], [self._root]
         while pending:
             node = pending.pop()
@@ -133,7 +133,7 @@ class Forest:
             return scores, children
         combine = np.maximum if self._semiring is Semiring.MAX else np.logaddexp
         run, _, chains = self._chains(child, start, end)
-        unary = combine.reduceat(chains, starts_of(run, len(child))[:-1]) + all_scores[rules]
+        unary = combine.reduceat(chains, run_starts(run, len(child))[:-1]) + all_scores[rules]
         leads = np.zeros(len(child), bool)
         if self._semiring is Semiring.MAX:
             # Rank first the step that the best chain takes, or a free cycle could be best forever.

@@ -11,9 +11,9 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.inside import fill, root_scores
 from spanwise.chart.backends.torch.semirings import REDUCERS
-from spanwise.chart.backends.torch.tables import arrange, tables_of
+from spanwise.chart.backends.torch.tables import arrange, device_layout
 from spanwise.chart.batching import run_batches
-from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Semiring, unfold_chains
+from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Semiring, expand_chains
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
@@ -40,7 +40,7 @@ def log_partition(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
-    g = tables_of(rules, tag_scores.device)
+    g = device_layout(rules, tag_scores.device)
     scores = arrange(
         binary_scores.to(dtype)[g.rule_source],
         summed_chains(rules, unary_scores.to(dtype)),
@@ -79,7 +79,7 @@ def best_trees(
 
     def work(indices: list[int]) -> Sequence[Derivation | None]:
         batch = whole.select(indices)
-        return unfold_chains(grammar, engine.best(grammar, batch), batch.lengths).listed()
+        return expand_chains(grammar, engine.best(grammar, batch), batch.lengths).listed()
 
     trees = run_batches(engine, sizes, lambda n: engine.batch_size(grammar, n), work, None)
     if None in trees:

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from spanwise.chart.rules import Rules
-from spanwise.support.arrays import Array, expand_runs, starts_of
+from spanwise.support.arrays import Array, expand_runs, run_starts
 
 UNBOUNDED = 1 << 30
 
@@ -85,11 +85,11 @@ def _build(rules: Rules) -> Layout:
         "longest": longest,
         "pair_left": pairs[:, 1],
         "pair_right": pairs[:, 2],
-        "rule_start": starts_of(parent, symbols),
+        "rule_start": run_starts(parent, symbols),
         "rule_parent": parent,
         "rule_pair": rule_pair.ravel(),
         "rule_source": source,
-        "chain_start": starts_of(top, symbols),
+        "chain_start": run_starts(top, symbols),
         "chain_top": top,
         "chain_bottom": bottom,
     }

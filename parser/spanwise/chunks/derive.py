@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from spanwise.chunks.iob import Chunk, Chunked
-from spanwise.trees.binarize import Node, to_nodes
+from spanwise.trees.binarize import SymbolNode, to_symbol_nodes
 from spanwise.trees.clean import base_label
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import ROOT, Tree
@@ -21,7 +21,7 @@ _HEADS = HeadFinder()
 
 def derive_chunks(tree: Tree) -> Chunked:
     """Each word gets an owner, and a run of words with one owner is a chunk."""
-    tags, owners = tree.tags(), _owners(to_nodes(tree, _HEADS))
+    tags, owners = tree.tags(), _owners(to_symbol_nodes(tree, _HEADS))
     for place in range(len(tags) - 1):
         if tags[place] == "POS":  # [John] ['s dog], since a chunk ends at its head.
             owners[place] = owners[place + 1] if _type(owners[place + 1]) == "NP" else owners[place]
@@ -47,12 +47,12 @@ def derive_chunks(tree: Tree) -> Chunked:
     return Chunked(tree.leaves(), tags, chunks)
 
 
-def _type(node: Node) -> str:
+def _type(node: SymbolNode) -> str:
     label = base_label(node.symbol.label)
     return _TYPES.get(label, label)
 
 
-def _owners(root: Node) -> list[Node]:
+def _owners(root: SymbolNode) -> list[SymbolNode]:
     owners = []
     pending = [(root, root, False)]  # (node, the owner of its own words, whether of all below it)
     while pending:
@@ -75,5 +75,5 @@ def _owners(root: Node) -> list[Node]:
     return owners
 
 
-def _is_bare_clause(node: Node) -> bool:
+def _is_bare_clause(node: SymbolNode) -> bool:
     return _type(node) == "S" and [_type(child) for child in node.children] == ["VP"]

@@ -35,7 +35,7 @@ class Chunked(NamedTuple):
         return Tree(ROOT, nodes)
 
 
-def of_flat_tree(tree: Tree) -> Chunked:
+def from_flat_tree(tree: Tree) -> Chunked:
     return Chunked(tree.leaves(), tree.tags(), tree.spans()[1:])
 
 

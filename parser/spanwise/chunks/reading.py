@@ -10,7 +10,7 @@ from spanwise.chunks.iob import NO_TAG, Chunked, chunks_of
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, find_files, name_of, read_lines
 from spanwise.text.sentences import Sentence, split_tokens
-from spanwise.trees.brackets import Located
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import cleaned, trees_in
 
@@ -20,7 +20,7 @@ _NOT_DATA = re.compile(r"\s*(#|%|;|//|\*|<|-DOCSTART-)")
 
 def read_chunked(
     paths: Iterable[PathLike], cleaning: Cleaning, encoding: str | None, skip_broken: bool = False
-) -> Iterator[Located]:
+) -> Iterator[LocatedTree]:
     for file in find_files(paths):
         is_columns, lines = _sniff(read_lines(file, encoding))
         if is_columns:
@@ -52,7 +52,7 @@ def _is_row(fields: list[str]) -> bool:
     return len(fields) in (2, 3) and bool(_MARK.fullmatch(fields[-1]))
 
 
-def _read_columns(lines: Iterable[str], name: str) -> Iterator[Located]:
+def _read_columns(lines: Iterable[str], name: str) -> Iterator[LocatedTree]:
     rows: list[list[str]] = []
     width = first = 0
     for number, line in enumerate(chain(lines, [""]), 1):
@@ -60,7 +60,7 @@ def _read_columns(lines: Iterable[str], name: str) -> Iterator[Located]:
         if not fields and rows:
             words, marks = [row[0] for row in rows], [row[-1] for row in rows]
             tags = [row[1] if width == 3 else NO_TAG for row in rows]
-            yield Located(Chunked(words, tags, chunks_of(marks)).tree, name, first)
+            yield LocatedTree(Chunked(words, tags, chunks_of(marks)).tree, name, first)
             rows = []
         if not fields or fields[0] == "-DOCSTART-":
             continue

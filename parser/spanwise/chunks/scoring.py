@@ -5,23 +5,23 @@ from collections.abc import Sequence
 
 from tabulate import tabulate
 
-from spanwise.chunks.iob import of_flat_tree
+from spanwise.chunks.iob import from_flat_tree
 from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_aligned, check_beta
-from spanwise.evaluation.scores import Scores, bracket_scores, label_scores, percent
-from spanwise.trees.brackets import Located
+from spanwise.evaluation.scores import Metrics, bracket_scores, label_scores, percent
+from spanwise.trees.brackets import LocatedTree
 
 
 def score_chunks(
-    gold: Sequence[Located], predicted: Sequence[Located], beta: float = 1.0
-) -> Scores:
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], beta: float = 1.0
+) -> Metrics:
     """Both are flat trees. A chunk is right if its type, its start and its end all are."""
     check_beta(beta)
     check_aligned(gold, predicted, Params())
     matched, wanted, found = Counter[str](), Counter[str](), Counter[str]()
     words = right = 0
     for pair in zip(gold, predicted, strict=True):
-        expected, given = (of_flat_tree(located.tree) for located in pair)
+        expected, given = (from_flat_tree(located.tree) for located in pair)
         wanted.update(chunk[0] for chunk in expected.chunks)
         found.update(chunk[0] for chunk in given.chunks)
         matched.update(chunk[0] for chunk in set(expected.chunks) & set(given.chunks))
@@ -35,7 +35,7 @@ def score_chunks(
     }
 
 
-def format_chunk_scores(scores: Scores) -> str:
+def format_chunk_scores(scores: Metrics) -> str:
     keys = ["gold", "predicted", "precision", "recall", "f1"]
     keys += ["f_beta"] * (scores["f_beta"] != scores["f1"])
     types = {"All": scores, **scores["by_label"]}

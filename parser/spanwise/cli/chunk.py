@@ -8,7 +8,7 @@ from spanwise.cli import options
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import name_of
-from spanwise.text.sentences import Input, SentenceError
+from spanwise.text.sentences import SentenceError, SentenceInput
 
 if TYPE_CHECKING:
     from spanwise.chunks.iob import Chunked
@@ -33,11 +33,11 @@ if TYPE_CHECKING:
 def chunk(file: str, kind: str, style: str, encoding: str | None, **given: Any) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.chunks.reading import read_words
-    from spanwise.experiments.run import Tally
+    from spanwise.experiments.run import FallbackCounter
     from spanwise.kinds.loading import load
 
-    parser, tally, typing = load(**given), Tally(), options.announce_typing(file, kind)
-    groups: Iterable[Iterable[Input]] = (
+    parser, tally, typing = load(**given), FallbackCounter(), options.announce_typing(file, kind)
+    groups: Iterable[Iterable[SentenceInput]] = (
         [read_words(file, encoding)]
         if kind == "columns"
         else read_sentences(file, kind, encoding, parser._config.text, typing)

@@ -5,7 +5,7 @@ import click
 
 from spanwise.cli import options
 from spanwise.cli.chunk import as_chunks
-from spanwise.cli.output import TREE_STYLES, Style
+from spanwise.cli.output import TREE_STYLES, OutputFormat
 from spanwise.trees.tree import Tree
 
 
@@ -29,7 +29,7 @@ def convert(paths: tuple[str, ...], name: str, head_rules: str | None, **reading
     """
     from spanwise.trees.treebank import read_trees
 
-    style = Style(name, options.read_head_rules(head_rules))
+    style = OutputFormat(name, options.read_head_rules(head_rules))
     print(style.frame[0], end="")
     for tree in read_trees(*paths, **reading):
         print(style.of_trees([tree]) if name in TREE_STYLES else _words(tree, name))

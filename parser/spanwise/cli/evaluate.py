@@ -10,9 +10,9 @@ from spanwise.cli import options
 if TYPE_CHECKING:
     from spanwise.evaluation.params import Params
     from spanwise.parsing.parser import Parser
-    from spanwise.trees.brackets import Located
+    from spanwise.trees.brackets import LocatedTree
 
-    Trees = tuple[list[Located], list[Located]]
+    Trees = tuple[list[LocatedTree], list[LocatedTree]]
 
 
 @click.command()
@@ -120,7 +120,7 @@ def _brackets(gold: str, trees: "Trees", params: "Params", given: dict[str, Any]
     print(json.dumps(scores) if given["as_json"] else text)
 
 
-def _other_system(gold: str, expected: "list[Located]", name: str, given: Any) -> "list[Located]":
+def _other_system(gold: str, expected: "list[LocatedTree]", name: str, given: Any) -> "list[LocatedTree]":
     from spanwise.support.shipped import shipped
 
     if (Path(name).is_file() and zipfile.is_zipfile(name)) or (

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import Style
+from spanwise.cli.output import OutputFormat
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, name_of, read_lines
 
@@ -130,7 +130,7 @@ def _lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
     # A long sentence's probability is too small for a float.
     chance = math.exp(scored.score) if scored.score > -700 else Decimal(scored.score).exp()
     yield (
-        Style(given["style"], {}).of_trees([scored.tree])
+        OutputFormat(given["style"], {}).of_trees([scored.tree])
         + f"\t{chance:.6g}" * given["probabilities"]
     )
     if given["derivation"]:

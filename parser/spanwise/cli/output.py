@@ -17,7 +17,7 @@ TREE_STYLES = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
 _SHOWN_WORDS = 6
 
 
-class Style(NamedTuple):
+class OutputFormat(NamedTuple):
     """A value of --format."""
 
     name: str

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import TREE_STYLES, Style
+from spanwise.cli.output import TREE_STYLES, OutputFormat
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import name_of
-from spanwise.text.sentences import Job, SentenceError, Span
+from spanwise.text.sentences import CheckedSentence, SentenceError, Span
 
 if TYPE_CHECKING:
     from spanwise.parsing.parser import Parser
@@ -80,7 +80,7 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
 
     from spanwise.chart.backends import Hardware
     from spanwise.experiments.resumable import write_resumably
-    from spanwise.experiments.run import Tally
+    from spanwise.experiments.run import FallbackCounter
     from spanwise.kinds.loading import load
     from spanwise.parsing.model_file import model_bytes
 
@@ -93,12 +93,12 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
     hardware, scheduler = {key: given[key] for key in _HARDWARE}, given["scheduler"]
     here = {"device": "cpu"} if scheduler else hardware
     parser = load(given["model"], max_length=given["max_length"], **here)
-    query, tally = parser._query(asked), Tally()
+    query, tally = parser._query(asked), FallbackCounter()
     rules = options.read_head_rules(given["head_rules"]) or parser._config.grammar.head_rules
-    style, typing = Style(name, rules), options.announce_typing(file, kind)
+    style, typing = OutputFormat(name, rules), options.announce_typing(file, kind)
     work = partial(_rendered, query=query, style=style)
 
-    def windows() -> Iterator[list[Job]]:
+    def windows() -> Iterator[list[CheckedSentence]]:
         done = 0
         for group in read_sentences(file, kind, given["encoding"], parser._config.text, typing):
             limited = (
@@ -108,7 +108,7 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
                 done += len(window)
                 yield window
 
-    def texts(waiting: Iterable[list[Job]]) -> Iterator[str]:
+    def texts(waiting: Iterable[list[CheckedSentence]]) -> Iterator[str]:
         if scheduler:
             from spanwise.experiments.cluster import in_order
 
@@ -140,7 +140,7 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
 
 
 def _rendered(
-    parser: "Parser", window: list[Job], query: "Query", style: Style
+    parser: "Parser", window: list[CheckedSentence], query: "Query", style: OutputFormat
 ) -> tuple[str, int, list[str]]:
     """A window's output, the number of its first sentence, and the statuses."""
     results = list(parser._answer(window, query))

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from spanwise.evaluation.compare import Comparison
-from spanwise.evaluation.scores import Scores
+from spanwise.evaluation.scores import Metrics
 
 RESAMPLES = 10_000
 _DRAWS_AT_ONCE = 1 << 21
 
 
-def paired_bootstrap(first: Sequence[Comparison], second: Sequence[Comparison]) -> Scores:
+def paired_bootstrap(first: Sequence[Comparison], second: Sequence[Comparison]) -> Metrics:
     """Both systems are scored on the same resampled sentences.
 
     The p-value is two-sided: how often a resample's difference lies as far from the observed one
@@ -41,7 +41,7 @@ def paired_bootstrap(first: Sequence[Comparison], second: Sequence[Comparison]) 
     }
 
 
-def format_bootstrap(found: Scores, name: str) -> str:
+def format_bootstrap(found: Metrics, name: str) -> str:
     low, high = found["interval"]
     return (
         f"Against {name} (F1 {found['other_f1']:.2f}): {found['difference']:+.2f}, 95% interval "

@@ -14,8 +14,8 @@ from spanwise.evaluation.compare import (
 )
 from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_beta, check_counts
-from spanwise.evaluation.scores import Scores, percent, summarize, totals
-from spanwise.trees.brackets import ROOT_LABELS, Located
+from spanwise.evaluation.scores import Metrics, percent, summarize, totals
+from spanwise.trees.brackets import ROOT_LABELS, LocatedTree
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,9 @@ class Row(NamedTuple):
     counts: Comparison
 
 
-def evalb_rows(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> list[Row]:
+def evalb_rows(
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
+) -> list[Row]:
     """Compare trees as written. Each loses words by its own tags, and a mismatch is dropped."""
     check_counts(gold, predicted, params)
     rows = [_row(a.tree, b.tree, params) for a, b in zip(gold, predicted, strict=True)]
@@ -100,7 +102,7 @@ def _restore_quotes(trees: tuple[Tree, Tree], kept: list[list[bool]], params: Pa
             kept[0][first] = kept[1][second] = kept[0][first] or kept[1][second]
 
 
-def evalb_scores(rows: Sequence[Row], params: Params, beta: float = 1.0) -> Scores:
+def evalb_scores(rows: Sequence[Row], params: Params, beta: float = 1.0) -> Metrics:
     """The scores of the valid sentences, with the counts of the others."""
     check_beta(beta)
     return {

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spanwise.support.files import PathLike, name_of, read_lines
-from spanwise.trees.brackets import Located
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning, clean
 from spanwise.trees.tree import Tree
 from spanwise.trees.treebank import cleaned, read_raw
@@ -11,7 +11,7 @@ from spanwise.trees.treebank import cleaned, read_raw
 
 def read_cleaned(
     gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
-) -> tuple[list[Located], list[Located]]:
+) -> tuple[list[LocatedTree], list[LocatedTree]]:
     """Gold trees with no words are left out, with their predictions if they have any."""
     options = Cleaning()
     raw = list(read_raw([gold_path], encoding, skip_broken))
@@ -28,15 +28,15 @@ def read_cleaned(
 
 def read_as_written(
     gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
-) -> tuple[list[Located], list[Located]]:
+) -> tuple[list[LocatedTree], list[LocatedTree]]:
     gold = list(read_raw([gold_path], encoding, skip_broken))
     predicted = list(read_raw([predicted_path], encoding))
     return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
 
 
 def _with_blank_lines(
-    predicted: list[Located], wanted: int, path: PathLike, encoding: str | None
-) -> list[Located]:
+    predicted: list[LocatedTree], wanted: int, path: PathLike, encoding: str | None
+) -> list[LocatedTree]:
     """In a file of one line a sentence, a blank line is a failed parse, as EVALB has it."""
     if not predicted or len(predicted) >= wanted or not Path(path).is_file():
         return predicted
@@ -44,4 +44,4 @@ def _with_blank_lines(
     blank = {n for n, line in enumerate(read_lines(path, encoding), 1) if not line.strip()}
     if sorted([*by_line, *blank]) != list(range(1, wanted + 1)):
         return predicted
-    return [by_line.get(n) or Located(Tree(""), name_of(path), n) for n in range(1, wanted + 1)]
+    return [by_line.get(n) or LocatedTree(Tree(""), name_of(path), n) for n in range(1, wanted + 1)]

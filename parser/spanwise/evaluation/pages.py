@@ -9,8 +9,8 @@ from tabulate import tabulate
 
 from spanwise.evaluation.compare import Comparison, kept_words, scored_brackets
 from spanwise.evaluation.params import Params
-from spanwise.evaluation.scores import Scores, summarize, totals
-from spanwise.trees.brackets import Located
+from spanwise.evaluation.scores import Metrics, summarize, totals
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.drawing import as_svg
 from spanwise.trees.tree import Tree
 
@@ -44,7 +44,10 @@ def section(trees: Sequence[Tree], note: str = "") -> str:
 
 
 def report(
-    gold: Sequence[Located], predicted: Sequence[Located], counts: list[Comparison], params: Params
+    gold: Sequence[LocatedTree],
+    predicted: Sequence[LocatedTree],
+    counts: list[Comparison],
+    params: Params,
 ) -> str:
     def band(sentence: Comparison) -> int:
         return max(sentence.length - 1, 0) // _LENGTH_STEP * _LENGTH_STEP
@@ -85,7 +88,7 @@ def _sentence(tree: Tree, note: str) -> str:
     return f"<p>{escape(' '.join(tree.leaves()))}<br><small>{escape(note)}</small></p>"
 
 
-def _table(heading: str, by: str, rows: dict[str, Scores]) -> str:
+def _table(heading: str, by: str, rows: dict[str, Metrics]) -> str:
     cells = [[name, *(row[key] for key in _COLUMNS)] for name, row in rows.items()]
     table = tabulate(cells, [heading, *map(str.capitalize, _COLUMNS)], "html", floatfmt=".2f")
     return f"<div><h2>By {by}</h2>{table}</div>"

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
 from spanwise.evaluation.params import COLLINS, Params, read_params
-from spanwise.evaluation.scores import Scores, summarize
+from spanwise.evaluation.scores import Metrics, summarize
 from spanwise.support.files import PathLike
-from spanwise.trees.brackets import Located
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import with_root
 from spanwise.trees.tree import Tree
 
@@ -19,26 +19,26 @@ def evaluate(
     *,
     beta: float = 1.0,
     prm: PathLike | None = None,
-) -> Scores:
+) -> Metrics:
     """Score predicted trees against gold ones. The result is what `evaluate --json` prints."""
 
-    def locate(trees: Iterable[Tree], name: str) -> list[Located]:
-        return [Located(with_root(tree), name, number) for number, tree in enumerate(trees, 1)]
+    def locate(trees: Iterable[Tree], name: str) -> list[LocatedTree]:
+        return [LocatedTree(with_root(tree), name, number) for number, tree in enumerate(trees, 1)]
 
     params = COLLINS if prm is None else read_params(prm)
     return score(locate(gold, "gold"), locate(predicted, "predicted"), params, beta)
 
 
 def score(
-    gold: Sequence[Located], predicted: Sequence[Located], params: Params, beta: float = 1.0
-) -> Scores:
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params, beta: float = 1.0
+) -> Metrics:
     """Score cleaned trees. A predicted tree with no words is a failed parse, and finds nothing."""
     check_beta(beta)
     return summarize(compare_all(gold, predicted, params), params.cutoff_length, beta)
 
 
 def compare_all(
-    gold: Sequence[Located], predicted: Sequence[Located], params: Params
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> list[Comparison]:
     check_aligned(gold, predicted, params)
     sentences = []
@@ -53,13 +53,17 @@ def check_beta(beta: float) -> None:
         raise SpanwiseError(f"beta should be a number above 0, not {beta}")
 
 
-def check_aligned(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> None:
+def check_aligned(
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
+) -> None:
     check_counts(gold, predicted, params)
     if mismatch := _first_mismatch(gold, predicted, params):
         raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
 
 
-def check_counts(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> None:
+def check_counts(
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
+) -> None:
     """Refuse to score nothing, or a subset."""
     if not gold and not predicted:
         raise SpanwiseError("nothing to score: there are no gold trees and no predicted trees")
@@ -72,7 +76,9 @@ def check_counts(gold: Sequence[Located], predicted: Sequence[Located], params: 
         raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
 
 
-def _first_mismatch(gold: Sequence[Located], predicted: Sequence[Located], params: Params) -> str:
+def _first_mismatch(
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
+) -> str:
     for number, pair in enumerate(zip(gold, predicted, strict=False), 1):
         words = [located.tree.leaves() for located in pair]
         position = first_difference(words[0], words[1], params) if words[1] else None

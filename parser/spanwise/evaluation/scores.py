@@ -8,14 +8,14 @@ from tabulate import tabulate
 
 from spanwise.evaluation.compare import Comparison
 
-Scores = dict[str, Any]
+Metrics = dict[str, Any]
 
 
 def percent(part: float, whole: float) -> float:
     return 100.0 * part / whole if whole else 0.0
 
 
-def bracket_scores(matched: int, gold: int, predicted: int, beta: float) -> Scores:
+def bracket_scores(matched: int, gold: int, predicted: int, beta: float) -> Metrics:
     return {
         "precision": percent(matched, predicted),
         "recall": percent(matched, gold),
@@ -27,7 +27,7 @@ def bracket_scores(matched: int, gold: int, predicted: int, beta: float) -> Scor
     }
 
 
-def totals(sentences: Sequence[Comparison], beta: float = 1.0) -> Scores:
+def totals(sentences: Sequence[Comparison], beta: float = 1.0) -> Metrics:
     """The scores of one set of sentences."""
     counts = [(s.matched.total(), s.gold.total(), s.predicted.total()) for s in sentences]
     matched, gold, predicted = (sum(row[column] for row in counts) for column in range(3))
@@ -46,7 +46,7 @@ def totals(sentences: Sequence[Comparison], beta: float = 1.0) -> Scores:
     }
 
 
-def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float = 1.0) -> Scores:
+def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float = 1.0) -> Metrics:
     """The scores of all sentences, with those of the short ones and of each label inside."""
     matched, gold, predicted = Counter[str](), Counter[str](), Counter[str]()
     for sentence in sentences:
@@ -64,7 +64,7 @@ def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float =
 
 def label_scores(
     matched: Counter[str], gold: Counter[str], predicted: Counter[str], beta: float
-) -> dict[str, Scores]:
+) -> dict[str, Metrics]:
     """The commonest gold label comes first."""
     return {
         label: bracket_scores(matched[label], gold[label], predicted[label], beta)
@@ -72,7 +72,7 @@ def label_scores(
     }
 
 
-def format_scores(scores: Scores) -> str:
+def format_scores(scores: Metrics) -> str:
     """Two tables: the totals, then the labels."""
     columns = [scores, scores["short"]]
     rates = {"precision": "precision", "recall": "recall", "f1": "F1"}

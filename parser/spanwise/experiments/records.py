@@ -12,7 +12,7 @@ import tomli_w
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.evaluation.scores import Scores
+from spanwise.evaluation.scores import Metrics
 from spanwise.experiments.run import read_dev, score_dev, train_parser
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
@@ -23,7 +23,7 @@ MODEL = "model.model"
 _PACKAGES = ("spanwise", "torch", "numpy", "numba")
 
 
-class Record(NamedTuple):
+class RunRecord(NamedTuple):
     files: dict[str, bytes]
 
     def save(self, folder: Path) -> None:
@@ -52,14 +52,14 @@ def with_absolute_paths(config: Config) -> Config:
     return Config.checked(values)
 
 
-def recorded_run(config: Config, hardware: Hardware, checkpoint: Path | None = None) -> Record:
+def recorded_run(config: Config, hardware: Hardware, checkpoint: Path | None = None) -> RunRecord:
     sums, gold, began = checksums(config), read_dev(config), time.perf_counter()
     parser = train_parser(config, gold, hardware, checkpoint)
-    metrics: Scores = {"training_seconds": round(time.perf_counter() - began, 1)}
+    metrics: Metrics = {"training_seconds": round(time.perf_counter() - began, 1)}
     scores, predicted = score_dev(parser, gold) if gold else (None, [])
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     resolved = with_absolute_paths(parser._config).model_dump(exclude_none=True)
-    return Record(
+    return RunRecord(
         {
             "config.toml": tomli_w.dumps(resolved).encode(),
             "versions.json": _json(versions | {"platform": platform.platform()}),

@@ -15,16 +15,16 @@ from spanwise.chunks.scoring import score_chunks
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
-from spanwise.evaluation.scores import Scores
+from spanwise.evaluation.scores import Metrics
 from spanwise.experiments.config_file import read_config
 from spanwise.kinds.loading import kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.results import EMPTY, OK, QueryOptions
-from spanwise.parsing.training_input import Course
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.files import PathLike, check_writable, find_files
 from spanwise.text.sentences import Sentence
-from spanwise.trees.brackets import Located
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning, without_full_stop
 from spanwise.trees.treebank import cleaned, read_raw
 
@@ -66,7 +66,7 @@ def _plain(value: Any) -> Any:
 
 
 def train_parser(
-    config: Config, dev: Sequence[Located], hardware: Hardware, checkpoint: Path | None = None
+    config: Config, dev: Sequence[LocatedTree], hardware: Hardware, checkpoint: Path | None = None
 ) -> Parser:
     data, began = config.data, time.perf_counter()
     if not data.train:
@@ -86,12 +86,12 @@ def train_parser(
     config = config.model_copy(update={"text": text})
     rng = random.Random(config.seed)
     trees = [without_full_stop(t) if rng.random() < data.drop_full_stops else t for t in trees]
-    parser = kind_of(config)._train(config, Course(trees, dev, hardware, checkpoint, began))
+    parser = kind_of(config)._train(config, TrainingInput(trees, dev, hardware, checkpoint, began))
     log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
     return parser
 
 
-def read_dev(config: Config) -> list[Located]:
+def read_dev(config: Config) -> list[LocatedTree]:
     """The dev trees, read before training so that a fault in them wastes no time."""
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
@@ -106,7 +106,7 @@ def read_dev(config: Config) -> list[Located]:
 
 def read_gold(
     paths: Sequence[PathLike], cleaning: Cleaning, encoding: str | None, skip_broken: bool
-) -> list[Located]:
+) -> list[LocatedTree]:
     """Gold trees are cleaned as the training trees were, but a parser is never shown traces."""
     options = cleaning.model_copy(update={"keep_traces": False})
     if changed := options.model_dump(include={"remove", "unwrap", "rename"}, exclude_defaults=True):
@@ -115,22 +115,22 @@ def read_gold(
 
 
 def predict(
-    parser: Parser, gold: Sequence[Located], **options: Unpack[QueryOptions]
-) -> list[Located]:
+    parser: Parser, gold: Sequence[LocatedTree], **options: Unpack[QueryOptions]
+) -> list[LocatedTree]:
     """The parser's tree for the words of each gold tree."""
     results = parser.parse((located.tree.leaves() for located in gold), **options)
     progress = tqdm(results, "parsing", len(gold), unit=" sentences", leave=False, disable=None)
-    pairs, tally = list(zip(progress, gold, strict=True)), Tally()
+    pairs, tally = list(zip(progress, gold, strict=True)), FallbackCounter()
     tally.add([result.status for result, _ in pairs])
     tally.report()
     return [located._replace(tree=result.tree) for result, located in pairs]
 
 
 def predict_chunks(
-    parser: Parser, gold: Sequence[Located], with_tags: bool = True
-) -> list[Located]:
+    parser: Parser, gold: Sequence[LocatedTree], with_tags: bool = True
+) -> list[LocatedTree]:
     """The same for chunks, as flat trees. Only a chunker is given the gold tags."""
-    is_given, tally = with_tags and parser._config.model.kind == "chunker", Tally()
+    is_given, tally = with_tags and parser._config.model.kind == "chunker", FallbackCounter()
     sentences = [Sentence(g.tree.leaves(), tags=g.tree.tags() if is_given else None) for g in gold]
     found = list(parser.chunk(sentences))
     tally.add([chunked.status for chunked in found])
@@ -138,13 +138,13 @@ def predict_chunks(
     return [located._replace(tree=own.tree) for located, own in zip(gold, found, strict=True)]
 
 
-def score_dev(parser: Parser, gold: Sequence[Located]) -> tuple[Scores, list[Located]]:
+def score_dev(parser: Parser, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[LocatedTree]]:
     if parser._config.model.kind == "chunker":
         return score_chunks(gold, predicted := predict_chunks(parser, gold)), predicted
     return score(gold, predicted := predict(parser, gold), COLLINS), predicted
 
 
-class Tally:
+class FallbackCounter:
     """Counts the sentences that got a fallback, to say so at the end."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import read_grid
 from spanwise.experiments.records import (
     METRICS,
-    Record,
+    RunRecord,
     checksums,
     recorded_run,
     with_absolute_paths,
@@ -85,7 +85,7 @@ def sweep(runs: list[Run], hardware: Hardware, scheduler: str | None) -> str:
 
 def _records(
     runs: list[Run], hardware: Hardware, scheduler: str | None
-) -> Iterator[tuple[Run, Record]]:
+) -> Iterator[tuple[Run, RunRecord]]:
     if scheduler is None:
         for run in runs:
             yield run, recorded_run(run.config, hardware, run.folder / "checkpoint")
@@ -98,7 +98,7 @@ def _records(
         )
 
 
-def _remote(run: Run, hardware: Hardware) -> Record:
+def _remote(run: Run, hardware: Hardware) -> RunRecord:
     if not run.folder.name.endswith(_identity(run.config)):
         raise SpanwiseError(f"{run.config.data.train[0]}: a worker's data differs from yours")
     return recorded_run(run.config, hardware)

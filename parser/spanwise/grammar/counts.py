@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from spanwise.grammar.splits import WORD_MARK, GrammarOptions, Splitter, without_parents
 from spanwise.support.arrays import Array
-from spanwise.trees.binarize import Node, Symbol
+from spanwise.trees.binarize import Symbol, SymbolNode
 from spanwise.trees.tree import ROOT, Tree, escape
 
 _TABLES = ("binary", "unary", "lexical", "before", "after")
@@ -81,7 +81,7 @@ def count_treebank(trees: Sequence[Tree], options: GrammarOptions) -> GrammarCou
     return count_grammar(map(Splitter(options, trees).split, progress), options)
 
 
-def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCounts:
+def count_grammar(trees: Iterable[SymbolNode], options: GrammarOptions) -> GrammarCounts:
     """Count the rules and words of binary trees."""
     ids: dict[Symbol, int] = {}
     word_ids: dict[str, int] = {}
@@ -99,7 +99,7 @@ def count_grammar(trees: Iterable[Node], options: GrammarOptions) -> GrammarCoun
             else:
                 lexical.extend((word_ids.setdefault(escape(node.word), len(word_ids)), symbol))
                 left = symbol
-        first_tag: dict[Node, int] = {}
+        first_tag: dict[SymbolNode, int] = {}
         for node in reversed(number):
             first_tag[node] = first_tag[node.children[0]] if node.children else number[node]
         right = {tree: edge}

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from spanwise.grammar.spelling import SpellingModel
-from spanwise.support.arrays import Array, expand_runs, starts_of
+from spanwise.support.arrays import Array, expand_runs, run_starts
 from spanwise.support.settings import Settings
 from spanwise.trees.tree import escape
 
@@ -53,10 +53,10 @@ class Lexicon:
         self._word_ids = {word: index for index, word in enumerate(words)}
         self._seen = _Entries(counts[:, 0], counts[:, 1], counts[:, 2].astype(np.float32))
         # One more run, of no entries, stands for any unknown word.
-        self._entry_start = starts_of(self._seen.word, len(words) + 1)
+        self._entry_start = run_starts(self._seen.word, len(words) + 1)
         self._group, self._groups = tag_group, int(tag_group.max()) + 1
         self._members = np.argsort(tag_group, kind="stable")
-        self._member_start = starts_of(tag_group[self._members], self._groups)
+        self._member_start = run_starts(tag_group[self._members], self._groups)
         variety = np.bincount(self._seen.tag, np.log2(1 + counts[:, 2]), self.tags)
         self._share = variety / np.bincount(tag_group, variety)[tag_group]  # P(tag | group)
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from spanwise.support.settings import Settings
-from spanwise.trees.binarize import Direction, Node, Symbol, binarize, to_nodes
+from spanwise.trees.binarize import Direction, Symbol, SymbolNode, binarize, to_symbol_nodes
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, escape
 
@@ -69,17 +69,17 @@ class Splitter:
         )
         self._frequent = {use for use, n in uses.items() if n >= options.function_word_count}
 
-    def split(self, tree: Tree) -> Node:
+    def split(self, tree: Tree) -> SymbolNode:
         options, root = self._options, self.marked(tree)
         horizontal = None if options.horizontal == "all" else options.horizontal
         binarize(root, options.binarize, horizontal)
         return root
 
-    def marked(self, tree: Tree) -> Node:
+    def marked(self, tree: Tree) -> SymbolNode:
         """With its marks and heads, but not yet binary."""
-        root = to_nodes(tree, self._heads)
+        root = to_symbol_nodes(tree, self._heads)
         nodes = list(root.preorder())
-        head_leaves: dict[Node, Node] = {}
+        head_leaves: dict[SymbolNode, SymbolNode] = {}
         for node in nodes[:0:-1]:  # The root keeps its bare symbol.
             if node.children:
                 head_leaves[node] = head_leaves[node.children[node.head]]
@@ -91,7 +91,7 @@ class Splitter:
         self._mark_parents(nodes)
         return root
 
-    def _mark_phrase(self, node: Node, head_leaf: Node) -> None:
+    def _mark_phrase(self, node: SymbolNode, head_leaf: SymbolNode) -> None:
         options, label = self._options, node.symbol.label
         children = [child.symbol.label for child in node.children]
         if options.unary_marks and len(children) == 1:
@@ -107,9 +107,9 @@ class Splitter:
         if word in options.head_words.get(label, ()):
             node.mark(WORD_MARK + word)
 
-    def _mark_parents(self, preorder: list[Node]) -> None:
+    def _mark_parents(self, preorder: list[SymbolNode]) -> None:
         depth = self._options.vertical - 1
-        above: dict[Node, tuple[str, ...]] = {preorder[0]: ()}
+        above: dict[SymbolNode, tuple[str, ...]] = {preorder[0]: ()}
         for node in preorder:
             ancestors = (PARENT_MARK + node.symbol.label, *above[node])
             for child in node.children:

@@ -14,14 +14,14 @@ from spanwise.chart.backends.torch.backend import torch_threads
 from spanwise.chart.batching import run_batches
 from spanwise.neural.checkpoint import Checkpoint
 from spanwise.neural.encoder import Encoder, WordEncoder
-from spanwise.neural.training import Lesson, Trainer, seeded
+from spanwise.neural.training import Objective, Trainer, seeded
 from spanwise.neural.weights import load_weights, weights_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.results import OUT_OF_MEMORY, Result
-from spanwise.parsing.training_input import Course
-from spanwise.text.sentences import Job
+from spanwise.parsing.training_input import TrainingInput
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 Network = TypeVar("Network", bound=nn.Module)
@@ -30,7 +30,7 @@ Loss = Callable[[list[int]], Tensor]
 _CPU_BATCH_WORDS, _GPU_BATCH_WORDS = 1 << 12, 1 << 16
 
 
-class NeuralParser(Parser, Generic[Network]):
+class NeuralModel(Parser, Generic[Network]):
     """`tables` is the model less its encoder and weights: what counting the treebank gives."""
 
     _network: Network
@@ -43,23 +43,33 @@ class NeuralParser(Parser, Generic[Network]):
         self._device = torch.device(getattr(self._backend, "device", "cpu"))
 
     @classmethod
-    def _train(cls, config: Config, course: Course) -> Self:
+    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
         checkpoint = None
-        if course.checkpoint:
-            checkpoint = Checkpoint(course.checkpoint, _fingerprint(config, course))
+        if training_input.checkpoint:
+            checkpoint = Checkpoint(training_input.checkpoint, _fingerprint(config, training_input))
             checkpoint.progress()  # Refuse another run's before any work is done.
-        sentences = [tree.leaves() for tree in course.trees]
-        with torch_threads(course.hardware.threads):
+        sentences = [tree.leaves() for tree in training_input.trees]
+        with torch_threads(training_input.hardware.threads):
             with seeded(config.seed, torch.device("cpu")):
                 encoder = _encoder_kind(config).fresh(
                     config.encoder, sentences, config.data.encoding
                 )
-                parser = cls(config, cls._count(config, course.trees), encoder, course.hardware)
+                parser = cls(
+                    config,
+                    cls._count(config, training_input.trees),
+                    encoder,
+                    training_input.hardware,
+                )
             network = parser._network.to(parser._device).eval()
             if config.training.epochs:
-                loss, dev_f1 = parser._loss(course.trees, sentences), parser._dev_scorer(course)
-                trainer = Trainer(network, config.training, config.seed, checkpoint, course.began)
-                trainer.fit(Lesson([len(words) for words in sentences], loss, dev_f1))
+                loss, dev_f1 = (
+                    parser._loss(training_input.trees, sentences),
+                    parser._dev_scorer(training_input),
+                )
+                trainer = Trainer(
+                    network, config.training, config.seed, checkpoint, training_input.began
+                )
+                trainer.fit(Objective([len(words) for words in sentences], loss, dev_f1))
         load_weights(network, weights_of(network))  # Saving must not change a single tree.
         return parser
 
@@ -93,11 +103,11 @@ class NeuralParser(Parser, Generic[Network]):
         """Parses the same sentences after each epoch."""
         return lambda: self.parse(sentences)
 
-    def _dev_scorer(self, course: Course) -> Callable[[], float] | None:
-        if not course.dev:
+    def _dev_scorer(self, training_input: TrainingInput) -> Callable[[], float] | None:
+        if not training_input.dev:
             return None
-        predict = self._predictor([located.tree.leaves() for located in course.dev])
-        return lambda: course.dev_f1([result.tree for result in predict()])
+        predict = self._predictor([located.tree.leaves() for located in training_input.dev])
+        return lambda: training_input.dev_f1([result.tree for result in predict()])
 
     def _threads(self) -> AbstractContextManager[None]:
         """Whole batches on threads of their own keep the cores busier than split operations do."""
@@ -105,7 +115,7 @@ class NeuralParser(Parser, Generic[Network]):
 
     def _in_batches(
         self,
-        jobs: list[Job],
+        jobs: list[CheckedSentence],
         work: Callable[[list[int]], Sequence[Result | str]],
         cost: Callable[[int], int] = lambda length: length,
     ) -> list[Result | str]:
@@ -128,10 +138,10 @@ def _encoder_kind(config: Config) -> Any:
     return TransformerEncoder
 
 
-def _fingerprint(config: Config, course: Course) -> str:
+def _fingerprint(config: Config, training_input: TrainingInput) -> str:
     """Files may move, and a time budget may grow, without making it another run."""
     free: Any = {"data": True, "text": True, "training": {"minutes", "patience"}}
     digest = hashlib.sha256(config.model_dump_json(exclude=free).encode())
-    for trees in (course.trees, [located.tree for located in course.dev]):
+    for trees in (training_input.trees, [located.tree for located in training_input.dev]):
         digest.update("\n".join(map(str, trees)).encode() + b"\0")
     return digest.hexdigest()

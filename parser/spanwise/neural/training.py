@@ -30,7 +30,7 @@ _CHECKPOINT_SECONDS = 300  # Within an epoch; the end of each is always saved.
 _SEEDS = 1 << 32
 
 
-class Lesson(NamedTuple):
+class Objective(NamedTuple):
     """What a kind of model gives the loop."""
 
     lengths: Sequence[int]
@@ -69,19 +69,19 @@ class Trainer:
             self._began = time.perf_counter() - progress.seconds
             log.info("resuming from %s after %d epoch(s)", checkpoint.path, progress.epoch)
 
-    def fit(self, lesson: Lesson) -> None:
+    def fit(self, objective: Objective) -> None:
         """Leave the network with the weights of its best epoch, or with no dev set its last."""
         progress = self._progress
         while progress.epoch < self._options.epochs:
             if reason := self._reason_to_stop():
                 log.log(logging.INFO if progress.epoch else logging.WARNING, "stopping: %s", reason)
                 break
-            loss = self._epoch(lesson)
+            loss = self._epoch(objective)
             progress.epoch, progress.batch = progress.epoch + 1, 0
             report = f"epoch {progress.epoch}: loss {loss:.4f} a word"
             self._network.eval()
-            if lesson.dev_f1:
-                progress.dev_f1.append(lesson.dev_f1())
+            if objective.dev_f1:
+                progress.dev_f1.append(objective.dev_f1())
                 report += f", dev F1 {progress.dev_f1[-1]:.2f}"
                 if progress.dev_f1[-1] >= max(progress.dev_f1):
                     weights = self._network.state_dict().items()
@@ -100,10 +100,10 @@ class Trainer:
             return f"the budget of {self._options.minutes:g} minutes is spent"
         return None
 
-    def _epoch(self, lesson: Lesson) -> float:
+    def _epoch(self, objective: Objective) -> float:
         options, progress = self._options, self._progress
         rng = np.random.default_rng([self._seed, progress.epoch])
-        batches = _batches(lesson.lengths, options.batch_words, rng)
+        batches = _batches(objective.lengths, options.batch_words, rng)
         seeds = rng.integers(_SEEDS, size=len(batches)).tolist()
         steps, total, words = options.epochs * len(batches), 0.0, 0
         self._network.train()
@@ -115,16 +115,16 @@ class Trainer:
             if share <= 0:
                 break
             with seeded(seeds[progress.batch], self._device):
-                total += self._step(lesson, batch, share)
-            words += sum(lesson.lengths[index] for index in batch)
+                total += self._step(objective, batch, share)
+            words += sum(objective.lengths[index] for index in batch)
             progress.batch += 1
             if time.perf_counter() - self._saved > _CHECKPOINT_SECONDS:
                 self._save()
         return total / max(words, 1)
 
-    def _step(self, lesson: Lesson, batch: list[int], share: float) -> float:
+    def _step(self, objective: Objective, batch: list[int], share: float) -> float:
         """`share` is of the full learning rate."""
-        loss = lesson.loss(batch)
+        loss = objective.loss(batch)
         self._optimizer.zero_grad()
         torch.autograd.backward(loss / self._options.batch_words)
         norm = nn.utils.clip_grad_norm_(self._network.parameters(), _MOST_GRADIENT)

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from spanwise.chart.compiled import Derivations, Node
-from spanwise.text.sentences import Constraint, Job, SentenceError
+from spanwise.chart.compiled import ChartItem, Derivations
+from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.tree import ROOT, Tree
 
@@ -25,7 +25,7 @@ class Labeling:
         self.tag_groups = {label: n for (label, kind), n in ids.items() if kind == "tag"}
         self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}
 
-    def given_tags(self, job: Job) -> list[tuple[int, int]]:
+    def given_tags(self, job: CheckedSentence) -> list[tuple[int, int]]:
         """(position, group) of each tag that the job fixes."""
         given = [(place, tag) for place, tag in enumerate(job.tags or ()) if tag is not None]
         for position, tag in given:
@@ -33,7 +33,7 @@ class Labeling:
                 raise SentenceError(job.number, f"the model has no tag {tag!r} (token {position})")
         return [(position, self.tag_groups[tag]) for position, tag in given]
 
-    def constraints_of(self, job: Job) -> list[Constraint]:
+    def constraints_of(self, job: CheckedSentence) -> list[Constraint]:
         """Every tree has its root, so that `required=tree.spans()` holds as it stands."""
         constraints = [c for c in job.constraints if c != (True, ROOT, 0, len(job.tokens))]
         for label in sorted({c.label for c in constraints if c.label is not None}):
@@ -52,7 +52,7 @@ class Labeling:
             for tokens, (a, b) in zip(sentences, bounds, strict=True)
         ]
 
-    def outline(self, nodes: list[Node]) -> tuple[tuple[str, int, bool], ...]:
+    def outline(self, nodes: list[ChartItem]) -> tuple[tuple[str, int, bool], ...]:
         """(label, end, is a tag) of each node that shows: equal just when the trees are."""
         shown = [(self.symbols[symbol], end) for symbol, _, end in nodes]
         return tuple((s.label, end, s.kind == "tag") for s, end in shown if s.kind != "part")

@@ -14,9 +14,9 @@ from spanwise.parsing.collector import collector_paused
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts, write_model
 from spanwise.parsing.results import EMPTY, Query, QueryOptions, Result
-from spanwise.parsing.training_input import Course
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.files import PathLike
-from spanwise.text.sentences import Input, Job, SentenceError, job_of
+from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
 from spanwise.trees.tree import ROOT, Tree
 
 if TYPE_CHECKING:
@@ -41,18 +41,18 @@ class Parser(ABC):
 
     @overload
     def parse(
-        self, sentences: Sequence[Input], **options: Unpack[QueryOptions]
+        self, sentences: Sequence[SentenceInput], **options: Unpack[QueryOptions]
     ) -> list[Result]: ...
     @overload
     def parse(
-        self, sentences: Iterator[Input], **options: Unpack[QueryOptions]
+        self, sentences: Iterator[SentenceInput], **options: Unpack[QueryOptions]
     ) -> Iterator[Result]: ...
     @overload
     def parse(
-        self, sentences: Iterable[Input], **options: Unpack[QueryOptions]
+        self, sentences: Iterable[SentenceInput], **options: Unpack[QueryOptions]
     ) -> Iterable[Result]: ...
     def parse(
-        self, sentences: Iterable[Input], **options: Unpack[QueryOptions]
+        self, sentences: Iterable[SentenceInput], **options: Unpack[QueryOptions]
     ) -> Iterable[Result]:
         """One result for each sentence, in order: a list for a list, a stream for an iterator.
 
@@ -86,7 +86,7 @@ class Parser(ABC):
             raise SpanwiseError("parse_text takes one string; for a list of sentences, call parse")
         return self.parse([*split_prose(text.splitlines(True), self._config.text)], **options)
 
-    def chunk(self, sentences: Iterable[Input]) -> Iterable[Chunked]:
+    def chunk(self, sentences: Iterable[SentenceInput]) -> Iterable[Chunked]:
         """Each sentence's flat phrases, as a list or a stream. A parser reads them off a tree."""
 
         def chunked(result: Result) -> Chunked:
@@ -121,17 +121,17 @@ class Parser(ABC):
         return query
 
     def _windows(
-        self, sentences: Iterable[Input], query: Query, first: int = 0
-    ) -> Iterator[list[Job]]:
+        self, sentences: Iterable[SentenceInput], query: Query, first: int = 0
+    ) -> Iterator[list[CheckedSentence]]:
         trees = 1 + (query.k_best or 0) + (query.samples or 0)
-        window: list[Job] = []
+        window: list[CheckedSentence] = []
         size, most = 0, min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees)
         for index, sentence in enumerate(sentences, first):
             if isinstance(sentence, str):
                 from spanwise.text.tokens import tokenize
 
                 sentence = tokenize(sentence, self._config.text)
-            window.append(job_of(sentence, index))
+            window.append(check_sentence(sentence, index))
             size += len(window[-1].tokens) + 1
             if size >= most:
                 yield window
@@ -139,7 +139,7 @@ class Parser(ABC):
         if window:
             yield window
 
-    def _answer(self, window: list[Job], query: Query) -> Iterator[Result]:
+    def _answer(self, window: list[CheckedSentence], query: Query) -> Iterator[Result]:
         for job in window:
             if job.constraints and not self._TAKES_SPANS:
                 raise SentenceError(job.number, f"{self._NAME} cannot require or forbid spans")
@@ -147,11 +147,11 @@ class Parser(ABC):
             answers = self._decode(self._within_limit(window), query)
         return self._completed(window, answers, query)
 
-    def _within_limit(self, jobs: list[Job]) -> list[Job]:
+    def _within_limit(self, jobs: list[CheckedSentence]) -> list[CheckedSentence]:
         return [job for job in jobs if 0 < len(job.tokens) <= self._config.decoding.max_length]
 
     def _completed(
-        self, window: list[Job], decoded: list[Result | str], query: Query
+        self, window: list[CheckedSentence], decoded: list[Result | str], query: Query
     ) -> Iterator[Result]:
         """A result for every job, given the answers for those within the limit."""
         limit, answers = self._config.decoding.max_length, iter(decoded)
@@ -166,7 +166,7 @@ class Parser(ABC):
                 result._show_as(job.source)
             yield result
 
-    def _fallback(self, job: Job, status: str, query: Query) -> Result:
+    def _fallback(self, job: CheckedSentence, status: str, query: Query) -> Result:
         guessed = self._guess_tags(job.tokens)
         tagged = zip(job.tags or guessed, guessed, job.tokens, strict=True)
         leaves = [Tree(given or guess, (word,)) for given, guess, word in tagged]
@@ -182,7 +182,7 @@ class Parser(ABC):
 
     @classmethod
     @abstractmethod
-    def _train(cls, config: Config, course: Course) -> Self:
+    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
         """A new model."""
 
     @classmethod
@@ -191,7 +191,7 @@ class Parser(ABC):
         """A saved model."""
 
     @abstractmethod
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         """Parse sentences within the length limit. A string says why one has no parse."""
 
     @abstractmethod

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, Semiring, unfold_chains
-from spanwise.chart.forest import Forest
+from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, Semiring, expand_chains
+from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.parsing.bracket_decoding import likeliest_brackets, unary_weights
 from spanwise.parsing.collector import collect_young
@@ -16,7 +16,7 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling, tree_of
 from spanwise.parsing.results import NO_PARSE, Query, Result
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored
 
 LEAST_MARGINAL = 1e-6
@@ -32,7 +32,7 @@ class Answerer:
     config: Config
 
     def answer(
-        self, jobs: Sequence[Job], batch: Batch, pruning: Pruning | None = None
+        self, jobs: Sequence[CheckedSentence], batch: Batch, pruning: Pruning | None = None
     ) -> list[Result | str]:
         grammar, backend = self.grammar, self.backend
         trace = (
@@ -40,7 +40,7 @@ class Answerer:
             if pruning
             else backend.best(grammar, batch)
         )
-        found = unfold_chains(grammar, trace, batch.lengths)
+        found = expand_chains(grammar, trace, batch.lengths)
         trees = self.labeling.trees(found, [job.tokens for job in jobs])
         answers = [
             NO_PARSE if tree is None else Result(job.tokens, tree, score)
@@ -52,7 +52,9 @@ class Answerer:
         collect_young()
         return answers
 
-    def _add_extras(self, jobs: Sequence[Job], batch: Batch, parsed: dict[int, Result]) -> None:
+    def _add_extras(
+        self, jobs: Sequence[CheckedSentence], batch: Batch, parsed: dict[int, Result]
+    ) -> None:
         query, padded = self.query, batch.tag_scores.shape[1]
         if query.k_best:
             charts = self.backend.chart(self.grammar, batch, Semiring.MAX)
@@ -87,10 +89,14 @@ class Answerer:
             for row, tree in zip(rows, trees, strict=True):
                 parsed[row].tree, parsed[row].score = tree, float(totals[row])
 
-    def _forest(self, semiring: Semiring, chart: Array, result: Result, batch: Batch) -> Forest:
-        return Forest(self.grammar, semiring, chart, len(result.tokens), batch.tag_scores.shape[1])
+    def _forest(
+        self, semiring: Semiring, chart: Array, result: Result, batch: Batch
+    ) -> ChartForest:
+        return ChartForest(
+            self.grammar, semiring, chart, len(result.tokens), batch.tag_scores.shape[1]
+        )
 
-    def _k_best(self, forest: Forest, result: Result, k: int) -> list[Scored]:
+    def _k_best(self, forest: ChartForest, result: Result, k: int) -> list[Scored]:
         """Split symbols let several derivations give one tree; its best one stands for it."""
         ranked, seen = [Scored(result.tree, result.score)], set()
         for score, nodes in forest.best_first():

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from spanwise.chart.backends import Hardware
 from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
-from spanwise.trees.brackets import Located
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.tree import Tree
 
 
-class Course(NamedTuple):
+class TrainingInput(NamedTuple):
     trees: Sequence[Tree]
-    dev: Sequence[Located]  # Only ever scored: it picks an epoch, and gives no gradient.
+    dev: Sequence[LocatedTree]  # Only ever scored: it picks an epoch, and gives no gradient.
     hardware: Hardware
     checkpoint: Path | None
     began: float  # by `time.perf_counter`

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def starts_of(sorted_keys: Array, count: int) -> Array:
+def run_starts(sorted_keys: Array, count: int) -> Array:
     """Where the run of each key below `count` begins, with the total at the end."""
     return np.searchsorted(sorted_keys, np.arange(count + 1))
 

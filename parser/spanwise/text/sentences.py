@@ -41,7 +41,7 @@ class Tokenized(NamedTuple):
     forbidden: Iterable[Span] = ()
 
 
-Input = str | Iterable[str] | Sentence | Tokenized
+SentenceInput = str | Iterable[str] | Sentence | Tokenized
 
 
 class SentenceError(SpanwiseError):
@@ -62,7 +62,7 @@ class Constraint(NamedTuple):
     end: int
 
 
-class Job(NamedTuple):
+class CheckedSentence(NamedTuple):
     """A checked sentence, with its place in the input."""
 
     number: int
@@ -72,15 +72,15 @@ class Job(NamedTuple):
     source: Tokenized | None = None
 
 
-def job_of(sentence: Input, index: int) -> Job:
+def check_sentence(sentence: SentenceInput, index: int) -> CheckedSentence:
     if isinstance(sentence, Tokenized):
         if not sentence.tokens:  # A blank line has no span to require.
-            return Job(index, [], source=sentence)
+            return CheckedSentence(index, [], source=sentence)
         tokens = sentence.forms
     elif isinstance(sentence, Sentence):
         tokens = _tokens(sentence.tokens, index)
     else:
-        return Job(index, _tokens(sentence, index))
+        return CheckedSentence(index, _tokens(sentence, index))
     tags = None if sentence.tags is None else list(sentence.tags)
     if tags is not None and len(tags) != len(tokens):
         raise SentenceError(index, f"{len(tokens)} tokens but {len(tags)} tags")
@@ -90,7 +90,7 @@ def job_of(sentence: Input, index: int) -> Job:
         for span in spans
     ]
     source = sentence if isinstance(sentence, Tokenized) else None
-    return Job(index, tokens, tags, tuple(constraints), source)
+    return CheckedSentence(index, tokens, tags, tuple(constraints), source)
 
 
 def split_tokens(line: str) -> list[str]:

@@ -29,11 +29,11 @@ class Symbol(NamedTuple):
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Node:
+class SymbolNode:
     """A working copy of a tree node, which state splits annotate in place."""
 
     symbol: Symbol
-    children: list[Node]
+    children: list[SymbolNode]
     word: str = ""
     head: int = 0
 
@@ -41,7 +41,7 @@ class Node:
         label, kind, marks, history = self.symbol
         self.symbol = Symbol(label, kind, (*marks, mark), history)
 
-    def preorder(self) -> Iterator[Node]:
+    def preorder(self) -> Iterator[SymbolNode]:
         pending = [self]
         while pending:
             node = pending.pop()
@@ -49,19 +49,19 @@ class Node:
             pending.extend(node.children[::-1])
 
 
-def to_nodes(tree: Tree, heads: HeadFinder) -> Node:
+def to_symbol_nodes(tree: Tree, heads: HeadFinder) -> SymbolNode:
     """Copy a tree, finding the head child of each phrase."""
 
-    def copy(node: Tree, children: list[Node]) -> Node:
+    def copy(node: Tree, children: list[SymbolNode]) -> SymbolNode:
         if node.is_tag:
-            return Node(Symbol(node.label, "tag"), [], word=str(node.children[0]))
+            return SymbolNode(Symbol(node.label, "tag"), [], word=str(node.children[0]))
         head = heads.find(node.label, [child.symbol.label for child in children])
-        return Node(Symbol(node.label, "phrase"), children, head=head)
+        return SymbolNode(Symbol(node.label, "phrase"), children, head=head)
 
     return fold(tree, copy)
 
 
-def binarize(root: Node, direction: Direction, horizontal: int | None) -> None:
+def binarize(root: SymbolNode, direction: Direction, horizontal: int | None) -> None:
     """Give every node at most two children, in place.
 
     A phrase grows from its first child ("left"), its last ("right") or its head, which takes its
@@ -80,7 +80,7 @@ def binarize(root: Node, direction: Direction, horizontal: int | None) -> None:
             seen.append(child.symbol.label)
             side, pair = (">", [grown, child]) if index > first else ("<", [child, grown])
             recent = seen if horizontal is None else seen[max(0, len(seen) - horizontal) :]
-            grown = Node(
+            grown = SymbolNode(
                 Symbol(node.symbol.label, "part", node.symbol.marks, (side, *recent)), pair
             )
         node.children = grown.children

@@ -18,7 +18,7 @@ _COMMENT = re.compile(r"\s*(#|%|;|//|\*x\*|\*{3}|</?[A-Za-z?!][^<>]*>[^()]*$|/\*
 _NEW_ROOT = re.compile(r"\(\s*(\(|(TOP|ROOT|S1|VROOT)[\s(])")
 
 
-class Located(NamedTuple):
+class LocatedTree(NamedTuple):
     """A tree and where it begins."""
 
     tree: Tree
@@ -46,7 +46,7 @@ class _Open:
 
 def parse_brackets(
     lines: Iterable[str], name: str, on_broken: Callable[[SpanwiseError], None] | None = None
-) -> Iterator[Located]:
+) -> Iterator[LocatedTree]:
     """Yield each tree. A broken one raises, or goes to `on_broken` and is skipped."""
     for block in _blocks(lines):
         try:
@@ -57,7 +57,7 @@ def parse_brackets(
                 raise error from None
             on_broken(error)
         else:
-            yield from (Located(tree, name, line) for tree, line in trees)
+            yield from (LocatedTree(tree, name, line) for tree, line in trees)
 
 
 def _blocks(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:

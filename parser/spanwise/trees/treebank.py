@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, find_files, name_of, read_lines
-from spanwise.trees.brackets import Located, parse_brackets
+from spanwise.trees.brackets import LocatedTree, parse_brackets
 from spanwise.trees.clean import Cleaning, clean
 from spanwise.trees.tree import Tree
 
@@ -14,13 +14,13 @@ log = logging.getLogger(__name__)
 
 def read_raw(
     paths: Iterable[PathLike], encoding: str | None = None, skip_broken: bool = False
-) -> Iterator[Located]:
+) -> Iterator[LocatedTree]:
     """Every tree as written, with its place."""
     for file in find_files(paths):
         yield from trees_in(read_lines(file, encoding), name_of(file), skip_broken)
 
 
-def trees_in(lines: Iterable[str], name: str, skip_broken: bool) -> Iterator[Located]:
+def trees_in(lines: Iterable[str], name: str, skip_broken: bool) -> Iterator[LocatedTree]:
     def report(error: SpanwiseError) -> None:
         log.warning("skipped %s", error)
 
@@ -31,7 +31,7 @@ def trees_in(lines: Iterable[str], name: str, skip_broken: bool) -> Iterator[Loc
         log.warning("%s holds no trees", name)
 
 
-def cleaned(trees: Iterable[Located], options: Cleaning) -> Iterator[Located]:
+def cleaned(trees: Iterable[LocatedTree], options: Cleaning) -> Iterator[LocatedTree]:
     """Clean each tree. Those with no word left are dropped and counted in a warning."""
     dropped, first = 0, ""
     for located in trees:

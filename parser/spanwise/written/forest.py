@@ -12,7 +12,7 @@ from spanwise.text.sentences import Constraint
 from spanwise.trees.tree import Scored, Tree
 from spanwise.written.forests.frames import Frames
 from spanwise.written.forests.listing import cheapest_first
-from spanwise.written.forests.packed import Node, Packed, Way, look_up
+from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest, look_up
 from spanwise.written.forests.restriction import restricted
 from spanwise.written.rules.equations import children_in, components, log_totals
 
@@ -28,7 +28,9 @@ class Forest:
     `status` is "ok", or says why there is no parse or why the search gave up before the last one.
     """
 
-    def __init__(self, tokens: list[str], packed: Packed, status: str, weighted: bool) -> None:
+    def __init__(
+        self, tokens: list[str], packed: PackedForest, status: str, weighted: bool
+    ) -> None:
         self.tokens, self.status, self.trace = tokens, status, packed.trace
         self._packed, self._weighted = packed, weighted
 
@@ -50,7 +52,7 @@ class Forest:
     def count(self) -> int | float:
         """How many trees there are, exactly and without listing them. It may be `math.inf`."""
         self._check_finished()
-        chart, counts = self._packed.whole(), dict[Node, int]()
+        chart, counts = self._packed.whole(), dict[ForestNode, int]()
         for (node, *_), has_cycle in components(chart, children_in(chart)):
             if has_cycle:
                 return math.inf
@@ -112,13 +114,13 @@ class Forest:
         raise SpanwiseError(f"unknown ranking {by!r}; choose {', '.join(get_args(Ranking))}")
 
     def _by_probability(self) -> Iterator[Scored]:
-        def cost(_: Node, way: Way) -> float:
+        def cost(_: ForestNode, way: Expansion) -> float:
             return max(-way[0], 0)
 
         packed, best, first = self._packed, self._packed.best, None
         if packed.first:
             ((first, score),) = cheapest_first(
-                Packed(packed.names, packed.root, look_up(packed.first)), cost
+                PackedForest(packed.names, packed.root, look_up(packed.first)), cost
             )
             yield Scored(first, score)
         for tree, score in cheapest_first(packed, cost, best and (lambda node: -best(node))):
@@ -136,7 +138,7 @@ class Forest:
         trees = islice(self.ranked(), _MOST_SORTED)
         return iter(sorted(trees, key=lambda scored: frames.cost(scored.tree)))
 
-    def _phrases(self, node: Node, _: Way) -> float:
+    def _phrases(self, node: ForestNode, _: Expansion) -> float:
         return float(self._packed.name(node) is not None)
 
     def _by_right_association(self) -> Iterator[Scored]:
@@ -146,17 +148,17 @@ class Forest:
         """
         packed = self._packed
 
-        def ways(copy: Node) -> list[Way]:
+        def ways(copy: ForestNode) -> list[Expansion]:
             opens = copy[-1] or packed.name(copy) is not None
             return [
                 (weight, tuple((*child, opens and child[1] == copy[1]) for child in children))
                 for weight, children in packed.ways(copy[:-1])
             ]
 
-        def cost(copy: Node, way: Way) -> float:
+        def cost(copy: ForestNode, way: Expansion) -> float:
             return 0.0 if copy[-1] else self._phrases(copy, way) * (len(self.tokens) - copy[2])
 
-        marked = Packed(packed.names, (*packed.root, True), ways)
+        marked = PackedForest(packed.names, (*packed.root, True), ways)
         return map(Scored._make, cheapest_first(marked, cost))
 
     def _check_weighted(self) -> None:

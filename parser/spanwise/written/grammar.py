@@ -8,13 +8,19 @@ from typing import TYPE_CHECKING, Any, Self
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, name_of, read_lines, replace_file
-from spanwise.text.sentences import Constraint, Input, Job, SentenceError, job_of
+from spanwise.text.sentences import (
+    CheckedSentence,
+    Constraint,
+    SentenceError,
+    SentenceInput,
+    check_sentence,
+)
 from spanwise.written.algorithms import active_chart, backtracking
 from spanwise.written.algorithms.cky import Cky
-from spanwise.written.algorithms.dotted import Dotted
+from spanwise.written.algorithms.dotted import DottedRules
 from spanwise.written.algorithms.earley import Earley, earley
 from spanwise.written.forest import Forest
-from spanwise.written.forests.packed import OK, Options, Packed, look_up
+from spanwise.written.forests.packed import OK, AlgorithmOptions, PackedForest, look_up
 from spanwise.written.forests.restriction import restricted
 from spanwise.written.rules import analysis
 from spanwise.written.rules.cfg import Cfg
@@ -28,7 +34,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_ONE_BY_ONE: dict[str, Callable[[Dotted, Sequence[int], Options], Packed]] = {
+_ONE_BY_ONE: dict[str, Callable[[DottedRules, Sequence[int], AlgorithmOptions], PackedForest]] = {
     "earley": earley,
     "chart-top-down": active_chart.chart_top_down,
     "chart-bottom-up": active_chart.chart_bottom_up,
@@ -40,7 +46,7 @@ _ONE_BY_ONE: dict[str, Callable[[Dotted, Sequence[int], Options], Packed]] = {
 ALGORITHMS = ("cky", *_ONE_BY_ONE)
 MAX_LENGTH = 1000
 _WINDOW = 256  # Sentences that the engine sorts into batches.
-_MAX_STEPS = Options().max_steps
+_MAX_STEPS = AlgorithmOptions().max_steps
 
 
 class Grammar:
@@ -108,7 +114,7 @@ class Grammar:
 
     def parse(
         self,
-        sentence: Input,
+        sentence: SentenceInput,
         algorithm: str | None = None,
         *,
         trace: bool = False,
@@ -123,7 +129,7 @@ class Grammar:
 
     def parse_all(
         self,
-        sentences: Iterable[Input],
+        sentences: Iterable[SentenceInput],
         algorithm: str | None = None,
         *,
         trace: bool = False,
@@ -140,11 +146,15 @@ class Grammar:
             raise SpanwiseError(f"the step limit should be 1 or more, not {max_steps}")
         is_batched = algorithm == "cky" and self._cfg.weighted and self._cky.solid.rules
         engine = self._engine(device) if is_batched else None
-        jobs = (job_of(sentence, index) for index, sentence in enumerate(sentences))
-        return self._forests(jobs, algorithm, Options(trace, max_steps), engine)
+        jobs = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
+        return self._forests(jobs, algorithm, AlgorithmOptions(trace, max_steps), engine)
 
     def _forests(
-        self, jobs: Iterator[Job], algorithm: str, options: Options, engine: "Engine | None"
+        self,
+        jobs: Iterator[CheckedSentence],
+        algorithm: str,
+        options: AlgorithmOptions,
+        engine: "Engine | None",
     ) -> Iterator[Forest]:
         while window := list(islice(jobs, _WINDOW if engine else 1)):
             coded = [self._words(job.tokens) for job in window]
@@ -181,14 +191,14 @@ class Grammar:
                 return f"unknown word: the grammar lacks word {number}, {token!r}{hint}"
         return [ids[token] for token in tokens]
 
-    def _failed(self, job: Job, status: str, is_known: bool) -> Forest:
+    def _failed(self, job: CheckedSentence, status: str, is_known: bool) -> Forest:
         """`is_known`: that there is no parse, rather than that none was sought."""
-        packed = Packed(
+        packed = PackedForest(
             self._cfg.names, (0, 0, 0), look_up({}), gave_up=None if is_known else status
         )
         return Forest(job.tokens, packed, status, self._cfg.weighted)
 
-    def _forest(self, job: Job, words: list[int], packed: Packed) -> Forest:
+    def _forest(self, job: CheckedSentence, words: list[int], packed: PackedForest) -> Forest:
         status = packed.gave_up or OK
         if not (packed.gave_up or packed.has_parse()):
             status = Earley(self._dotted, words).why_no_parse()
@@ -202,8 +212,8 @@ class Grammar:
         return Forest(job.tokens, packed, status, self._cfg.weighted)
 
     @cached_property
-    def _dotted(self) -> Dotted:
-        return Dotted(self._cfg.useful)
+    def _dotted(self) -> DottedRules:
+        return DottedRules(self._cfg.useful)
 
     @cached_property
     def _cky(self) -> Cky:

@@ -14,8 +14,8 @@ from spanwise.kinds.lexicalized import events as e
 from spanwise.kinds.lexicalized.chart import Sheet, best_derivation
 from spanwise.kinds.lexicalized.parser import PCFG_TREE
 from spanwise.kinds.lexicalized.tables import LEVELS, OF_HEAD, OF_MODIFIER, OF_TAG, OF_WORD, chance
-from spanwise.text.sentences import Job
-from spanwise.trees.binarize import Node
+from spanwise.text.sentences import CheckedSentence
+from spanwise.trees.binarize import SymbolNode
 
 DUMPED = "(S (NP (NNS {})) (VP (VBD dumped) (NP (NNS {})) (PP (IN into) (NP (NNS {})))))"
 CAUGHT = "(S (NP (NNS {})) (VP (VBD caught) (NP (NP (NNS {})) (PP (IN of) (NP (NNS {}))))))"
@@ -106,18 +106,20 @@ def test_the_chart_finds_the_best_tree_that_enumeration_does(words, write):
     @cache
     def subtrees(start, end):
         """Every possible one, with any child as head and up to three unary steps."""
-        found = [Node(tag, []) for tag in tags] if end - start == 1 else []
+        found = [SymbolNode(tag, []) for tag in tags] if end - start == 1 else []
         for size in range(1, end - start):
             for cuts in itertools.combinations(range(start + 1, end), size):
                 spans = itertools.pairwise((start, *cuts, end))
                 for children in itertools.product(*itertools.starmap(subtrees, spans)):
                     grown = (
-                        Node(p, list(children), head=h) for p in phrases for h in range(size + 1)
+                        SymbolNode(p, list(children), head=h)
+                        for p in phrases
+                        for h in range(size + 1)
                     )
                     found += [node for node in grown if score(node, start) > -math.inf]
         layer = found
         for _ in range(3):
-            layer = [Node(phrase, [child]) for child in layer for phrase in phrases]
+            layer = [SymbolNode(phrase, [child]) for child in layer for phrase in phrases]
             found = found + (layer := [node for node in layer if score(node, start) > -math.inf])
         return [node for node in found if node.symbol.label != "TOP" or end - start == len(words)]
 
@@ -154,7 +156,7 @@ def test_sparse_marginals_equal_the_full_ones_when_nothing_is_pruned(write):
         checked.append(np.abs(sparse[span_bounds(5)] - full).max())
         return [((full > 0.05) & (full < 0.95)).sum()]
 
-    (uncertain,) = parser._search.run(parser._cpu, [Job(0, list("abcab"))], solve, 1e4)
+    (uncertain,) = parser._search.run(parser._cpu, [CheckedSentence(0, list("abcab"))], solve, 1e4)
     assert uncertain > 5 and checked[0] < 1e-4
 
 

@@ -5,7 +5,7 @@ from enumeration import as_list, pruned, random_pruning
 from helpers import SAMPLE
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.cpu import backend as cpu
-from spanwise.chart.compiled import unfold_chains
+from spanwise.chart.compiled import expand_chains
 from spanwise.grammar.counts import count_grammar
 from spanwise.grammar.splits import GrammarOptions, Splitter
 
@@ -15,7 +15,7 @@ def test_a_wide_beam_is_exact_and_a_narrow_one_is_the_same_everywhere(backend, m
     reference, lost = choose_backend(Hardware("cpu", "torch"), 1 << 28), 0
     for seed in range(40):
         grammar, batch, pruning = random_pruning(seed, 1000.0)
-        exact = as_list(unfold_chains(grammar, backend.best(grammar, batch), batch.lengths))
+        exact = as_list(expand_chains(grammar, backend.best(grammar, batch), batch.lengths))
         assert pruned(backend, grammar, batch, pruning) == exact, seed
         narrow = pruning._replace(beam=1.0)
         found = pruned(backend, grammar, batch, narrow)

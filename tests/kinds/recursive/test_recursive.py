@@ -11,9 +11,9 @@ from plain_merging import PlainModel
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.recursive.composition import Composition, Graph, compose_graph, levels_of
 from spanwise.kinds.recursive.greedy.loss import Oracle
-from spanwise.kinds.recursive.greedy.pool import Pool
+from spanwise.kinds.recursive.greedy.pool import NodePool
 from spanwise.parsing.results import Query
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 
 UNTRAINED = {"training.epochs": 0}
 RICH = UNTRAINED | {"grammar": {"horizontal": 0}, "decoding.beam": 50.0}  # For long lists.
@@ -153,7 +153,9 @@ def test_reranking_equals_scoring_each_tree_alone(reranker):
 
 
 def test_a_shared_subtree_is_one_node(reranker):
-    (listed,) = reranker._list(reranker._search, [Job(0, sample_sentences()[0])], Query())
+    (listed,) = reranker._list(
+        reranker._search, [CheckedSentence(0, sample_sentences()[0])], Query()
+    )
     candidates = listed.candidates
     nodes = candidates.nodes[:, [2, 4, 5]]
     used = [row for tree in range(len(candidates.roots)) for row in candidates.preorder(tree)]
@@ -198,14 +200,14 @@ def test_rare_pairs_share_a_matrix_and_w_starts_near_the_mean():
 
 @pytest.mark.parametrize("exploration", [0.0, 1.0])
 def test_greedy_training_builds_on_its_own_mistakes(exploration, monkeypatch):
-    offer, built_on_wrong = Pool.offer, []
+    offer, built_on_wrong = NodePool.offer, []
 
     def spy(pool, left, right, wanted):
         facts = pool.facts[left[wanted]]
         built_on_wrong.append((Oracle.targets(pool._teacher, pool, facts) < 0).any())
         return offer(pool, left, right, wanted)
 
-    monkeypatch.setattr(Pool, "offer", spy)
+    monkeypatch.setattr(NodePool, "offer", spy)
     tiny("recursive-greedy", {"recursive.exploration": exploration})
     assert any(built_on_wrong) == bool(exploration)
 

@@ -8,7 +8,14 @@ one, then by bottom symbol), then the first best rule as listed, then its leftmo
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 
-from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
+from spanwise.chart.compiled import (
+    Batch,
+    CollapsedDerivations,
+    CompiledGrammar,
+    Pruning,
+    PruningGuide,
+    Semiring,
+)
 from spanwise.support.arrays import Array
 
 
@@ -23,15 +30,17 @@ class Backend(ABC):
         """How many sentences of this length to take together; 0 if one is over the budget."""
 
     @abstractmethod
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
         """The same, for `best_pruned`."""
 
     @abstractmethod
-    def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
+    def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         """The best derivation of each sentence."""
 
     @abstractmethod
-    def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
+    def best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
+    ) -> CollapsedDerivations:
         """The best of the derivations that pruning leaves. Any span scores must be finite."""
 
     @abstractmethod

@@ -7,16 +7,16 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chunks.iob import NO_TAG, OUTSIDE, Chunked, chunks_of, of_flat_tree
+from spanwise.chunks.iob import NO_TAG, OUTSIDE, Chunked, chunks_of, from_flat_tree
 from spanwise.chunks.scoring import score_chunks
 from spanwise.kinds.chunker.network import EDGE, FIRST_TAG, NOT_GIVEN, ChunkNetwork
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import Loss, NeuralParser
+from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Query, Result
-from spanwise.parsing.training_input import Course
-from spanwise.text.sentences import Job, Sentence
+from spanwise.parsing.training_input import TrainingInput
+from spanwise.text.sentences import CheckedSentence, Sentence
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _UNTAGGED_SHARE = 0.3  # Of training sentences, so that the model also learns to do without tags.
 
 
-class ChunkerParser(NeuralParser[ChunkNetwork]):
+class ChunkerModel(NeuralModel[ChunkNetwork]):
     _NAME, _OPTIONS, _TAKES_SPANS = "a chunker", frozenset({"exact"}), False
 
     def __init__(
@@ -47,7 +47,7 @@ class ChunkerParser(NeuralParser[ChunkNetwork]):
     def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
         ids, chunked = (
             {mark: n for n, mark in enumerate(self._marks)},
-            list(map(of_flat_tree, trees)),
+            list(map(from_flat_tree, trees)),
         )
         marks = [[ids[mark] for mark in sentence.iob] for sentence in chunked]
         tags = [[self._tag_ids[tag] for tag in sentence.tags] for sentence in chunked]
@@ -65,22 +65,26 @@ class ChunkerParser(NeuralParser[ChunkNetwork]):
 
         return loss
 
-    def _dev_scorer(self, course: Course) -> Callable[[], float] | None:
-        sentences = [Sentence(gold.tree.leaves(), tags=gold.tree.tags()) for gold in course.dev]
+    def _dev_scorer(self, training_input: TrainingInput) -> Callable[[], float] | None:
+        sentences = [
+            Sentence(gold.tree.leaves(), tags=gold.tree.tags()) for gold in training_input.dev
+        ]
 
         def dev_f1() -> float:
-            pairs = zip(course.dev, self.chunk(sentences), strict=True)
-            return score_chunks(course.dev, [g._replace(tree=c.tree) for g, c in pairs])["f1"]
+            pairs = zip(training_input.dev, self.chunk(sentences), strict=True)
+            return score_chunks(training_input.dev, [g._replace(tree=c.tree) for g, c in pairs])[
+                "f1"
+            ]
 
         return dev_f1 if sentences else None
 
     def _chunked(self, tree: Tree) -> Chunked:
-        return of_flat_tree(tree)
+        return from_flat_tree(tree)
 
     def _guess_tags(self, tokens: list[str]) -> list[str]:
         return [NO_TAG] * len(tokens)
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         given = {tag for job in jobs for tag in job.tags or () if tag}
         if fresh := given - self._tag_ids.keys() - self._unknown_tags:
             self._unknown_tags |= fresh

@@ -15,17 +15,17 @@ from spanwise.chart.backends import Hardware
 from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.rules import Rules
 from spanwise.grammar.counts import GrammarCounts, count_treebank
-from spanwise.kinds.pcfg.search import GrammarSearch, Problem
-from spanwise.kinds.span.parser import SpanParser
+from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.span.parser import SpanModel
 from spanwise.neural.encoder import Encoder
 from spanwise.parsing.config import Config, HybridOptions
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.queries import Answerer
 from spanwise.parsing.results import Query, Result
-from spanwise.parsing.training_input import Course
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Constraint, Job
+from spanwise.text.sentences import CheckedSentence, Constraint
 from spanwise.trees.tree import ROOT, Scored, Tree
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ _WEIGHTS_TRIED, _UNTUNED_WEIGHT = (0.5, 1.0, 2.0, 4.0), 1.0
 _LEAST_LABEL_CHANCE = 1e-9  # For a label that training never saw at the top of a span.
 
 
-class HybridParser(SpanParser):
+class HybridModel(SpanModel):
     _NAME = "a hybrid model"
 
     def __init__(
@@ -59,17 +59,19 @@ class HybridParser(SpanParser):
         return ModelParts({}, super()._count(config, trees).vocabularies | vocabularies, tensors)
 
     @classmethod
-    def _train(cls, config: Config, course: Course) -> Self:
-        parser = super()._train(config, course)
+    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
+        parser = super()._train(config, training_input)
         if config.hybrid.weight is None:
-            parser._tune(course)
+            parser._tune(training_input)
         return parser
 
-    def _tune(self, course: Course) -> None:
-        sentences, scores = [located.tree.leaves() for located in course.dev], {}
+    def _tune(self, training_input: TrainingInput) -> None:
+        sentences, scores = [located.tree.leaves() for located in training_input.dev], {}
         for weight in _WEIGHTS_TRIED if sentences else ():
             self._set_weight(weight)
-            scores[weight] = course.dev_f1([result.tree for result in self.parse(sentences)])
+            scores[weight] = training_input.dev_f1(
+                [result.tree for result in self.parse(sentences)]
+            )
             log.info("hybrid.weight %g: dev F1 %.2f", weight, scores[weight])
         self._set_weight(max(scores, key=scores.__getitem__, default=_UNTUNED_WEIGHT))
 
@@ -78,15 +80,15 @@ class HybridParser(SpanParser):
 
     def _predictor(self, sentences: list[list[str]]) -> Callable[[], list[Result]]:
         """The network is trained, and its epoch picked, as a span model's is."""
-        jobs, query = [Job(*numbered) for numbered in enumerate(sentences)], Query()
+        jobs, query = [CheckedSentence(*numbered) for numbered in enumerate(sentences)], Query()
         short, decode = self._within_limit(jobs), super()._decode
         return lambda: list(self._completed(jobs, decode(short, query), query))
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         weight = self._config.hybrid.weight
         assert weight is not None
 
-        def solve(problem: Problem) -> list[Result | str]:
+        def solve(problem: ChartBatch) -> list[Result | str]:
             p = self._with_network(problem, weight)
             answerer = Answerer(self._backend, p.grammar, p.labeling, query, self._config)
             return answerer.answer(p.jobs, p.batch, p.pruning)
@@ -101,7 +103,7 @@ class HybridParser(SpanParser):
                 _remove_end(answer, job.tokens)
         return answers
 
-    def _with_network(self, problem: Problem, weight: float) -> Problem:
+    def _with_network(self, problem: ChartBatch, weight: float) -> ChartBatch:
         jobs, grammar, labeling, (tag_scores, lengths, demands), pruning = problem
         tags, spans = (weight * table for table in self._network_scores(jobs))
         is_end = np.arange(tags.shape[1]) == lengths[:, None] - 1
@@ -112,10 +114,10 @@ class HybridParser(SpanParser):
             spans = spans[..., group] + demands[..., mark]
         if pruning:
             pruning = pruning._replace(tag_scores=pruning.tag_scores + tags)
-        return Problem(jobs, grammar, labeling, Batch(tag_scores, lengths, spans), pruning)
+        return ChartBatch(jobs, grammar, labeling, Batch(tag_scores, lengths, spans), pruning)
 
     @torch.no_grad()
-    def _network_scores(self, jobs: list[Job]) -> tuple[Array, Array]:
+    def _network_scores(self, jobs: list[CheckedSentence]) -> tuple[Array, Array]:
         """[batch, word, tag group] and [batch, start, end, group]; 0 at the last word."""
         spans, tags, fences = self._network([job.tokens[:-1] for job in jobs])
         size, labeling = spans.shape[1], self._search.labeling
@@ -143,11 +145,11 @@ def _labeled_by_both(
     return CompiledGrammar(rules, marked.binary_scores, marked.unary_scores), pairs[0], pairs[1]
 
 
-def _ended(job: Job) -> Job:
+def _ended(job: CheckedSentence) -> CheckedSentence:
     root = Constraint(True, ROOT, 0, len(job.tokens))
     constraints = tuple(constraint for constraint in job.constraints if constraint != root)
     tags = [*(job.tags or [None] * len(job.tokens)), _END]
-    return Job(job.number, [*job.tokens, _END], tags, constraints)
+    return CheckedSentence(job.number, [*job.tokens, _END], tags, constraints)
 
 
 def _remove_end(result: Result, tokens: list[str]) -> None:

@@ -12,7 +12,14 @@ import numpy as np
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, int64, kernel
 from spanwise.kinds.lexicalized import events as e
-from spanwise.kinds.lexicalized.tables import OF_HEAD, OF_MODIFIER, OF_TAG, OF_WORD, Tables, chance
+from spanwise.kinds.lexicalized.tables import (
+    OF_HEAD,
+    OF_MODIFIER,
+    OF_TAG,
+    OF_WORD,
+    ProbabilityTables,
+    chance,
+)
 from spanwise.support.arrays import Array
 
 _DONE = 2  # An item's side is e.LEFT, e.RIGHT or this.
@@ -37,7 +44,9 @@ class _Chart(NamedTuple):
     event: Array  # scratch
 
 
-def best_derivation(t: Tables, sheet: Sheet, tags: int, root: int) -> tuple[float, Array]:
+def best_derivation(
+    t: ProbabilityTables, sheet: Sheet, tags: int, root: int
+) -> tuple[float, Array]:
     """The score, and [node, (symbol, start, end)] in preorder. With no parse there are no nodes."""
     fences, room = len(sheet.verbs), 512 * len(sheet.words)
     while room <= _MOST_ITEMS:
@@ -50,7 +59,7 @@ def best_derivation(t: Tables, sheet: Sheet, tags: int, root: int) -> tuple[floa
 
 
 @allocating_kernel
-def _fill(t: Tables, s: Sheet, c: _Chart, tags: int) -> bool:
+def _fill(t: ProbabilityTables, s: Sheet, c: _Chart, tags: int) -> bool:
     """False if `c.items` is too small."""
     length, items, symbols = len(s.words), c.items, s.may_end.shape[2]
     # Whether a phrase could take its first modifier from a head child on this span.
@@ -99,7 +108,9 @@ def _fill(t: Tables, s: Sheet, c: _Chart, tags: int) -> bool:
 
 
 @allocating_kernel
-def _join(t: Tables, s: Sheet, c: _Chart, known: Any, start: int, split: int, end: int) -> None:
+def _join(
+    t: ProbabilityTables, s: Sheet, c: _Chart, known: Any, start: int, split: int, end: int
+) -> None:
     lefts, rights, items = c.cells[start, split], c.cells[split, end], c.items
     for side, growing, others in ((e.RIGHT, lefts, rights), (e.LEFT, rights, lefts)):
         for child in range(others[0], others[1]):
@@ -118,7 +129,7 @@ def _join(t: Tables, s: Sheet, c: _Chart, known: Any, start: int, split: int, en
 
 
 @kernel
-def _modifier_chance(t: Tables, s: Sheet, c: _Chart, grown: int, modifier: int) -> float:
+def _modifier_chance(t: ProbabilityTables, s: Sheet, c: _Chart, grown: int, modifier: int) -> float:
     """Leaves the event in `c.event`."""
     item, event = c.items[grown], c.event
     event[e.PARENT], event[e.HEAD], event[e.TAG] = item.symbol, item.head, item.tag
@@ -132,7 +143,7 @@ def _modifier_chance(t: Tables, s: Sheet, c: _Chart, grown: int, modifier: int) 
 
 
 @kernel
-def _head_chance(t: Tables, s: Sheet, c: _Chart, child: int) -> float:
+def _head_chance(t: ProbabilityTables, s: Sheet, c: _Chart, child: int) -> float:
     """Of the head tag and word of the modifier in `c.event`."""
     c.event[e.MODIFIER_TAG] = c.items[child].tag
     c.event[e.MODIFIER_WORD] = s.words[c.items[child].place]
@@ -158,7 +169,7 @@ def _offer(c: _Chart, known: Any, score: float, given: Any, grown: int, child: i
 
 
 @allocating_kernel
-def _trace(t: Tables, s: Sheet, c: _Chart, root: int) -> Any:
+def _trace(t: ProbabilityTables, s: Sheet, c: _Chart, root: int) -> Any:
     best, pending, items = -np.inf, [0][:0], c.items
     c.event[:] = e.NONE
     c.event[e.SIDE], c.event[e.VERB], c.event[e.MODIFIER] = e.RIGHT, 0, root

@@ -18,7 +18,7 @@ import numpy as np
 from spanwise.grammar.spelling import shape
 from spanwise.grammar.splits import GrammarOptions, Splitter
 from spanwise.support.arrays import Array
-from spanwise.trees.binarize import Node, Symbol
+from spanwise.trees.binarize import Symbol, SymbolNode
 from spanwise.trees.tree import ROOT, Tree, escape
 
 # An event's columns. The distance features are LAST, the previous modifier on this side, which is
@@ -100,12 +100,14 @@ def count_events(trees: Sequence[Tree], options: GrammarOptions, least: int) -> 
 
 
 def events_of(
-    root: Node, ids: dict[Symbol, int], words: Sequence[int], is_verb: Sequence[bool]
+    root: SymbolNode, ids: dict[Symbol, int], words: Sequence[int], is_verb: Sequence[bool]
 ) -> Iterator[tuple[int, ...]]:
     verbs, position = [0, *accumulate(is_verb)], len(words)
-    found: dict[Node, tuple[int, int, int, int]] = {}  # (start, end, the head's place, its tag)
+    found: dict[
+        SymbolNode, tuple[int, int, int, int]
+    ] = {}  # (start, end, the head's place, its tag)
 
-    def named(node: Node) -> tuple[int, int, int]:
+    def named(node: SymbolNode) -> tuple[int, int, int]:
         return ids[node.symbol], found[node][3], words[found[node][2]]
 
     for node in reversed(list(root.preorder())):

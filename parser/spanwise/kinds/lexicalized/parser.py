@@ -12,22 +12,22 @@ from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.lexicalized.chart import Sheet, best_derivation
 from spanwise.kinds.lexicalized.events import EventCounts, count_events
 from spanwise.kinds.lexicalized.tables import build_tables
-from spanwise.kinds.pcfg.search import GrammarSearch, Problem
+from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling, tree_of
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.queries import Answerer
 from spanwise.parsing.results import Query, Result
-from spanwise.parsing.training_input import Course
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 
 PCFG_TREE = "no lexicalized parse, so this is the PCFG's tree"
 _LOWER = 0.01  # The second try's threshold, against the first's.
 
 
-class LexicalizedParser(Parser):
+class LexicalizedModel(Parser):
     _NAME, _OPTIONS, _TAKES_SPANS = "a lexicalized model", frozenset({"exact"}), False
 
     def __init__(
@@ -47,12 +47,14 @@ class LexicalizedParser(Parser):
         self._cpu = cpu_backend(hardware, config.decoding.batch_memory_mb << 20)
 
     @classmethod
-    def _train(cls, config: Config, course: Course) -> Self:
+    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
         if config.grammar.binarize != "head":
             raise SpanwiseError('a lexicalized model needs grammar.binarize = "head"')
-        counts = count_treebank(course.trees, config.grammar)
-        events = count_events(course.trees, config.grammar, config.lexicalized.min_word_count)
-        return cls(config, counts, events, course.hardware)
+        counts = count_treebank(training_input.trees, config.grammar)
+        events = count_events(
+            training_input.trees, config.grammar, config.lexicalized.min_word_count
+        )
+        return cls(config, counts, events, training_input.hardware)
 
     @classmethod
     def _from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
@@ -67,11 +69,11 @@ class LexicalizedParser(Parser):
     def _guess_tags(self, tokens: list[str]) -> list[str]:
         return self._search.likeliest_tags(tokens)
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         """Only full marginals run on another device; the sparse charts are serial work."""
         backend = self._backend if query.exact else self._cpu
 
-        def solve(problem: Problem) -> list[Result | str]:
+        def solve(problem: ChartBatch) -> list[Result | str]:
             chosen, grammar, labeling, batch, pruning = problem
             if pruning:
                 marginals = self._cpu.marginals_pruned(grammar, batch, pruning, labeling.group)
@@ -95,7 +97,7 @@ class LexicalizedParser(Parser):
         beam = None if query.exact else self._config.decoding.beam
         return self._search.run(backend, jobs, solve, beam, charts=2)
 
-    def _best(self, job: Job, marginals: Array) -> Result | None:
+    def _best(self, job: CheckedSentence, marginals: Array) -> Result | None:
         """`marginals` is [start, end, group]."""
         options, words = self._config.lexicalized, np.array(self._events.word_ids(job.tokens))
         verbs = np.append(0, self._events.is_verb[words].cumsum())

@@ -40,7 +40,7 @@ _ENTRY = np.dtype([("key", "u8"), ("value", "f4")], align=True)
 _HIGH_BITS = np.uint64(32)
 
 
-class Tables(NamedTuple):
+class ProbabilityTables(NamedTuple):
     """Keys are random linear hashes of 64 bits. Two collide in about one model in a million."""
 
     first_level: Array  # [distribution + 1]
@@ -50,7 +50,7 @@ class Tables(NamedTuple):
     any_word: float  # The estimate below all others for a word: 1 / the vocabulary.
 
 
-def build_tables(counts: EventCounts, smoothing: float) -> Tables:
+def build_tables(counts: EventCounts, smoothing: float) -> ProbabilityTables:
     first_level = np.cumsum([0, *(len(levels) for _, levels in LEVELS)])
     shape = first_level[-1], COLUMNS + 2
     factors = np.random.default_rng(0).integers(1 << 64, size=shape, dtype=np.uint64) | np.uint64(1)
@@ -78,11 +78,11 @@ def build_tables(counts: EventCounts, smoothing: float) -> Tables:
     entries = np.zeros(1 << (3 * len(key) // 2).bit_length(), _ENTRY)
     _insert(entries, key, value)
     outcomes = np.array([outcome for outcome, _ in LEVELS])
-    return Tables(first_level, factors, outcomes, entries, 1 / len(counts.words))
+    return ProbabilityTables(first_level, factors, outcomes, entries, 1 / len(counts.words))
 
 
 @kernel
-def chance(t: Tables, distribution: int, event: Array) -> float:
+def chance(t: ProbabilityTables, distribution: int, event: Array) -> float:
     """The probability of the event's outcome, given the rest of it."""
     estimate, was_seen = t.any_word if distribution == OF_WORD else 0.0, True
     for level in range(t.first_level[distribution], t.first_level[distribution + 1]):

@@ -18,7 +18,7 @@ _LEAST_SHARE_OF_NODES, _LEAST_PROBABILITY = 1.5e-6, 0.02
 _NEIGHBOUR_SMOOTHING, _NEIGHBOUR_FLOOR, _NEIGHBOUR_WEIGHT = 10.0, 0.05, 0.8
 
 
-class Coarse(NamedTuple):
+class CoarseGrammar(NamedTuple):
     symbols: list[Symbol]
     label: Array  # [fine symbol] its coarse symbol
     prior: Array  # [fine symbol] log P(fine | coarse)
@@ -40,7 +40,7 @@ class Coarse(NamedTuple):
         return scores
 
 
-def coarsen(counts: GrammarCounts) -> Coarse:
+def coarsen(counts: GrammarCounts) -> CoarseGrammar:
     bare = [Symbol(symbol.label, symbol.kind) for symbol in counts.symbols]
     index = {symbol: number for number, symbol in enumerate(dict.fromkeys(bare))}
     label, fine_seen = np.array([index[symbol] for symbol in bare]), counts.symbol_counts()
@@ -51,7 +51,7 @@ def coarsen(counts: GrammarCounts) -> Coarse:
     )
     least = np.minimum(_LEAST_SHARE_OF_NODES * seen.sum(), _LEAST_PROBABILITY * seen)
     binary = binary[binary[:, -1] >= least[binary[:, 0]]]
-    return Coarse(
+    return CoarseGrammar(
         list(index),
         label,
         np.log(fine_seen / seen[label]).astype(np.float32),
@@ -62,7 +62,9 @@ def coarsen(counts: GrammarCounts) -> Coarse:
     )
 
 
-def neighbour_scores(counts: GrammarCounts, coarse: Coarse, word_class: Array) -> list[Array]:
+def neighbour_scores(
+    counts: GrammarCounts, coarse: CoarseGrammar, word_class: Array
+) -> list[Array]:
     """Two tables of [class, symbol], for the words before and after a span.
 
     Their sum estimates log P(symbol | its label, both classes). `word_class` is the likeliest tag

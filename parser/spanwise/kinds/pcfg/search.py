@@ -8,18 +8,18 @@ import numpy as np
 
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.batching import run_batches
-from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning
-from spanwise.chart.constraints import Marked, demand_scores
+from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, PruningGuide
+from spanwise.chart.constraints import ConstrainedGrammar, constraint_scores
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
 from spanwise.grammar.lexicon import Lexicon, LexiconOptions
 from spanwise.kinds.pcfg.coarse import coarsen, neighbour_scores
-from spanwise.kinds.pcfg.constraints import Scheme, demands_of, marked_grammar
+from spanwise.kinds.pcfg.constraints import ConstrainedLabels, marked_grammar, span_constraints_of
 from spanwise.kinds.pcfg.word_table import WordTable
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.results import NO_PARSE, OUT_OF_MEMORY
-from spanwise.text.sentences import Job, SentenceError
+from spanwise.text.sentences import CheckedSentence, SentenceError
 
 _LEAST_RULE_RATIO = 3  # Against the coarse grammar. Below it, exact search is the faster.
 _WIDER = 1.5  # The second try's beam, against the first's.
@@ -27,10 +27,10 @@ _WIDER = 1.5  # The second try's beam, against the first's.
 Answer = TypeVar("Answer")
 
 
-class Problem(NamedTuple):
+class ChartBatch(NamedTuple):
     """One batch, ready for the engine. Constraints give it a grammar of its own."""
 
-    jobs: list[Job]
+    jobs: list[CheckedSentence]
     grammar: CompiledGrammar
     labeling: Labeling
     batch: Batch
@@ -57,14 +57,14 @@ class GrammarSearch:
     def likeliest_tags(self, tokens: list[str]) -> list[str]:
         return list(self.labeling.labels[self.lexicon.likeliest_tags(tokens)])
 
-    def word_table(self, jobs: Sequence[Job], cutoff: bool) -> WordTable:
+    def word_table(self, jobs: Sequence[CheckedSentence], cutoff: bool) -> WordTable:
         return WordTable(self.lexicon, self._coarse, self.labeling, jobs, cutoff)
 
     def run(
         self,
         backend: Backend,
-        jobs: list[Job],
-        solve: Callable[[Problem], Sequence[Answer | str]],
+        jobs: list[CheckedSentence],
+        solve: Callable[[ChartBatch], Sequence[Answer | str]],
         beam: float | None,
         charts: int = 1,
     ) -> list[Answer | str]:
@@ -72,9 +72,9 @@ class GrammarSearch:
 
         `charts` is how many charts of a batch `solve` holds at once when it does not prune.
         """
-        by_scheme: dict[Scheme | None, list[Job]] = {}
+        by_scheme: dict[ConstrainedLabels | None, list[CheckedSentence]] = {}
         for job in jobs:
-            scheme = demands_of(job, self.labeling)[0] if job.constraints else None
+            scheme = span_constraints_of(job, self.labeling)[0] if job.constraints else None
             by_scheme.setdefault(scheme, []).append(job)
         answers: dict[int, Answer | str] = {}
         for scheme, waiting in by_scheme.items():
@@ -93,21 +93,21 @@ class GrammarSearch:
         return [answers[job.number] for job in jobs]
 
     @cached_property
-    def _guide(self) -> Guide:
+    def _guide(self) -> PruningGuide:
         c = self._coarse
         root = int(c.label[self.counts.root])
         rules = Rules(
             symbols=len(c.symbols), tags=c.tags, root=root, binary=c.binary, unary=c.unary
         )
         before, after = neighbour_scores(self.counts, c, self.lexicon.word_group)
-        return Guide(CompiledGrammar(rules, c.binary_scores, c.unary_scores), before, after)
+        return PruningGuide(CompiledGrammar(rules, c.binary_scores, c.unary_scores), before, after)
 
     def _try(
         self,
         backend: Backend,
-        jobs: list[Job],
-        solve: Callable[[Problem], Sequence[Answer | str]],
-        marked: tuple[Marked, Labeling] | None,
+        jobs: list[CheckedSentence],
+        solve: Callable[[ChartBatch], Sequence[Answer | str]],
+        marked: tuple[ConstrainedGrammar, Labeling] | None,
         charts: int,
         beam: float | None,
         cutoff: bool,
@@ -121,14 +121,14 @@ class GrammarSearch:
             rows = table.rows(indices)
             batch, pruning = Batch(rows.tags, lengths), None
             if marked:
-                demands = [demands_of(job, self.labeling)[1] for job in chosen]
-                batch = batch._replace(span_scores=demand_scores(marked[0], demands, lengths))
+                demands = [span_constraints_of(job, self.labeling)[1] for job in chosen]
+                batch = batch._replace(span_scores=constraint_scores(marked[0], demands, lengths))
             if beam:
                 padded, edge = rows.groups.shape[1], len(self._guide.before) - 1
                 classes = np.full((len(indices), padded + 2), edge)
                 np.copyto(classes[:, 1:-1], rows.groups, where=np.arange(padded) < lengths[:, None])
                 pruning = Pruning(self._guide, rows.coarse_tags, classes, beam)
-            return solve(Problem(chosen, grammar, labeling, batch, pruning))
+            return solve(ChartBatch(chosen, grammar, labeling, batch, pruning))
 
         if beam:
             batch_size = partial(backend.pruned_batch_size, grammar, self._guide)

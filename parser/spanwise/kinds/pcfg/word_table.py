@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.grammar.lexicon import Lexicon
-from spanwise.kinds.pcfg.coarse import Coarse
+from spanwise.kinds.pcfg.coarse import CoarseGrammar
 from spanwise.parsing.labeling import Labeling
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 
 
 class Rows(NamedTuple):
@@ -26,9 +26,9 @@ class WordTable:
     def __init__(
         self,
         lexicon: Lexicon,
-        coarse: Coarse,
+        coarse: CoarseGrammar,
         labeling: Labeling,
-        jobs: Sequence[Job],
+        jobs: Sequence[CheckedSentence],
         cutoff: bool,
     ) -> None:
         ids: dict[str | tuple[str, str | None], int] = {}

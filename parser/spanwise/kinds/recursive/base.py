@@ -10,17 +10,17 @@ from spanwise.grammar.counts import GrammarCounts, count_grammar, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.network import RecursiveNetwork, number_matrices
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import NeuralParser
+from spanwise.neural.parser import NeuralModel
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Merge
 from spanwise.support.arrays import Array
-from spanwise.trees.binarize import Node
+from spanwise.trees.binarize import SymbolNode
 from spanwise.trees.tree import Tree
 
 
-class RecursiveParser(NeuralParser[RecursiveNetwork]):
+class RecursiveModel(NeuralModel[RecursiveNetwork]):
     """A category is a label and a kind, with no splits: a group of `Labeling`. Tags come first."""
 
     def __init__(
@@ -46,7 +46,7 @@ class RecursiveParser(NeuralParser[RecursiveNetwork]):
         """[symbol] for the symbols of any grammar counted from this model's treebank."""
         return np.array([self._categories[name] for name in labeling.groups])[labeling.group]
 
-    def _held_out(self, trees: Sequence[Node]) -> Iterator[tuple[range, GrammarSearch]]:
+    def _held_out(self, trees: Sequence[SymbolNode]) -> Iterator[tuple[range, GrammarSearch]]:
         """Each fold of the trees, with a grammar counted from the others.
 
         A grammar is too good on its own training set, and a network would learn to trust it.

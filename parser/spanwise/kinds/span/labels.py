@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from spanwise.chart.compiled import Derivations
-from spanwise.chart.constraints import bar_crossing
+from spanwise.chart.constraints import forbid_crossing
 from spanwise.parsing.labeling import Labeling
 from spanwise.support.arrays import Array, expand_runs
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT, Tree
 
@@ -49,7 +49,7 @@ class SpanLabels:
         found = Derivations(sizes, node_start, self._symbols[place], *spans[:, used][:, node])
         return [tree for tree in self.labeling.trees(found, sentences) if tree]
 
-    def bar_spans(self, job: Job, scores: Array) -> None:
+    def apply_constraints(self, job: CheckedSentence, scores: Array) -> None:
         """In [start, end, chain or none], make what the job's constraints rule out -inf."""
         for is_required, label, start, end in self.labeling.constraints_of(job):
             uses = (
@@ -57,9 +57,9 @@ class SpanLabels:
             )
             scores[start, end, uses.any(axis=1) != is_required] = -np.inf
             if is_required:
-                bar_crossing(scores, start, end)
+                forbid_crossing(scores, start, end)
 
-    def bar_tags(self, job: Job, scores: Array) -> None:
+    def apply_given_tags(self, job: CheckedSentence, scores: Array) -> None:
         """The same for the job's tags, in [word, tag]."""
         for position, tag in self.labeling.given_tags(job):
             scores[position, np.arange(scores.shape[1]) != tag] = -np.inf

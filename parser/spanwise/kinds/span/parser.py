@@ -12,22 +12,22 @@ from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, batch_of, log_partit
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
 from spanwise.kinds.span.network import SpanNetwork
-from spanwise.kinds.span.queries import SpanSheet
+from spanwise.kinds.span.queries import SentenceSpanScores
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import Loss, NeuralParser
+from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import CHART_OPTIONS, Query, Result
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 _TAGGED_AT_ONCE = 256
 _SPANS_A_WORD = 64  # The scores of this many spans take the memory that encoding a word does.
 
 
-class SpanParser(NeuralParser[SpanNetwork]):
+class SpanModel(NeuralModel[SpanNetwork]):
     _NAME, _OPTIONS = "a span model", CHART_OPTIONS
 
     def __init__(
@@ -60,7 +60,7 @@ class SpanParser(NeuralParser[SpanNetwork]):
             tags += [self._tags[tag] for tag in scores.argmax(dim=1).tolist()]
         return tags
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         wants_more = not query.model_copy(update={"exact": False}).may_prune
 
         def work(indices: list[int]) -> list[Result | str]:
@@ -70,7 +70,7 @@ class SpanParser(NeuralParser[SpanNetwork]):
             # Every tree has a first word, so this makes each one's score its log-probability.
             tag_scores[:, 0] -= log_partition(self._backend, spans.cpu().numpy(), lengths)[:, None]
             for job, scores in zip(chosen, tag_scores, strict=True):
-                self._labels.bar_tags(job, scores)
+                self._labels.apply_given_tags(job, scores)
             answers: list[Result | str] = [*self._best(chosen, spans, tag_scores, fences)]
             for row, job in enumerate(chosen):
                 if wants_more or job.constraints:
@@ -78,14 +78,16 @@ class SpanParser(NeuralParser[SpanNetwork]):
                     labels = self._network.all_labels(fences[row, :size])
                     table = torch.nn.functional.pad(spans[row, :size, :size, None] + labels, (0, 1))
                     own = table.cpu().numpy(), tag_scores[row, : size - 1]
-                    sheet = SpanSheet(self._backend, self._labels, job, *own)
+                    sheet = SentenceSpanScores(self._backend, self._labels, job, *own)
                     answers[row] = sheet.answer(query, self._config)
             collect_young()
             return answers
 
         return self._in_batches(jobs, work, lambda length: length + length**2 // _SPANS_A_WORD)
 
-    def _best(self, jobs: list[Job], spans: Tensor, tags: Array, fences: Tensor) -> list[Result]:
+    def _best(
+        self, jobs: list[CheckedSentence], spans: Tensor, tags: Array, fences: Tensor
+    ) -> list[Result]:
         """A span that scores 0 or less is in no best tree whatever its label, and so gets none."""
         lengths, rows = np.array([len(job.tokens) for job in jobs]), np.arange(len(jobs))
         phrase, fence = spans.cpu().numpy().copy(), np.arange(spans.shape[1])

@@ -9,8 +9,8 @@ from itertools import count, islice, pairwise
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.compiled import Batch, Node, Semiring
-from spanwise.chart.forest import Forest
+from spanwise.chart.compiled import Batch, ChartItem, Semiring
+from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, batch_of, phrase_marginals
 from spanwise.kinds.span.labels import SpanLabels
@@ -19,21 +19,21 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.queries import add_marginals
 from spanwise.parsing.results import NO_PARSE, Query, Result
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import ROOT, Scored
 
 
-class SpanSheet:
+class SentenceSpanScores:
     """One sentence's scores: `spans` is [start, end, chain or none], and `tags` is [word, tag].
 
     A tree is a bracketing, and a choice at each of its places: its spans, and then its words.
     """
 
     def __init__(
-        self, backend: Backend, labels: SpanLabels, job: Job, spans: Array, tags: Array
+        self, backend: Backend, labels: SpanLabels, job: CheckedSentence, spans: Array, tags: Array
     ) -> None:
         self._backend, self._labels, self._job, self._tags = backend, labels, job, tags
-        labels.bar_spans(job, spans)
+        labels.apply_constraints(job, spans)
         self._no_phrase, self._spans, self._length = spans[..., -1].copy(), spans, len(tags)
         spans[..., -1] = -np.inf  # Only the root is a PHRASE without a chain.
         spans[0, -1, -1] = self._no_phrase[0, -1]
@@ -70,11 +70,11 @@ class SpanSheet:
     def _batch(self, phrase: Array) -> Batch:
         return batch_of(phrase[None], np.array([self._length]), self._no_phrase)
 
-    def _forest(self, semiring: Semiring, phrase: Array) -> Forest:
+    def _forest(self, semiring: Semiring, phrase: Array) -> ChartForest:
         chart = self._backend.chart(GRAMMAR, self._batch(phrase), semiring)[0]
-        return Forest(GRAMMAR, semiring, chart, self._length, self._length)
+        return ChartForest(GRAMMAR, semiring, chart, self._length, self._length)
 
-    def _choices(self, nodes: list[Node]) -> tuple[Array, list[Array]]:
+    def _choices(self, nodes: list[ChartItem]) -> tuple[Array, list[Array]]:
         """A derivation's [node, (start, end)], and the scores of the choices at each place."""
         tops = {(start, end): symbol for symbol, start, end in reversed(nodes)}
         spans = list(dict.fromkeys(node[1:] for node in nodes))
@@ -116,7 +116,7 @@ class SpanSheet:
                     entry = cost + two[0] - two[1], next(numbers), bracketing, ranks, place
                     heapq.heappush(queue, entry)
 
-    def _sample(self, forest: Forest, rng: np.random.Generator) -> Scored:
+    def _sample(self, forest: ChartForest, rng: np.random.Generator) -> Scored:
         spans, choices = self._choices(forest.sample(rng).nodes)
         picks = [int((scores + rng.gumbel(size=len(scores))).argmax()) for scores in choices]
         return self._tree(spans, choices, picks)

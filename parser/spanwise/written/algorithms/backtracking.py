@@ -3,23 +3,29 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from spanwise.written.algorithms.dotted import Dotted
+from spanwise.written.algorithms.dotted import DottedRules
 from spanwise.written.algorithms.traces import step_table
-from spanwise.written.forests.packed import Node, Options, Packed, Way, word_nodes
+from spanwise.written.forests.packed import (
+    AlgorithmOptions,
+    Expansion,
+    ForestNode,
+    PackedForest,
+    word_nodes,
+)
 from spanwise.written.rules.analysis import cycles, listed
 from spanwise.written.rules.cfg import Cfg, Rule
-from spanwise.written.rules.normal_form import empty_ways
+from spanwise.written.rules.normal_form import empty_expansions
 from spanwise.written.rules.writing import spell, spell_rule
 
 
 class _Stack(NamedTuple):
     """Linked, so that the states of a search share what they have in common."""
 
-    top: Node
+    top: ForestNode
     rest: "_Stack | None"
 
 
-def _listed(stack: _Stack | None) -> Iterator[Node]:
+def _listed(stack: _Stack | None) -> Iterator[ForestNode]:
     while stack:
         yield stack.top
         stack = stack.rest
@@ -28,14 +34,14 @@ def _listed(stack: _Stack | None) -> Iterator[Node]:
 class _Search:
     """The steps taken and the phrases found, those of dead ends too."""
 
-    def __init__(self, grammar: Cfg, words: Sequence[int], options: Options) -> None:
+    def __init__(self, grammar: Cfg, words: Sequence[int], options: AlgorithmOptions) -> None:
         self.grammar, self.words, self.options = grammar, words, options
-        self.root: Node = grammar.start, 0, len(words)
+        self.root: ForestNode = grammar.start, 0, len(words)
         self.found = {node: dict.fromkeys(ways) for node, ways in word_nodes(words).items()}
         self.steps, self.accepted, self.gave_up = 0, 0, ""
         self._rows: list[tuple[str, str, str]] = []
 
-    def record(self, node: Node, way: Way) -> None:
+    def record(self, node: ForestNode, way: Expansion) -> None:
         self.found.setdefault(node, {})[way] = None
 
     def may_step(self) -> bool:
@@ -53,15 +59,15 @@ class _Search:
         rest = " ".join(names[word].text for word in self.words[position:])
         self._rows.append((action, " ".join(spell(names[symbol]) for symbol in symbols), rest))
 
-    def packed(self) -> Packed:
+    def packed(self) -> PackedForest:
         found, trace = self.found, None
         if self.options.trace:
             trace = step_table(self._rows, self.accepted)
         ways = lambda node: list(found.get(node, ()))  # noqa: E731
-        return Packed(self.grammar.names, self.root, ways, trace, self.gave_up or None)
+        return PackedForest(self.grammar.names, self.root, ways, trace, self.gave_up or None)
 
 
-def top_down(rules: Dotted, words: Sequence[int], options: Options) -> Packed:
+def top_down(rules: DottedRules, words: Sequence[int], options: AlgorithmOptions) -> PackedForest:
     """Goals that need more words than are left are not tried, so left recursion ends."""
     grammar = rules.grammar
     search, shortest = _Search(grammar, words, options), grammar.shortest
@@ -119,30 +125,36 @@ def top_down(rules: Dotted, words: Sequence[int], options: Options) -> Packed:
     return search.packed()
 
 
-def shift_reduce(rules: Dotted, words: Sequence[int], options: Options) -> Packed:
+def shift_reduce(
+    rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
+) -> PackedForest:
     """Reductions are tried before a shift, the longest first."""
     return _shift_reduce(rules.grammar, words, options, backtracks=True)
 
 
-def shift_reduce_deterministic(rules: Dotted, words: Sequence[int], options: Options) -> Packed:
+def shift_reduce_deterministic(
+    rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
+) -> PackedForest:
     """The same, with each first choice final."""
     return _shift_reduce(rules.grammar, words, options, backtracks=False)
 
 
-def _shift_reduce(grammar: Cfg, words: Sequence[int], options: Options, backtracks: bool) -> Packed:
+def _shift_reduce(
+    grammar: Cfg, words: Sequence[int], options: AlgorithmOptions, backtracks: bool
+) -> PackedForest:
     search, ending_in = _Search(grammar, words, options), dict[int, list[Rule]]()
     for rule in sorted(grammar.rules, key=lambda rule: -len(rule.right)):
         for symbol in set(grammar.openers(rule.right[::-1])):
             ending_in.setdefault(symbol, []).append(rule)
     # Reducing by an empty rule could go on for ever, so other reductions supply empty children.
     for place in range(len(words) + 1) if grammar.nullable else ():
-        for symbol, ways in empty_ways(grammar).items():
+        for symbol, ways in empty_expansions(grammar).items():
             for weight, right in ways:
                 search.record(
                     (symbol, place, place), (weight, tuple((s, place, place) for s in right))
                 )
     # A state is the stack, the nodes that its top was reduced from, the last rule and its way.
-    State = tuple[_Stack | None, frozenset[Node], Rule | None, Way]
+    State = tuple[_Stack | None, frozenset[ForestNode], Rule | None, Expansion]
     pending: list[State] = [(None, frozenset(), None, (0.0, ()))]
     is_dead_end = False
     while pending:
@@ -181,9 +193,9 @@ def _shift_reduce(grammar: Cfg, words: Sequence[int], options: Options, backtrac
 
 def _matches(
     grammar: Cfg, right: tuple[int, ...], stack: _Stack | None, end: int
-) -> Iterator[tuple[tuple[Node, ...], _Stack | None]]:
+) -> Iterator[tuple[tuple[ForestNode, ...], _Stack | None]]:
     """The children that `right` can take from the top of the stack, and the stack below them."""
-    pending = [(tuple[Node, ...](), stack, end)]
+    pending = [(tuple[ForestNode, ...](), stack, end)]
     while pending:
         children, rest, place = pending.pop()
         if len(children) == len(right):

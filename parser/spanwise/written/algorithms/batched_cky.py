@@ -13,9 +13,9 @@ from spanwise.chart.layout import span_rows
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
 from spanwise.written.algorithms.cky import Cell, Cky
-from spanwise.written.forests.packed import Options, Packed
+from spanwise.written.forests.packed import AlgorithmOptions, PackedForest
 from spanwise.written.rules.cfg import Cfg
-from spanwise.written.rules.normal_form import empty_chances, without_empties
+from spanwise.written.rules.normal_form import empty_probabilities, without_empties
 
 
 class _Compiled:
@@ -64,18 +64,20 @@ class Engine:
         binary = self._cky.grammar
         if not binary.nullable:
             return self._best
-        return _Compiled(without_empties(binary, empty_chances(binary)))
+        return _Compiled(without_empties(binary, empty_probabilities(binary)))
 
-    def parse(self, sentences: Sequence[Sequence[int]], options: Options) -> list[Packed | None]:
+    def parse(
+        self, sentences: Sequence[Sequence[int]], options: AlgorithmOptions
+    ) -> list[PackedForest | None]:
         """Sentences have a word or more. One whose chart does not fit in memory gives None."""
         grammar, backend = self._best.grammar, self._backend
 
-        def work(indices: list[int]) -> list[Packed | None]:
+        def work(indices: list[int]) -> list[PackedForest | None]:
             chosen = [sentences[index] for index in indices]
             batch = self._best.batch(chosen)
             charts, rows = backend.chart(grammar, batch, Semiring.MAX), span_rows(len(chosen[0]))
             totals = cache(partial(self._totals, chosen))  # For the whole batch, once one is asked.
-            forests: list[Packed | None] = []
+            forests: list[PackedForest | None] = []
             for row, words in enumerate(chosen):
                 table = self._table(charts[row, :, : grammar.layout.symbols].copy(), rows)
                 forests.append(packed := self._cky.packed(words, table, options))

@@ -10,10 +10,16 @@ from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 
 from spanwise.written.algorithms.traces import triangle
-from spanwise.written.forests.packed import AS_GIVEN, Node, Options, Packed, Way
+from spanwise.written.forests.packed import (
+    AS_GIVEN,
+    AlgorithmOptions,
+    Expansion,
+    ForestNode,
+    PackedForest,
+)
 from spanwise.written.rules.cfg import Cfg
 from spanwise.written.rules.equations import least_costs
-from spanwise.written.rules.normal_form import binarized, empty_ways, without_empties
+from spanwise.written.rules.normal_form import binarized, empty_expansions, without_empties
 
 Cell = dict[int, float]  # The symbols on a span, with their best log-probabilities.
 
@@ -21,7 +27,9 @@ Cell = dict[int, float]  # The symbols on a span, with their best log-probabilit
 class Cky:
     def __init__(self, grammar: Cfg) -> None:
         self.grammar = binary = binarized(grammar)
-        costs = {s: [(-w, right) for w, right in ways] for s, ways in empty_ways(binary).items()}
+        costs = {
+            s: [(-w, right) for w, right in ways] for s, ways in empty_expansions(binary).items()
+        }
         self._empty: Cell = {symbol: -cost for symbol, cost in least_costs(costs).items()}
         self.solid = without_empties(binary, {s: math.exp(w) for s, w in self._empty.items()})
 
@@ -54,8 +62,8 @@ class Cky:
         return lambda start, end: table[start, end]
 
     def packed(
-        self, words: Sequence[int], table: Callable[[int, int], Cell], options: Options
-    ) -> Packed:
+        self, words: Sequence[int], table: Callable[[int, int], Cell], options: AlgorithmOptions
+    ) -> PackedForest:
         grammar = self.grammar
 
         @cache
@@ -65,13 +73,13 @@ class Cky:
             return table(start, end) | ({words[start]: 0.0} if end - start == 1 else {})
 
         @cache
-        def ways(node: Node) -> list[Way]:
+        def ways(node: ForestNode) -> list[Expansion]:
             symbol, start, end = node
             if symbol not in cell(start, end):
                 return []
             if grammar.is_word[symbol]:
                 return AS_GIVEN
-            found: list[Way] = []
+            found: list[Expansion] = []
             splits = [(k, cell(start, k), cell(k, end)) for k in range(start, end + 1)]
             for rule in grammar.rules_of[symbol]:
                 if len(rule.right) == 2:
@@ -85,7 +93,7 @@ class Cky:
                     found.append((grammar.log_weight(rule), only))
             return found
 
-        packed = Packed(grammar.names, (grammar.start, 0, len(words)), ways)
+        packed = PackedForest(grammar.names, (grammar.start, 0, len(words)), ways)
         if grammar.weighted:
             packed.best = lambda node: cell(node[1], node[2])[node[0]]
         if options.trace:

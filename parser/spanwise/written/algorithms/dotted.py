@@ -8,7 +8,7 @@ from spanwise.written.rules.writing import spell_rule
 COMPLETE = -1
 
 
-class Dotted:
+class DottedRules:
     """Moving the dot adds 1. The lists are indexed by that number."""
 
     def __init__(self, grammar: Cfg) -> None:

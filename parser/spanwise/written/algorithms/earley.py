@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from spanwise.written.algorithms.dotted import COMPLETE, Dotted
+from spanwise.written.algorithms.dotted import COMPLETE, DottedRules
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
     AS_GIVEN,
     MOST_WAYS,
     TOO_LARGE,
+    AlgorithmOptions,
     Chart,
-    Node,
-    Options,
-    Packed,
+    ForestNode,
+    PackedForest,
     look_up,
     word_nodes,
 )
@@ -23,11 +23,11 @@ _NO_WORD = -2
 class Earley:
     """The predictor looks one word ahead, except in a trace, which shows what textbooks do."""
 
-    def __init__(self, rules: Dotted, words: Sequence[int], looks_ahead: bool = True) -> None:
+    def __init__(self, rules: DottedRules, words: Sequence[int], looks_ahead: bool = True) -> None:
         self._rules, self._words, self._looks_ahead = rules, words, looks_ahead
         self.chart: Chart = word_nodes(words)
-        self.columns: list[list[Node]] = [[]]  # The items that end at each position, as made.
-        self._waiting: list[dict[int, list[Node]]] = []  # The same, by the symbol awaited.
+        self.columns: list[list[ForestNode]] = [[]]  # The items that end at each position, as made.
+        self._waiting: list[dict[int, list[ForestNode]]] = []  # The same, by the symbol awaited.
         self._room = MOST_WAYS
         for position in range(len(words) + 1):
             self._close(position)
@@ -40,7 +40,7 @@ class Earley:
 
     def _close(self, end: int) -> None:
         rules, chart, column = self._rules, self.chart, self.columns[end]
-        waiting: dict[int, list[Node]] = {}
+        waiting: dict[int, list[ForestNode]] = {}
         self._waiting.append(waiting)
         ahead = rules.predictions(self._words[end] if end < len(self._words) else _NO_WORD)
 
@@ -77,7 +77,7 @@ class Earley:
             self._advance(items, (word, position, position + 1))
         return bool(items) and not self.is_too_large
 
-    def _advance(self, items: list[Node], child: Node) -> None:
+    def _advance(self, items: list[ForestNode], child: ForestNode) -> None:
         chart, end = self.chart, child[2]
         self._room -= len(items)
         for item in items:
@@ -107,9 +107,9 @@ class Earley:
         return f"no parse: {fault}; expected {' or '.join(choices)}"
 
 
-def earley(rules: Dotted, words: Sequence[int], options: Options) -> Packed:
+def earley(rules: DottedRules, words: Sequence[int], options: AlgorithmOptions) -> PackedForest:
     run, grammar = Earley(rules, words, not options.trace), rules.grammar
-    packed = Packed(grammar.names, (grammar.start, 0, len(words)), look_up(run.chart))
+    packed = PackedForest(grammar.names, (grammar.start, 0, len(words)), look_up(run.chart))
     packed.gave_up = TOO_LARGE if run.is_too_large else None
     if options.trace:
         items = [item for column in run.columns for item in column]

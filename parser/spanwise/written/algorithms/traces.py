@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from spanwise.written.algorithms.dotted import Dotted
-from spanwise.written.forests.packed import Chart, Node
+from spanwise.written.algorithms.dotted import DottedRules
+from spanwise.written.forests.packed import Chart, ForestNode
 from spanwise.written.rules.cfg import Cfg
 from spanwise.written.rules.writing import spell
 
@@ -33,16 +33,16 @@ def triangle(
 
 
 def item_table(
-    rules: Dotted,
+    rules: DottedRules,
     chart: Chart,
-    items: Sequence[Node],
+    items: Sequence[ForestNode],
     operations: tuple[str, str, str],
     chances: Sequence[float] | None = None,
 ) -> str:
     """Numbered items. `operations` name a rule's beginning, a word's step and a phrase's."""
     numbers, rows = {item: number for number, item in enumerate(items, 1)}, []
 
-    def origin(children: tuple[Node, ...]) -> str:
+    def origin(children: tuple[ForestNode, ...]) -> str:
         if not children:
             return operations[0]
         before, child = children

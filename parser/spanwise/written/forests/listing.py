@@ -7,17 +7,17 @@ from itertools import count
 
 from spanwise.errors import SpanwiseError
 from spanwise.trees.tree import Tree
-from spanwise.written.forests.packed import Node, Packed, Way
+from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest
 from spanwise.written.rules.equations import least_costs
 
-Cost = Callable[[Node, Way], float]  # 0 or more.
+Cost = Callable[[ForestNode, Expansion], float]  # 0 or more.
 
 _NODE_COST = 1e-9  # Makes every cycle cost something, so that each tree's turn comes.
 _MOST_NODES = 1_000_000
 
 
 def cheapest_first(
-    packed: Packed, cost: Cost, least: Callable[[Node], float] | None = None
+    packed: PackedForest, cost: Cost, least: Callable[[ForestNode], float] | None = None
 ) -> Iterator[tuple[Tree, float]]:
     """Each tree with its log weight. `least` gives a node's lowest cost, if that is known.
 
@@ -34,7 +34,7 @@ def cheapest_first(
         least = least_costs(costs).__getitem__
 
     @cache
-    def ranked(node: Node) -> list[tuple[float, Way]]:
+    def ranked(node: ForestNode) -> list[tuple[float, Expansion]]:
         totals = [(cost(node, w) + sum(map(least, w[1])), w) for w in packed.ways(node)]
         return sorted(totals, key=lambda entry: entry[0])
 
@@ -42,7 +42,7 @@ def cheapest_first(
     while queue:
         loss, _, ranks, departure = heapq.heappop(queue)
         ranks = [*ranks[:departure], ranks[departure] + 1] if ranks else []
-        taken, pending = list[tuple[Node, Way]](), [packed.root]
+        taken, pending = list[tuple[ForestNode, Expansion]](), [packed.root]
         while pending:
             node, place = pending.pop(), len(taken)
             if place > _MOST_NODES:
@@ -58,7 +58,7 @@ def cheapest_first(
         yield _tree(packed, taken), sum(way[0] for _, way in taken)
 
 
-def _tree(packed: Packed, preorder: list[tuple[Node, Way]]) -> Tree:
+def _tree(packed: PackedForest, preorder: list[tuple[ForestNode, Expansion]]) -> Tree:
     built: list[list[Tree | str]] = []  # What each finished node adds to its parent's children.
     for node, (_, children) in reversed(preorder):
         below, name = [part for _ in children for part in built.pop()], packed.name(node)

@@ -8,36 +8,36 @@ from spanwise.written.rules.cfg import Name
 
 # (symbol, start, end). A symbol past the grammar's own is part of a rule, and shows in no tree.
 # Constraints add further entries, to tell copies of a node apart.
-Node = tuple[int, ...]
-Way = tuple[float, tuple[Node, ...]]  # A log weight, and the children.
-Chart = dict[Node, list[Way]]
+ForestNode = tuple[int, ...]
+Expansion = tuple[float, tuple[ForestNode, ...]]  # A log weight, and the children.
+Chart = dict[ForestNode, list[Expansion]]
 
-AS_GIVEN: list[Way] = [(0.0, ())]  # The way of a word, or of a rule not yet begun.
+AS_GIVEN: list[Expansion] = [(0.0, ())]  # The way of a word, or of a rule not yet begun.
 OK = "ok"
 MOST_WAYS = 10_000_000
 TOO_LARGE = f"the chart passed the limit of {MOST_WAYS:,} entries"
 
 
-class Options(NamedTuple):
+class AlgorithmOptions(NamedTuple):
     trace: bool = False
     max_steps: int = 1_000_000
 
 
 @dataclass
-class Packed:
+class PackedForest:
     """`ways` is empty for a node that was not found. Every way of the others leads to a tree."""
 
     names: Sequence[Name]
-    root: Node
-    ways: Callable[[Node], Sequence[Way]]
+    root: ForestNode
+    ways: Callable[[ForestNode], Sequence[Expansion]]
     trace: str | None = None
     gave_up: str | None = None  # Why the search ended before it had found every parse.
     # What an algorithm may know without a walk over the whole forest:
-    best: Callable[[Node], float] | None = None  # a node's best log-probability,
+    best: Callable[[ForestNode], float] | None = None  # a node's best log-probability,
     total: Callable[[], float] | None = None  # the sentence's log-probability,
     first: Chart = field(default_factory=dict)  # and the one way of each node of the best tree.
 
-    def name(self, node: Node) -> Name | None:
+    def name(self, node: ForestNode) -> Name | None:
         """None for a node that trees do not show."""
         shown = node[0] < len(self.names) and self.names[node[0]].kind != "helper"
         return self.names[node[0]] if shown else None
@@ -56,7 +56,7 @@ class Packed:
         return chart
 
 
-def look_up(chart: Chart) -> Callable[[Node], Sequence[Way]]:
+def look_up(chart: Chart) -> Callable[[ForestNode], Sequence[Expansion]]:
     return lambda node: chart.get(node, ())
 
 

@@ -3,26 +3,26 @@
 from collections.abc import Iterator
 
 from spanwise.text.sentences import Constraint
-from spanwise.written.forests.packed import Node, Packed, Way, look_up
+from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest, look_up
 from spanwise.written.rules.equations import least_costs
 
 _ANY, _WITH, _WITHOUT = range(3)
 
 
-def restricted(packed: Packed, constraint: Constraint) -> Packed:
+def restricted(packed: PackedForest, constraint: Constraint) -> PackedForest:
     """Each node gets a copy for its trees with the phrase, and one for those without."""
     is_required, label, start, end = constraint
 
-    def is_phrase(node: Node) -> bool:
+    def is_phrase(node: ForestNode) -> bool:
         name = packed.name(node) if node[1:3] == (start, end) else None
         return name is not None and name.kind != "word" and label in (None, name.text)
 
-    def marked(children: tuple[Node, ...], mode: int) -> Iterator[Node]:
+    def marked(children: tuple[ForestNode, ...], mode: int) -> Iterator[ForestNode]:
         for child in children:
             is_beside = mode == _WITHOUT and not (child[1] <= start and end <= child[2])
             yield (*child, _ANY if is_beside else mode)
 
-    def ways(copy: Node) -> list[Way]:
+    def ways(copy: ForestNode) -> list[Expansion]:
         node, mode = copy[:-1], copy[-1]
         if is_phrase(node):
             if mode == _WITHOUT:
@@ -38,9 +38,9 @@ def restricted(packed: Packed, constraint: Constraint) -> Packed:
         ]
 
     root = (*packed.root, _WITH if is_required else _WITHOUT)
-    copies = Packed(packed.names, root, ways).whole()
+    copies = PackedForest(packed.names, root, ways).whole()
     alive = least_costs(
         {node: [(0.0, way[1]) for way in own] for node, own in copies.items()}
     ).keys()
     chart = {node: [way for way in copies[node] if alive >= set(way[1])] for node in alive}
-    return Packed(packed.names, root, look_up(chart), packed.trace, packed.gave_up)
+    return PackedForest(packed.names, root, look_up(chart), packed.trace, packed.gave_up)

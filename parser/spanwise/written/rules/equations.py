@@ -14,13 +14,13 @@ import numpy as np
 from spanwise.errors import SpanwiseError
 
 Key = TypeVar("Key", bound=Hashable)
-Ways = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
+Expansions = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
 
 DIVERGENT = "a cycle of rules has a probability of 1 or more, so the sum diverges"
 _NEWTON_STEPS, _SETTLED = 200, 1e-14
 
 
-def least_costs(ways: Ways[Key]) -> dict[Key, float]:
+def least_costs(ways: Expansions[Key]) -> dict[Key, float]:
     """Knuth's form of Dijkstra's algorithm, for costs of 0 or more.
 
     A node that cannot be made is left out.
@@ -84,11 +84,11 @@ def components(
                     low[path[-1][0]] = min(low[path[-1][0]], low[node])
 
 
-def children_in(ways: Ways[Key]) -> Callable[[Key], Iterator[Key]]:
+def children_in(ways: Expansions[Key]) -> Callable[[Key], Iterator[Key]]:
     return lambda node: (child for _, children in ways[node] for child in children)
 
 
-def log_totals(ways: Ways[Key]) -> dict[Key, float]:
+def log_totals(ways: Expansions[Key]) -> dict[Key, float]:
     """The log of the sum over all derivations, from log weights. Every node must have one."""
     totals: dict[Key, float] = {}
     for members, has_cycle in components(ways, children_in(ways)):
@@ -101,7 +101,7 @@ def log_totals(ways: Ways[Key]) -> dict[Key, float]:
     return totals
 
 
-def _solve(members: list[Key], ways: Ways[Key], totals: dict[Key, float]) -> dict[Key, float]:
+def _solve(members: list[Key], ways: Expansions[Key], totals: dict[Key, float]) -> dict[Key, float]:
     """Newton's method from 0 finds the least solution; a linear system takes it one step."""
     ids = {node: number for number, node in enumerate(members)}
     terms = [

@@ -9,7 +9,7 @@ import numpy as np
 from spanwise.errors import SpanwiseError
 from spanwise.written.rules.analysis import SLACK
 from spanwise.written.rules.cfg import Cfg, Names, Rule, check_size
-from spanwise.written.rules.equations import DIVERGENT, Ways, components, log_totals
+from spanwise.written.rules.equations import DIVERGENT, Expansions, components, log_totals
 
 _LONGEST_NAME = 40
 
@@ -37,7 +37,7 @@ def binarized(grammar: Cfg) -> Cfg:
     return Cfg(names.names, rules, grammar.start, grammar.weighted)
 
 
-def empty_ways(grammar: Cfg) -> Ways[int]:
+def empty_expansions(grammar: Cfg) -> Expansions[int]:
     """How each nullable symbol can derive nothing, with log weights."""
     return {
         symbol: [
@@ -49,11 +49,13 @@ def empty_ways(grammar: Cfg) -> Ways[int]:
     }
 
 
-def empty_chances(grammar: Cfg) -> dict[int, float]:
+def empty_probabilities(grammar: Cfg) -> dict[int, float]:
     """Each nullable symbol's probability of deriving nothing; 1 if there are no weights."""
     if not grammar.weighted:
         return dict.fromkeys(grammar.nullable, 1.0)
-    return {symbol: math.exp(total) for symbol, total in log_totals(empty_ways(grammar)).items()}
+    return {
+        symbol: math.exp(total) for symbol, total in log_totals(empty_expansions(grammar)).items()
+    }
 
 
 def without_empties(binary: Cfg, chances: Mapping[int, float]) -> Cfg:
@@ -74,7 +76,7 @@ def chomsky_normal_form(grammar: Cfg) -> Cfg:
     binary = binarized(grammar.useful)
     if not binary.rules:
         raise SpanwiseError("the grammar derives no sentence, so it has no normal form")
-    chances, names, start = empty_chances(binary), Names(binary.names), binary.start
+    chances, names, start = empty_probabilities(binary), Names(binary.names), binary.start
     solid = without_empties(binary, chances)
     flat = solid.with_rules(_without_unaries(solid)).useful
     # A symbol now stands for itself given that it is not empty, so that its weights sum to 1.

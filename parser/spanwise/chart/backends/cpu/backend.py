@@ -7,15 +7,15 @@ import numpy as np
 
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.cpu.inside import Dense, fill
+from spanwise.chart.backends.cpu.inside import DenseChart, fill
 from spanwise.chart.backends.cpu.lanes import MaxMode, SumMode
 from spanwise.chart.backends.cpu.marginals import best_margins, group_marginals
 from spanwise.chart.backends.cpu.outside import fill_outside
-from spanwise.chart.backends.cpu.plan import plan_of
+from spanwise.chart.backends.cpu.plan import dense_plan_of
 from spanwise.chart.backends.cpu.sparse import (
     ITEM,
-    Guidance,
-    Sparse,
+    CoarsePass,
+    SparseChart,
     SparsePlan,
     fill_sparse,
     sparse_plan_of,
@@ -26,7 +26,14 @@ from spanwise.chart.backends.cpu.sparse_marginals import sum_sparse
 from spanwise.chart.backends.cpu.sparse_trace import search
 from spanwise.chart.backends.cpu.trace import trace
 from spanwise.chart.backends.cpu.workspace import Workspace
-from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
+from spanwise.chart.compiled import (
+    Batch,
+    CollapsedDerivations,
+    CompiledGrammar,
+    Pruning,
+    PruningGuide,
+    Semiring,
+)
 from spanwise.chart.layout import span_bounds, span_rows
 from spanwise.support.arrays import Array
 
@@ -45,7 +52,7 @@ class CpuBackend(Backend):
         fitting = self.memory // (charts * length * (length + 1) // 2 * grammar.layout.columns * 4)
         return LANES if fitting >= LANES else min(fitting, 1)
 
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
         return self.batch_size(guide.coarse, length, charts=2)
 
     @contextmanager
@@ -55,15 +62,17 @@ class CpuBackend(Backend):
         finally:
             self._workspace.clear()
 
-    def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
+    def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         dense, (scores, nodes) = self._fill(grammar, batch, Semiring.MAX), _trace_buffers(batch)
         trace(
             grammar.layout, grammar.rule_score, grammar.best_chains.score, dense.chart, dense.rows,
             batch.lengths, batch.span_scores is not None, scores, nodes,
         )  # fmt: skip
-        return Trace(scores, *nodes.transpose(2, 0, 1))
+        return CollapsedDerivations(scores, *nodes.transpose(2, 0, 1))
 
-    def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
+    def best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
+    ) -> CollapsedDerivations:
         plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch)
         guide = self._guidance(batch, pruning)
         for scratch in self._growing_scratch(plan, guide):
@@ -72,18 +81,18 @@ class CpuBackend(Backend):
                 guide, pruning.classes, batch.tag_scores, batch.lengths, scores, nodes,
             ):  # fmt: skip
                 break
-        return Trace(scores, *nodes.transpose(2, 0, 1))
+        return CollapsedDerivations(scores, *nodes.transpose(2, 0, 1))
 
     def k_best_pruned(
         self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning, k: int
-    ) -> Trace:
+    ) -> CollapsedDerivations:
         """k rows for each sentence in turn, best first. Those past its last derivation are -inf."""
         plan, (scores, nodes) = grammar.derived(sparse_plan_of), _trace_buffers(batch, k)
         chains = grammar.best_chains.score
         for lane, scratch, tags in self._each_pruned(plan, batch, pruning):
             own = slice(lane * k, (lane + 1) * k)
             list_best(grammar.layout, plan, chains, scratch, tags, scores[own], nodes[own])
-        return Trace(scores, *nodes.transpose(2, 0, 1))
+        return CollapsedDerivations(scores, *nodes.transpose(2, 0, 1))
 
     def marginals_pruned(
         self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning, groups: Array
@@ -98,7 +107,7 @@ class CpuBackend(Backend):
 
     def _each_pruned(
         self, plan: SparsePlan, batch: Batch, pruning: Pruning
-    ) -> Iterator[tuple[int, Sparse, Array]]:
+    ) -> Iterator[tuple[int, SparseChart, Array]]:
         """Each lane in turn, with its lists filled, and its tag scores."""
         guide = self._guidance(batch, pruning)
         scratches = self._growing_scratch(plan, guide)
@@ -109,7 +118,7 @@ class CpuBackend(Backend):
                 scratch = next(scratches)
             yield lane, scratch, tags
 
-    def _guidance(self, batch: Batch, pruning: Pruning) -> Guidance:
+    def _guidance(self, batch: Batch, pruning: Pruning) -> CoarsePass:
         coarse = pruning.guide.coarse
         dense = self._fill(coarse, batch._replace(tag_scores=pruning.tag_scores), Semiring.MAX)
         outside = self._outside(coarse, dense, batch.lengths, Semiring.MAX)
@@ -121,9 +130,9 @@ class CpuBackend(Backend):
         best_margins(_mode(Semiring.MAX, lanes), coarse.layout.longest, dense, outside, margins)
         slack = margins + np.float32(pruning.beam)
         _, before, after = pruning.guide
-        return Guidance(dense.rows, outside, slack, before, after, dense.span_scores)
+        return CoarsePass(dense.rows, outside, slack, before, after, dense.span_scores)
 
-    def _growing_scratch(self, plan: SparsePlan, guide: Guidance) -> Iterator[Sparse]:
+    def _growing_scratch(self, plan: SparsePlan, guide: CoarsePass) -> Iterator[SparseChart]:
         room = _ITEMS_A_SPAN * len(guide.slack) + len(plan.label)
         while True:
             items = self._workspace.take("items", (room,), ITEM)
@@ -143,7 +152,7 @@ class CpuBackend(Backend):
         outside = self._outside(grammar, dense, batch.lengths, Semiring.SUM)
         cells, _, lanes = outside.shape
         logs = np.empty((cells, groups.max() + 1, lanes), np.float32)
-        plan = grammar.derived(plan_of, Semiring.SUM)
+        plan = grammar.derived(dense_plan_of, Semiring.SUM)
         group_marginals(
             _mode(Semiring.SUM, lanes), grammar.layout, plan, dense, outside, groups, logs
         )
@@ -151,7 +160,7 @@ class CpuBackend(Backend):
         return _totals(grammar, dense, batch.lengths), marginals
 
     def _outside(
-        self, grammar: CompiledGrammar, dense: Dense, lengths: Array, semiring: Semiring
+        self, grammar: CompiledGrammar, dense: DenseChart, lengths: Array, semiring: Semiring
     ) -> Array:
         """[row, column, lane] relative to each sentence's total."""
         totals, outside = (
@@ -159,12 +168,12 @@ class CpuBackend(Backend):
             self._workspace.take("outside", dense.chart.shape),
         )
         fill_outside(
-            _mode(semiring, outside.shape[2]), grammar.layout, grammar.derived(plan_of, semiring),
+            _mode(semiring, outside.shape[2]), grammar.layout, grammar.derived(dense_plan_of, semiring),
             dense, lengths, np.where(totals > -np.inf, -totals, totals), outside,
         )  # fmt: skip
         return outside
 
-    def _fill(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Dense:
+    def _fill(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> DenseChart:
         g, (sentences, length, _) = grammar.layout, batch.tag_scores.shape
         if sentences > LANES:
             raise ValueError(f"a batch holds at most {LANES} sentences")
@@ -176,14 +185,14 @@ class CpuBackend(Backend):
             given = batch.span_scores[:, start, end].transpose(1, 2, 0)
             span_scores = np.zeros((*given.shape[:2], lanes), np.float32)
             np.copyto(span_scores[..., :sentences], given, where=inside)
-        dense = Dense(
+        dense = DenseChart(
             span_scores,
             span_rows(length),
             self._workspace.take("chart", (cells, g.columns, lanes)),
             self._workspace.take("pairs", (g.wide_pairs, lanes)),
             np.empty((length, 2), np.int64),
         )
-        plan = grammar.derived(plan_of, semiring)
+        plan = grammar.derived(dense_plan_of, semiring)
         fill(_mode(semiring, lanes), g, plan, dense, batch.tag_scores, batch.lengths)
         return dense
 
@@ -199,7 +208,7 @@ def _mode(semiring: Semiring, lanes: int) -> MaxMode | SumMode:
     return (MaxMode if semiring is Semiring.MAX else SumMode)((0,) * lanes)
 
 
-def _totals(grammar: CompiledGrammar, dense: Dense, lengths: Array) -> Array:
+def _totals(grammar: CompiledGrammar, dense: DenseChart, lengths: Array) -> Array:
     g = grammar.layout
     totals = dense.chart[dense.rows[0, lengths], g.root, np.arange(len(lengths))]
     return np.where(lengths <= g.longest[g.root], totals, np.float32(-np.inf))

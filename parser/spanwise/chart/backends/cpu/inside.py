@@ -22,12 +22,12 @@ from spanwise.chart.backends.cpu.lanes import (
     times,
     total,
 )
-from spanwise.chart.backends.cpu.plan import Plan, Runs
+from spanwise.chart.backends.cpu.plan import DensePlan, Runs
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
 
-class Dense(NamedTuple):
+class DenseChart(NamedTuple):
     """One batch's buffers. A cell's offset, in vectors, is its row times the columns."""
 
     span_scores: Array  # [row, label, lane], or of no rows
@@ -38,7 +38,9 @@ class Dense(NamedTuple):
 
 
 @kernel
-def fill(mode: Any, g: Layout, plan: Plan, d: Dense, tag_scores: Array, lengths: Array) -> None:
+def fill(
+    mode: Any, g: Layout, plan: DensePlan, d: DenseChart, tag_scores: Array, lengths: Array
+) -> None:
     length, chart, splits = len(d.rows) - 1, d.chart, d.splits
     for start in range(length - 1, -1, -1):
         for end in range(start + 1, length + 1):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spanwise.chart.backends.cpu.inside import Dense, clear
+from spanwise.chart.backends.cpu.inside import DenseChart, clear
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_to,
@@ -16,13 +16,13 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     where_possible,
 )
-from spanwise.chart.backends.cpu.plan import Plan, Runs
+from spanwise.chart.backends.cpu.plan import DensePlan, Runs
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
 
 @kernel
-def best_margins(mode: Any, longest: Array, d: Dense, outside: Array, margins: Array) -> None:
+def best_margins(mode: Any, longest: Array, d: DenseChart, outside: Array, margins: Array) -> None:
     """Write each span's best inside plus outside, and blank `outside` where there is no inside."""
     impossible = total(mode, nothing(mode))
     for row in range(len(margins)):
@@ -39,7 +39,13 @@ def best_margins(mode: Any, longest: Array, d: Dense, outside: Array, margins: A
 
 @kernel
 def group_marginals(
-    mode: Any, g: Layout, plan: Plan, d: Dense, outside: Array, groups: Array, marginals: Array
+    mode: Any,
+    g: Layout,
+    plan: DensePlan,
+    d: DenseChart,
+    outside: Array,
+    groups: Array,
+    marginals: Array,
 ) -> None:
     """Write [row, group, lane], the total over the nodes of each group's symbols."""
     clear(mode, marginals, 0, len(marginals) * marginals.shape[1])

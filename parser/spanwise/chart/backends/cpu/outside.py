@@ -2,7 +2,13 @@
 
 from typing import Any
 
-from spanwise.chart.backends.cpu.inside import Dense, add_span_scores, clear, find_splits, weigh
+from spanwise.chart.backends.cpu.inside import (
+    DenseChart,
+    add_span_scores,
+    clear,
+    find_splits,
+    weigh,
+)
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_to,
@@ -16,7 +22,7 @@ from spanwise.chart.backends.cpu.lanes import (
     times,
     total,
 )
-from spanwise.chart.backends.cpu.plan import Plan, Runs
+from spanwise.chart.backends.cpu.plan import DensePlan, Runs
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
@@ -25,8 +31,8 @@ from spanwise.support.arrays import Array
 def fill_outside(
     mode: Any,
     g: Layout,
-    plan: Plan,
-    d: Dense,
+    plan: DensePlan,
+    d: DenseChart,
     lengths: Array,
     root_outside: Array,  # [lane] minus the sentence's total, so that the marginals are relative
     outside: Array,  # shaped as the chart, written

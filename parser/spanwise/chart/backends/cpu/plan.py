@@ -18,7 +18,7 @@ class Runs(NamedTuple):
     score: Array  # [entry]
 
 
-class Plan(NamedTuple):
+class DensePlan(NamedTuple):
     """A "word" child covers one word only, so its rules have one split and need no pair."""
 
     pairs: Runs  # wide pairs, by left child; an entry's number is the pair's
@@ -46,7 +46,7 @@ def group(
     return Runs._make([*(table.astype(np.int32) for table in tables), scores])
 
 
-def plan_of(grammar: CompiledGrammar, semiring: Semiring) -> Plan:
+def dense_plan_of(grammar: CompiledGrammar, semiring: Semiring) -> DensePlan:
     g, score, chain_score = grammar.layout, grammar.rule_score, grammar.chain_score(semiring)
     left, right, parent = g.pair_left[g.rule_pair], g.pair_right[g.rule_pair], g.base[g.rule_parent]
     is_word, is_chained = g.longest == 1, g.base >= g.symbols
@@ -65,7 +65,7 @@ def plan_of(grammar: CompiledGrammar, semiring: Semiring) -> Plan:
     covers_word = np.bincount(g.chain_top[g.chain_bottom < g.tags], minlength=g.symbols) > 0
     word_chains = is_chained[g.chain_top] & (g.chain_bottom < g.tags)
     phrase_chains = is_chained[g.chain_top] & ~is_word[g.chain_bottom]
-    return Plan(
+    return DensePlan(
         pairs=group(g.pair_left[: g.wide_pairs], g.pair_right[: g.wide_pairs], 0, 0.0),
         pair_rules=group(parent[wide], g.rule_pair[wide], 0, score[wide], g.base[~is_word]),
         left_word=by_word(left, right, False),

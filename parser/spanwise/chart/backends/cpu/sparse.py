@@ -12,7 +12,7 @@ import numpy as np
 from spanwise.chart.backends.cpu.jit import int64, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
 from spanwise.chart.compiled import CompiledGrammar
-from spanwise.support.arrays import Array, starts_of
+from spanwise.support.arrays import Array, run_starts
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
@@ -42,7 +42,7 @@ class Stage(NamedTuple):
     touched: Array
 
 
-class Sparse(NamedTuple):
+class SparseChart(NamedTuple):
     """Scratch for one sentence."""
 
     cells: Array  # [start, end, (first item, the end of those that can be right children, end)]
@@ -54,8 +54,8 @@ class Sparse(NamedTuple):
     hits: Array  # the pairs found at one split, or the symbols that one span keeps
 
 
-class Guidance(NamedTuple):
-    """What the first pass found for a batch, and the tables of `Guide`."""
+class CoarsePass(NamedTuple):
+    """What the first pass found for a batch, and the tables of `PruningGuide`."""
 
     rows: Array  # [start, end]
     outside: Array  # [row, coarse column, lane]
@@ -78,7 +78,7 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
         order = possible[np.argsort(origin[possible], kind="stable")]
         table = np.empty(len(order), _STEP)
         table["target"], table["score"] = target[order], score[order]
-        return starts_of(origin[order], origins).astype(np.uint32), table
+        return run_starts(origin[order], origins).astype(np.uint32), table
 
     as_left, as_right, pairs = ranks(g.pair_left), ranks(g.pair_right), len(g.pair_left)
     pair_of = np.zeros((as_left.max() + 1, as_right.max() + 1), np.uint32)
@@ -93,13 +93,13 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
     )
 
 
-def sparse_scratch(plan: SparsePlan, length: int, items: Array) -> Sparse:
+def sparse_scratch(plan: SparsePlan, length: int, items: Array) -> SparseChart:
     def stage(size: int) -> Stage:
         return Stage(np.full(size, IMPOSSIBLE), np.empty(size + 1, np.uint32))
 
     symbols, cells = len(plan.label), np.empty((length + 1, length + 1, 3), np.uint32)
     stages = stage(len(plan.rule_start)), stage(symbols), stage(symbols)
-    return Sparse(
+    return SparseChart(
         cells,
         items,
         *stages,
@@ -111,8 +111,8 @@ def sparse_scratch(plan: SparsePlan, length: int, items: Array) -> Sparse:
 @kernel
 def fill_sparse(
     plan: SparsePlan,
-    s: Sparse,
-    guide: Guidance,
+    s: SparseChart,
+    guide: CoarsePass,
     lane: int,
     classes: Array,  # [word + 2]
     tag_scores: Array,  # [word, tag]
@@ -143,7 +143,9 @@ def fill_sparse(
 
 
 @kernel
-def build(plan: SparsePlan, s: Sparse, tag_scores: Array, start: int, end: int) -> tuple[Any, Any]:
+def build(
+    plan: SparsePlan, s: SparseChart, tag_scores: Array, start: int, end: int
+) -> tuple[Any, Any]:
     """Fill the stages `pairs` and `built` for one span, and say how many of each are set."""
     count = _ZERO
     if end - start == 1:
@@ -172,7 +174,7 @@ def build(plan: SparsePlan, s: Sparse, tag_scores: Array, start: int, end: int) 
 
 
 @kernel
-def find_item(s: Sparse, symbol: int, start: int, end: int) -> int:
+def find_item(s: SparseChart, symbol: int, start: int, end: int) -> int:
     """Its index in `s.items`, or -1 if the span did not keep that symbol."""
     for item in range(int64(s.cells[start, end, 0]), int64(s.cells[start, end, 2])):
         if s.items[item].symbol == symbol:
@@ -201,7 +203,9 @@ def _advance(starts: Array, steps: Array, source: Stage, count: int, stage: Stag
 
 
 @kernel
-def _keep(plan: SparsePlan, s: Sparse, count: int, context: Any, slack: float, cell: Array) -> None:
+def _keep(
+    plan: SparsePlan, s: SparseChart, count: int, context: Any, slack: float, cell: Array
+) -> None:
     """Make items of the closed symbols whose merit is near the best."""
     best, (before, after, outside), (score, touched) = IMPOSSIBLE, context, s.closed
     for index in range(count):

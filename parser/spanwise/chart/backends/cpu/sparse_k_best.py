@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
-from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
+from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.backends.cpu.trace import put_node
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
@@ -20,7 +20,7 @@ def list_best(
     g: Layout,
     plan: SparsePlan,
     chain_score: Array,
-    s: Sparse,
+    s: SparseChart,
     tags: Array,  # [word, tag]
     scores: Array,  # [derivation], written for as many as there are
     nodes: Array,  # [derivation, node, (chain, start, end)], written
@@ -64,7 +64,7 @@ def _edges(
     g: Layout,
     plan: SparsePlan,
     chain_score: Array,
-    s: Sparse,
+    s: SparseChart,
     tags: Array,
     chain_to: Array,  # [bottom] all -1 between calls
     item: int,

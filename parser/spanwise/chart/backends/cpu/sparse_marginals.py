@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, kernel
-from spanwise.chart.backends.cpu.sparse import Sparse, SparsePlan, find_item
+from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
@@ -23,7 +23,7 @@ def sum_sparse(
     plan: SparsePlan,
     chains: BestChains,
     rule_chance: Array,  # as `plan.rules`
-    s: Sparse,
+    s: SparseChart,
     tags: Array,  # [word, tag]
     groups: Array,  # [symbol]
     marginals: Array,  # [start, end, group], added to
@@ -78,7 +78,7 @@ def _scaled(tags: Array, best: float) -> Any:
 def _build(
     plan: SparsePlan,
     rule_chance: Array,
-    s: Sparse,
+    s: SparseChart,
     inside: Array,
     words: Array,
     start: int,
@@ -104,7 +104,7 @@ def _build(
 def _pass_down(
     plan: SparsePlan,
     rule_chance: Array,
-    s: Sparse,
+    s: SparseChart,
     inside: Array,
     outside: Array,
     start: int,

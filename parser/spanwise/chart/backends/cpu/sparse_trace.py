@@ -7,8 +7,8 @@ import numpy as np
 from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.sparse import (
-    Guidance,
-    Sparse,
+    CoarsePass,
+    SparseChart,
     SparsePlan,
     build,
     fill_sparse,
@@ -26,8 +26,8 @@ def search(
     plan: SparsePlan,
     rule_score: Array,
     chain_score: Array,
-    s: Sparse,
-    guide: Guidance,
+    s: SparseChart,
+    guide: CoarsePass,
     classes: Array,  # [lane, word + 2]
     tag_scores: Array,  # [lane, word, tag]
     lengths: Array,  # [lane]
@@ -51,7 +51,7 @@ def _trace(
     plan: SparsePlan,
     rule_score: Array,
     chain_score: Array,
-    s: Sparse,
+    s: SparseChart,
     tags: Array,
     nodes: Array,
 ) -> None:
@@ -81,6 +81,6 @@ def _trace(
 
 
 @kernel
-def _score_of(s: Sparse, symbol: int, start: int, end: int) -> Any:
+def _score_of(s: SparseChart, symbol: int, start: int, end: int) -> Any:
     item = find_item(s, symbol, start, end)
     return s.items[item].score if item >= 0 else IMPOSSIBLE

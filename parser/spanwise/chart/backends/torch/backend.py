@@ -10,9 +10,16 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.inside import Prune, fill, root_scores
 from spanwise.chart.backends.torch.outside import group_marginals, pruner
 from spanwise.chart.backends.torch.semirings import REDUCERS
-from spanwise.chart.backends.torch.tables import Scores, Tables, arrange, tables_of
+from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores, arrange, device_layout
 from spanwise.chart.backends.torch.trace import trace
-from spanwise.chart.compiled import Batch, CompiledGrammar, Guide, Pruning, Semiring, Trace
+from spanwise.chart.compiled import (
+    Batch,
+    CollapsedDerivations,
+    CompiledGrammar,
+    Pruning,
+    PruningGuide,
+    Semiring,
+)
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
 
@@ -20,7 +27,7 @@ _MOST_SENTENCES = 1024
 _FASTEST_CPU_BYTES = 128 << 20  # Past this, temporaries are fresh pages from the system each time.
 _SHARE_OF_FREE_MEMORY = 0.6
 
-Filled = tuple[Tables, Scores, Tensor]
+Filled = tuple[DeviceLayout, DeviceScores, Tensor]
 
 
 def checked_device(name: str) -> torch.device:
@@ -63,7 +70,7 @@ class TorchBackend(Backend):
             most = min(most, max(_FASTEST_CPU_BYTES // (4 * floats), 1))
         return min(self._budget() // (4 * floats), most)
 
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: Guide, length: int) -> int:
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
         return self.batch_size(grammar, length + length // 8)  # Room for the coarse charts.
 
     def _temporaries(self, grammar: CompiledGrammar, length: int, inside_only: bool) -> int:
@@ -86,15 +93,17 @@ class TorchBackend(Backend):
     def running(self) -> AbstractContextManager[None]:
         return torch_threads(self.threads)
 
-    def best(self, grammar: CompiledGrammar, batch: Batch) -> Trace:
+    def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         return self._trace(self._fill(grammar, batch, Semiring.MAX))
 
-    def best_pruned(self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning) -> Trace:
+    def best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
+    ) -> CollapsedDerivations:
         guide, classes = pruning.guide, self._put(pruning.classes).T
         coarse_batch = batch._replace(tag_scores=pruning.tag_scores)
         coarse = self._fill(guide.coarse, coarse_batch, Semiring.MAX)
         before, after = (self._put(table).T[:, classes] for table in (guide.before, guide.after))
-        label = tables_of(grammar.rules, self.device).label
+        label = device_layout(grammar.rules, self.device).label
         prune = pruner(label, coarse, before, after, pruning.beam)
         return self._trace(self._fill(grammar, batch, Semiring.MAX, prune))
 
@@ -111,14 +120,14 @@ class TorchBackend(Backend):
         marginals = group_marginals(*filled, self._put(groups).long(), int(groups.max()) + 1)
         return self._get(root_scores(*filled)), self._get(marginals).transpose(2, 1, 0)
 
-    def _trace(self, filled: Filled) -> Trace:
+    def _trace(self, filled: Filled) -> CollapsedDerivations:
         nodes = self._get(trace(*filled))
-        return Trace(self._get(root_scores(*filled)), nodes[0], nodes[1], nodes[2])
+        return CollapsedDerivations(self._get(root_scores(*filled)), nodes[0], nodes[1], nodes[2])
 
     def _fill(
         self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring, prune: Prune | None = None
     ) -> Filled:
-        g = tables_of(grammar.rules, self.device)
+        g = device_layout(grammar.rules, self.device)
         scores = arrange(
             self._put(grammar.rule_score),
             self._put(grammar.chain_score(semiring)),
@@ -129,7 +138,7 @@ class TorchBackend(Backend):
         return g, scores, self._recursion(g, scores, semiring, prune)
 
     def _recursion(
-        self, g: Tables, scores: Scores, semiring: Semiring, prune: Prune | None
+        self, g: DeviceLayout, scores: DeviceScores, semiring: Semiring, prune: Prune | None
     ) -> Tensor:
         return fill(g, scores, REDUCERS[semiring], prune)
 

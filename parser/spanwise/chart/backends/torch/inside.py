@@ -13,14 +13,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from spanwise.chart.backends.torch.semirings import Reducer
-from spanwise.chart.backends.torch.tables import Scores, Side, Tables
+from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores, Side
 
 _TILE = 1 << 17  # Floats.
 
 Prune = Callable[[Tensor, int], Tensor]  # ([symbol, start, batch], width) -> the same, thinned
 
 
-def fill(g: Tables, scores: Scores, plus: Reducer, prune: Prune | None = None) -> Tensor:
+def fill(
+    g: DeviceLayout, scores: DeviceScores, plus: Reducer, prune: Prune | None = None
+) -> Tensor:
     """[column, row, batch] the total score of each symbol over each span."""
     symbols, (tags, length, batch) = g.layout.symbols, scores.tag.shape
     chart = scores.tag.new_empty(g.layout.columns, length * (length + 1) // 2, batch)
@@ -53,7 +55,7 @@ class Child(NamedTuple):
         return select(chart.flatten(0, 1), cells.flatten()).view(*cells.shape, chart.shape[2])
 
 
-def children(g: Tables, rows: Tensor, width: int) -> Iterator[tuple[Child, Child]]:
+def children(g: DeviceLayout, rows: Tensor, width: int) -> Iterator[tuple[Child, Child]]:
     """For the pairs that take every split, then only the first, then only the last."""
     start = torch.arange(len(rows) - width, device=rows.device)
     middle = start + torch.arange(1, width, device=rows.device)[:, None]  # [split, start]
@@ -89,6 +91,6 @@ def rows_of_width(length: int, width: int) -> slice:
     return slice(first, first + length - width + 1)
 
 
-def root_scores(g: Tables, scores: Scores, chart: Tensor) -> Tensor:
+def root_scores(g: DeviceLayout, scores: DeviceScores, chart: Tensor) -> Tensor:
     """[batch] the root's score over each whole sentence."""
     return chart[g.layout.root].gather(0, scores.rows[0][scores.lengths][None])[0]

@@ -15,12 +15,12 @@ from spanwise.chart.backends.torch.inside import (
     weigh,
 )
 from spanwise.chart.backends.torch.semirings import REDUCERS, Reducer
-from spanwise.chart.backends.torch.tables import Scores, Tables
+from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores
 from spanwise.chart.compiled import Semiring
 
 
 def outside_by_width(
-    g: Tables, scores: Scores, chart: Tensor, plus: Reducer
+    g: DeviceLayout, scores: DeviceScores, chart: Tensor, plus: Reducer
 ) -> Iterator[tuple[slice, Tensor, Tensor]]:
     """From the widest spans down: their rows, and two [symbol, start, batch] outside scores.
 
@@ -56,7 +56,9 @@ def outside_by_width(
                 outside[cells] = plus.two(outside[cells], arriving)
 
 
-def group_marginals(g: Tables, scores: Scores, chart: Tensor, groups: Tensor, count: int) -> Tensor:
+def group_marginals(
+    g: DeviceLayout, scores: DeviceScores, chart: Tensor, groups: Tensor, count: int
+) -> Tensor:
     """[group, row, batch] the expected number of nodes with a symbol of each group."""
     plus, symbols = REDUCERS[Semiring.SUM], g.layout.symbols
     marginals = chart.new_zeros(count, *chart.shape[1:])
@@ -70,7 +72,7 @@ def group_marginals(g: Tables, scores: Scores, chart: Tensor, groups: Tensor, co
 
 def pruner(
     label: Tensor,  # [symbol]
-    coarse: tuple[Tables, Scores, Tensor],
+    coarse: tuple[DeviceLayout, DeviceScores, Tensor],
     before: Tensor,  # [symbol, word + 2, batch]
     after: Tensor,
     beam: float,

@@ -20,7 +20,7 @@ class Side(NamedTuple):
     of_pair: Tensor  # [pair] its place in `symbols`
 
 
-class Tables:
+class DeviceLayout:
     """The index tables of a `Layout`, on a device."""
 
     def __init__(self, layout: Layout, device: torch.device) -> None:
@@ -47,19 +47,19 @@ class Tables:
         self.most_chains = int(np.diff(layout.chain_start).max())
 
 
-_tables: WeakKeyDictionary[Rules, dict[torch.device, Tables]] = WeakKeyDictionary()
+_tables: WeakKeyDictionary[Rules, dict[torch.device, DeviceLayout]] = WeakKeyDictionary()
 
 
-def tables_of(rules: Rules, device: torch.device) -> Tables:
+def device_layout(rules: Rules, device: torch.device) -> DeviceLayout:
     """Built once for each device, whatever the scores."""
     by_device = _tables.setdefault(rules, {})
     if device not in by_device:
         with torch.inference_mode(False):  # A later call may need gradients.
-            by_device[device] = Tables(layout_of(rules), device)
+            by_device[device] = DeviceLayout(layout_of(rules), device)
     return by_device[device]
 
 
-class Scores(NamedTuple):
+class DeviceScores(NamedTuple):
     """Everything that a chart is filled from, with the batch as the last axis."""
 
     rule: Tensor  # [rule]
@@ -72,7 +72,7 @@ class Scores(NamedTuple):
 
 def arrange(
     rule: Tensor, chain: Tensor, tag_scores: Tensor, span_scores: Tensor | None, lengths: Tensor
-) -> Scores:
+) -> DeviceScores:
     """Turn [batch, word, tag] and [batch, start, end, label] around, and blank their padding."""
     length, device = tag_scores.shape[1], tag_scores.device
     padding = torch.arange(length, device=device)[:, None] >= lengths  # [word, batch]
@@ -82,4 +82,4 @@ def arrange(
         span_scores = span_scores[:, start, end].permute(2, 1, 0)
         span_scores = span_scores.masked_fill(end[:, None] > lengths, 0.0).contiguous()
     rows = torch.tensor(span_rows(length), device=device)
-    return Scores(rule, chain, tags, span_scores, lengths, rows)
+    return DeviceScores(rule, chain, tags, span_scores, lengths, rows)

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.tables import Scores, Tables
+from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores
 
 
-def trace(g: Tables, scores: Scores, chart: Tensor) -> Tensor:
+def trace(g: DeviceLayout, scores: DeviceScores, chart: Tensor) -> Tensor:
     """[(chain, start, end), batch, node] in preorder; meaningless where there is no parse."""
     _, length, batch = scores.tag.shape
     sentence = torch.arange(batch, device=g.device)
@@ -41,7 +41,7 @@ def _runs(starts: Tensor, symbol: Tensor, most: int) -> Tensor:
 
 
 def _best_chains(
-    g: Tables, scores: Scores, chart: Tensor, top: Tensor, row: Tensor, sentence: Tensor
+    g: DeviceLayout, scores: DeviceScores, chart: Tensor, top: Tensor, row: Tensor, sentence: Tensor
 ) -> Tensor:
     chains = _runs(g.chain_start, top, g.most_chains)
     bottoms = chart[g.base[g.chain_bottom[chains]], row[..., None], sentence[..., None]]
@@ -49,8 +49,8 @@ def _best_chains(
 
 
 def _best_rules(
-    g: Tables,
-    scores: Scores,
+    g: DeviceLayout,
+    scores: DeviceScores,
     chart: Tensor,
     parent: Tensor,
     start: Tensor,

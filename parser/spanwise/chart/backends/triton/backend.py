@@ -9,7 +9,7 @@ from torch import Tensor
 
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.inside import Prune, rows_of_width
-from spanwise.chart.backends.torch.tables import Scores, Tables
+from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores
 from spanwise.chart.backends.triton.kernels import join_pairs, reduce_runs
 from spanwise.chart.compiled import CompiledGrammar, Semiring
 
@@ -26,14 +26,14 @@ class TritonBackend(TorchBackend):
         return (len(g.pair_left) + 6 * g.symbols) * length  # The splits are never held in memory.
 
     def _recursion(
-        self, g: Tables, scores: Scores, semiring: Semiring, prune: Prune | None
+        self, g: DeviceLayout, scores: DeviceScores, semiring: Semiring, prune: Prune | None
     ) -> Tensor:
         # Triton launches on the current device, whichever device the tensors are on.
         with torch.cuda.device(self.device) if self.device.type == "cuda" else nullcontext():
             return _fill(g, scores, semiring is Semiring.SUM, prune)
 
 
-def _fill(g: Tables, scores: Scores, summed: bool, prune: Prune | None) -> Tensor:
+def _fill(g: DeviceLayout, scores: DeviceScores, summed: bool, prune: Prune | None) -> Tensor:
     layout, (tags, length, batch) = g.layout, scores.tag.shape
     symbols, pair_count, cells = layout.symbols, len(layout.pair_left), length * (length + 1) // 2
     chart = scores.tag.new_empty(layout.columns, cells, batch)

@@ -22,21 +22,21 @@ from spanwise.kinds.recursive.greedy.pool import (
     ROW,
     SENTENCE,
     START,
-    Pool,
+    NodePool,
 )
 from spanwise.kinds.recursive.network import Evaluated, RecursiveNetwork
 from spanwise.support.arrays import Array
-from spanwise.trees.binarize import Node
+from spanwise.trees.binarize import SymbolNode
 
 _WRONG = -1
 _NEVER = -1e4  # Stands for -inf under a softmax, whose gradient would be NaN.
 
 
-def gold_nodes(root: Node, categories: Mapping[tuple[str, str], int]) -> Array:
+def gold_nodes(root: SymbolNode, categories: Mapping[tuple[str, str], int]) -> Array:
     """[node, (start, end, height, category)] of a binarized tree."""
     nodes = list(root.preorder())
     position = sum(not node.children for node in nodes)
-    places: dict[Node, tuple[int, int, int]] = {}
+    places: dict[SymbolNode, tuple[int, int, int]] = {}
     for node in reversed(nodes):
         if not node.children:
             places[node], position = (position - 1, position, 0), position - 1
@@ -59,13 +59,13 @@ class Oracle:
             table[sentence, nodes[:, 0], nodes[:, 1], nodes[:, 2]] = nodes[:, 3]
         self._table = torch.as_tensor(table, device=guided.device)
 
-    def targets(self, pool: Pool, facts: Tensor) -> Tensor:
+    def targets(self, pool: NodePool, facts: Tensor) -> Tensor:
         """[node] the right category, or _WRONG."""
         below = pool.facts[facts[:, LEFT : RIGHT + 1]]  # [node, child, fact]
         is_early = (self._look_up(below, 1) != _WRONG).any(dim=1) & (facts[:, RIGHT] != 0)
         return self._look_up(facts, 0).long().masked_fill(is_early, _WRONG)
 
-    def __call__(self, pool: Pool, facts: Tensor, totals: Tensor) -> Tensor:
+    def __call__(self, pool: NodePool, facts: Tensor, totals: Tensor) -> Tensor:
         category = torch.arange(totals.shape[1], device=totals.device)
         is_wrong = category != self.targets(pool, facts)[:, None]
         return totals.masked_fill(is_wrong & self._guided[facts[:, SENTENCE], None], -torch.inf)
@@ -78,7 +78,7 @@ class Oracle:
 def greedy_loss(
     network: RecursiveNetwork,
     rules: MergeRules,
-    pool: Pool,
+    pool: NodePool,
     merges: Merges,
     oracle: Oracle,
     evaluated: Evaluated,

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from spanwise.kinds.recursive.composition import NO_NODE
-from spanwise.kinds.recursive.greedy.pool import CATEGORY, END, LEFT, RIGHT, START, TOTAL, Pool
+from spanwise.kinds.recursive.greedy.pool import CATEGORY, END, LEFT, RIGHT, START, TOTAL, NodePool
 
 # What a hypothesis holds at each fence between words: the node that starts there, the one that
 # ends there, and the two offers of the first.
@@ -23,8 +23,8 @@ class Merges(NamedTuple):
     offers: list[Tensor]  # For each step, [hypothesis, offer] nodes. Kept on request.
 
 
-def merge(pool: Pool, leaves: Tensor, width: int = 1, keep_offers: bool = False) -> Merges:
-    """`leaves` is [sentence, word] from `Pool.add_leaves`."""
+def merge(pool: NodePool, leaves: Tensor, width: int = 1, keep_offers: bool = False) -> Merges:
+    """`leaves` is [sentence, word] from `NodePool.add_leaves`."""
     sentences, words = leaves.shape
     state = leaves.new_full((sentences, words + 1, _UNARY + 1), NO_NODE)
     state[:, :-1, _STARTING] = state[:, 1:, _ENDING] = leaves
@@ -61,7 +61,7 @@ def merge(pool: Pool, leaves: Tensor, width: int = 1, keep_offers: bool = False)
     return Merges(torch.stack(steps, dim=1), seen)
 
 
-def _take(pool: Pool, state: Tensor, hypothesis: Tensor, node: Tensor) -> None:
+def _take(pool: NodePool, state: Tensor, hypothesis: Tensor, node: Tensor) -> None:
     facts = pool.facts[node]
     start, end = facts[:, START], facts[:, END]
     # The split of a merge, and the end of a unary node, whose offers there stay.
@@ -82,7 +82,7 @@ def _take(pool: Pool, state: Tensor, hypothesis: Tensor, node: Tensor) -> None:
 class _Beam:
     """Orders of the same merges would fill a beam with one forest, so each forest is kept once."""
 
-    def __init__(self, pool: Pool, sentences: int, width: int) -> None:
+    def __init__(self, pool: NodePool, sentences: int, width: int) -> None:
         self._pool, self._width = pool, width
         self._totals = pool.scores.new_full((sentences, width), -torch.inf)
         self._totals[:, 0] = 0

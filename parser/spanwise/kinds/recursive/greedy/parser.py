@@ -10,7 +10,7 @@ from torch import Tensor
 from spanwise.chart.backends import Hardware
 from spanwise.chart.compiled import Derivations
 from spanwise.grammar.splits import Splitter
-from spanwise.kinds.recursive.base import RecursiveParser
+from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.greedy.loss import Oracle, gold_nodes, greedy_loss
 from spanwise.kinds.recursive.greedy.merge_rules import MergeRules
 from spanwise.kinds.recursive.greedy.merging import merge
@@ -25,21 +25,21 @@ from spanwise.kinds.recursive.greedy.pool import (
     START,
     SYMBOL,
     TOTAL,
-    Pool,
+    NodePool,
 )
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Query, Result
-from spanwise.support.arrays import Array, starts_of
-from spanwise.text.sentences import Job
+from spanwise.support.arrays import Array, run_starts
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 _TAG_RANGE = 15.0  # In training, how far below a word's best tag any other can be.
 
 
-class GreedyParser(RecursiveParser):
+class GreedyModel(RecursiveModel):
     _NAME, _OPTIONS = "a greedy model", frozenset({"beam_width", "trace", "vectors"})
     _TAKES_SPANS = False
 
@@ -55,7 +55,9 @@ class GreedyParser(RecursiveParser):
         lexical: list[Array] = []  # For each sentence, [word, tag category] log P.
         for fold, search in self._held_out(binarized):
             category = self._category_of(search.labeling)
-            table = search.word_table([Job(index, sentences[index]) for index in fold], False)
+            table = search.word_table(
+                [CheckedSentence(index, sentences[index]) for index in fold], False
+            )
             for number in range(len(fold)):
                 scores = self._by_category(table.rows([number]).tags, category)[0][0]
                 lexical.append(np.maximum(scores, scores.max(1, keepdims=True) - _TAG_RANGE))
@@ -75,7 +77,7 @@ class GreedyParser(RecursiveParser):
             oracle = Oracle([gold[index] for index in batch], guided)
             weights = network.weights()
             with torch.no_grad():
-                pool = Pool(network, weights, self._rules, weight, lengths, oracle)
+                pool = NodePool(network, weights, self._rules, weight, lengths, oracle)
                 start = pool.add_leaves(leaves, log_p, symbols.expand_as(log_p))
                 merges = merge(pool, start, keep_offers=True)
             evaluated = network.evaluate(weights, leaves, pool.graph())
@@ -86,7 +88,7 @@ class GreedyParser(RecursiveParser):
 
     def _by_category(self, tag_scores: Array, category: Array) -> tuple[Array, Array]:
         """[sentence, word, tag category] the best score among its split tags, and which it is."""
-        starts = starts_of(category[: tag_scores.shape[2]], self._tags)
+        starts = run_starts(category[: tag_scores.shape[2]], self._tags)
         scores = np.full((*tag_scores.shape[:2], self._tags), -np.inf, np.float32)
         symbols = np.broadcast_to(starts[:-1], scores.shape).copy()
         sizes = np.diff(starts)
@@ -97,7 +99,7 @@ class GreedyParser(RecursiveParser):
             symbols[..., tag] += splits.argmax(axis=2)
         return scores, symbols
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         if not jobs:
             return []
         table, width = self._search.word_table(jobs, False), query.beam_width
@@ -112,7 +114,9 @@ class GreedyParser(RecursiveParser):
                 torch.as_tensor(array, device=self._device)
                 for array in (table.lengths[indices].astype(np.int64), *lexical)
             )
-            pool = Pool(self._network, weights, self._rules, self._options.grammar_weight, lengths)
+            pool = NodePool(
+                self._network, weights, self._rules, self._options.grammar_weight, lengths
+            )
             leaves = pool.add_leaves(self._network.leaves(sentences), log_p, symbols)
             made = torch.cat([leaves, merge(pool, leaves, width).taken], dim=1)
             return self._results(pool, made[made != 0], sentences, query)
@@ -120,11 +124,11 @@ class GreedyParser(RecursiveParser):
         return self._in_batches(jobs, work, lambda length: length * (1 + width // 4))
 
     def _results(
-        self, pool: Pool, nodes: Tensor, sentences: list[list[str]], query: Query
+        self, pool: NodePool, nodes: Tensor, sentences: list[list[str]], query: Query
     ) -> list[Result]:
         """`nodes` are those of each sentence in turn, in the order that they were made."""
         facts, scores = pool.facts[nodes].cpu().numpy(), pool.scores[nodes].cpu().numpy()
-        starts = starts_of(facts[:, SENTENCE], len(sentences))
+        starts = run_starts(facts[:, SENTENCE], len(sentences))
         order = np.lexsort((-facts[:, HEIGHT], -facts[:, END], facts[:, START], facts[:, SENTENCE]))
         totals = np.add.reduceat(scores[:, TOTAL].astype(np.float64), starts[:-1])
         found = Derivations(totals, starts, *facts[order][:, [SYMBOL, START, END]].T)

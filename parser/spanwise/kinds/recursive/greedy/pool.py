@@ -9,17 +9,17 @@ from spanwise.kinds.recursive.composition import NO_NODE, Graph, pairs_of
 from spanwise.kinds.recursive.greedy.merge_rules import MOST_UNARIES, NO_UNARY, MergeRules, weighted
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork, Weights
 
-# The columns of `Pool.facts`. HEIGHT counts unary rules on a span, and ROW is of `MergeRules`.
+# The columns of `NodePool.facts`. HEIGHT counts unary rules on a span, and ROW is of `MergeRules`.
 SENTENCE, START, END, HEIGHT, LEVEL, ROW, LEFT, RIGHT, CATEGORY, SYMBOL = range(10)
-# The columns of `Pool.scores`.
+# The columns of `NodePool.scores`.
 TOTAL, NEURAL, LOG_P = range(3)
 _NODES_A_WORD = 7  # A first guess.
 
 # Given the facts up to RIGHT and [node, category] scores, it bars categories by giving them -inf.
-Teacher = Callable[["Pool", Tensor, Tensor], Tensor]
+Teacher = Callable[["NodePool", Tensor, Tensor], Tensor]
 
 
-class Pool:
+class NodePool:
     """Node 1 + sentence * words + position is a leaf."""
 
     def __init__(

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.cpu.backend import cpu_backend
-from spanwise.chart.compiled import CompiledGrammar, Derivations, Semiring, unfold_chains
-from spanwise.chart.forest import Forest
+from spanwise.chart.compiled import CompiledGrammar, Derivations, Semiring, expand_chains
+from spanwise.chart.forest import ChartForest
 from spanwise.grammar.splits import Splitter
-from spanwise.kinds.pcfg.search import GrammarSearch, Problem
-from spanwise.kinds.recursive.base import RecursiveParser
+from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.rerank.candidates import (
     CATEGORY,
     END,
@@ -33,7 +33,7 @@ from spanwise.parsing.labeling import tree_of
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import NO_PARSE, Query, Result
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import Job
+from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored, Tree
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class _Listed(NamedTuple):
     rule_scores: list[list[float]] | None  # For a trace: each tree's log P, node by node.
 
 
-class RerankParser(RecursiveParser):
+class RerankModel(RecursiveModel):
     _NAME, _OPTIONS = "a reranker", frozenset({"exact", "k_best", "trace", "vectors"})
 
     def __init__(
@@ -59,7 +59,7 @@ class RerankParser(RecursiveParser):
         lists: dict[int, tuple[Candidates, Array]] = {}
         binarized = list(map(Splitter(self._config.grammar, trees).split, trees))
         for fold, search in self._held_out(binarized):
-            jobs = self._within_limit([Job(index, sentences[index]) for index in fold])
+            jobs = self._within_limit([CheckedSentence(index, sentences[index]) for index in fold])
             for job, listed in zip(jobs, self._list(search, jobs, Query()), strict=True):
                 if isinstance(listed, _Listed):
                     spans = trees[job.number].spans()
@@ -90,18 +90,20 @@ class RerankParser(RecursiveParser):
 
     def _predictor(self, sentences: list[list[str]]) -> Callable[[], list[Result]]:
         """The lists do not change from epoch to epoch."""
-        jobs, query = [Job(*numbered) for numbered in enumerate(sentences)], Query()
+        jobs, query = [CheckedSentence(*numbered) for numbered in enumerate(sentences)], Query()
         short = self._within_limit(jobs)
         lists = self._list(self._search, short, query)
         return lambda: list(self._completed(jobs, self._rerank(short, lists, query), query))
 
-    def _decode(self, jobs: list[Job], query: Query) -> list[Result | str]:
+    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
         return self._rerank(jobs, self._list(self._search, jobs, query), query)
 
-    def _list(self, search: GrammarSearch, jobs: list[Job], query: Query) -> list[_Listed | str]:
+    def _list(
+        self, search: GrammarSearch, jobs: list[CheckedSentence], query: Query
+    ) -> list[_Listed | str]:
         k = max(self._options.candidates, query.k_best or 1)
 
-        def solve(problem: Problem) -> list[_Listed | str]:
+        def solve(problem: ChartBatch) -> list[_Listed | str]:
             found, category = self._derivations(problem, k), self._category_of(problem.labeling)
             answers: list[_Listed | str] = []
             for row, scores in enumerate(found.score.reshape(-1, k)):
@@ -117,16 +119,16 @@ class RerankParser(RecursiveParser):
         beam = None if query.exact else self._config.decoding.beam
         return search.run(self._lister, jobs, solve, beam)
 
-    def _derivations(self, problem: Problem, k: int) -> Derivations:
+    def _derivations(self, problem: ChartBatch, k: int) -> Derivations:
         """k for each sentence; where it has fewer, the rest score -inf."""
         _, grammar, _, batch, pruning = problem
         if pruning:
             trace = self._lister.k_best_pruned(grammar, batch, pruning, k)
-            return unfold_chains(grammar, trace, batch.lengths.repeat(k))
+            return expand_chains(grammar, trace, batch.lengths.repeat(k))
         charts, padded = self._lister.chart(grammar, batch, Semiring.MAX), batch.tag_scores.shape[1]
         scores, sizes, nodes = np.full((len(charts), k), -np.inf, np.float32), [0], []
         for row, length in enumerate(batch.lengths.tolist()):
-            forest = Forest(grammar, Semiring.MAX, charts[row], length, padded)
+            forest = ChartForest(grammar, Semiring.MAX, charts[row], length, padded)
             best = list(islice(forest.best_first(), k))
             scores[row, : len(best)] = [derivation.score for derivation in best]
             sizes += [len(derivation.nodes) for derivation in best] + [0] * (k - len(best))
@@ -135,7 +137,7 @@ class RerankParser(RecursiveParser):
         return Derivations(scores.ravel(), np.cumsum(sizes), *columns)
 
     def _rerank(
-        self, jobs: list[Job], lists: list[_Listed | str], query: Query
+        self, jobs: list[CheckedSentence], lists: list[_Listed | str], query: Query
     ) -> list[Result | str]:
         pairs = zip(jobs, lists, strict=True)
         parsed = [(job, listed) for job, listed in pairs if isinstance(listed, _Listed)]
@@ -158,7 +160,13 @@ class RerankParser(RecursiveParser):
         return [listed if isinstance(listed, str) else next(answers) for listed in lists]
 
     def _result(
-        self, job: Job, listed: _Listed, totals: Array, neural: Array, vectors: Array, query: Query
+        self,
+        job: CheckedSentence,
+        listed: _Listed,
+        totals: Array,
+        neural: Array,
+        vectors: Array,
+        query: Query,
     ) -> Result:
         candidates, nodes = listed.candidates, listed.candidates.nodes
         order = np.argsort(-totals[: len(candidates.roots)], kind="stable").tolist()
@@ -195,7 +203,7 @@ def _rule_table(grammar: CompiledGrammar) -> dict[tuple[int, ...], float]:
 
 
 def _rule_scores(
-    problem: Problem, row: int, found: Derivations, candidates: Candidates
+    problem: ChartBatch, row: int, found: Derivations, candidates: Candidates
 ) -> list[list[float]]:
     table, trees = problem.grammar.derived(_rule_table), []
     for derivation in candidates.derivations.tolist():
