@@ -1,5 +1,6 @@
 import io
 import os
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +11,20 @@ import spanwise
 from helpers import REPO
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.cli import main
+
+# The backends of each kind of GPU. A test is collected only for the devices that are present.
+GPU_BACKENDS = {"cuda": ["torch", "triton"], "mps": ["torch"]}
+GPUS = [device for device in GPU_BACKENDS if getattr(torch, device).is_available()]
+
+# Triton reads this switch when its kernels are defined. So these tests need a process of their
+# own, which test_gpu_paths.py starts.
+if os.environ.get("TRITON_INTERPRET") != "1":
+    collect_ignore = ["chart/test_triton_interpreted.py"]
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not GPUS and re.search(r"(?<!not )\bgpu\b", config.getoption("markexpr")):
+        terminalreporter.write_line("No GPU test ran, because torch finds no CUDA or MPS device.")
 
 
 @pytest.fixture(scope="session")
@@ -65,20 +80,24 @@ def cli(capsys, monkeypatch):
     return cli
 
 
+@pytest.fixture(params=["cpu", *(pytest.param(gpu, marks=pytest.mark.gpu) for gpu in GPUS)])
+def device(request):
+    return request.param
+
+
 @pytest.fixture(
     params=[
         "cpu-cpu",
         "cpu-torch",
         *(
-            pytest.param(name, marks=pytest.mark.gpu)
-            for name in ("cuda-torch", "cuda-triton", "mps-torch")
+            pytest.param(f"{gpu}-{backend}", marks=pytest.mark.gpu)
+            for gpu in GPUS
+            for backend in GPU_BACKENDS[gpu]
         ),
     ]
 )
 def hardware(request):
     device, backend = request.param.split("-")
-    if device != "cpu" and not getattr(torch, device).is_available():
-        pytest.skip(f"no {device} device")
     return {"device": device, "backend": backend}
 
 

@@ -125,7 +125,7 @@ def log_total(found):
 
 def as_list(found):
     """The engine's `Derivations` in this module's form."""
-    return [Derivation(score, tuple(nodes)) for score, nodes in found.listed()]
+    return [Derivation(score, tuple(nodes)) for score, nodes in found.to_list()]
 
 
 def random_pruning(seed, beam):

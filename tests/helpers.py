@@ -3,12 +3,24 @@ from pathlib import Path
 import torch
 
 import spanwise
+from spanwise.experiments.config_file import read_config_file
 from spanwise.trees.binarize import unbinarize
 from spanwise.trees.brackets import parse_brackets
 
 REPO = Path(__file__).resolve().parents[1]
 SAMPLE = REPO / "data/sample"
 GRAMMARS = REPO / "data/grammars"
+FIXTURES = REPO / "tests/fixtures"
+
+
+def read_config(path, overrides=None):
+    """Read a config, whether or not it has a [sweep] table."""
+    try:
+        return read_config_file(path).config(overrides)
+    except spanwise.SpanwiseError as error:
+        if "run it with spanwise sweep" not in str(error):
+            raise
+    return read_config_file(path, is_sweep=True).config(overrides)
 
 
 def tree(text):
@@ -59,7 +71,7 @@ def scrambled(parser, spread=0.4):
     """Random weights, so that every term of a score matters and nothing ties."""
     generator = torch.Generator().manual_seed(1)
     with torch.no_grad():
-        for weights in parser._network.parameters():
+        for weights in parser._model.network.parameters():
             weights.copy_((spread * torch.randn(weights.shape, generator=generator)).half())
     return parser
 

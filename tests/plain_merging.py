@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from spanwise.kinds.recursive.greedy.merge_rules import MOST_UNARIES
+from spanwise.kinds.recursive.greedy.merge_rules import MAX_UNARIES
 
 
 class Node(NamedTuple):
@@ -30,7 +30,7 @@ class Node(NamedTuple):
 
 class PlainModel:
     def __init__(self, parser):
-        self.network, self.search = parser._network, parser._search
+        self.network, self.search = parser._model.network, parser._model.search
         counts, self.group = self.search.counts, self.search.labeling.group
         rules = [*counts.binary[:, :-1].tolist(), *counts.unary[:, :-1].tolist()]
         scores = np.concatenate(counts.log_probabilities())
@@ -75,7 +75,7 @@ class PlainModel:
             if parent == self.root:
                 unseen = self.floor if end - start == length else None
             else:
-                unseen = None if height > MOST_UNARIES else -math.inf if unary else self.floor
+                unseen = None if height > MAX_UNARIES else -math.inf if unary else self.floor
             if unseen is not None and (log_p := self.rules.get((parent, *symbols), unseen)) > -1e9:
                 own = neural[self.group[parent]]
                 options.append(Node(parent, start, end, height, p, own, log_p, children))

@@ -3,20 +3,25 @@
 import dataclasses
 import inspect
 import json
+import math
+import pickle
+import shutil
+import subprocess
+import sys
 
 import click
 import pytest
 
 import spanwise
-from helpers import REPO
+from helpers import FIXTURES, SAMPLE
 from spanwise.chunks.iob import Chunked
 from spanwise.cli import spanwise as command
-from spanwise.parsing.config import Config, ModelOptions
+from spanwise.kinds.loading import KINDS
+from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_model
 from spanwise.parsing.results import Merge, Phrase, QueryOptions
 from spanwise.trees.tree import Scored
 
-FIXTURES = REPO / "tests/fixtures"
 PARSES = json.loads((FIXTURES / "parses.json").read_text("utf-8"))
 
 
@@ -74,4 +79,76 @@ def test_a_saved_model_still_opens_and_parses_alike(name):
 
 def test_every_kind_has_a_saved_model():
     kinds = {read_model(FIXTURES / name).config["model"]["kind"] for name in PARSES}
-    assert kinds == set(ModelOptions.model_fields["kind"].annotation.__args__)
+    assert kinds == set(KINDS)
+
+
+SAILOR = "(TOP (S (NP (DT The) (NN sailor)) (VP (VBD painted) (NP (DT the) (NN boat))) (. .)))"
+
+
+def unpickled(name):
+    """Load the bytes that the first release wrote. The result must also pickle again."""
+    loaded = pickle.loads((FIXTURES / f"pickles/{name}.pickle").read_bytes())
+    return pickle.loads(pickle.dumps(loaded))
+
+
+def test_a_pickled_tree_still_loads():
+    tree = unpickled("tree")
+    assert type(tree) is spanwise.Tree and str(tree) == SAILOR
+
+
+def test_a_pickled_result_still_loads():
+    result = unpickled("result")
+    assert type(result) is spanwise.Result and str(result.tree) == SAILOR
+    assert result.k_best[0] == Scored(result.tree, pytest.approx(4.0321, abs=1e-3))
+    assert type(result.merges[-1]) is Merge and result.merges[-1].children == ("S",)
+    assert ("NP", 3, 5) in result.vectors
+    assert result.phrases("NP") == unpickled("phrases")
+    assert unpickled("phrases")[1] == Phrase("NP", "the boat", 3, 5, 19, 27)
+    from_chart = unpickled("chart-result")
+    assert from_chart.posterior == pytest.approx(0.99687, abs=1e-4)
+    assert from_chart.span_marginals["TOP", 0, 6] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_pickled_sentence_still_loads():
+    assert unpickled("sentence") == spanwise.Sentence(
+        ["Dogs", "bark"], tags=["NNS", None], required=[("NP", 0, 1)], forbidden=[(0, 2)]
+    )
+    assert str(unpickled("error")) == "sentence 3: token 0 is empty"
+
+
+@pytest.mark.parametrize("name", ["grammar", "used-grammar"])
+@pytest.mark.parametrize("algorithm", ["earley", "cky"])
+def test_a_pickled_grammar_still_loads(name, algorithm):
+    """The used one had parsed before it was pickled, and so holds that release's tables."""
+    grammar = unpickled(name)
+    assert type(grammar) is spanwise.Grammar
+    (tree,) = grammar.parse("dogs chase the cats", algorithm)
+    assert str(tree) == "(S (NP (N dogs)) (VP (V chase) (NP (Det the) (N cats))))"
+
+
+def test_a_pickled_grammar_keeps_its_weights():
+    forest = unpickled("weighted-grammar").parse("a a")
+    assert forest.log_probability == pytest.approx(math.log(0.25 * 0.75**2))
+
+
+def test_an_old_pickle_loads_before_spanwise_is_imported():
+    code = "import pickle, sys; print(repr(pickle.load(open(sys.argv[1], 'rb'))))"
+    command = [sys.executable, "-c", code, FIXTURES / "pickles/used-grammar.pickle"]
+    assert subprocess.check_output(command, text=True) == "<Grammar of 8 rules>\n"
+
+
+def test_an_old_checkpoint_still_resumes(tmp_path, caplog):
+    """The first release wrote it after one epoch of two."""
+    settings = {
+        "data.train": SAMPLE / "train.mrg",
+        "encoder": {"embedding_size": 4, "hidden_size": 4, "layers": 1, "spelling": False},
+        "span.size": 4,
+        "training": {"epochs": 2, "batch_words": 150, "weight_decay": 0.1, "precision": "float32"},
+    }
+    settings["encoder"] |= {"dropout": 0.35, "word_dropout": 0.25}
+    (config := tmp_path / "run.toml").write_text('model.kind = "span"')
+    checkpoint = shutil.copy(FIXTURES / "span.checkpoint", tmp_path)
+    with caplog.at_level("INFO", "spanwise"):
+        spanwise.train(config, settings, checkpoint=checkpoint)
+    assert "after 1 epoch(s)" in caplog.text
+    assert "epoch 2:" in caplog.text and "epoch 1:" not in caplog.text

@@ -1,10 +1,15 @@
-"""A batched constituency parser."""
+"""A batched constituency parser for CPU and GPU.
+
+`load` opens a trained model and `train` makes one. Both return a `Parser`. `Grammar` parses with a
+grammar that you write, and `evaluate` scores trees against a treebank.
+"""
 
 from typing import TYPE_CHECKING
 
 from spanwise import chart
 from spanwise.errors import SpanwiseError
 from spanwise.support.lazy import lazy_names
+from spanwise.support.old_pickles import register_old_modules
 from spanwise.trees.tree import Tree
 
 if TYPE_CHECKING:
@@ -45,3 +50,6 @@ __getattr__ = lazy_names(
     read_trees="trees.treebank",
     train="experiments.run",
 )
+
+
+register_old_modules()

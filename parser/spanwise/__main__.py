@@ -1,3 +1,5 @@
+"""Lets `python -m spanwise` run the command."""
+
 from spanwise.cli import main
 
 main()

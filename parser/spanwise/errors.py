@@ -2,4 +2,7 @@
 
 
 class SpanwiseError(ValueError):
-    """Bad input. The message is one line that names the place and the cause."""
+    """The error that spanwise raises for bad input.
+
+    Its message is one line that names the place of the fault and its cause.
+    """

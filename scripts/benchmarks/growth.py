@@ -1,11 +1,10 @@
 """How the rate changes with sentence length, batch size, grammar size and threads."""
 
 from pathlib import Path
-from typing import Any
 
 import spanwise
 from benchmarks.measure import median_seconds, show, warmed
-from benchmarks.setting import ONE_CORE, Setting
+from benchmarks.setting import ONE_CORE, Setting, load_pcfg
 
 Curves = dict[str, list[tuple[int, float, float]]]  # axis -> (value, default rate, exact rate)
 
@@ -14,7 +13,8 @@ _COLOURS = {"default": "#0b6fa4", "exact": "#c8581c"}
 
 
 def growth(setting: Setting, plot: Path | None) -> None:
-    model, some = setting.model("pcfg"), setting.sentences[:_SENTENCES]
+    model = setting.model("pcfg")
+    some = setting.sentences[:_SENTENCES]
     # Only the training set has enough long sentences; they are timed here, and never scored.
     pool = [tree.leaves() for tree in spanwise.read_trees(setting.train)]
     curves: Curves = {"Words": [], "Sentences a call": [], "Phrase pairs": [], "Threads": []}
@@ -26,8 +26,8 @@ def growth(setting: Setting, plot: Path | None) -> None:
         calls = [chosen[first : first + size] for first in range(0, len(chosen), size)]
         curves["Sentences a call"].append((size, *_rates(model, calls)))
     for config in ("pcfg-bare", "pcfg-plain", "pcfg-parents", "pcfg"):
-        parser: Any = spanwise.load(setting.model(config))
-        pairs = parser._search.grammar.layout.wide_pairs
+        pcfg = load_pcfg(setting.model(config))
+        pairs = pcfg.search.grammar.layout.wide_pairs
         curves["Phrase pairs"].append((pairs, *_rates(setting.model(config), [some])))
     curves["Phrase pairs"].sort()
     for threads in setting.thread_counts:

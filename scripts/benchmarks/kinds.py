@@ -21,13 +21,15 @@ _CONFIGS = [
 def kinds(setting: Setting) -> None:
     """A model that is not in the folder is trained first. The models take turns, against drift."""
     models = {name: setting.model(name) for name in _CONFIGS} | {"english": Path("english")}
-    sentences, rows = setting.sentences, list[list[Any]]()
+    sentences = setting.sentences
+    rows = list[list[Any]]()
     parsers = [warmed(model, sentences, ONE_CORE) for model in models.values()]
     rounds = [
         [_timed(parser, sentences, setting.gold) for parser in parsers] for _ in range(_ROUNDS)
     ]
     for name, (seconds, f1, attachment) in zip(models, np.median(rounds, axis=0), strict=True):
-        rate, stanford = len(sentences) / seconds, setting.stanford_rate
+        rate = len(sentences) / seconds
+        stanford = setting.stanford_rate
         rows.append(
             [name, f"{f1:.2f}", rate, rate / stanford if stanford else "", f"{attachment:.1f}"]
         )

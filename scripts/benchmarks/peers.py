@@ -10,8 +10,9 @@ import numpy as np
 
 import spanwise
 from benchmarks.measure import Run, f1, isolated, median_seconds, peak_mb, run_spanwise, show
-from benchmarks.setting import ONE_CORE, Setting, name_of
+from benchmarks.setting import ONE_CORE, Setting, load_pcfg, name_of
 from spanwise.chart.compiled import Batch, expand_chains
+from spanwise.kinds.pcfg.parser import PcfgModel
 from spanwise.parsing.labeling import tree_of
 
 _LENGTH, _NLTK_SENTENCES = 20, 3
@@ -21,7 +22,8 @@ _IMPOSSIBLE = -1e5  # What torch-struct uses for it.
 def peers(setting: Setting) -> None:
     model = setting.model("pcfg-bare")
     gold = [tree for tree in setting.gold if len(tree.leaves()) == _LENGTH]
-    sentences, runs = [tree.leaves() for tree in gold], {}
+    sentences = [tree.leaves() for tree in gold]
+    runs = {}
     for hardware in (ONE_CORE, ONE_CORE | {"backend": "torch"}, *setting.accelerated()):
         runs[f"spanwise {name_of(hardware)}"] = isolated(
             run_spanwise, model, sentences, hardware, {"exact": True}
@@ -34,7 +36,8 @@ def peers(setting: Setting) -> None:
         runs["NLTK `ViterbiParser`"] = isolated(_nltk, model, sentences[:_NLTK_SENTENCES])
     for missing in [name for name in ("torch_struct", "nltk") if not find_spec(name)]:
         print(f"\n{missing} is not installed; the extra 'benchmark' has it")
-    base, rows = runs.get("torch-struct, trees"), []
+    base = runs.get("torch-struct, trees")
+    rows = []
     for name, run in runs.items():
         same = np.isclose(run.scores, ours.scores[: len(run.scores)], rtol=0, atol=1e-2).sum()
         whole = len(run.trees) == len(gold)
@@ -56,8 +59,8 @@ def peers(setting: Setting) -> None:
 def _nltk(model: Path, sentences: list[list[str]]) -> Run:
     import nltk
 
-    parser: Any = spanwise.load(model, device="cpu")
-    grammar = parser._search.grammar
+    pcfg = load_pcfg(model)
+    grammar = pcfg.search.grammar
     words = sorted({word for tokens in sentences for word in tokens})
     names = [nltk.Nonterminal(symbol) for symbol in range(grammar.rules.symbols)]
     rules = [
@@ -68,7 +71,7 @@ def _nltk(model: Path, sentences: list[list[str]]) -> Run:
         )
         for rule, score in zip(table, scores, strict=True)
     ]
-    lexical = parser._search.lexicon.look_up(words).tags
+    lexical = pcfg.search.lexicon.look_up(words).tags
     rules += [(names[t], [words[w]], lexical[w, t]) for w, t in np.argwhere(lexical > -np.inf)]
     productions = [
         nltk.ProbabilisticProduction(a, b, prob=math.exp(score)) for a, b, score in rules
@@ -85,11 +88,11 @@ def _torch_struct(model: Path, sentences: list[list[str]], with_trees: bool) -> 
 
     warnings.filterwarnings("ignore", ".*arg_constraints")
     torch.set_num_threads(1)
-    parser: Any = spanwise.load(model, device="cpu")
+    pcfg = load_pcfg(model)
     rules, roots = (
-        torch.tensor(table)[None] for table in _without_unary_rules(parser._search.grammar)
+        torch.tensor(table)[None] for table in _without_unary_rules(pcfg.search.grammar)
     )
-    tags = [parser._search.lexicon.look_up(tokens).tags for tokens in sentences]
+    tags = [pcfg.search.lexicon.look_up(tokens).tags for tokens in sentences]
     inputs = [(torch.tensor(table).clamp(min=_IMPOSSIBLE)[None], rules, roots) for table in tags]
     if not with_trees:
         seconds, totals = median_seconds(lambda: [SentCFG(scores).max.item() for scores in inputs])
@@ -102,32 +105,35 @@ def _torch_struct(model: Path, sentences: list[list[str]], with_trees: bool) -> 
     seconds, found = median_seconds(lambda: [decode(scores) for scores in inputs])
     peak = peak_mb()
     trees = [
-        _with_unary_rules(parser, spans.detach().numpy(), *sentence)
-        for (_, spans), *sentence in zip(found, tags, sentences, strict=True)
+        _with_unary_rules(pcfg, spans.detach().numpy(), tag_scores, tokens)
+        for (_, spans), tag_scores, tokens in zip(found, tags, sentences, strict=True)
     ]
     return Run(len(sentences) / seconds, trees, [score for score, _ in found], peak)
 
 
 def _without_unary_rules(grammar: Any) -> tuple[Any, Any]:
     """Fold the best chains into dense rules, phrases before tags. Best scores are unchanged."""
-    g = grammar.layout
-    chains = np.full((g.symbols, g.symbols), _IMPOSSIBLE, np.float32)
-    chains[g.chain_top, g.chain_bottom] = grammar.best_chains.score
-    dense = np.full((g.symbols,) * 3, _IMPOSSIBLE, np.float32)
+    layout = grammar.layout
+    chains = np.full((layout.symbols, layout.symbols), _IMPOSSIBLE, np.float32)
+    chains[layout.chain_top, layout.chain_bottom] = grammar.best_chains.score
+    dense = np.full((layout.symbols,) * 3, _IMPOSSIBLE, np.float32)
     for (parent, left, right), score in zip(
         grammar.rules.binary, grammar.binary_scores, strict=True
     ):
         np.maximum(dense[parent], score + chains[left][:, None] + chains[right], out=dense[parent])
-    return np.roll(dense[g.tags :], -g.tags, axis=(1, 2)), chains[g.root, g.tags :]
+    return np.roll(dense[layout.tags :], -layout.tags, axis=(1, 2)), chains[
+        layout.root, layout.tags :
+    ]
 
 
-def _with_unary_rules(parser: Any, spans: Any, tags: Any, tokens: list[str]) -> spanwise.Tree:
+def _with_unary_rules(pcfg: PcfgModel, spans: Any, tags: Any, tokens: list[str]) -> spanwise.Tree:
     """Label torch-struct's brackets, `spans` [width - 2, start, phrase], for scoring."""
-    length, grammar = len(tokens), parser._search.grammar
+    length = len(tokens)
+    grammar = pcfg.search.grammar
     allowed = np.full((1, length + 1, length + 1, grammar.rules.symbols), -np.inf, np.float32)
     allowed[0, np.arange(length), np.arange(length) + 1] = 0
     for extra, start, _ in np.argwhere(spans > 0):
         allowed[0, start, start + extra + 2] = 0
     batch = Batch(tags[None], np.array([length], np.int32), allowed)
-    (found,) = expand_chains(grammar, parser._backend.best(grammar, batch), batch.lengths).listed()
-    return tree_of(parser._search.labeling.outline(found.nodes), tokens)
+    (found,) = expand_chains(grammar, pcfg.backend.best(grammar, batch), batch.lengths).to_list()
+    return tree_of(pcfg.search.labeling.outline(found.nodes), tokens)

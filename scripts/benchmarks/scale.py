@@ -14,7 +14,8 @@ from spanwise.cli import main
 
 
 def scale(setting: Setting) -> None:
-    model, text = setting.model("pcfg"), setting.folder / "input.txt"
+    model = setting.model("pcfg")
+    text = setting.folder / "input.txt"
     train = [tree.leaves() for tree in spanwise.read_trees(setting.train)]
     longest, rows = [max(train, key=len)], []
     for name, sentences, options in (
@@ -47,6 +48,7 @@ def _run(arguments: list[str], out: Path) -> tuple[int, float, float]:
         contextlib.suppress(SystemExit),
     ):
         main([*arguments, "--format", "json", "--device", "cpu"])
-    seconds, peak = time.perf_counter() - began, peak_mb()
+    seconds = time.perf_counter() - began
+    peak = peak_mb()
     with out.open(encoding="utf-8") as file:
         return sum(json.loads(line)["status"] == "ok" for line in file), seconds, peak

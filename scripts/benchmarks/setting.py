@@ -7,6 +7,9 @@ from typing import Any
 
 import spanwise
 from benchmarks.measure import isolated
+from spanwise.chart.backends import Hardware
+from spanwise.kinds.loading import load_model
+from spanwise.kinds.pcfg.parser import PcfgModel
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 ONE_CORE = {"device": "cpu", "backend": "cpu", "threads": 1}
@@ -42,11 +45,21 @@ class Setting:
         return path
 
 
+def load_pcfg(path: Path) -> PcfgModel:
+    """Open a PCFG on one CPU thread, for the sections that read its tables."""
+    model = load_model(path, Hardware("cpu", threads=1))
+    assert isinstance(model, PcfgModel)
+    return model
+
+
 def _train(config: str, train: str, path: Path) -> None:
     spanwise.train(CONFIGS / f"{config}.toml", {"data.train": train}).save(path)
 
 
 def name_of(hardware: dict[str, Any]) -> str:
     threads = hardware.get("threads")
-    place = f"{threads} thread{'s' * (threads > 1)}" if threads else hardware["device"]
+    if not threads:
+        place = hardware["device"]
+    else:
+        place = "1 thread" if threads == 1 else f"{threads} threads"
     return f"`{hardware['backend']}`, {place}"

@@ -56,7 +56,9 @@ def backends(setting: Setting) -> None:
 
 def threads(setting: Setting) -> None:
     """A shared machine drifts, so the thread counts take turns and each round gives a ratio."""
-    model, sentences, rows = setting.model("pcfg"), setting.sentences, []
+    model = setting.model("pcfg")
+    sentences = setting.sentences
+    rows = []
     for exact in (False, True):
         parsers = [
             warmed(model, sentences, ONE_CORE | {"threads": count}, exact=exact)

@@ -24,7 +24,7 @@ def test_batches_respect_their_size_and_outputs_keep_their_order():
 def test_a_batch_that_runs_out_of_memory_is_halved(sample_model, monkeypatch):
     parser = spanwise.load(sample_model, backend="torch", device="cpu")
     sentences = ["She painted the gate ."] * 7 + ["The cook washed the old net ."]
-    expected, recursion, sizes = parser.parse(sentences), parser._backend._recursion, []
+    expected, recursion, sizes = parser.parse(sentences), parser._model.backend._recursion, []
 
     def small_device(g, scores, *rest):
         _, words, batch = scores.tag.shape
@@ -33,7 +33,7 @@ def test_a_batch_that_runs_out_of_memory_is_halved(sample_model, monkeypatch):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return recursion(g, scores, *rest)
 
-    monkeypatch.setattr(parser._backend, "_recursion", small_device)
+    monkeypatch.setattr(parser._model.backend, "_recursion", small_device)
     results = parser.parse(sentences)
     assert sizes[:4] == [8, 4, 2, 1] and results[:7] == expected[:7]
     assert results[7].status == "out of memory" and results[7].tree.leaves() == expected[7].tokens
@@ -50,5 +50,5 @@ def test_other_errors_are_not_retried():
 def test_a_tiny_budget_changes_no_tree(train_on):
     text, sentences = "(S (S (A a) (A a)) (S (A a) (A a)))", [["a"] * 399, ["a"] * 4, ["a"] * 4]
     tight = train_on(text, {"decoding.batch_memory_mb": 1})
-    assert tight._backend.batch_size(tight._search.grammar, 399) == 0
+    assert tight._model.backend.batch_size(tight._model.search.grammar, 399) == 0
     assert tight.parse(sentences, exact=True) == train_on(text).parse(sentences, exact=True)

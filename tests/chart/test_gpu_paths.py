@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,67 +11,33 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
 
-from enumeration import pruned, random_case, random_pruning
+from enumeration import random_case, random_pruning
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch import backend as torch_backend
 from spanwise.chart.backends.triton import check
-from spanwise.chart.compiled import Semiring
 
 pytest.importorskip("triton")
 
-INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
-interpreted = pytest.mark.skipif(not INTERPRETING, reason="run by test_in_tritons_interpreter")
-compiled = pytest.mark.skipif(INTERPRETING, reason="needs the compiler")
 
-
-@compiled
 def test_in_tritons_interpreter():
-    """Triton reads the switch when kernels are defined, so these need their own process."""
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "test_interpreted"]
+    tests = Path(__file__).with_name("test_triton_interpreted.py")
+    command = [sys.executable, "-m", "pytest", "-q", tests]
     done = subprocess.run(
         command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True
     )
     assert done.returncode == 0 and "4 passed" in done.stdout, done.stdout
 
 
-@pytest.fixture
-def pair():
-    return [choose_backend(Hardware("cpu", name), 1 << 28) for name in ("triton", "torch")]
+def test_asking_for_the_gpu_tests_says_whether_any_ran():
+    tests = Path(__file__).with_name("test_backends.py")
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "gpu", "--collect-only", tests]
+    output = subprocess.run(command, capture_output=True, text=True).stdout
+    has_gpu = torch.cuda.is_available() or torch.mps.is_available()
+    assert ("No GPU test ran" in output) != has_gpu
+    assert ("::test_" in output) == has_gpu
 
 
-@interpreted
-@pytest.mark.parametrize("tile", [{}, {"ENTRIES": 2, "POSITIONS": 16}])
-def test_interpreted_charts_equal_torchs(pair, monkeypatch, tile):
-    from spanwise.chart.backends.triton import backend
-
-    monkeypatch.setattr(backend, "TILE", backend.TILE | tile)
-    for seed in range(10 * len(tile), 10 * len(tile) + 8):
-        grammar, batch = random_case(seed, span_scores=seed % 2)
-        ours, theirs = (b.chart(grammar, batch, Semiring.MAX) for b in pair)
-        assert np.array_equal(ours, theirs), seed
-        ours, theirs = (b.chart(grammar, batch, Semiring.SUM) for b in pair)
-        assert np.allclose(ours, theirs, rtol=0, atol=1e-5), seed
-
-
-@interpreted
-def test_interpreted_trees_equal_torchs(pair):
-    for seed in range(6):
-        case = random_pruning(seed, 1.0 + seed)
-        assert pruned(pair[0], *case) == pruned(pair[1], *case), seed
-
-
-@interpreted
-def test_interpreted_self_check_catches_a_wrong_kernel(monkeypatch):
-    from spanwise.chart.backends.triton import backend
-
-    fill = backend._fill
-    monkeypatch.setattr(backend, "_fill", lambda *arguments: fill(*arguments) + 1e-3)
-    with pytest.raises(SpanwiseError, match="wrong scores in its self-check"):
-        choose_backend(Hardware("cpu", "triton"), 1 << 28)
-
-
-@compiled
 @pytest.mark.parametrize("capability", [80, 90])
 @pytest.mark.parametrize("summed", [False, True])
 @pytest.mark.filterwarnings("ignore:TRITON_DEFAULT_FP_FUSION")
@@ -135,7 +102,7 @@ def test_tensors_stay_on_the_device_and_are_never_read(pretend_gpu, monkeypatch)
         results.append(tensor.device.type)
         return np.zeros(tensor.shape)
 
-    monkeypatch.setattr(backend, "_get", get)
+    monkeypatch.setattr(backend, "_to_host", get)
     with FakeTensorMode(allow_non_fake_inputs=True), GuardlessIndexing():
         grammar, batch = random_case(1, span_scores=True)
         backend.best(grammar, batch)
@@ -154,11 +121,10 @@ def test_batches_are_sized_from_free_memory(pretend_gpu, monkeypatch, english):
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 0)
     for free in (0, 4 << 30, 8 << 30):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _, free=free: (free, 16 << 30))
-        sizes.append(backend.batch_size(english._search.grammar, 30))
+        sizes.append(backend.batch_size(english._model.search.grammar, 30))
     assert sizes[0] == 0 < sizes[1] and sizes[2] // 2 == sizes[1]
 
 
-@compiled
 def test_auto_falls_back_to_torch_with_a_warning(pretend_gpu, monkeypatch, caplog):
     def broken(*_):
         raise RuntimeError("no driver")

@@ -10,7 +10,7 @@ import spanwise
 from helpers import SAMPLE, sample_sentences, scrambled, tiny, tree
 from spanwise import Sentence
 from spanwise.chunks.derive import derive_chunks
-from spanwise.cli.chunk import as_chunks
+from spanwise.cli.output import format_chunks
 from spanwise.kinds.chunker.crf import IobCrf
 
 MARKS = ["O", "B-NP", "I-NP", "B-VP", "I-VP"]
@@ -47,7 +47,7 @@ COLUMNS = (
 )
 def test_chunks_are_derived_as_documented(text, expected):
     chunked = derive_chunks(tree(f"(TOP {text})"))
-    assert as_chunks(chunked, "bracket") == expected
+    assert format_chunks(chunked, "bracket") == expected
     if "Denver" in text:
         assert " ".join(chunked.iob) == "B-NP I-NP I-NP B-PP B-NP B-VP I-VP"
 

@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, sample_sentences
-from spanwise.experiments.run import FallbackCounter
-from spanwise.parsing import parser as base
+from spanwise.experiments.scoring import FallbackCounter
+from spanwise.parsing import model as base
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
 

@@ -1,13 +1,13 @@
 import pytest
 
-from helpers import REPO
+from helpers import REPO, read_config
 from spanwise import SpanwiseError
-from spanwise.experiments.config_file import parse_override, read_config
+from spanwise.experiments.config_file import parse_override
 
 
 @pytest.mark.parametrize("path", sorted((REPO / "configs").rglob("*.toml")), ids=lambda p: p.name)
 def test_shipped_configs_are_valid(path):
-    assert read_config(path, sweeping=True).data.train
+    assert read_config(path).data.train
 
 
 @pytest.mark.parametrize(
@@ -21,6 +21,11 @@ def test_shipped_configs_are_valid(path):
         ('[grammar]\nbinarize = "up"', ":2: 'grammar.binarize': should be 'left', 'right' or"),
         ('[grammar]\nhead_tags = ["NP", 3]', ":2: 'grammar.head_tags': should be a valid string"),
         ('[grammar]\nhead_rules = { NP = ["up N"] }', ":2: 'grammar.head_rules': each step"),
+        (
+            '\n[model]\nkind = "crf"',
+            ":3: 'model.kind': should be 'pcfg', .* or 'chunker', not 'crf'",
+        ),
+        ("[data]\nweights = [1, 0]", ":2: 'data.weights': should be greater than 0"),
         ("grammar = 3", ":1: 'grammar': should be a table"),
         ("seed = 1\nseed 2", ": not valid TOML: .*line 2"),
     ],
@@ -64,3 +69,14 @@ def test_a_fault_in_an_extended_config_names_that_file(base, message, write):
     write(base, "base.toml")
     with pytest.raises(SpanwiseError, match=message):
         read_config(write('extends = "base.toml"', "own.toml"))
+
+
+def test_weights_go_with_the_corpora_that_they_belong_to(write):
+    base = write('[data]\ntrain = ["a", "b"]\nweights = [1, 0.5]', "base.toml")
+    assert read_config(base).data.weights == [1, 0.5]
+    assert read_config(base, {"data.train": "mine"}).data.weights == []
+    assert read_config(base, {"data.weights": [3], "data.train": "mine"}).data.weights == [3]
+    assert read_config(write('extends = "base.toml"\nseed = 1', "x.toml")).data.weights == [1, 0.5]
+    assert (
+        read_config(write('extends = "base.toml"\ndata.train = "c"', "x.toml")).data.weights == []
+    )

@@ -12,7 +12,7 @@ import spanwise
 from helpers import REPO, SAMPLE, sample_sentences
 from spanwise.experiments import fetch
 from spanwise.kinds.pcfg.parser import PcfgModel
-from spanwise.parsing import parser as base
+from spanwise.parsing import model as base
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train"))
@@ -114,9 +114,9 @@ def test_the_penn_config_takes_the_standard_sections(write, tmp_path):
         write(f"( (S (NN w{section})) )", f"data/treebanks/ptb/{section:02}/wsj_{section:02}01.mrg")
     settings = {"training.epochs": 0, "encoder.min_count": 1}
     parser = spanwise.train(tmp_path / "configs/ptb.toml", settings)
-    words = {f for f in parser._encoder.vocabulary["features"] if f.startswith("w")}
+    words = {f for f in parser._model.encoder.vocabulary["features"] if f.startswith("w")}
     assert words == {f"ww{section}" for section in range(2, 22)}
-    assert parser._config.data.dev[0].endswith("22")
+    assert parser._model.config.data.dev[0].endswith("22")
 
 
 @pytest.mark.parametrize("style", ["json", "html"])
@@ -133,7 +133,7 @@ def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkey
         "--samples",
         1,
     )
-    expected, decode, calls = cli(*command, stdin=TEXT).out, PcfgModel._decode, []
+    expected, decode, calls = cli(*command, stdin=TEXT).out, PcfgModel.decode, []
 
     def failing(*arguments):
         calls.append(arguments[1][0].number)
@@ -141,7 +141,7 @@ def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkey
             raise KeyboardInterrupt
         return decode(*arguments)
 
-    monkeypatch.setattr(PcfgModel, "_decode", failing)
+    monkeypatch.setattr(PcfgModel, "decode", failing)
     (out := tmp_path / "out").write_text("old")
     assert cli(*command, "--out", out, stdin=TEXT).code == 130 and out.read_text() == "old"
     with (tmp_path / "out.partial").open("a") as file:

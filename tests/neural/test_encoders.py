@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 import transformers
-from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processors
+from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processors, trainers
 
 import spanwise
 from helpers import sample_sentences, tiny, tree
@@ -51,7 +51,7 @@ def test_loaded_vectors_serve_words_that_training_never_saw(write, tmp_path):
     settings = {"encoder.vectors": file, "encoder.layers": 0, "encoder.spelling": False}
     tiny("recursive-greedy", settings).save(tmp_path / "v.model")
     file.unlink()
-    encoder = spanwise.load(tmp_path / "v.model")._encoder
+    encoder = spanwise.load(tmp_path / "v.model")._model.encoder
     okapi, quagga, tapir, unknown = encoder([["okapi", "Quagga", "tapir", "zzz"]])[0, 1:-1]
     assert torch.equal(okapi, quagga)
     assert not torch.allclose(okapi, tapir) and not torch.allclose(tapir, unknown)
@@ -85,7 +85,7 @@ def bert(tmp_path_factory):
     ).save_pretrained(folder)
     sizes = {"hidden_size": 8, "intermediate_size": 8, "max_position_embeddings": 14}
     config = transformers.BertConfig(
-        vocab_size=len(ids), num_hidden_layers=1, num_attention_heads=2, **sizes
+        vocab_size=len(ids), num_hidden_layers=2, num_attention_heads=2, **sizes
     )
     transformers.BertModel(config).save_pretrained(folder)
     return folder
@@ -123,7 +123,7 @@ def test_a_transformer_is_tuned_and_saved_whole(bert, transformer, tmp_path):
     folder = shutil.copytree(bert, tmp_path / "copy")
     parser = tiny("span", {"encoder.transformer": folder, "encoder.transformer_rate": 0.01})
     before, after = (
-        e.model.embeddings.word_embeddings.weight for e in (transformer, parser._encoder)
+        e.model.embeddings.word_embeddings.weight for e in (transformer, parser._model.encoder)
     )
     assert 0.005 < (after - before).abs().max() < 0.05
     parser.save(tmp_path / "t.model")
@@ -135,3 +135,55 @@ def test_a_transformer_is_tuned_and_saved_whole(bert, transformer, tmp_path):
 def test_a_folder_that_holds_no_transformer(tmp_path):
     with pytest.raises(SpanwiseError, match="cannot load this transformer"):
         tiny("span", {"encoder.transformer": tmp_path})
+
+
+def test_frozen_layers_keep_their_weights(bert, transformer):
+    settings = {"encoder.transformer": bert, "encoder.frozen_layers": 1}
+    before = transformer.model.state_dict()
+    after = tiny("span", settings | {"encoder.transformer_rate": 0.01})._model.encoder.model
+    moved = {
+        name
+        for name, weights in after.state_dict().items()
+        if not torch.equal(weights, before[name].half().float())
+    }
+    assert moved and all(name.startswith("encoder.layer.1.") for name in moved)
+    with pytest.raises(SpanwiseError, match="frozen_layers: the transformer has only 2"):
+        tiny("span", settings | {"encoder.frozen_layers": 3})
+
+
+@pytest.mark.parametrize("capitals", [False, True])
+def test_an_uncased_transformer_can_be_told_of_capitals(capitals, bert, tmp_path):
+    settings = {"encoder.transformer": bert, "encoder.capitals": capitals}
+    tiny("span", settings).save(tmp_path / "t.model")
+    lower, upper = spanwise.load(tmp_path / "t.model")._model.encoder([["bill"], ["Bill"]])
+    assert torch.allclose(lower, upper, atol=1e-5) != capitals
+
+
+def test_a_byte_level_tokenizer_cuts_words_as_in_running_text(bert, tmp_path):
+    tokenizer = Tokenizer(models.BPE())
+    tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    tokenizer.train_from_iterator(["a cat and the cat"] * 9, trainers.BpeTrainer())
+    transformers.AutoModel.from_pretrained(bert).save_pretrained(tmp_path)
+    transformers.PreTrainedTokenizerFast(tokenizer_object=tokenizer).save_pretrained(tmp_path)
+    encoder = TransformerEncoder.fresh(EncoderOptions(transformer=str(tmp_path)), [], None)
+    assert tokenizer.encode("cat").ids != tokenizer.encode(" cat").ids
+    assert encoder._subwords("cat") == tokenizer.encode("a cat").ids[-1:]
+
+
+def test_a_transformer_with_no_position_limit_reads_its_words(bert, tmp_path):
+    transformers.AutoTokenizer.from_pretrained(bert).save_pretrained(tmp_path)
+    config = transformers.XLNetConfig(
+        vocab_size=len(PIECES), d_model=8, n_layer=1, n_head=2, d_inner=8
+    )
+    transformers.XLNetModel(config).save_pretrained(tmp_path)
+    encoder = TransformerEncoder.fresh(EncoderOptions(transformer=str(tmp_path)), [], None).eval()
+    states = encoder([["the", "cat"]])[0]
+    expected = state_of(encoder, ["the", "c", "##a", "##t"], last=3, first=1)
+    assert torch.allclose(states[2], expected, atol=1e-5)
+
+
+def test_loading_a_transformer_draws_no_progress_bar_in_a_log(bert, capfd):
+    capfd.readouterr()
+    TransformerEncoder.fresh(EncoderOptions(transformer=str(bert)), [], None)
+    assert capfd.readouterr().err == ""
+    assert transformers.utils.logging.is_progress_bar_enabled()

@@ -15,7 +15,7 @@ from spanwise import SpanwiseError
 from spanwise.chunks.derive import derive_chunks
 from spanwise.neural import training
 from spanwise.neural.training import Trainer
-from spanwise.parsing.model_file import read_model, write_model
+from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.training_input import TrainingInput
 
 WITH_DEV = {"data.dev": SAMPLE / "dev.mrg"}
@@ -164,13 +164,15 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
 def test_no_tensor_is_made_off_the_networks_device(model):
     """Under another default device, a tensor made without `device=` would not mix with the rest."""
     parser = spanwise.load(model, threads=1)
-    options = {option: 3 for option in ("beam_width", "k_best") if option in parser._OPTIONS}
+    options = {
+        option: 3 for option in ("beam_width", "k_best") if option in parser._model.query_options
+    }
     expected = parser.parse(sample_sentences(), **options)
     trees = list(spanwise.read_trees(SAMPLE / "train.mrg"))
-    if parser._config.model.kind == "chunker":
+    if parser._model.config.model.kind == "chunker":
         trees = [derive_chunks(tree).tree for tree in trees]
-    loss = parser._loss(trees, sample_sentences("train"))
-    parser._network.train()
+    loss = parser._model.prepare_loss(trees, sample_sentences("train"))
+    parser._model.network.train()
     with torch.device("meta"):
         assert loss([0, 1, 2]).isfinite()
     parser = spanwise.load(model, threads=1)
@@ -200,7 +202,7 @@ def test_missing_or_misshapen_weights_are_an_error(model, tmp_path):
     name = "network.encoder.embedding.weight"
     others = {key: tensor for key, tensor in parts.tensors.items() if key != name}
     for tensors in (others, others | {name: parts.tensors[name][1:]}):
-        write_model(path, parts._replace(tensors=tensors))
+        path.write_bytes(model_bytes(parts._replace(tensors=tensors)))
         with pytest.raises(SpanwiseError, match=r"bad\.model: the model's tables do not fit"):
             spanwise.load(path)
 

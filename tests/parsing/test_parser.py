@@ -21,8 +21,8 @@ DEV = [gold.leaves() for gold in spanwise.read_trees(SAMPLE / "dev.mrg")]
 def test_best_scores_equal_nltks(sample_model, hardware):
     parser = spanwise.load(sample_model, **hardware)
     counts, names = (
-        parser._search.counts,
-        [nltk.Nonterminal(n) for n in range(len(parser._search.counts.symbols))],
+        parser._model.search.counts,
+        [nltk.Nonterminal(n) for n in range(len(parser._model.search.counts.symbols))],
     )
     rules = [
         nltk.ProbabilisticProduction(
@@ -37,7 +37,7 @@ def test_best_scores_equal_nltks(sample_model, hardware):
         lexical = [
             nltk.ProbabilisticProduction(names[tag], [word], prob=math.exp(score))
             for word, scores in zip(
-                tokens, parser._search.lexicon.look_up(tokens).tags, strict=True
+                tokens, parser._model.search.lexicon.look_up(tokens).tags, strict=True
             )
             for tag, score in enumerate(scores)
             if score > -math.inf

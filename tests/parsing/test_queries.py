@@ -35,7 +35,7 @@ def owls_model(tmp_path_factory):
     counts = GrammarCounts(symbols, OWLS.split(), *(np.array(t, np.int32) for t in tables))
     config = Config.checked({"lexicon": {"word_smoothing": 1e-9}})
     path = tmp_path_factory.mktemp("models") / "owls.model"
-    PcfgModel(config, counts, Hardware()).save(path)
+    spanwise.Parser(PcfgModel(config, counts, Hardware())).save(path)
     return path
 
 

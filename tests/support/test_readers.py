@@ -7,11 +7,10 @@ import signal
 
 import pytest
 
-from helpers import GRAMMARS, REPO, SAMPLE
+from helpers import GRAMMARS, REPO, SAMPLE, read_config
 from spanwise import Grammar, SpanwiseError, read_trees
 from spanwise.chunks.reading import read_chunked
 from spanwise.cli.reading import read_sentences
-from spanwise.experiments.config_file import read_config
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.text.convention import TextOptions
 from spanwise.trees.clean import Cleaning
@@ -25,7 +24,7 @@ def use_grammar(path):
 READERS = {
     "trees": ("( (S (N café)\n  (V brûle)) )\n(S (N thé))\n", lambda path: list(read_trees(path))),
     "grammar": ("S -> N 'brûle'\nN -> 'café' | 'thé'\n", use_grammar),
-    "config": ('[grammar]\nhead_words = { PP = ["à"] }\n', lambda p: read_config(p, sweeping=True)),
+    "config": ('[grammar]\nhead_words = { PP = ["à"] }\n', read_config),
     "columns": (
         "café N B-NP\nbrûle V B-VP\n\nthé N B-NP\n",
         lambda path: [found.tree for found in read_chunked([path], Cleaning(), None)],
@@ -50,12 +49,18 @@ SAVED_AS = {
 }
 
 
-@pytest.mark.parametrize("form", SAVED_AS)
-@pytest.mark.parametrize("kind", READERS)
+# In text and in word vectors, "#" is a word and cannot begin a header.
+CASES = [
+    (kind, form)
+    for kind in READERS
+    for form in SAVED_AS
+    if form != "header" or kind not in ("text", "vectors")
+]
+
+
+@pytest.mark.parametrize(("kind", "form"), CASES)
 def test_a_file_reads_alike_however_it_was_saved(kind, form, write):
     text, read = READERS[kind]
-    if form == "header" and kind in ("text", "vectors"):
-        pytest.skip("there, # is a word")
     assert read(write(SAVED_AS[form](text), "saved")) == read(write(text, "plain"))
 
 

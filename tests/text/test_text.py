@@ -39,9 +39,9 @@ def test_tokens_follow_the_convention(text, options, forms):
 
 
 def test_the_convention_is_learned_from_the_treebank(train_on):
-    old = train_on("(S (Q ``) (N well-known) (V don't) (Q ''))")._config.text
+    old = train_on("(S (Q ``) (N well-known) (V don't) (Q ''))")._model.config.text
     assert old == TextOptions(split_hyphens=False, split_contractions=False, quotes="penn")
-    new = train_on("(S (N a) (H -) (V do) (R n't))", {"text.quotes": "curly"})._config.text
+    new = train_on("(S (N a) (H -) (V do) (R n't))", {"text.quotes": "curly"})._model.config.text
     assert new == TextOptions(split_hyphens=True, split_contractions=True, quotes="curly")
 
 

@@ -112,3 +112,13 @@ def test_depth_is_no_limit(write, train_on):
     assert undo(root) == deep
     assert spanwise.evaluate([deep], [deep])["f1"] == 100
     assert train_on(text).parse(["a a a"])[0].status == "ok"
+
+
+def test_a_label_can_be_renamed_under_one_parent():
+    raw = tree("(S (VP (TO to) (VB go) (PP-DIR (TO-X to) (NP (TO to)))))")
+    rule = {"rename_under": {"PP": {"TO": "IN"}}}
+    expected = "(TOP (S (VP (TO to) (VB go) (PP (IN to) (NP (TO to))))))"
+    assert str(clean(raw, Cleaning(**rule))) == expected
+    assert "(PP-DIR (IN-X to) (NP (TO to)))" in str(
+        clean(raw, Cleaning(keep_function_tags=True, **rule))
+    )

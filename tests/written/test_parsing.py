@@ -11,7 +11,7 @@ import pytest
 
 from helpers import GRAMMARS
 from spanwise import Grammar, Sentence, SpanwiseError, Tree
-from spanwise.written.grammar import ALGORITHMS
+from spanwise.written.algorithms.choosing import ALGORITHMS
 
 COMPLETE = [name for name in ALGORITHMS if "deterministic" not in name]
 CHARTS = [name for name in COMPLETE if name not in ("top-down", "shift-reduce")]
@@ -265,10 +265,8 @@ def test_rankings(write):
     assert forms == ["S", "V NP PP", "V NP p", "V n p", "v n p"]
 
 
-def test_the_engine_serves_every_device(hardware):
-    if hardware["backend"] == "torch" and hardware["device"] != "mps":
-        pytest.skip("a written grammar takes the device's fastest backend")
-    (forest,) = read("owls.pcfg").parse_all([OWLS], device=hardware["device"])
+def test_the_engine_serves_every_device(device):
+    (forest,) = read("owls.pcfg").parse_all([OWLS], device=device)
     assert math.exp(forest.log_probability) == pytest.approx(0.00576)
 
 

@@ -1,4 +1,4 @@
-"""The batched chart engine. It knows scores and symbols, and nothing of words or files."""
+"""The batched chart engine. It works on scores and numbered symbols, never on words or files."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Sort by length, fill batches to a memory budget, and restore the order."""
+"""Running work on batches of sentences that are of similar length and that fit in memory."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +8,10 @@ from spanwise.chart.backends.base import Backend
 
 Output = TypeVar("Output")
 
-_MOST_PADDING = 1.5  # The longest sentence of a batch against the shortest; cost grows as its cube.
+# A batch's longest sentence is at most this many times as long as its shortest, plus a few words.
+# Padding is costly, because a chart's work grows with the cube of the length.
+_MAX_LENGTH_RATIO = 1.5
+_FREE_PADDING_WORDS = 4
 
 
 def run_batches(
@@ -18,9 +21,17 @@ def run_batches(
     work: Callable[[list[int]], Sequence[Output]],
     too_large: Output,
 ) -> list[Output]:
-    """Call `work` on batches of indices, longest first, and return its outputs in input order.
+    """Run `work` on every sentence, in batches. A batch that runs out of memory is halved.
 
-    A batch that runs out of memory is halved. A sentence that does so alone gets `too_large`.
+    Args:
+        backend: Says how many batches may run at once.
+        lengths: The length of each sentence.
+        batch_size: Says how many sentences of a length fit in the memory budget.
+        work: Takes the indices of a batch, longest first, and returns an output for each.
+        too_large: The output for a sentence that runs out of memory by itself.
+
+    Returns:
+        The output for each sentence, in the order of `lengths`.
     """
 
     def attempt(batch: list[int]) -> Sequence[Output]:
@@ -29,34 +40,47 @@ def run_batches(
         except Exception as error:
             if not backend.is_out_of_memory(error):
                 raise
-        # Only here, past the handler, are the failed attempt's tensors freed.
+        # The retry is outside the handler, which keeps the failed attempt's tensors alive.
+        if len(batch) == 1:
+            return [too_large]
         half = len(batch) // 2
-        return [*attempt(batch[:half]), *attempt(batch[half:])] if half else [too_large]
+        return [*attempt(batch[:half]), *attempt(batch[half:])]
 
+    oversized, batches = _plan_batches(lengths, batch_size)
+    results: list[Sequence[Output]] = []
+    # A sentence over the budget is still parsed, but with nothing else in memory beside it.
+    for batch in oversized:
+        with backend.running():
+            results.append(attempt(batch))
+    with backend.running():
+        if backend.workers > 1 and len(batches) > 1:
+            with ThreadPoolExecutor(backend.workers) as pool:
+                results += pool.map(attempt, batches)
+        else:
+            results += map(attempt, batches)
+    by_index: dict[int, Output] = {}
+    for batch, outputs in zip([*oversized, *batches], results, strict=True):
+        by_index.update(zip(batch, outputs, strict=True))
+    return [by_index[index] for index in range(len(lengths))]
+
+
+def _plan_batches(
+    lengths: Sequence[int], batch_size: Callable[[int], int]
+) -> tuple[list[list[int]], list[list[int]]]:
+    """Return the batches of one sentence that exceed the memory budget, and the other batches."""
     order = sorted(range(len(lengths)), key=lengths.__getitem__, reverse=True)
-    alone: list[list[int]] = []
-    shared: list[list[int]] = []
+    oversized: list[list[int]] = []
+    batches: list[list[int]] = []
     done = 0
     while done < len(order):
         longest = lengths[order[done]]
         size = batch_size(longest)
         batch = order[done : done + max(size, 1)]
-        while longest > _MOST_PADDING * lengths[batch[-1]] + 4:
+        while longest > _MAX_LENGTH_RATIO * lengths[batch[-1]] + _FREE_PADDING_WORDS:
             batch.pop()
-        (shared if size else alone).append(batch)
-        done += len(batch)
-
-    results: list[Sequence[Output]] = []
-    # A sentence over the budget still gets its parse, but with no other beside it in memory.
-    for batch in alone:
-        with backend.running():
-            results.append(attempt(batch))
-    with backend.running():
-        if min(backend.workers, len(shared)) > 1:
-            with ThreadPoolExecutor(backend.workers) as pool:
-                results += pool.map(attempt, shared)
+        if size:
+            batches.append(batch)
         else:
-            results += map(attempt, shared)
-    outputs = (output for batch_outputs in results for output in batch_outputs)
-    by_index = dict(zip(order, outputs, strict=True))
-    return [by_index[index] for index in range(len(lengths))]
+            oversized.append(batch)
+        done += len(batch)
+    return oversized, batches

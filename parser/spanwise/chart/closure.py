@@ -1,4 +1,8 @@
-"""Unary chains, closed once for each grammar by eliminating one symbol at a time."""
+"""The closure of the unary rules, which is computed once for each grammar.
+
+A unary chain is a sequence of unary rules on one span, from a top symbol down to a bottom symbol.
+With a score for every (top, bottom), the chart applies any number of unary rules in one step.
+"""
 
 import math
 from collections import defaultdict
@@ -12,8 +16,8 @@ from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
 
 Weight = TypeVar("Weight")
-# (cost, length, the symbols below the top), so that min() states the tie rule.
-Path = tuple[float, int, tuple[int, ...]]
+# A chain as (cost, length, the symbols below its top). Comparing these also breaks ties.
+_Path = tuple[float, int, tuple[int, ...]]
 DIVERGENT = "a cycle of unary rules has a probability of 1 or more, so the sum diverges"
 
 
@@ -26,21 +30,30 @@ class BestChains(NamedTuple):
 
 
 def best_chains(layout: Layout, unary: Array, scores: Array) -> BestChains:
-    """Of equal chains the shortest wins, and then the one through the lowest symbols."""
-    empty: Path = (0.0, 0, ())
+    """Find the best chain between each pair of symbols, for Viterbi parsing.
 
-    def repeat(loop: Path) -> Path:
+    Of chains with equal scores the shortest wins, and then the one through the lowest-numbered
+    symbols.
+    """
+    empty: _Path = (0.0, 0, ())
+
+    def join(upper: _Path, lower: _Path) -> _Path:
+        return upper[0] + lower[0], upper[1] + lower[1], upper[2] + lower[2]
+
+    def repeat(loop: _Path) -> _Path:
         if loop[0] < 0:
             raise SpanwiseError("a cycle of unary rules has a score above 0, so no tree is best")
         return empty
 
-    edges: list[tuple[int, int, Path]] = [
+    edges: list[tuple[int, int, _Path]] = [
         (parent, child, (-score, 1, (child,)))
         for (parent, child), score in zip(unary.tolist(), scores.tolist(), strict=True)
         if score > -math.inf
     ]
-    closed = _close(edges, min, lambda a, b: (a[0] + b[0], a[1] + b[1], a[2] + b[2]), repeat)
-    costs, starts, paths = [], [0], []
+    closed = _close(edges, min, join, repeat)
+    costs = []
+    starts = [0]
+    paths = []
     for top, bottom in zip(layout.chain_top.tolist(), layout.chain_bottom.tolist(), strict=True):
         cost, _, path = empty if top == bottom else closed[top].get(bottom, (math.inf, 0, ()))
         costs.append(cost)
@@ -50,7 +63,7 @@ def best_chains(layout: Layout, unary: Array, scores: Array) -> BestChains:
 
 
 def summed_chains(layout: Layout, unary: Array, scores: Array) -> Array:
-    """[chain] the log of the sum over every path from top to bottom, cycles included."""
+    """Return [chain], the log of the sum over every path from top to bottom, with cycles."""
 
     def add(first: float, second: float) -> float:
         return max(first, second) + math.log1p(math.exp(-abs(first - second)))
@@ -83,7 +96,17 @@ def _close(
     times: Callable[[Weight, Weight], Weight],
     repeat: Callable[[Weight], Weight],
 ) -> dict[int, dict[int, Weight]]:
-    """[top][bottom] the total over paths of one or more edges (Kleene's algorithm, sparse)."""
+    """Total the paths of one or more edges between all nodes, by Kleene's algorithm.
+
+    Args:
+        edges: The (top, bottom, weight) of each edge.
+        plus: Combines two alternative paths.
+        times: Joins two paths end to end.
+        repeat: Gives the total of going round a loop any number of times, including none.
+
+    Returns:
+        The total weight, by top and then by bottom.
+    """
     down: dict[int, dict[int, Weight]] = defaultdict(dict)
     up: dict[int, set[int]] = defaultdict(set)
 

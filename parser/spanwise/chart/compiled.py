@@ -1,4 +1,4 @@
-"""What the backends take and give: a scored grammar, a batch, and best derivations."""
+"""What the backends take and return: a scored grammar, a batch of sentences, and derivations."""
 
 from collections.abc import Callable, Hashable
 from enum import Enum
@@ -20,22 +20,25 @@ ChartItem = tuple[int, int, int]  # (symbol, start, end)
 
 
 class Semiring(Enum):
+    """How a chart combines alternatives: by taking the best (Viterbi) or by summing (inside)."""
+
     MAX = "max"
     SUM = "sum"
 
 
 class CompiledGrammar:
-    """Rules with fixed scores."""
+    """Rules with fixed scores, and the tables that are built from them."""
 
     def __init__(self, rules: Rules, binary_scores: ArrayLike, unary_scores: ArrayLike) -> None:
-        self.rules, self.layout = rules, layout_of(rules)
+        self.rules = rules
+        self.layout = layout_of(rules)
         self.binary_scores = _scores("binary", binary_scores, len(rules.binary))
         self.unary_scores = _scores("unary", unary_scores, len(rules.unary))
-        self.rule_score = self.binary_scores[self.layout.rule_source]
+        self.rule_score = self.binary_scores[self.layout.rule_source]  # In the layout's order.
         self._derived: dict[tuple[Any, ...], Any] = {}
 
     def derived(self, build: Callable[..., Derived], *arguments: Hashable) -> Derived:
-        """`build(self, *arguments)`, computed once; backends keep their own tables this way."""
+        """Return `build(self, *arguments)`, computed only once. Backends cache tables here."""
         key = (build, *arguments)
         if key not in self._derived:
             self._derived[key] = build(self, *arguments)
@@ -43,6 +46,7 @@ class CompiledGrammar:
 
     @cached_property
     def best_chains(self) -> BestChains:
+        """The best unary chain between each pair of symbols."""
         return best_chains(self.layout, self.rules.unary, self.unary_scores)
 
     @cached_property
@@ -50,6 +54,7 @@ class CompiledGrammar:
         return summed_chains(self.layout, self.rules.unary, self.unary_scores)
 
     def chain_score(self, semiring: Semiring) -> Array:
+        """Return [chain], the score of each unary chain in a semiring."""
         return self.best_chains.score if semiring is Semiring.MAX else self._summed_chains
 
 
@@ -63,22 +68,23 @@ def _scores(name: str, scores: ArrayLike, count: int) -> Array:
 
 
 class Batch(NamedTuple):
-    """Sentences of one word or more. Scores past a sentence's length are ignored."""
+    """The scores of sentences that have at least one word. Scores in the padding are ignored."""
 
     tag_scores: Array  # [batch, word, tag] float32
     lengths: Array  # [batch] int32
     span_scores: Array | None = None  # [batch, start, end, label], for each span's topmost symbol
 
     def select(self, indices: list[int]) -> "Batch":
-        """Some of the sentences, padded only to the longest of them."""
+        """Return some of the sentences, padded only to the longest of them."""
         lengths = self.lengths[indices]
-        size, spans = lengths.max() + 1, self.span_scores
+        size = lengths.max() + 1
+        spans = self.span_scores
         tag_scores = np.ascontiguousarray(self.tag_scores[indices, : size - 1])
         return Batch(tag_scores, lengths, None if spans is None else spans[indices, :size, :size])
 
 
 class PruningGuide(NamedTuple):
-    """A cheap estimate of each symbol's outside score, for pruning."""
+    """What pruning uses to estimate each symbol's outside score cheaply."""
 
     coarse: CompiledGrammar  # Its symbols are the full grammar's labels.
     before: Array  # [class, symbol] for a symbol that follows a word of this class
@@ -88,9 +94,13 @@ class PruningGuide(NamedTuple):
 class Pruning(NamedTuple):
     """How to prune one batch.
 
-    A symbol's merit on a span is ((inside + before) + after) + its label's coarse outside score.
-    A span's margin, 0 or less, is how the best coarse tree through it compares with the best of
-    all. A symbol is kept if its merit is above the span's best merit - (beam + margin).
+    A first pass parses with the coarse grammar. It gives each span a margin, which is the score of
+    the best coarse tree through that span minus the score of the best coarse tree of all. It is
+    never above 0.
+
+    In the second pass a symbol's merit on a span is ((inside + before) + after) + the coarse
+    outside score of its label. The span keeps the symbols whose merit is within beam + margin of
+    its best merit.
     """
 
     guide: PruningGuide
@@ -100,7 +110,10 @@ class Pruning(NamedTuple):
 
 
 class CollapsedDerivations(NamedTuple):
-    """Best derivations as a backend finds them: the 2n - 1 spans of each, in preorder."""
+    """Derivations as a backend finds them, with each span's unary chain as one number.
+
+    A derivation of n words has 2n - 1 spans, which are listed in preorder.
+    """
 
     score: Array  # [batch], -inf where there is no parse
     chain: Array  # [batch, node] the unary chain on that span
@@ -109,12 +122,14 @@ class CollapsedDerivations(NamedTuple):
 
 
 class Derivation(NamedTuple):
+    """One derivation: its score, and the (symbol, start, end) of its nodes in preorder."""
+
     score: float
     nodes: list[ChartItem]  # in preorder
 
 
 class Derivations(NamedTuple):
-    """The nodes of several derivations end to end, each in preorder."""
+    """The nodes of several derivations, one derivation after another and each in preorder."""
 
     score: Array  # [derivation]; one of -inf has no nodes
     node_start: Array  # [derivation + 1]
@@ -122,20 +137,22 @@ class Derivations(NamedTuple):
     start: Array  # [node]
     end: Array  # [node]
 
-    def listed(self) -> list[Derivation]:
+    def to_list(self) -> list[Derivation]:
+        """Convert the arrays to one `Derivation` each."""
         nodes = list(zip(self.symbol.tolist(), self.start.tolist(), self.end.tolist(), strict=True))
         runs = zip(self.score.tolist(), pairwise(self.node_start), strict=True)
         return [Derivation(score, nodes[first:last]) for score, (first, last) in runs]
 
 
 def expand_chains(
-    grammar: CompiledGrammar, trace: CollapsedDerivations, lengths: Array
+    grammar: CompiledGrammar, collapsed: CollapsedDerivations, lengths: Array
 ) -> Derivations:
-    """Spell out each span's unary chain."""
-    spans = np.where(trace.score > -np.inf, 2 * lengths - 1, 0)
-    used = np.arange(trace.chain.shape[1]) < spans[:, None]  # [batch, node]
-    chains, chain = grammar.best_chains, trace.chain[used]
+    """Replace each span's unary chain by a node for each symbol in that chain."""
+    spans = np.where(collapsed.score > -np.inf, 2 * lengths - 1, 0)
+    used = np.arange(collapsed.chain.shape[1]) < spans[:, None]  # [batch, node]
+    chains = grammar.best_chains
+    chain = collapsed.chain[used]
     span, step = expand_runs(chains.path_start[chain], chains.path_start[chain + 1])
     node_start = np.searchsorted(span, np.concatenate([[0], np.cumsum(spans)]))
-    start, end = trace.start[used][span], trace.end[used][span]
-    return Derivations(trace.score, node_start, chains.path[step], start, end)
+    start, end = collapsed.start[used][span], collapsed.end[used][span]
+    return Derivations(collapsed.score, node_start, chains.path[step], start, end)

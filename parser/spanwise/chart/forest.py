@@ -1,8 +1,7 @@
-"""One sentence's chart read as a packed forest: lazy k-best derivations, and samples."""
+"""Reading one sentence's chart as a packed forest, for k-best derivations and for samples."""
 
-import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,120 +9,134 @@ import numpy as np
 from spanwise.chart.compiled import ChartItem, CompiledGrammar, Derivation, Semiring
 from spanwise.chart.layout import span_rows
 from spanwise.support.arrays import Array, expand_runs, run_starts
+from spanwise.support.k_best import best_first
 
-_WORD, _UNARY = -2, -1  # In place of an edge's right child.
+# These stand in the place of the right child of an expansion that is not binary.
+_WORD = -2
+_UNARY = -1
 
 
-class _Edges(NamedTuple):
-    """The ways to expand one node, best first."""
+class _Expansions(NamedTuple):
+    """The ways to expand one item, best first."""
 
-    loss: Array  # [edge] how far its score is below the node's
-    children: Array  # [edge, (left or only child, right child, split)]
+    cost: Array  # [expansion] how far its score is below the item's
+    children: Array  # [expansion, (left or only child, right child, split)]
 
 
 def _unary_by_parent(grammar: CompiledGrammar) -> tuple[Array, Array, Array]:
+    """Return where each parent's unary rules start, and those rules' children and scores."""
     parent, child = grammar.rules.unary.T
     order = np.argsort(parent, kind="stable")
-    return (
-        run_starts(parent[order], grammar.layout.symbols),
-        child[order],
-        grammar.unary_scores[order],
-    )
+    starts = run_starts(parent[order], grammar.layout.symbols)
+    return starts, child[order], grammar.unary_scores[order]
 
 
 class ChartForest:
-    """`chart` is [row, column], from a batch of width `padded`. Nodes are expanded on demand."""
+    """A filled chart, whose items are expanded only when a derivation reaches them.
+
+    Args:
+        grammar: The grammar that filled the chart.
+        semiring: The semiring that filled it. `best_first` needs MAX, and `sample` needs SUM.
+        chart: [row, column], one sentence's part of a batch's chart.
+        length: The number of words in the sentence.
+        padded_length: The number of words in the longest sentence of that batch.
+    """
 
     def __init__(
-        self, grammar: CompiledGrammar, semiring: Semiring, chart: Array, length: int, padded: int
+        self,
+        grammar: CompiledGrammar,
+        semiring: Semiring,
+        chart: Array,
+        length: int,
+        padded_length: int,
     ) -> None:
-        self._grammar, self._semiring, self._chart = grammar, semiring, chart
-        self._rows, g = span_rows(padded), grammar.layout
-        self._root: ChartItem = (g.root, 0, length)
-        covers = length <= g.longest[g.root]
-        self.total = float(chart[self._rows[0, length], g.root]) if covers else -math.inf
-        self._edges: dict[ChartItem, _Edges] = {}
+        self._grammar = grammar
+        self._semiring = semiring
+        self._chart = chart
+        self._rows = span_rows(padded_length)
+        self._expansions: dict[ChartItem, _Expansions] = {}
+        layout = grammar.layout
+        self.root: ChartItem = (layout.root, 0, length)
+        self.total = -math.inf
+        if length <= layout.longest[layout.root]:
+            self.total = float(chart[self._rows[0, length], layout.root])
+
+    def costs_of(self, item: ChartItem) -> Array:
+        """Return how far each of an item's expansions scores below the item, in ascending order."""
+        return self._expansions_of(item).cost
+
+    def children_of(self, item: ChartItem, rank: int) -> tuple[ChartItem, ...]:
+        """Return the children of the item's expansion with a given rank."""
+        _, start, end = item
+        left, right, split = self._expansions_of(item).children[rank].tolist()
+        if right == _WORD:
+            return ()
+        if right == _UNARY:
+            return ((left, start, end),)
+        return (left, start, split), (right, split, end)
 
     def best_first(self) -> Iterator[Derivation]:
-        """Every derivation of a Viterbi chart, in order; endless if unary rules form a cycle.
-
-        A derivation is the rank of the edge that each node takes, in preorder. Each is queued by
-        the one that differs from it only in taking the next better edge at its last departure
-        from the best, so none is reached twice.
-        """
-        queue: list[tuple[float, int, list[int], int]] = []
-        loss, ranks, queued = 0.0, list[int](), 0
-        while self.total > -math.inf:
-            first_free, given = max(len(ranks) - 1, 0), iter(ranks)
-            nodes = self._expand(lambda _: next(given, 0))  # noqa: B023 - used at once
-            yield Derivation(self.total - loss, nodes)
-            ranks = ranks + [0] * (len(nodes) - len(ranks))
-            for position in range(first_free, len(nodes)):
-                losses, rank = self._edges[nodes[position]].loss, ranks[position]
-                if rank + 1 < len(losses):
-                    step = losses.item(rank + 1) - losses.item(rank)
-                    heapq.heappush(queue, (loss + step, queued := queued + 1, ranks, position))
-            if not queue:
-                return
-            loss, _, ranks, position = heapq.heappop(queue)
-            ranks = [*ranks[:position], ranks[position] + 1]
+        """Yield every derivation from the best down. A cycle of unary rules makes this endless."""
+        if self.total > -math.inf:
+            for found in best_first(self.root, self.costs_of, self.children_of):
+                yield Derivation(self.total - found.extra_cost, found.nodes)
 
     def sample(self, rng: np.random.Generator) -> Derivation:
-        """A derivation drawn by its probability, from an inside chart that has a parse."""
-        losses = []
-
-        def draw(edges: _Edges) -> int:
-            reach = np.exp(-edges.loss).cumsum()
-            rank = int(reach.searchsorted(rng.random() * reach[-1]))
-            losses.append(edges.loss.item(rank))
-            return rank
-
-        nodes = self._expand(draw)
-        return Derivation(self.total - sum(losses), nodes)
-
-    def _expand(self, choose: Callable[[_Edges], int]) -> list[ChartItem]:
-        nodes, pending = [], [self._root]
+        """Draw a derivation by its probability. The sentence must have a parse."""
+        nodes = []
+        total_cost = 0.0
+        pending = [self.root]
         while pending:
-            node = pending.pop()
-            nodes.append(node)
-            edges = self._edges.get(node) or self._edges.setdefault(node, self._find_edges(*node))
-            left, right, split = edges.children[choose(edges)].tolist()
-            if right == _UNARY:
-                pending.append((left, node[1], node[2]))
-            elif right != _WORD:
-                pending += (right, split, node[2]), (left, node[1], split)
-        return nodes
+            item = pending.pop()
+            nodes.append(item)
+            costs = self.costs_of(item)
+            cumulative = np.exp(-costs).cumsum()
+            rank = int(cumulative.searchsorted(rng.random() * cumulative[-1]))
+            total_cost += costs.item(rank)
+            pending += reversed(self.children_of(item, rank))
+        return Derivation(self.total - total_cost, nodes)
 
-    def _find_edges(self, symbol: int, start: int, end: int) -> _Edges:
-        """The node's own span score is common to all its edges, and so left out."""
-        g, chart, rows = self._grammar.layout, self._chart, self._rows
+    def _expansions_of(self, item: ChartItem) -> _Expansions:
+        found = self._expansions.get(item)
+        if found is None:
+            found = self._expansions[item] = self._rank_expansions(*item)
+        return found
+
+    def _rank_expansions(self, symbol: int, start: int, end: int) -> _Expansions:
+        # The item's own span score is the same for all its expansions, and so is left out.
+        base = self._grammar.layout.base[symbol]
         if end - start == 1:
-            scores = chart[rows[start, end], g.base[symbol]].reshape(1)
+            scores = self._chart[self._rows[start, end], base].reshape(1)
             children = np.array([[0, _WORD, 0]])
         else:
-            rules = slice(g.rule_start[symbol], g.rule_start[symbol + 1])
-            left, right = g.pair_left[g.rule_pair[rules]], g.pair_right[g.rule_pair[rules]]
-            first = np.maximum(start + 1, end - g.longest[right])
-            last = np.minimum(end - 1, start + g.longest[left])
-            rule, split = expand_runs(first, np.maximum(first, last + 1))
-            left, right = left[rule], right[rule]
-            scores = chart[rows[start, split], left] + chart[rows[split, end], right]
-            children = np.stack([left, right, split], axis=1)
-            # As in the trace, rounding after the rule's score is added must not pick the split.
-            by_pair = np.lexsort((-scores, rule))
-            scores, children = (
-                (scores + self._grammar.rule_score[rules][rule])[by_pair],
-                children[by_pair],
-            )
-        if g.base[symbol] != symbol:
-            scores, children = self._with_unary(symbol, start, end, scores, children)
+            scores, children = self._binary_expansions(symbol, start, end)
+        if base != symbol:
+            scores, children = self._add_unary_expansions(symbol, start, end, scores, children)
         possible = np.flatnonzero(scores > -np.inf)
         order = possible[np.argsort(-scores[possible], kind="stable")]
         ranked = scores[order].astype(np.float64)
-        whole = ranked[0] if self._semiring is Semiring.MAX else np.logaddexp.reduce(ranked)
-        return _Edges(whole - ranked, children[order])
+        total = ranked[0] if self._semiring is Semiring.MAX else np.logaddexp.reduce(ranked)
+        return _Expansions(total - ranked, children[order])
 
-    def _with_unary(
+    def _binary_expansions(self, symbol: int, start: int, end: int) -> tuple[Array, Array]:
+        """Return the score and the children of every binary rule at every split."""
+        layout = self._grammar.layout
+        rules = slice(layout.rule_start[symbol], layout.rule_start[symbol + 1])
+        left = layout.pair_left[layout.rule_pair[rules]]
+        right = layout.pair_right[layout.rule_pair[rules]]
+        first_split = np.maximum(start + 1, end - layout.longest[right])
+        last_split = np.minimum(end - 1, start + layout.longest[left])
+        rule, split = expand_runs(first_split, np.maximum(first_split, last_split + 1))
+        left, right = left[rule], right[rule]
+        left_scores = self._chart[self._rows[start, split], left]
+        pair_scores = left_scores + self._chart[self._rows[split, end], right]
+        # Backtracking picks a split before it adds the rule's score, which may round two splits
+        # to a tie. Sorting first gives the same winner here.
+        order = np.lexsort((-pair_scores, rule))
+        scores = pair_scores + self._grammar.rule_score[rules][rule]
+        return scores[order], np.stack([left, right, split], axis=1)[order]
+
+    def _add_unary_expansions(
         self, symbol: int, start: int, end: int, scores: Array, children: Array
     ) -> tuple[Array, Array]:
         starts, all_children, all_scores = self._grammar.derived(_unary_by_parent)
@@ -132,28 +145,30 @@ class ChartForest:
         if not len(child):
             return scores, children
         combine = np.maximum if self._semiring is Semiring.MAX else np.logaddexp
-        run, _, chains = self._chains(child, start, end)
-        unary = combine.reduceat(chains, run_starts(run, len(child))[:-1]) + all_scores[rules]
-        leads = np.zeros(len(child), bool)
+        run, _, chain_scores = self._chains(child, start, end)
+        unary = combine.reduceat(chain_scores, run_starts(run, len(child))[:-1]) + all_scores[rules]
+        goes_first = np.zeros(len(child), bool)
         if self._semiring is Semiring.MAX:
-            # Rank first the step that the best chain takes, or a free cycle could be best forever.
-            _, chain, chains = self._chains(np.array([symbol]), start, end)
-            paths, best = self._grammar.best_chains, chain[chains.argmax()]
-            path = paths.path[paths.path_start[best] : paths.path_start[best + 1]]
+            # The first rule of the best chain must win every tie. Otherwise a cycle that costs
+            # nothing could be the best expansion at each step, and the tree would never end.
+            _, chain, chain_scores = self._chains(np.array([symbol]), start, end)
+            chains = self._grammar.best_chains
+            best = chain[chain_scores.argmax()]
+            path = chains.path[chains.path_start[best] : chains.path_start[best + 1]]
             if len(path) > 1:
-                leads[np.where(child == path[1], unary, -np.inf).argmax()] = True
-            unary = np.where(leads, chains.max(), np.minimum(unary, chains.max()))
-        edges = np.column_stack(np.broadcast_arrays(child, _UNARY, 0))
+                goes_first[np.where(child == path[1], unary, -np.inf).argmax()] = True
+            unary = np.where(goes_first, chain_scores.max(), np.minimum(unary, chain_scores.max()))
+        unary_children = np.column_stack(np.broadcast_arrays(child, _UNARY, 0))
         return (
-            np.concatenate([unary[leads], scores, unary[~leads]]),
-            np.concatenate([edges[leads], children, edges[~leads]]),
+            np.concatenate([unary[goes_first], scores, unary[~goes_first]]),
+            np.concatenate([unary_children[goes_first], children, unary_children[~goes_first]]),
         )
 
     def _chains(self, tops: Array, start: int, end: int) -> tuple[Array, Array, Array]:
-        """For each chain under `tops`: which top, which chain, and its score on this span."""
-        g = self._grammar.layout
-        run, chain = expand_runs(g.chain_start[tops], g.chain_start[tops + 1])
-        bottom = g.chain_bottom[chain]
-        built = self._chart[self._rows[start, end], g.base[bottom]]
-        built = np.where(end - start <= g.longest[bottom], built, np.float32(-np.inf))
+        """List the chains under `tops`: each one's index in `tops`, its number and its score."""
+        layout = self._grammar.layout
+        run, chain = expand_runs(layout.chain_start[tops], layout.chain_start[tops + 1])
+        bottom = layout.chain_bottom[chain]
+        built = self._chart[self._rows[start, end], layout.base[bottom]]
+        built = np.where(end - start <= layout.longest[bottom], built, np.float32(-np.inf))
         return run, chain, built + self._grammar.chain_score(self._semiring)[chain]

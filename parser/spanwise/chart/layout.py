@@ -1,7 +1,11 @@
-"""Index tables that every backend shares. They depend on the rules and not on their scores.
+"""The index tables that every backend shares. They depend on the rules, but not on their scores.
 
-A chart cell has one column for each symbol: its score as the topmost node of the span. A symbol
-that takes part in unary rules has a second, its base column: its score before any unary rule.
+A chart has a row for each span. A row has one column for each symbol, which holds its score as the
+topmost node of that span. A symbol that takes part in unary rules also has a base column, which
+holds its score before any unary rule is applied.
+
+Many binary rules have the same two children, so the sum over splits is done once for each distinct
+pair of children. If one child can only cover a single word, the pair has only one split.
 """
 
 from functools import lru_cache
@@ -15,36 +19,39 @@ from spanwise.support.arrays import Array, expand_runs, run_starts
 
 UNBOUNDED = 1 << 30
 
+# The kinds of child pair, in the order in which the layout lists them.
+_WIDE, _LEFT_IS_WORD, _RIGHT_IS_WORD = range(3)
+
 
 class Layout(NamedTuple):
-    """Each `x_start` gives, for every symbol, where its run begins in the `x_` tables."""
+    """A grammar's rules, arranged for the chart."""
 
     symbols: int
-    columns: int
+    columns: int  # The symbols, and then the base columns.
     tags: int
     root: int
-    label: Array  # [symbol] column in the span scores
-    base: Array  # [symbol] column before unary rules
-    chained: Array  # the symbols that have a base column of their own, in column order
-    longest: Array  # [symbol] most words that it covers: 1 or UNBOUNDED
-    pair_left: Array  # [pair] distinct child pairs; those that need every split come first
-    pair_right: Array
-    wide_pairs: int
-    left_word_pairs: int  # These come next, and then those whose right child is one word.
-    rule_start: Array  # binary rules by parent, otherwise in the order given
-    rule_parent: Array
-    rule_pair: Array
-    rule_source: Array  # [rule] its row in Rules.binary
-    chain_start: Array  # unary chains by top symbol: the empty chain, then by bottom symbol
-    chain_top: Array
-    chain_bottom: Array
+    label: Array  # [symbol] its column in the span scores
+    base: Array  # [symbol] its base column, or its own column if it is in no unary rule
+    chained: Array  # the symbols that have a base column, in the order of those columns
+    longest: Array  # [symbol] the most words that it can cover: 1 or UNBOUNDED
+    pair_left: Array  # [pair] its left child
+    pair_right: Array  # [pair] its right child
+    wide_pairs: int  # This many pairs come first, and need every split.
+    left_word_pairs: int  # These come next. In the rest, the right child is one word.
+    rule_start: Array  # [symbol + 1] where its binary rules start; they keep their given order
+    rule_parent: Array  # [rule]
+    rule_pair: Array  # [rule]
+    rule_source: Array  # [rule] its row in `Rules.binary`
+    chain_start: Array  # [symbol + 1] where the chains under it start; the empty one is first
+    chain_top: Array  # [chain]
+    chain_bottom: Array  # [chain]
 
 
 _layouts: WeakKeyDictionary[Rules, Layout] = WeakKeyDictionary()
 
 
 def layout_of(rules: Rules) -> Layout:
-    """The layout of `rules`, built once."""
+    """Return the layout of some rules. It is built on the first call."""
     if rules not in _layouts:
         _layouts[rules] = _build(rules)
     return _layouts[rules]
@@ -52,7 +59,7 @@ def layout_of(rules: Rules) -> Layout:
 
 @lru_cache(maxsize=64)
 def span_rows(length: int) -> Array:
-    """[start, end] -> the span's row in a chart, which holds the spans width by width."""
+    """Return [start, end], the chart row of each span. Rows go by width, and then by start."""
     start, end = np.indices((length + 1, length + 1))
     narrower = np.maximum(end - start - 1, 0)
     rows = narrower * length - narrower * (narrower - 1) // 2 + start
@@ -60,7 +67,7 @@ def span_rows(length: int) -> Array:
 
 
 def span_bounds(length: int) -> tuple[Array, Array]:
-    """The start and end of each row of a chart."""
+    """Return [row], the start of each row's span, and [row], its end."""
     narrower, start = expand_runs(np.zeros(length, int), np.arange(length, 0, -1))
     return start, start + narrower + 1
 
@@ -76,7 +83,9 @@ def _build(rules: Rules) -> Layout:
 
     source = np.argsort(rules.binary[:, 0], kind="stable")
     parent, left, right = rules.binary[source].T
-    kind = np.select([longest[left] == 1, longest[right] == 1], [1, 2])
+    kind = np.select(
+        [longest[left] == 1, longest[right] == 1], [_LEFT_IS_WORD, _RIGHT_IS_WORD], _WIDE
+    )
     pairs, rule_pair = np.unique(np.stack([kind, left, right], 1), axis=0, return_inverse=True)
     tables = {
         "label": rules.labels,
@@ -98,20 +107,21 @@ def _build(rules: Rules) -> Layout:
         columns=int(symbols + len(chained)),
         tags=int(rules.tags),
         root=int(rules.root),
-        wide_pairs=int((pairs[:, 0] == 0).sum()),
-        left_word_pairs=int((pairs[:, 0] == 1).sum()),
+        wide_pairs=int((pairs[:, 0] == _WIDE).sum()),
+        left_word_pairs=int((pairs[:, 0] == _LEFT_IS_WORD).sum()),
         **{name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()},
     )
 
 
 def _chains(rules: Rules) -> tuple[Array, Array]:
-    """Every (top, bottom) that zero or more unary rules join."""
+    """List every (top, bottom) that is joined by zero or more unary rules."""
     below: dict[int, set[int]] = {}
     for parent, child in rules.unary.tolist():
         below.setdefault(parent, set()).add(child)
     chains = []
     for top in range(rules.symbols):
-        reached, pending = {top}, [top]
+        reached = {top}
+        pending = [top]
         while pending:
             fresh = below.get(pending.pop(), set()) - reached
             reached |= fresh

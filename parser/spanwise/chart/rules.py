@@ -1,4 +1,4 @@
-"""The shape of a grammar, laid out for the chart. Scores are kept apart from it."""
+"""The rules of a grammar over numbered symbols. Their scores are kept separately."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,15 @@ from spanwise.support.arrays import Array
 
 
 class Rules:
-    """Binary and unary rules over the symbols 0 to `symbols` - 1.
+    """Binary and unary rules over the symbols from 0 to `symbols` - 1.
 
-    `binary` has rows of (parent, left, right) and `unary` rows of (parent, child). The first
-    `tags` symbols may cover a word, and `root` must cover the sentence. `labels` maps each symbol
-    to its column in the span scores; by default each symbol has its own.
+    Args:
+        symbols: The number of symbols.
+        tags: How many of the first symbols may cover a word directly.
+        root: The symbol that must cover the whole sentence.
+        binary: A (parent, left, right) row for each binary rule.
+        unary: A (parent, child) row for each unary rule.
+        labels: Each symbol's column in the span scores. By default each symbol has its own.
     """
 
     def __init__(
@@ -27,7 +31,9 @@ class Rules:
     ) -> None:
         if not (0 < tags <= symbols and 0 <= root < symbols):
             raise SpanwiseError(f"{tags} tags and root {root} do not fit {symbols} symbols")
-        self.symbols, self.tags, self.root = symbols, tags, root
+        self.symbols = symbols
+        self.tags = tags
+        self.root = root
         self.binary = _table("binary", binary, 3, symbols)
         self.unary = _table("unary", unary, 2, symbols)
         self.labels = np.arange(symbols, dtype=np.int32) if labels is None else np.array(labels)

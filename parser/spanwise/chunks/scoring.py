@@ -15,7 +15,7 @@ from spanwise.trees.brackets import LocatedTree
 def score_chunks(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], beta: float = 1.0
 ) -> Metrics:
-    """Both are flat trees. A chunk is right if its type, its start and its end all are."""
+    """Score flat trees. A chunk is right if its type, its start and its end are all right."""
     check_beta(beta)
     check_aligned(gold, predicted, Params())
     matched, wanted, found = Counter[str](), Counter[str](), Counter[str]()
@@ -36,8 +36,10 @@ def score_chunks(
 
 
 def format_chunk_scores(scores: Metrics) -> str:
+    """Write the result of `score_chunks` as a table with a row for each type of chunk."""
     keys = ["gold", "predicted", "precision", "recall", "f1"]
-    keys += ["f_beta"] * (scores["f_beta"] != scores["f1"])
+    if scores["f_beta"] != scores["f1"]:
+        keys.append("f_beta")
     types = {"All": scores, **scores["by_label"]}
     rows = [[name, *(row[key] for key in keys)] for name, row in types.items()]
     table = tabulate(rows, ["Chunk", *map(str.capitalize, keys)], floatfmt=".2f")

@@ -1,4 +1,4 @@
-"""The `spanwise` command. Each subcommand imports what it needs when it runs."""
+"""The `spanwise` command. Each subcommand imports what it needs only when it runs."""
 
 import io
 import logging
@@ -20,7 +20,10 @@ from spanwise.cli.sweep import sweep
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
 
-_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+# Exit codes. The last two are what a shell gives for SIGINT and SIGPIPE.
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 @click.group(
@@ -33,10 +36,11 @@ def spanwise() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Results go to standard output as UTF-8, and everything else to standard error."""
+    """Run a command, and exit. Results go to standard output, and all else to standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    log, handler = logging.getLogger("spanwise"), logging.StreamHandler()
+    log = logging.getLogger("spanwise")
+    handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("spanwise: %(message)s"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)

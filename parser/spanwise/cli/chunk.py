@@ -1,17 +1,16 @@
-import json
+"""`spanwise chunk`: print the flat phrases of sentences."""
+
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from spanwise.cli import options
+from spanwise.cli.output import format_chunks
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import name_of
 from spanwise.text.sentences import SentenceError, SentenceInput
-
-if TYPE_CHECKING:
-    from spanwise.chunks.iob import Chunked
 
 
 @click.command()
@@ -25,43 +24,30 @@ if TYPE_CHECKING:
     help=f"{options.INPUT_HELP} In columns a line has a word and perhaps its tag.",
 )
 @click.option(
-    "--format", "style", type=click.Choice(["bracket", "columns", "json"]), default="bracket"
+    "--format", "format_name", type=click.Choice(["bracket", "columns", "json"]), default="bracket"
 )
 @options.max_length
 @options.encoding
 @options.hardware
-def chunk(file: str, kind: str, style: str, encoding: str | None, **given: Any) -> None:
+def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given: Any) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.chunks.reading import read_words
-    from spanwise.experiments.run import FallbackCounter
-    from spanwise.kinds.loading import load
+    from spanwise.experiments.scoring import FallbackCounter
+    from spanwise.kinds.loading import load_model
 
-    parser, tally, typing = load(**given), FallbackCounter(), options.announce_typing(file, kind)
+    model = load_model(given["model"], options.hardware_of(given), given["max_length"])
+    fallbacks = FallbackCounter()
+    is_typed = options.announce_typing(file, kind)
     groups: Iterable[Iterable[SentenceInput]] = (
         [read_words(file, encoding)]
         if kind == "columns"
-        else read_sentences(file, kind, encoding, parser._config.text, typing)
+        else read_sentences(file, kind, encoding, model.config.text, is_typed)
     )
     try:
-        for found in (found for group in groups for found in parser.chunk(iter(group))):
-            tally.add([found.status])
-            print(as_chunks(found, style), flush=typing)
+        for group in groups:
+            for found in model.chunk(group):
+                fallbacks.add([found.status])
+                print(format_chunks(found, format_name), flush=is_typed)
     except SentenceError as error:
         raise SpanwiseError(f"{name_of(file)}: sentence {error.index + 1}: {error.cause}") from None
-    tally.report()
-
-
-def as_chunks(found: "Chunked", style: str) -> str:
-    if style == "json":
-        chunks = [dict(zip(("label", "start", "end"), own, strict=True)) for own in found.chunks]
-        record = found._asdict() | {"chunks": chunks, "iob": found.iob}
-        return json.dumps(record, ensure_ascii=False)
-    if style == "columns":
-        return "".join(
-            f"{' '.join(r)}\n" for r in zip(found.tokens, found.tags, found.iob, strict=True)
-        )
-    words = [token.replace("[", "-LSB-").replace("]", "-RSB-") for token in found.tokens]
-    for label, start, end in found.chunks:
-        words[start] = f"[{label} {words[start]}"
-        words[end - 1] += "]"
-    return " ".join(words)
+    fallbacks.report()

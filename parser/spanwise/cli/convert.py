@@ -1,11 +1,12 @@
+"""`spanwise convert`: print a treebank in another format."""
+
 import json
 from typing import Any
 
 import click
 
 from spanwise.cli import options
-from spanwise.cli.chunk import as_chunks
-from spanwise.cli.output import TREE_STYLES, OutputFormat
+from spanwise.cli.output import TREE_FORMATS, OutputFormat, format_chunks
 from spanwise.trees.tree import Tree
 
 
@@ -14,7 +15,7 @@ from spanwise.trees.tree import Tree
 @click.option(
     "--format",
     "name",
-    type=click.Choice([*TREE_STYLES, "json", "tokens", "tagged", "chunks"]),
+    type=click.Choice([*TREE_FORMATS, "json", "tokens", "tagged", "chunks"]),
     default="bracket",
 )
 @options.head_rules
@@ -29,18 +30,19 @@ def convert(paths: tuple[str, ...], name: str, head_rules: str | None, **reading
     """
     from spanwise.trees.treebank import read_trees
 
-    style = OutputFormat(name, options.read_head_rules(head_rules))
-    print(style.frame[0], end="")
+    output_format = OutputFormat(name, options.read_head_rules(head_rules).rules)
+    opening, closing = output_format.frame
+    print(opening, end="")
     for tree in read_trees(*paths, **reading):
-        print(style.of_trees([tree]) if name in TREE_STYLES else _words(tree, name))
-    print(style.frame[1], end="")
+        print(output_format.of_trees([tree]) if name in TREE_FORMATS else _as_words(tree, name))
+    print(closing, end="")
 
 
-def _words(tree: Tree, name: str) -> str:
+def _as_words(tree: Tree, name: str) -> str:
     if name == "chunks":
         from spanwise.chunks.derive import derive_chunks
 
-        return as_chunks(derive_chunks(tree), "columns")
+        return format_chunks(derive_chunks(tree), "columns")
     if name == "json":
         record = {"tokens": tree.leaves(), "tags": tree.tags(), "tree": str(tree)}
         return json.dumps(record, ensure_ascii=False)

@@ -1,3 +1,5 @@
+"""`spanwise evaluate`: score predicted trees or chunks against gold ones."""
+
 import json
 import zipfile
 from pathlib import Path
@@ -6,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
+from spanwise.support.files import PathLike
+from spanwise.support.output import OutputFile
+from spanwise.support.shipped import shipped_models
 
 if TYPE_CHECKING:
     from spanwise.evaluation.params import Params
-    from spanwise.parsing.parser import Parser
+    from spanwise.parsing.model import Model
     from spanwise.trees.brackets import LocatedTree
 
-    Trees = tuple[list[LocatedTree], list[LocatedTree]]
+    TreePair = tuple[list[LocatedTree], list[LocatedTree]]
 
 
 @click.command()
@@ -39,110 +44,127 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
     from spanwise.chunks.reading import holds_columns
     from spanwise.evaluation.params import COLLINS, read_params
     from spanwise.evaluation.parseval import check_beta
-    from spanwise.support.files import check_writable
 
     if (predicted is None) == (model is None):
         raise click.UsageError("give either a PREDICTED file or --model")
     params = read_params(given["prm"]) if given["prm"] else COLLINS
     check_beta(given["beta"])
-    if given["html"]:
-        check_writable(given["html"])
-    parser = None if model is None else _load(model, given)
-    is_chunker = parser and parser._config.model.kind == "chunker"
     files = [file for file in (gold, predicted) if file]
+    page = OutputFile(given["html"], _inputs(files, model, given)) if given["html"] else None
+    loaded = None if model is None else _load_model(model, given)
+    is_chunker = loaded is not None and _is_chunker(loaded)
     if given["chunks"] or is_chunker or any(holds_columns(f, given["encoding"]) for f in files):
         _refuse(given, ["prm", "evalb", "html", "against"], "chunks")
-        _chunks(gold, predicted, parser, given)
+        _print_chunks(gold, predicted, loaded, given)
     elif given["evalb"]:
         _refuse(given, ["html", "against"], "--evalb")
-        _evalb(_trees(gold, predicted, parser, given), params, given)
+        _print_evalb(_gold_and_predicted(gold, predicted, loaded, given), params, given)
     else:
-        _brackets(gold, _trees(gold, predicted, parser, given), params, given)
+        _print_brackets(
+            gold, _gold_and_predicted(gold, predicted, loaded, given), params, page, given
+        )
+
+
+def _inputs(files: list[str], model: str | None, given: dict[str, Any]) -> list[PathLike]:
+    """List everything that the command reads."""
+    names = [name for name in (model, given["against"], given["prm"]) if name]
+    shipped = shipped_models()
+    return [*files, *names, *(shipped[name] for name in names if name in shipped)]
 
 
 def _refuse(given: dict[str, Any], names: list[str], mode: str) -> None:
-    for name in filter(given.get, names):
-        raise click.UsageError(f"--{name} does not go with {mode}")
+    for name in names:
+        if given[name]:
+            raise click.UsageError(f"--{name} does not go with {mode}")
 
 
-def _load(model: str, given: dict[str, Any]) -> "Parser":
-    from spanwise.kinds.loading import load
+def _load_model(name: str, given: dict[str, Any]) -> "Model":
+    from spanwise.kinds.loading import load_model
 
-    return load(
-        model, **{key: given[key] for key in ("device", "backend", "threads", "max_length")}
-    )
+    return load_model(name, options.hardware_of(given), given["max_length"])
 
 
-def _trees(gold: str, predicted: str | None, parser: "Parser | None", given: Any) -> "Trees":
+def _is_chunker(model: "Model") -> bool:
+    from spanwise.kinds.loading import kind_of
+
+    return kind_of(model.config).is_chunker
+
+
+def _gold_and_predicted(
+    gold: str, predicted: str | None, model: "Model | None", given: dict[str, Any]
+) -> "TreePair":
+    """Read the gold trees, and read or make the predicted ones."""
     from spanwise.evaluation import inputs
 
-    reading = given["encoding"], given["skip_broken"]
     if predicted is not None:
         read = inputs.read_as_written if given["evalb"] else inputs.read_cleaned
-        return read(gold, predicted, *reading)
-    from spanwise.experiments.run import predict, read_gold
+        return read(gold, predicted, given["encoding"], given["skip_broken"])
+    from spanwise.experiments.scoring import predict, read_gold
 
-    assert parser
-    expected = read_gold([gold], parser._config.cleaning, *reading)
-    query = {key: given[key] for key in ("exact", "decode", "beam_width")}
-    return expected, predict(parser, expected, **query)
+    assert model
+    expected = read_gold([gold], model.config.cleaning, given["encoding"], given["skip_broken"])
+    query = model.check_query({key: given[key] for key in ("exact", "decode", "beam_width")})
+    return expected, predict(model, expected, query)
 
 
-def _evalb(trees: "Trees", params: "Params", given: dict[str, Any]) -> None:
+def _print_evalb(trees: "TreePair", params: "Params", given: dict[str, Any]) -> None:
     from spanwise.evaluation.evalb import evalb_report, evalb_rows, evalb_scores
 
     rows = evalb_rows(*trees, params)
-    as_json = given["as_json"]
-    print(
-        json.dumps(evalb_scores(rows, params, given["beta"]))
-        if as_json
-        else evalb_report(rows, params)
-    )
+    if given["as_json"]:
+        print(json.dumps(evalb_scores(rows, params, given["beta"])))
+    else:
+        print(evalb_report(rows, params))
 
 
-def _brackets(gold: str, trees: "Trees", params: "Params", given: dict[str, Any]) -> None:
+def _print_brackets(
+    gold: str, trees: "TreePair", params: "Params", page: OutputFile | None, given: dict[str, Any]
+) -> None:
     from spanwise.evaluation.bootstrap import format_bootstrap, paired_bootstrap
+    from spanwise.evaluation.pages import report
     from spanwise.evaluation.parseval import compare_all
     from spanwise.evaluation.scores import format_scores, summarize
 
-    counts = compare_all(*trees, params)
+    expected, predicted = trees
+    counts = compare_all(expected, predicted, params)
     scores = summarize(counts, params.cutoff_length, given["beta"])
     text = format_scores(scores)
     if other := given["against"]:
-        theirs = compare_all(trees[0], _other_system(gold, trees[0], other, given), params)
-        scores["against"] = paired_bootstrap(counts, theirs)
+        other_counts = compare_all(expected, _other_system(gold, expected, other, given), params)
+        scores["against"] = paired_bootstrap(counts, other_counts)
         text += f"\n\n{format_bootstrap(scores['against'], other)}"
-    if given["html"]:
-        from spanwise.evaluation.pages import report
-        from spanwise.support.files import replace_file
-
-        replace_file(given["html"], report(*trees, counts, params).encode())
+    if page:
+        page.write(report(expected, predicted, counts, params).encode())
     print(json.dumps(scores) if given["as_json"] else text)
 
 
-def _other_system(gold: str, expected: "list[LocatedTree]", name: str, given: Any) -> "list[LocatedTree]":
-    from spanwise.support.shipped import shipped
+def _other_system(
+    gold: str, expected: "list[LocatedTree]", name: str, given: dict[str, Any]
+) -> "list[LocatedTree]":
+    """Return the trees of --against, which names a file of trees or a model."""
+    is_model_file = Path(name).is_file() and zipfile.is_zipfile(name)
+    is_shipped_model = not Path(name).exists() and name in shipped_models()
+    if not (is_model_file or is_shipped_model):
+        return _gold_and_predicted(gold, name, None, given)[1]
+    from spanwise.experiments.scoring import predict
+    from spanwise.parsing.results import Query
 
-    if (Path(name).is_file() and zipfile.is_zipfile(name)) or (
-        not Path(name).exists() and name in shipped("models", ".model")
-    ):
-        from spanwise.experiments.run import predict
-
-        return predict(_load(name, given), expected)
-    return _trees(gold, name, None, given)[1]
+    return predict(_load_model(name, given), expected, Query())
 
 
-def _chunks(gold: str, predicted: str | None, parser: "Parser | None", given: Any) -> None:
+def _print_chunks(
+    gold: str, predicted: str | None, model: "Model | None", given: dict[str, Any]
+) -> None:
     from spanwise.chunks.reading import read_chunked
     from spanwise.chunks.scoring import format_chunk_scores, score_chunks
     from spanwise.trees.clean import Cleaning
 
-    cleaning = parser._config.cleaning if parser else Cleaning()
+    cleaning = model.config.cleaning if model else Cleaning()
     expected = list(read_chunked([gold], cleaning, given["encoding"], given["skip_broken"]))
-    if parser:
-        from spanwise.experiments.run import predict_chunks
+    if model:
+        from spanwise.experiments.scoring import predict_chunks
 
-        found = predict_chunks(parser, expected, with_tags=not given["no_tags"])
+        found = predict_chunks(model, expected, with_tags=not given["no_tags"])
     else:
         found = list(read_chunked([str(predicted)], cleaning, given["encoding"]))
     scores = score_chunks(expected, found, given["beta"])

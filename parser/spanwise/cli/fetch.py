@@ -1,3 +1,5 @@
+"""`spanwise fetch`: download the benchmark's treebank."""
+
 from pathlib import Path
 
 import click

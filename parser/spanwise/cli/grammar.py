@@ -1,8 +1,11 @@
+"""`spanwise grammar`: the commands for written grammars."""
+
 import json
 import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +15,13 @@ from spanwise.cli import options
 from spanwise.cli.output import OutputFormat
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, name_of, read_lines
+from spanwise.text.sentences import OK
 
 if TYPE_CHECKING:
     from spanwise.trees.tree import Scored
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
+    from spanwise.written.rules.cfg import Cfg
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +30,9 @@ _ALGORITHMS = (
     "shift-reduce-deterministic.  [default: earley, or cky with weights]"
 )
 _RANKINGS = ("probability", "minimal-attachment", "right-association", "lexical-preference")
-_MOST_PRINTED, _GENERATED = 1000, 20
+_MAX_PRINTED = 1000  # Trees for one sentence, unless --k-best says otherwise.
+_DEFAULT_GENERATED = 20
+_MIN_FLOAT_LOG = -700  # Below this, a probability is too small for a float.
 
 
 @click.group()
@@ -52,35 +59,45 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
     return _takes_grammar(command)
 
 
-def _read(given: dict[str, Any]) -> "Grammar":
-    from spanwise.written.grammar import Grammar
+def _read_rules(given: dict[str, Any]) -> "Cfg":
+    from spanwise.written.grammar import read_cfg
 
-    return Grammar.read(given["path"], normalize=given["normalize"], encoding=given["encoding"])
+    return read_cfg(given["path"], given["normalize"], given["encoding"])
 
 
-def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) -> None:
-    """Print what `answer` makes of each line's forest and place."""
-    from spanwise.written.forests.packed import OK
+def _as_grammar(rules: "Cfg") -> "Grammar":
+    from spanwise.written.grammar import Grammar, wrap_cfg
 
-    if given["path"] == given["file"] == STDIN:
+    return wrap_cfg(Grammar, rules)
+
+
+def _answer_each(given: dict[str, Any], answer: Callable[["Forest", bool, str], str]) -> None:
+    """Parse each line, and print what `answer` returns for it.
+
+    `answer` is given the line's forest, whether the grammar has weights, and the line's place.
+    """
+    file = given["file"]
+    if given["path"] == file == STDIN:
         raise click.UsageError("the grammar and the sentences cannot both be standard input")
-    written, file = _read(given), given["file"]
+    rules = _read_rules(given)
+    written = _as_grammar(rules)
     settings = {key: given[key] for key in ("algorithm", "trace", "max_steps", "device")}
-    written.parse_all([], **settings)  # Refuse bad options before waiting for input.
-    typing, lines = options.announce_typing(file), read_lines(file, given["encoding"])
-    groups: Any = ([line] for line in lines) if typing else [lines]
+    written.parse_all([], **settings)  # This refuses bad options before waiting for input.
+    is_typed = options.announce_typing(file)
+    lines = read_lines(file, given["encoding"])
+    groups: Any = ([line] for line in lines) if is_typed else [lines]
     forests = (forest for group in groups for forest in written.parse_all(group, **settings))
     for number, forest in enumerate(forests, 1):
         place = f"{name_of(file)}:{number}"
         try:
-            text = answer(forest, place)
+            text = answer(forest, rules.weighted, place)
         except SpanwiseError as error:
             raise SpanwiseError(f"{place}: {error}") from None
         if forest.status != OK and forest.tokens:
             log.warning("%s: %s", place, forest.status)
         if forest.trace and given.get("style") != "json":
             print(forest.trace)
-        print(text, flush=typing)
+        print(text, flush=is_typed)
 
 
 @grammar.command()
@@ -95,7 +112,7 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) 
     "--k-best",
     type=click.IntRange(1),
     metavar="K",
-    help=f"Print at most K trees of each sentence.  [default: {_MOST_PRINTED}]",
+    help=f"Print at most K trees of each sentence.  [default: {_MAX_PRINTED}]",
 )
 @click.option("--rank", type=click.Choice(_RANKINGS), help="The order of the trees.")
 @click.option("--frames", metavar="PATH", help="A table or treebank, for lexical-preference.")
@@ -105,48 +122,52 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", str], str]) 
 )
 def parse(**given: Any) -> None:
     """Print the trees of each line of FILE, best first, and then a blank line."""
+    from spanwise.written.forest import NO_WEIGHTS
     from spanwise.written.forests.frames import Frames
 
-    frames: Any = given["frames"] and Frames.of(given["frames"], given["encoding"])
+    frames: Any = given["frames"] and Frames.read(given["frames"], given["encoding"])
     rank: Any = given["rank"] or (frames and "lexical-preference")
-    most = given["k_best"] or _MOST_PRINTED
+    max_trees = given["k_best"] or _MAX_PRINTED
 
-    def answer(forest: "Forest", place: str) -> str:
-        trees = list(islice(forest.ranked(rank, frames), most + (not given["k_best"])))
-        if len(trees) > most:
-            log.warning("%s: printing only the first %d trees; --k-best sets that", place, most)
-        if given["probabilities"]:
-            forest._check_weighted()
+    def answer(forest: "Forest", is_weighted: bool, place: str) -> str:
+        ranked = forest.ranked(rank, frames)
+        trees = list(islice(ranked, max_trees))
+        if not given["k_best"] and next(ranked, None):
+            log.warning(
+                "%s: printing only the first %d trees; --k-best sets that", place, max_trees
+            )
+        if given["probabilities"] and not is_weighted:
+            raise SpanwiseError(NO_WEIGHTS)
         if given["style"] == "json":
-            return _json(forest, trees[:most], given["derivation"])
-        return "".join(f"{line}\n" for tree in trees[:most] for line in _lines(tree, given))
+            return _as_json(forest, is_weighted, trees, given["derivation"])
+        return "".join(f"{line}\n" for tree in trees for line in _tree_lines(tree, given))
 
     _answer_each(given, answer)
 
 
-def _lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
-    from decimal import Decimal
-
-    # A long sentence's probability is too small for a float.
-    chance = math.exp(scored.score) if scored.score > -700 else Decimal(scored.score).exp()
-    yield (
-        OutputFormat(given["style"], {}).of_trees([scored.tree])
-        + f"\t{chance:.6g}" * given["probabilities"]
-    )
+def _tree_lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
+    line = OutputFormat(given["style"], {}).of_trees([scored.tree])
+    if given["probabilities"]:
+        fits_float = scored.score > _MIN_FLOAT_LOG
+        probability = math.exp(scored.score) if fits_float else Decimal(scored.score).exp()
+        line += f"\t{probability:.6g}"
+    yield line
     if given["derivation"]:
         for step, form in enumerate(scored.tree.derivation(given["derivation"])):
-            yield f"  {'=>' if step else '  '} {' '.join(form)}"
+            arrow = "=>" if step else "  "
+            yield f"  {arrow} {' '.join(form)}"
 
 
-def _json(forest: "Forest", trees: list["Scored"], derivation: Any) -> str:
-    listed: list[dict[str, Any]] = [
-        {"tree": str(tree), "score": score if forest._weighted else None}
-        | ({"derivation": tree.derivation(derivation)} if derivation else {})
-        for tree, score in trees
-    ]
-    record: dict[str, Any] = {"tokens": forest.tokens, "tree": None, "score": None}
-    record |= (listed[0] if listed else {}) | {"status": forest.status, "trees": listed}
-    if forest._weighted and trees and not forest._packed.gave_up:
+def _as_json(forest: "Forest", is_weighted: bool, trees: list["Scored"], derivation: Any) -> str:
+    entries = []
+    for tree, score in trees:
+        entry: dict[str, Any] = {"tree": str(tree), "score": score if is_weighted else None}
+        if derivation:
+            entry["derivation"] = tree.derivation(derivation)
+        entries.append(entry)
+    best = entries[0] if entries else {"tree": None, "score": None}
+    record = {"tokens": forest.tokens, **best, "status": forest.status, "trees": entries}
+    if is_weighted and forest.status == OK:
         record["log_probability"] = forest.log_probability
     if forest.trace is not None:
         record["trace"] = forest.trace
@@ -157,7 +178,7 @@ def _json(forest: "Forest", trees: list["Scored"], derivation: Any) -> str:
 @_takes_sentences
 def count(**given: Any) -> None:
     """Print how many trees each line of FILE has, or inf."""
-    _answer_each(given, lambda forest, _: str(forest.count))
+    _answer_each(given, lambda forest, _is_weighted, _place: str(forest.count))
 
 
 @grammar.command()
@@ -182,13 +203,16 @@ def check(path: str, normalize: bool, encoding: str | None) -> None:
 @_takes_grammar
 def cnf(**given: Any) -> None:
     """Print the grammar in Chomsky normal form."""
-    print(_read(given).cnf(), end="")
+    print(_as_grammar(_read_rules(given)).cnf(), end="")
 
 
 @grammar.command()
 @_takes_grammar
 @click.option(
-    "--limit", type=click.IntRange(0), metavar="N", help=f"0 for all.  [default: {_GENERATED}]"
+    "--limit",
+    type=click.IntRange(0),
+    metavar="N",
+    help=f"0 for all.  [default: {_DEFAULT_GENERATED}]",
 )
 @click.option("--max-length", type=click.IntRange(0), default=100, metavar="N", show_default=True)
 @click.option("--sample", is_flag=True, help="Draw sentences by probability.")
@@ -197,9 +221,10 @@ def generate(
     limit: int | None, max_length: int, sample: bool, seed: int | None, **given: Any
 ) -> None:
     """Print the grammar's sentences, shortest first."""
-    written = _read(given)
+    written = _as_grammar(_read_rules(given))
     sentences = written.sample(max_length, seed) if sample else written.generate(max_length)
-    for words in islice(sentences, _GENERATED if limit is None else limit or None):
+    wanted = _DEFAULT_GENERATED if limit is None else limit
+    for words in islice(sentences, wanted or None):  # A limit of 0 asks for all of them.
         print(" ".join(words))
     if limit is None and not sample and next(sentences, None):
         log.info("there are more sentences; --limit sets how many to print")

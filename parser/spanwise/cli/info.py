@@ -1,3 +1,5 @@
+"""`spanwise info`: describe a model and this machine."""
+
 import json
 import platform
 from importlib.metadata import PackageNotFoundError, version
@@ -15,7 +17,7 @@ _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "d
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def info(model: str | None, as_json: bool) -> None:
     """Describe MODEL, or the default one, and the devices and backends at hand."""
-    found = {"model": _model(model), "machine": _machine()}
+    found = {"model": _describe_model(model), "machine": _describe_machine()}
     if as_json:
         print(json.dumps(found, ensure_ascii=False))
         return
@@ -28,40 +30,42 @@ def info(model: str | None, as_json: bool) -> None:
             print(f"  {name:<16}" + f"\n{'':<18}".join(map(str, lines)))
 
 
-def _model(name: str | None) -> dict[str, Any]:
+def _describe_model(name: str | None) -> dict[str, Any]:
     from spanwise.chart.backends import Hardware
-    from spanwise.kinds.loading import find_model, from_parts
+    from spanwise.kinds.loading import find_model, model_from_parts
     from spanwise.parsing.model_file import read_model
 
     path = find_model(name)
     parts = read_model(path)
-    parser = from_parts(parts, str(path), Hardware("cpu"))
-    settings = parser._config.model_dump(exclude_defaults=True)
-    sizes = {key: len(v) for key, v in parts.vocabularies.items() if isinstance(v, list)}
-    sizes |= {
-        f"{k} rules": len(parts.tensors[k]) for k in ("binary", "unary") if k in parts.tensors
-    }
-    if weights := sum(t.size for key, t in parts.tensors.items() if key.startswith("network.")):
-        sizes["parameters"] = weights
+    model = model_from_parts(parts, str(path), Hardware("cpu"))
+    sizes = {key: len(own) for key, own in parts.vocabularies.items() if isinstance(own, list)}
+    for arity in ("binary", "unary"):
+        if arity in parts.tensors:
+            sizes[f"{arity} rules"] = len(parts.tensors[arity])
+    weights = [table for key, table in parts.tensors.items() if key.startswith("network.")]
+    if weights:
+        sizes["parameters"] = sum(table.size for table in weights)
+    settings: dict[str, Any] = {}
+    for table, own in model.config.model_dump(exclude_defaults=True).items():
+        if isinstance(own, dict):
+            settings |= {f"{table}.{key}": value for key, value in own.items()}
+        else:
+            settings[table] = own
     return {
         "file": str(path),
         "megabytes": round(path.stat().st_size / 1e6, 2),
-        "kind": parser._config.model.kind,
-        "options": " ".join(sorted(parser._OPTIONS)),
+        "kind": model.config.model.kind,
+        "options": " ".join(sorted(model.query_options)),
         "size": sizes,
-        "config": {
-            f"{table}.{key}".rstrip("."): value
-            for table, own in settings.items()
-            for key, value in (own if isinstance(own, dict) else {"": own}).items()
-        },
+        "config": settings,
     }
 
 
-def _machine() -> dict[str, Any]:
+def _describe_machine() -> dict[str, Any]:
     import torch
 
     from spanwise.chart.backends import BACKENDS, Hardware, choose_backend
-    from spanwise.support.shipped import shipped
+    from spanwise.support.shipped import shipped_configs, shipped_models
 
     def backends(device: str) -> str:
         working = []
@@ -70,18 +74,19 @@ def _machine() -> dict[str, Any]:
                 working.append(choose_backend(Hardware(device, name), 1).name)
             except SpanwiseError:
                 continue
-        return ", ".join(dict.fromkeys(working))  # "auto" is first, and so its choice is.
+        return ", ".join(dict.fromkeys(working))  # The one that "auto" picks is first.
 
     devices = {"cpu": f"{choose_backend(Hardware('cpu'), 1).workers} thread(s)"}
     devices |= {
         f"cuda:{n}": torch.cuda.get_device_name(n) for n in range(torch.cuda.device_count())
     }
-    devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
+    if torch.backends.mps.is_available():
+        devices["mps"] = "Apple GPU"
     return {
         "versions": {"python": platform.python_version()} | {n: _version(n) for n in _PACKAGES},
         "devices": {key: f"{own}; backends: {backends(key)}" for key, own in devices.items()},
-        "shipped models": " ".join(shipped("models", ".model")),
-        "shipped configs": " ".join(shipped("configs", ".toml")),
+        "shipped models": " ".join(shipped_models()),
+        "shipped configs": " ".join(shipped_configs()),
     }
 
 

@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
-from spanwise.chart.backends import BACKENDS, DEVICES
+from spanwise.chart.backends import BACKENDS, DEVICES, Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import STDIN
+from spanwise.support.files import STDIN, PathLike
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -52,15 +52,20 @@ max_length = click.option(
 
 
 def hardware(command: Command) -> Command:
-    """--device, --backend and --threads."""
+    """Add the options --device, --backend and --threads to a command."""
     threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
     backend = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
     device = click.option("--device", metavar=f"[{'|'.join(DEVICES)}]", default="auto")
     return device(backend(threads(command)))
 
 
+def hardware_of(given: dict[str, Any]) -> Hardware:
+    """Return what the options of `hardware` ask for."""
+    return Hardware(given["device"], given["backend"], given["threads"])
+
+
 def config(command: Command) -> Command:
-    """CONFIG, --train, --dev and --set."""
+    """Add the argument CONFIG and the options --train, --dev and --set to a command."""
     for decorator in (
         click.option("--set", multiple=True, metavar="KEY=VALUE", help="Replaces any key."),
         click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
@@ -73,26 +78,40 @@ def config(command: Command) -> Command:
     return command
 
 
-def take_overrides(given: dict[str, Any]) -> dict[str, Any]:
-    """Remove the options of `config` from `given`, and give them by dotted key."""
+def overrides_of(given: dict[str, Any]) -> dict[str, Any]:
+    """Return what the options of `config` ask for, by dotted key."""
     from spanwise.experiments.config_file import parse_override
 
-    paths = {f"data.{split}": list(given.pop(split)) for split in ("train", "dev")}
-    return dict(map(parse_override, given.pop("set"))) | {k: v for k, v in paths.items() if v}
+    overrides = dict(parse_override(text) for text in given["set"])
+    for split in ("train", "dev"):
+        if given[split]:
+            overrides[f"data.{split}"] = list(given[split])
+    return overrides
 
 
-def read_head_rules(path: str | None) -> dict[str, list[str]]:
+class HeadRulesOption(NamedTuple):
+    """The value of --head-rules."""
+
+    rules: dict[str, list[str]]
+    files: list[PathLike]  # The configs that they were read from.
+
+
+def read_head_rules(path: str | None) -> HeadRulesOption:
+    """Read the head rules of a config. Without a path, there are none."""
     if path is None:
-        return {}
-    from spanwise.experiments.config_file import read_config
+        return HeadRulesOption({}, [])
+    from spanwise.experiments.config_file import read_config_file
 
-    if not (rules := read_config(path).grammar.head_rules):
+    file = read_config_file(path)
+    rules = file.config().grammar.head_rules
+    if not rules:
         raise SpanwiseError(f"{path}: has no [grammar.head_rules] table")
-    return rules
+    return HeadRulesOption(rules, file.files)
 
 
 def announce_typing(file: str, kind: str = "tokens") -> bool:
-    """Whether a person is to type the input. If so, say what is being waited for."""
-    if typing := file == STDIN and sys.stdin.isatty():
+    """Say whether a person will type the input. If so, tell them what is being waited for."""
+    is_typed = file == STDIN and sys.stdin.isatty()
+    if is_typed:
         click.echo(f"Waiting for you to type {_TYPING[kind]}. Ctrl-D ends.", err=True)
-    return typing
+    return is_typed

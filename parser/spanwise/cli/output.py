@@ -1,4 +1,4 @@
-"""Trees and results as the text that commands print."""
+"""Formatting trees, results and chunks as the text that the commands print."""
 
 import json
 import math
@@ -6,47 +6,53 @@ from collections.abc import Sequence
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.trees.dependencies import as_conllu, lexicalize
+from spanwise.text.sentences import OK
+from spanwise.trees.dependencies import as_conllu
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, fold
 
 if TYPE_CHECKING:
+    from spanwise.chunks.iob import Chunked
     from spanwise.parsing.results import Result
 
-TREE_STYLES = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
-_SHOWN_WORDS = 6
+TREE_FORMATS = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
+_SHOWN_WORDS = 6  # In the table of merges, a longer phrase shows only its first and last words.
 
 
 class OutputFormat(NamedTuple):
-    """A value of --format."""
+    """A value of --format, with the head rules that some formats need."""
 
     name: str
     head_rules: dict[str, list[str]]
 
     @property
     def frame(self) -> tuple[str, str]:
-        """What comes before the first tree, and after the last."""
+        """The text before the first tree, and the text after the last."""
         if self.name != "html":
             return "", ""
-        from spanwise.evaluation.pages import CLOSING, opening
+        from spanwise.evaluation.pages import PAGE_CLOSING, page_opening
 
-        return opening("Trees"), CLOSING
+        return page_opening("Trees"), PAGE_CLOSING
 
     def of_result(self, result: "Result") -> str:
+        """Format one sentence's result."""
         if self.name == "json":
             return _as_json(result)
         if not result.tokens:
             return ""
-        listed = result.samples if result.k_best is None else result.k_best
-        trees = [item.tree for item in listed or ()] or [result.tree]
-        text = self.of_trees(trees, "" if result.status == "ok" else result.status)
+        scored_trees = result.samples if result.k_best is None else result.k_best
+        trees = [scored.tree for scored in scored_trees] if scored_trees else [result.tree]
+        text = self.of_trees(trees, "" if result.status == OK else result.status)
         if result.merges:
             text = f"{_merge_table(result)}\n{text}"
-        is_several = listed is not None or result.merges is not None
-        return text + "\n" * (is_several and not text.endswith("\n"))
+        # Where a sentence can take several lines, a blank line ends it.
+        has_several_lines = scored_trees is not None or result.merges is not None
+        if has_several_lines and not text.endswith("\n"):
+            text += "\n"
+        return text
 
     def of_trees(self, trees: Sequence[Tree], note: str = "") -> str:
-        """Those of one sentence."""
+        """Format the trees of one sentence. Only HTML shows the `note`."""
         if self.name == "html":
             from spanwise.evaluation.pages import section
 
@@ -54,16 +60,37 @@ class OutputFormat(NamedTuple):
         return "\n".join(map(self._of_tree, trees))
 
     def _of_tree(self, tree: Tree) -> str:
-        if self.name in ("heads", "conllu"):
-            heads = HeadFinder(self.head_rules)
-            return (
-                as_conllu(tree, heads) if self.name == "conllu" else str(lexicalize(tree, heads)[0])
-            )
-        if self.name == "svg":
-            return tree.svg()
-        if self.name == "bracket":
-            return str(tree)
-        return f"{tree.pretty() if self.name == 'pretty' else tree.latex()}\n"
+        match self.name:
+            case "heads":
+                return str(tree.with_heads(self.head_rules))
+            case "conllu":
+                return as_conllu(tree, HeadFinder(self.head_rules))
+            case "svg":
+                return tree.svg()
+            case "pretty":
+                return f"{tree.pretty()}\n"
+            case "latex":
+                return f"{tree.latex()}\n"
+            case _:
+                return str(tree)
+
+
+def format_chunks(found: "Chunked", name: str) -> str:
+    """Format one sentence's chunks as "json", "columns" or "bracket"."""
+    if name == "json":
+        chunks = [
+            {"label": label, "start": start, "end": end} for label, start, end in found.chunks
+        ]
+        record = found._asdict() | {"chunks": chunks, "iob": found.iob}
+        return json.dumps(record, ensure_ascii=False)
+    if name == "columns":
+        rows = zip(found.tokens, found.tags, found.iob, strict=True)
+        return "".join(f"{token} {tag} {iob_tag}\n" for token, tag, iob_tag in rows)
+    words = [token.replace("[", "-LSB-").replace("]", "-RSB-") for token in found.tokens]
+    for label, start, end in found.chunks:
+        words[start] = f"[{label} {words[start]}"
+        words[end - 1] += "]"
+    return " ".join(words)
 
 
 def _as_json(result: "Result") -> str:
@@ -95,27 +122,39 @@ def _as_json(result: "Result") -> str:
             for (label, start, end), vector in result.vectors.items()
         ]
     record |= {"text": result.text, "offsets": result.offsets}
-    # `json` would recurse, and a tree can be deeper than Python allows.
-    return f'{json.dumps(record, ensure_ascii=False)[:-1]}, "nodes": {_nodes(result)}}}'
+    # The nodes are written by hand, since a tree can be deeper than `json` can recurse.
+    unclosed = json.dumps(record, ensure_ascii=False).removesuffix("}")
+    return f'{unclosed}, "nodes": {_nodes_as_json(result)}}}'
 
 
-def _nodes(result: "Result") -> str:
-    offsets, places = result.offsets or [], count()
+class _JsonNode(NamedTuple):
+    text: str
+    start: int
+    end: int
 
-    def word(text: str) -> tuple[str, int, int]:
-        return json.dumps(text, ensure_ascii=False), (place := next(places)), place + 1
 
-    def node(tree: Tree, below: list[tuple[str, int, int]]) -> tuple[str, int, int]:
-        start, end, inner = below[0][1], below[-1][2], ", ".join(text for text, _, _ in below)
-        return (
-            f'{{"label": {json.dumps(tree.label, ensure_ascii=False)}, "start": {start}, '
+def _nodes_as_json(result: "Result") -> str:
+    if not result.tokens:
+        return "null"
+    offsets = result.offsets or []
+    positions = count()
+
+    def write_word(word: str) -> _JsonNode:
+        position = next(positions)
+        return _JsonNode(json.dumps(word, ensure_ascii=False), position, position + 1)
+
+    def write_node(node: Tree, children: list[_JsonNode]) -> _JsonNode:
+        start, end = children[0].start, children[-1].end
+        inner = ", ".join(child.text for child in children)
+        content = f'"word": {inner}' if node.is_tag else f'"children": [{inner}]'
+        text = (
+            f'{{"label": {json.dumps(node.label, ensure_ascii=False)}, "start": {start}, '
             f'"end": {end}, "char_start": {offsets[start][0]}, "char_end": {offsets[end - 1][1]}, '
-            + (f'"word": {inner}}}' if tree.is_tag else f'"children": [{inner}]}}'),
-            start,
-            end,
+            f"{content}}}"
         )
+        return _JsonNode(text, start, end)
 
-    return fold(result.tree, node, word)[0] if result.tokens else "null"
+    return fold(result.tree, write_node, write_word).text
 
 
 def _merge_table(result: "Result") -> str:

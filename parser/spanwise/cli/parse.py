@@ -1,3 +1,5 @@
+"""`spanwise parse`: print a tree for each sentence of a file."""
+
 import logging
 import re
 import sys
@@ -8,22 +10,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import TREE_STYLES, OutputFormat
+from spanwise.cli.output import TREE_FORMATS, OutputFormat
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import name_of
 from spanwise.text.sentences import CheckedSentence, SentenceError, Span
 
 if TYPE_CHECKING:
-    from spanwise.parsing.parser import Parser
+    from spanwise.parsing.model import Model
     from spanwise.parsing.results import Query
 
 log = logging.getLogger(__name__)
 
-_HARDWARE = ("device", "backend", "threads")
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
-_QUERY = ("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals")
-_QUERY_OF_RECURSIVE = ("beam_width", "trace", "vectors")
 
 
 def _span(text: str) -> Span:
@@ -39,7 +38,7 @@ def _span(text: str) -> Span:
 @click.option(
     "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
 )
-@click.option("--format", "name", type=click.Choice([*TREE_STYLES, "json"]), default="bracket")
+@click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @options.head_rules
 @options.exact
@@ -79,32 +78,36 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
     from tqdm import tqdm
 
     from spanwise.chart.backends import Hardware
-    from spanwise.experiments.resumable import write_resumably
-    from spanwise.experiments.run import FallbackCounter
-    from spanwise.kinds.loading import load
+    from spanwise.experiments.resumable import ResumableOutput
+    from spanwise.experiments.scoring import FallbackCounter
+    from spanwise.kinds.loading import find_model, load_model
     from spanwise.parsing.model_file import model_bytes
+    from spanwise.parsing.results import Query
 
-    asked = {key: given[key] for key in (*_QUERY, *_QUERY_OF_RECURSIVE)}
-    beside_trees = any(asked[key] for key in ("probabilities", "marginals", "vectors"))
-    if name != "json" and (beside_trees or (asked["k_best"] and asked["samples"])):
-        raise click.UsageError("only JSON holds more than one list of trees; add --format json")
-    if asked["trace"] and name not in ("bracket", "json"):
-        raise click.UsageError("--trace goes with --format bracket or json")
-    hardware, scheduler = {key: given[key] for key in _HARDWARE}, given["scheduler"]
-    here = {"device": "cpu"} if scheduler else hardware
-    parser = load(given["model"], max_length=given["max_length"], **here)
-    query, tally = parser._query(asked), FallbackCounter()
-    rules = options.read_head_rules(given["head_rules"]) or parser._config.grammar.head_rules
-    style, typing = OutputFormat(name, rules), options.announce_typing(file, kind)
-    work = partial(_rendered, query=query, style=style)
+    _check_format(name, given)
+    head_rules = options.read_head_rules(given["head_rules"])
+    inputs = [file, find_model(given["model"]), *head_rules.files]
+    output = ResumableOutput(out, inputs) if out else None
+    hardware = options.hardware_of(given)
+    scheduler = given["scheduler"]
+    # With a cluster, this process only tokenizes, and needs no GPU.
+    model = load_model(
+        given["model"], Hardware("cpu") if scheduler else hardware, given["max_length"]
+    )
+    query = model.check_query({key: given[key] for key in Query.model_fields})
+    output_format = OutputFormat(name, head_rules.rules or model.config.grammar.head_rules)
+    is_typed = options.announce_typing(file, kind)
+    fallbacks = FallbackCounter()
+    work = partial(_parse_and_format, query=query, output_format=output_format)
 
     def windows() -> Iterator[list[CheckedSentence]]:
         done = 0
-        for group in read_sentences(file, kind, given["encoding"], parser._config.text, typing):
-            limited = (
-                s._replace(required=given["require"], forbidden=given["forbid"]) for s in group
+        for group in read_sentences(file, kind, given["encoding"], model.config.text, is_typed):
+            constrained = (
+                sentence._replace(required=given["require"], forbidden=given["forbid"])
+                for sentence in group
             )
-            for window in parser._windows(limited, query, done):
+            for window in model.split_into_windows(constrained, query, done):
                 done += len(window)
                 yield window
 
@@ -112,37 +115,51 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
         if scheduler:
             from spanwise.experiments.cluster import in_order
 
-            pieces = in_order(scheduler, parser._parts(), Hardware(**hardware), work, waiting)
+            pieces = in_order(scheduler, model.to_parts(), hardware, work, waiting)
         else:
-            pieces = (work(parser, window) for window in waiting)
-        quiet = True if typing or (sys.stdout.isatty() and not out) else None
-        with tqdm(unit=" sentences", leave=False, disable=quiet) as bar:
-            for text, first, statuses in pieces:
-                tally.add(statuses, first)
+            pieces = (work(model, window) for window in waiting)
+        # A progress bar would get in the way of typing, and of trees printed to the terminal.
+        hides_bar = is_typed or (sys.stdout.isatty() and not out)
+        with tqdm(unit=" sentences", leave=False, disable=True if hides_bar else None) as bar:
+            for text, first_index, statuses in pieces:
+                fallbacks.add(statuses, first_index)
                 bar.update(len(statuses))
                 yield text
 
     try:
-        if out:
-            job = model_bytes(parser._parts()) + ascii([query, style]).encode()
-            write_resumably(out, job, windows(), texts, style.frame)
+        if output:
+            settings = model_bytes(model.to_parts()) + ascii([query, output_format]).encode()
+            output.write(settings, windows(), texts, output_format.frame)
         else:
-            print(style.frame[0], end="")
+            opening, closing = output_format.frame
+            print(opening, end="")
             for text in texts(windows()):
                 print(text, end="", flush=True)
-            print(style.frame[1], end="")
+            print(closing, end="")
     except SentenceError as error:
         place = f" sentence {error.index + 1}" if kind == "text" else error.index + 1
         raise SpanwiseError(f"{name_of(file)}:{place}: {error.cause}") from None
-    tally.report()
-    if name == "svg" and tally.sentences > 1:
+    fallbacks.report()
+    if name == "svg" and fallbacks.sentences > 1:
         log.warning("each line is an SVG file of its own; --format html gives one page")
 
 
-def _rendered(
-    parser: "Parser", window: list[CheckedSentence], query: "Query", style: OutputFormat
+def _check_format(name: str, given: dict[str, Any]) -> None:
+    """Refuse options whose answers this format has no place for."""
+    if name != "json":
+        for option in ("probabilities", "marginals", "vectors"):
+            if given[option]:
+                raise click.UsageError(f"--{option} needs JSON output; add --format json")
+        if given["k_best"] and given["samples"]:
+            raise click.UsageError("only JSON holds more than one list of trees; add --format json")
+    if given["trace"] and name not in ("bracket", "json"):
+        raise click.UsageError("--trace goes with --format bracket or json")
+
+
+def _parse_and_format(
+    model: "Model", window: list[CheckedSentence], query: "Query", output_format: OutputFormat
 ) -> tuple[str, int, list[str]]:
-    """A window's output, the number of its first sentence, and the statuses."""
-    results = list(parser._answer(window, query))
-    text = "".join(f"{style.of_result(result)}\n" for result in results)
+    """Return a window's output, the index of its first sentence, and the sentences' statuses."""
+    results = list(model.parse_window(window, query))
+    text = "".join(f"{output_format.of_result(result)}\n" for result in results)
     return text, window[0].number, [result.status for result in results]

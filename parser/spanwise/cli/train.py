@@ -1,3 +1,5 @@
+"""`spanwise train`: train a model from a config."""
+
 import json
 import logging
 from pathlib import Path
@@ -5,8 +7,8 @@ from typing import Any
 
 import click
 
-from spanwise.chart.backends import Hardware
 from spanwise.cli import options
+from spanwise.support.output import OutputFile
 
 log = logging.getLogger(__name__)
 
@@ -25,34 +27,39 @@ def train(config_path: str, out: str | None, run: Path | None, **given: Any) -> 
     MODEL.checkpoint while it trains, and the same command resumes from it.
     """
     from spanwise.experiments import records
-    from spanwise.experiments.run import read_dev, read_run_config, score_dev, train_parser
-    from spanwise.support.files import check_writable, replace_file
+    from spanwise.experiments.config_file import read_config_file
+    from spanwise.experiments.run import inputs_of_run, read_dev, train_model
+    from spanwise.experiments.scoring import score_dev
+    from spanwise.kinds.loading import kind_of
+    from spanwise.parsing.model_file import model_bytes
 
-    config, hardware = (
-        read_run_config(config_path, options.take_overrides(given)),
-        Hardware(**given),
-    )
-    model = out or str(run / records.MODEL if run else f"{Path(config_path).stem}.model")
-    check_writable(model)
-    if run:
-        check_writable(run / records.METRICS)
-    # A device or a pipe has no place beside it for a checkpoint.
-    is_file = Path(model).is_file() or not Path(model).exists()
-    checkpoint = Path(f"{model}.checkpoint") if is_file and config.model.is_neural else None
-    if run:
+    overrides = options.overrides_of(given)
+    file = read_config_file(config_path)
+    config = file.run_config(overrides)
+    hardware = options.hardware_of(given)
+
+    inputs = inputs_of_run(file, config)
+    default_path = run / records.MODEL if run else f"{Path(config_path).stem}.model"
+    model_file = OutputFile(out or default_path, inputs)
+    run_folder = records.RunFolder(run, inputs) if run else None
+    checkpoint = None
+    if kind_of(config).is_neural and not model_file.is_stream:
+        checkpoint = OutputFile(f"{model_file.name}.checkpoint", inputs)
+
+    if run_folder:
         record = records.recorded_run(config, hardware, checkpoint)
-        record.save(run)
+        run_folder.save(record)
         if out:
-            replace_file(out, record.files[records.MODEL])
-        scores = json.loads(record.files[records.METRICS])["dev"]
+            model_file.write(record[records.MODEL])
+        scores = json.loads(record[records.METRICS])["dev"]
     else:
         gold = read_dev(config)
-        parser = train_parser(config, gold, hardware, checkpoint)
-        parser.save(model)
-        scores = score_dev(parser, gold)[0] if gold else None
+        model = train_model(config, gold, hardware, checkpoint)
+        model_file.write(model_bytes(model.to_parts()))
+        scores = score_dev(model, gold)[0] if gold else None
     if checkpoint:
-        checkpoint.unlink(missing_ok=True)
-    log.info("saved %s", model)
+        checkpoint.remove()
+    log.info("saved %s", model_file.name)
     if not scores:
         log.warning("there is no dev set to score; give one with --dev")
         return

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from spanwise.evaluation.params import Params
-from spanwise.trees.clean import base_label
+from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Tree, escape
 
 Bracket = tuple[str, int, int]
@@ -16,7 +16,7 @@ Bracket = tuple[str, int, int]
 
 @dataclass
 class Comparison:
-    """One sentence's counts. The counters are by label."""
+    """The counts for one sentence. The counters count brackets by label."""
 
     length: int
     gold: Counter[str] = field(default_factory=Counter)
@@ -29,7 +29,7 @@ class Comparison:
 
 
 def canonical(text: str, equal: Sequence[tuple[str, str]]) -> str:
-    """One name for all the labels or words that `equal` joins."""
+    """Map all the labels or words that the pairs in `equal` connect to one of them."""
     for first, second in equal:
         if text == second:
             return canonical(first, [pair for pair in equal if pair[1] != second])
@@ -37,7 +37,7 @@ def canonical(text: str, equal: Sequence[tuple[str, str]]) -> str:
 
 
 def first_difference(gold: Sequence[str], predicted: Sequence[str], params: Params) -> int | None:
-    """The first position at which two word lists differ, if any."""
+    """Return the first position at which two lists of words differ, or None if they agree."""
     for position, pair in enumerate(zip(gold, predicted, strict=False)):
         if pair[0] != pair[1]:
             first, second = (canonical(escape(word), params.equal_words) for word in pair)
@@ -47,18 +47,19 @@ def first_difference(gold: Sequence[str], predicted: Sequence[str], params: Para
 
 
 def kept_words(tree: Tree, params: Params) -> list[bool]:
-    """For each word, whether its tag leaves it in the scoring."""
+    """Say for each word whether it is scored, which depends on its tag."""
     return [tag not in params.deleted for tag in tree.tags()]
 
 
 def sentence_length(tree: Tree, params: Params) -> int:
+    """Count a sentence's words as EVALB does for its length cutoff."""
     return sum(tag not in params.uncounted for tag in tree.tags())
 
 
 def compare(
     gold: Tree, predicted: Tree, gold_kept: list[bool], predicted_kept: list[bool], params: Params
 ) -> Comparison:
-    """Count matches over the words that each tree keeps."""
+    """Count the brackets and tags that two trees share, over the words that each keeps."""
     gold_brackets = scored_brackets(gold, gold_kept, params).values()
     predicted_brackets = scored_brackets(predicted, predicted_kept, params).values()
     matched = Counter(gold_brackets) & Counter(predicted_brackets)
@@ -79,14 +80,15 @@ def compare(
 
 
 def scored_brackets(tree: Tree, kept: list[bool], params: Params) -> dict[int, Bracket]:
-    """By their places in `tree.spans()`."""
-    position = list(accumulate(kept, initial=0))
-    return {
-        place: (canonical(base, params.equal_labels) if params.labeled else "", *span)
-        for place, (label, start, end) in enumerate(tree.spans())
-        if (base := base_label(label)) not in params.deleted
-        and (span := (position[start], position[end]))[0] < span[1]
-    }
+    """Return the brackets that count, keyed by their positions in `tree.spans()`."""
+    kept_before = list(accumulate(kept, initial=0))
+    brackets = {}
+    for position, (label, start, end) in enumerate(tree.spans()):
+        base = base_label(label)
+        if base not in params.deleted and kept_before[start] < kept_before[end]:
+            name = canonical(base, params.equal_labels) if params.labeled else ""
+            brackets[position] = (name, kept_before[start], kept_before[end])
+    return brackets
 
 
 def _tags(tree: Tree, kept: list[bool], params: Params) -> list[str]:
@@ -95,7 +97,7 @@ def _tags(tree: Tree, kept: list[bool], params: Params) -> list[str]:
 
 
 def _count_crossing(gold: list[tuple[int, int]], predicted: list[tuple[int, int]]) -> int:
-    """How many predicted spans overlap a gold span without either holding the other."""
+    """Count the predicted spans that overlap a gold span, where neither contains the other."""
     suspects = set(predicted) - set(gold)
     if not (gold and suspects):
         return 0

@@ -1,4 +1,4 @@
-"""EVALB's way of scoring, and its report."""
+"""Scoring exactly as the program EVALB does, and printing its report."""
 
 import logging
 from collections.abc import Sequence
@@ -15,18 +15,19 @@ from spanwise.evaluation.compare import (
 from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_beta, check_counts
 from spanwise.evaluation.scores import Metrics, percent, summarize, totals
-from spanwise.trees.brackets import ROOT_LABELS, LocatedTree
+from spanwise.trees.brackets import LocatedTree
+from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
 
-VALID, ERROR, SKIPPED = 0, 1, 2
+VALID, ERROR, SKIPPED = 0, 1, 2  # The status that EVALB gives a sentence.
 
-_RULE = "=" * 76
+_DIVIDER = "=" * 76
 _HEADER = (
     "  Sent.                        Matched  Bracket   Cross        Correct Tag",
     " ID  Len.  Stat. Recal  Prec.  Bracket gold test Bracket Words  Tags Accracy",
-    _RULE,
+    _DIVIDER,
 )
 _SUMMARY = {
     "Bracketing Recall": "recall",
@@ -41,6 +42,8 @@ _SUMMARY = {
 
 
 class Row(NamedTuple):
+    """One sentence's line of the report."""
+
     status: int
     counts: Comparison
 
@@ -48,7 +51,11 @@ class Row(NamedTuple):
 def evalb_rows(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> list[Row]:
-    """Compare trees as written. Each loses words by its own tags, and a mismatch is dropped."""
+    """Compare trees as they are written.
+
+    Each tree's own tags decide which of its words are deleted. If the remaining words differ, the
+    sentence is left out of the totals.
+    """
     check_counts(gold, predicted, params)
     rows = [_row(a.tree, b.tree, params) for a, b in zip(gold, predicted, strict=True)]
     dropped = [index for index, row in enumerate(rows) if row.status != VALID]
@@ -74,17 +81,18 @@ def evalb_rows(
 
 
 def _row(gold: Tree, predicted: Tree, params: Params) -> Row:
-    kept = [kept_words(gold, params), kept_words(predicted, params)]
-    nothing = Comparison(sentence_length(gold, params))
-    if not any(kept[1]):
-        return Row(SKIPPED, nothing)
-    if params.quote_tags and sum(kept[0]) != sum(kept[1]):
-        _restore_quotes((gold, predicted), kept, params)
-    gold_words = list(compress(gold.leaves(), kept[0]))
-    predicted_words = list(compress(predicted.leaves(), kept[1]))
+    gold_kept = kept_words(gold, params)
+    predicted_kept = kept_words(predicted, params)
+    no_counts = Comparison(sentence_length(gold, params))
+    if not any(predicted_kept):
+        return Row(SKIPPED, no_counts)
+    if params.quote_tags and sum(gold_kept) != sum(predicted_kept):
+        _restore_quotes((gold, predicted), [gold_kept, predicted_kept], params)
+    gold_words = list(compress(gold.leaves(), gold_kept))
+    predicted_words = list(compress(predicted.leaves(), predicted_kept))
     if first_difference(gold_words, predicted_words, params) is not None:
-        return Row(ERROR, nothing)
-    return Row(VALID, compare(gold, predicted, kept[0], kept[1], params))
+        return Row(ERROR, no_counts)
+    return Row(VALID, compare(gold, predicted, gold_kept, predicted_kept, params))
 
 
 def _restore_quotes(trees: tuple[Tree, Tree], kept: list[list[bool]], params: Params) -> None:
@@ -103,7 +111,7 @@ def _restore_quotes(trees: tuple[Tree, Tree], kept: list[list[bool]], params: Pa
 
 
 def evalb_scores(rows: Sequence[Row], params: Params, beta: float = 1.0) -> Metrics:
-    """The scores of the valid sentences, with the counts of the others."""
+    """Total the valid sentences, and count the others."""
     check_beta(beta)
     return {
         **summarize(_valid(rows), params.cutoff_length, beta),
@@ -113,18 +121,22 @@ def evalb_scores(rows: Sequence[Row], params: Params, beta: float = 1.0) -> Metr
 
 
 def evalb_report(rows: Sequence[Row], params: Params) -> str:
-    """The text that EVALB prints."""
+    """Write the report that EVALB prints."""
     lines = list(_HEADER)
-    for number, (status, one) in enumerate(rows, 1):
-        matched, gold, predicted = one.matched.total(), one.gold.total(), one.predicted.total()
+    for number, (status, counts) in enumerate(rows, 1):
+        matched = counts.matched.total()
+        gold = counts.gold.total()
+        predicted = counts.predicted.total()
         lines.append(
-            f"{number:4d}  {one.length:3d}    {status}  "
+            f"{number:4d}  {counts.length:3d}    {status}  "
             f"{percent(matched, gold):6.2f} {percent(matched, predicted):6.2f}   "
-            f"{matched:3d}    {gold:3d}  {predicted:3d}    {one.crossing:3d}   "
-            f"{one.words:4d}  {one.correct_tags:4d}   {percent(one.correct_tags, one.words):6.2f}"
+            f"{matched:3d}    {gold:3d}  {predicted:3d}    {counts.crossing:3d}   "
+            f"{counts.words:4d}  {counts.correct_tags:4d}   "
+            f"{percent(counts.correct_tags, counts.words):6.2f}"
         )
     valid = _valid(rows)
-    total, footer = totals(valid), ""
+    total = totals(valid)
+    footer = ""
     if total["gold"] and total["predicted"]:
         footer = (
             f"{'':16}{total['recall']:6.2f} {total['precision']:6.2f} {total['matched']:6d} "
@@ -135,7 +147,7 @@ def evalb_report(rows: Sequence[Row], params: Params) -> str:
         f"{total['tagging_accuracy']:6.2f}"
     )
     short = [row for row in rows if row.counts.length <= params.cutoff_length]
-    lines += [_RULE, footer, "=== Summary ==="]
+    lines += [_DIVIDER, footer, "=== Summary ==="]
     lines += _summary("All", rows) + _summary(f"len<={params.cutoff_length}", short)
     return "\n".join(lines)
 

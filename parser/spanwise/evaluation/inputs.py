@@ -12,7 +12,7 @@ from spanwise.trees.treebank import cleaned, read_raw
 def read_cleaned(
     gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
 ) -> tuple[list[LocatedTree], list[LocatedTree]]:
-    """Gold trees with no words are left out, with their predictions if they have any."""
+    """Read and clean both files. A gold tree with no words is left out, with its prediction."""
     options = Cleaning()
     raw = list(read_raw([gold_path], encoding, skip_broken))
     gold = list(cleaned(raw, options))
@@ -29,6 +29,7 @@ def read_cleaned(
 def read_as_written(
     gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
 ) -> tuple[list[LocatedTree], list[LocatedTree]]:
+    """Read both files without cleaning them, as EVALB does."""
     gold = list(read_raw([gold_path], encoding, skip_broken))
     predicted = list(read_raw([predicted_path], encoding))
     return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
@@ -37,7 +38,10 @@ def read_as_written(
 def _with_blank_lines(
     predicted: list[LocatedTree], wanted: int, path: PathLike, encoding: str | None
 ) -> list[LocatedTree]:
-    """In a file of one line a sentence, a blank line is a failed parse, as EVALB has it."""
+    """Add an empty tree for each blank line, if the file has one line for each sentence.
+
+    As in EVALB, such a line stands for a failed parse.
+    """
     if not predicted or len(predicted) >= wanted or not Path(path).is_file():
         return predicted
     by_line = {located.line: located for located in predicted}

@@ -1,4 +1,4 @@
-"""Self-contained HTML: a page of trees, and an evaluation's report. Neither has a script."""
+"""Self-contained HTML pages with no scripts: a page of trees, and the report of an evaluation."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,13 +23,15 @@ figure { margin: 0; overflow-x: auto; min-width: 0 } .pair { display: flex; gap:
 label:has(:checked) + .pair { display: block } label:has(:checked) + .pair svg { max-width: none }
 .tables { display: flex; flex-wrap: wrap; gap: 0 4em; align-items: start }
 """
-CLOSING = "</body>\n</html>\n"
+PAGE_CLOSING = "</body>\n</html>\n"
 _ZOOM = '<label><input type="checkbox"> Full size</label>'
-_WORST, _LENGTH_STEP = 20, 10
+_WORST_SHOWN = 20  # Sentences.
+_LENGTH_STEP = 10  # The words in each band of the table by length.
 _COLUMNS = ("gold", "predicted", "precision", "recall", "f1")
 
 
-def opening(title: str) -> str:
+def page_opening(title: str) -> str:
+    """Write the start of a page, up to and including the opening of its body."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width">\n'
@@ -38,7 +40,7 @@ def opening(title: str) -> str:
 
 
 def section(trees: Sequence[Tree], note: str = "") -> str:
-    """One sentence and its trees."""
+    """Write the part of a page that shows one sentence and its trees."""
     figures = "".join(f"<figure>{as_svg(tree)}</figure>" for tree in trees)
     return f"<section>{_sentence(trees[0], note)}{figures}</section>"
 
@@ -49,6 +51,8 @@ def report(
     counts: list[Comparison],
     params: Params,
 ) -> str:
+    """Write a page with scores by length and by label, and the trees with the most errors."""
+
     def band(sentence: Comparison) -> int:
         return max(sentence.length - 1, 0) // _LENGTH_STEP * _LENGTH_STEP
 
@@ -58,12 +62,11 @@ def report(
         for first, group in groupby(sorted(counts, key=band), band)
     }
     errors = [c.gold.total() + c.predicted.total() - 2 * c.matched.total() for c in counts]
-    worst = sorted((n for n, wrong in enumerate(errors) if wrong), key=lambda n: -errors[n])[
-        :_WORST
-    ]
+    with_errors = [number for number, count in enumerate(errors) if count]
+    worst = sorted(with_errors, key=lambda number: -errors[number])[:_WORST_SHOWN]
     title = f"Labeled F1 {scores['f1']:.2f} on {len(gold):,} sentences"
     parts = [
-        f"{opening(title)}<h1>{title}</h1>",
+        f"{page_opening(title)}<h1>{title}</h1>",
         f"<p>Precision {scores['precision']:.2f}, recall {scores['recall']:.2f}.</p>",
         f'<div class="tables">{_table("Words", "length", by_length)}',
         f"{_table('Label', 'label', scores['by_label'])}</div>",
@@ -81,7 +84,7 @@ def report(
         )
         pair = f'<div class="pair">{figures}</div>'
         parts.append(f"<section>{_sentence(trees[0], note)}{_ZOOM}{pair}</section>")
-    return "\n".join([*parts, CLOSING])
+    return "\n".join([*parts, PAGE_CLOSING])
 
 
 def _sentence(tree: Tree, note: str) -> str:
@@ -95,15 +98,17 @@ def _table(heading: str, by: str, rows: dict[str, Metrics]) -> str:
 
 
 def _unmatched(trees: tuple[Tree, Tree], params: Params) -> list[set[int]]:
-    """For each tree, the places in `subtrees()` of the brackets that the other lacks."""
+    """For each tree, find the positions in `subtrees()` of the brackets that the other lacks."""
     kept = kept_words(trees[0], params)
-    brackets, found = [scored_brackets(tree, kept, params) for tree in trees], []
-    for tree, own, other in zip(trees, brackets, brackets[::-1], strict=True):
-        phrases = [place for place, node in enumerate(tree.subtrees()) if not node.is_tag]
-        spare, wrong = Counter(other.values()), set()
+    brackets = [scored_brackets(tree, kept, params) for tree in trees]
+    found = []
+    for tree, own, other in zip(trees, brackets, reversed(brackets), strict=True):
+        phrases = [position for position, node in enumerate(tree.subtrees()) if not node.is_tag]
+        unused = Counter(other.values())
+        unmatched = set()
         for number, bracket in own.items():
-            spare[bracket] -= 1
-            if spare[bracket] < 0:
-                wrong.add(phrases[number])
-        found.append(wrong)
+            unused[bracket] -= 1
+            if unused[bracket] < 0:
+                unmatched.add(phrases[number])
+        found.append(unmatched)
     return found

@@ -1,4 +1,4 @@
-"""What counts as a bracket: EVALB's parameters and their .prm files."""
+"""EVALB's parameters, which say what counts as a bracket, and the .prm files that hold them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ class Params:
     labeled: bool = True
     cutoff_length: int = 40
     max_errors: int = 10
-    deleted: frozenset[str] = frozenset()
+    deleted: frozenset[str] = frozenset()  # Labels that are not scored, and tags whose words go.
     uncounted: frozenset[str] = frozenset()  # Tags that add nothing to a sentence's length.
     quote_tags: frozenset[str] = frozenset()
     equal_labels: tuple[tuple[str, str], ...] = ()

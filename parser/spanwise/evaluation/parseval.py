@@ -1,4 +1,4 @@
-"""The default scoring: every sentence counts, and gold tags say what is punctuation."""
+"""The default PARSEVAL scoring. Every sentence counts, and gold tags say what is punctuation."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,23 @@ def evaluate(
     beta: float = 1.0,
     prm: PathLike | None = None,
 ) -> Metrics:
-    """Score predicted trees against gold ones. The result is what `evaluate --json` prints."""
+    """Score predicted trees against gold trees, with labeled precision, recall and F1.
+
+    Args:
+        gold: The correct trees.
+        predicted: A tree over the same words for each gold tree, in the same order.
+        beta: The weight of recall against precision in "f_beta".
+        prm: A file of EVALB parameters. By default they are those of Collins.
+
+    Returns:
+        The dict that `spanwise evaluate --json` prints. Its keys include "precision", "recall" and
+        "f1", which are percentages, and "by_label".
+
+    Example:
+        >>> gold = list(spanwise.read_trees("data/sample/dev.mrg"))
+        >>> spanwise.evaluate(gold, gold)["f1"]
+        100.0
+    """
 
     def locate(trees: Iterable[Tree], name: str) -> list[LocatedTree]:
         return [LocatedTree(with_root(tree), name, number) for number, tree in enumerate(trees, 1)]
@@ -32,7 +48,7 @@ def evaluate(
 def score(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params, beta: float = 1.0
 ) -> Metrics:
-    """Score cleaned trees. A predicted tree with no words is a failed parse, and finds nothing."""
+    """Score cleaned trees. A predicted tree with no words is a failed parse, with no brackets."""
     check_beta(beta)
     return summarize(compare_all(gold, predicted, params), params.cutoff_length, beta)
 
@@ -40,6 +56,7 @@ def score(
 def compare_all(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> list[Comparison]:
+    """Compare each predicted tree with its gold tree, once their words are known to agree."""
     check_aligned(gold, predicted, params)
     sentences = []
     for expected, found in zip(gold, predicted, strict=True):
@@ -49,6 +66,7 @@ def compare_all(
 
 
 def check_beta(beta: float) -> None:
+    """Refuse a weight for F-beta that is not a positive number."""
     if not 0 < beta < math.inf:
         raise SpanwiseError(f"beta should be a number above 0, not {beta}")
 
@@ -56,6 +74,7 @@ def check_beta(beta: float) -> None:
 def check_aligned(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> None:
+    """Refuse predicted trees whose number or words differ from those of the gold trees."""
     check_counts(gold, predicted, params)
     if mismatch := _first_mismatch(gold, predicted, params):
         raise SpanwiseError(f"{len(gold)} gold and {len(predicted)} predicted trees; {mismatch}")
@@ -64,7 +83,7 @@ def check_aligned(
 def check_counts(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> None:
-    """Refuse to score nothing, or a subset."""
+    """Refuse to score no trees at all, or different numbers of gold and predicted trees."""
     if not gold and not predicted:
         raise SpanwiseError("nothing to score: there are no gold trees and no predicted trees")
     if len(gold) != len(predicted):
@@ -79,6 +98,7 @@ def check_counts(
 def _first_mismatch(
     gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], params: Params
 ) -> str:
+    """Describe the first word at which the two lists differ. Return "" if there is none."""
     for number, pair in enumerate(zip(gold, predicted, strict=False), 1):
         words = [located.tree.leaves() for located in pair]
         position = first_difference(words[0], words[1], params) if words[1] else None

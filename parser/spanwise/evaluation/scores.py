@@ -1,4 +1,4 @@
-"""Totals over sentences. Every rate is in percent."""
+"""Totals over many sentences. Every rate is a percentage."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,10 +12,12 @@ Metrics = dict[str, Any]
 
 
 def percent(part: float, whole: float) -> float:
+    """Return `part` as a percentage of `whole`, or 0 if `whole` is 0."""
     return 100.0 * part / whole if whole else 0.0
 
 
 def bracket_scores(matched: int, gold: int, predicted: int, beta: float) -> Metrics:
+    """Compute precision, recall and F-scores from three counts of brackets."""
     return {
         "precision": percent(matched, predicted),
         "recall": percent(matched, gold),
@@ -28,17 +30,19 @@ def bracket_scores(matched: int, gold: int, predicted: int, beta: float) -> Metr
 
 
 def totals(sentences: Sequence[Comparison], beta: float = 1.0) -> Metrics:
-    """The scores of one set of sentences."""
+    """Compute every measure for one set of sentences."""
     counts = [(s.matched.total(), s.gold.total(), s.predicted.total()) for s in sentences]
     matched, gold, predicted = (sum(row[column] for row in counts) for column in range(3))
     unlabeled = sum(s.matched_unlabeled for s in sentences)
     crossing = [s.crossing for s in sentences]
-    words, correct = sum(s.words for s in sentences), sum(s.correct_tags for s in sentences)
+    words = sum(s.words for s in sentences)
+    correct = sum(s.correct_tags for s in sentences)
+    exact_matches = sum(both == wanted == found for both, wanted, found in counts)
     return {
         "sentences": len(sentences),
         **bracket_scores(matched, gold, predicted, beta),
         "unlabeled": bracket_scores(unlabeled, gold, predicted, beta),
-        "exact_match": percent(sum(len(set(row)) == 1 for row in counts), len(counts)),
+        "exact_match": percent(exact_matches, len(counts)),
         "average_crossing": sum(crossing) / max(len(crossing), 1),
         "no_crossing": percent(crossing.count(0), len(crossing)),
         "two_or_less_crossing": percent(sum(count <= 2 for count in crossing), len(crossing)),
@@ -47,7 +51,7 @@ def totals(sentences: Sequence[Comparison], beta: float = 1.0) -> Metrics:
 
 
 def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float = 1.0) -> Metrics:
-    """The scores of all sentences, with those of the short ones and of each label inside."""
+    """Compute the totals of all sentences, of the short sentences, and of each label."""
     matched, gold, predicted = Counter[str](), Counter[str](), Counter[str]()
     for sentence in sentences:
         matched.update(sentence.matched)
@@ -65,7 +69,7 @@ def summarize(sentences: Sequence[Comparison], cutoff_length: int, beta: float =
 def label_scores(
     matched: Counter[str], gold: Counter[str], predicted: Counter[str], beta: float
 ) -> dict[str, Metrics]:
-    """The commonest gold label comes first."""
+    """Score each label by itself. The label that is most common in the gold trees is first."""
     return {
         label: bracket_scores(matched[label], gold[label], predicted[label], beta)
         for label in sorted(gold | predicted, key=lambda label: (-gold[label], label))
@@ -73,7 +77,7 @@ def label_scores(
 
 
 def format_scores(scores: Metrics) -> str:
-    """Two tables: the totals, then the labels."""
+    """Write the result of `summarize` as two tables: the totals, and then the labels."""
     columns = [scores, scores["short"]]
     rates = {"precision": "precision", "recall": "recall", "f1": "F1"}
     if scores["beta"] != 1:

@@ -1,1 +1,1 @@
-"""Configs, and the runs that they describe."""
+"""Config files, and the training runs, sweeps and long parses that use them."""

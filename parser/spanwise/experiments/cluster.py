@@ -1,4 +1,4 @@
-"""Work on a Dask cluster. The scheduler runs again whatever a lost worker held."""
+"""Running work on a Dask cluster. The scheduler repeats the tasks of any worker that is lost."""
 
 import logging
 import uuid
@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.kinds.loading import from_parts
+from spanwise.kinds.loading import model_from_parts
+from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.parser import Parser
 
 try:
     import distributed
@@ -26,38 +26,52 @@ Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 _CONNECT_SECONDS = 10
-_loading, _training = Lock(), Lock()
+_TASKS_AHEAD_PER_THREAD = 2
+_loading = Lock()
+_training = Lock()
 
 
-class _Model(distributed.WorkerPlugin):  # type: ignore[misc]
-    """The scheduler gives one to each worker, and to any that joins later."""
+class _ModelPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Carries a model to each worker, including those that join later."""
 
     def __init__(self, parts: ModelParts, hardware: Hardware) -> None:
-        self._parts, self._hardware = parts, hardware
-        self._parser: Parser | None = None
+        self._parts = parts
+        self._hardware = hardware
+        self._model: Model | None = None
 
-    def parser(self) -> Parser:
-        """Loaded once, and on the worker, so that "auto" finds that machine's GPU."""
+    def model(self) -> Model:
+        """Load the model on first use. That is on the worker, so "auto" finds its GPU."""
         with _loading:
-            self._parser = self._parser or from_parts(self._parts, "the model", self._hardware)
-            return self._parser
+            self._model = self._model or model_from_parts(self._parts, "the model", self._hardware)
+            return self._model
 
 
 def in_order(
     address: str,
     parts: ModelParts,
     hardware: Hardware,
-    work: Callable[[Parser, Task], Output],
+    work: Callable[[Model, Task], Output],
     tasks: Iterable[Task],
 ) -> Iterator[Output]:
-    """Only a few tasks are ahead of the output, so memory does not grow with the input."""
-    name, ahead = f"spanwise-{uuid.uuid4().hex}", deque[Any]()
+    """Yield `work(model, task)` for each task, in order.
+
+    Only a few tasks run ahead of the output, so memory does not grow with the input.
+
+    Args:
+        address: The address of the scheduler.
+        parts: The model to send to the workers.
+        hardware: Where each worker runs it.
+        work: The function to run.
+        tasks: Its second argument for each call.
+    """
+    name = f"spanwise-{uuid.uuid4().hex}"
+    ahead: deque[Any] = deque()
     with _connected(address) as client:
-        client.register_plugin(_Model(parts, hardware), name)
+        client.register_plugin(_ModelPlugin(parts, hardware), name)
         try:
             for task in tasks:
-                ahead.append(client.submit(_with_model, name, work, _Whole(task), pure=False))
-                while len(ahead) > 2 * sum(client.nthreads().values()):
+                ahead.append(client.submit(_with_model, name, work, _Opaque(task), pure=False))
+                while len(ahead) > _TASKS_AHEAD_PER_THREAD * sum(client.nthreads().values()):
                     yield ahead.popleft().result()
             while ahead:
                 yield ahead.popleft().result()
@@ -69,10 +83,14 @@ def in_order(
 def as_finished(
     address: str, work: Callable[..., Output], tasks: Sequence[tuple[Any, ...]]
 ) -> Iterator[tuple[int, Output]]:
-    """Each task's index and output. A failure is raised last, so that no finished work is lost."""
+    """Yield each task's index and `work(*task)`, as they finish.
+
+    A failure is raised only after all the other tasks, so that no finished work is lost.
+    """
     with _connected(address) as client:
         futures = {
-            client.submit(_spread, work, _Whole(t), pure=False): n for n, t in enumerate(tasks)
+            client.submit(_one_at_a_time, work, _Opaque(t), pure=False): n
+            for n, t in enumerate(tasks)
         }
         failed = []
         for future in distributed.as_completed(list(futures), loop=client.loop):
@@ -84,19 +102,19 @@ def as_finished(
             future.result()
 
 
-class _Whole:
-    """Dask would search a list or tuple for tasks and keys, and a user's word could be a key."""
+class _Opaque:
+    """Hides a value from Dask, which would search a list or tuple for its own tasks and keys."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
-def _with_model(name: str, work: Callable[[Parser, Any], Output], task: _Whole) -> Output:
-    return work(distributed.get_worker().plugins[name].parser(), task.value)
+def _with_model(name: str, work: Callable[[Model, Any], Output], task: _Opaque) -> Output:
+    return work(distributed.get_worker().plugins[name].model(), task.value)
 
 
-def _spread(work: Callable[..., Output], task: _Whole) -> Output:
-    with _training:  # Torch's random numbers belong to the process.
+def _one_at_a_time(work: Callable[..., Output], task: _Opaque) -> Output:
+    with _training:  # Two runs in one process would share torch's random numbers.
         return work(*task.value)
 
 

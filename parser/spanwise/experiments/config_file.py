@@ -1,122 +1,74 @@
-"""Reading a TOML config."""
+"""Reading a config from a TOML file."""
 
 import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.kinds.loading import check_config
 from spanwise.parsing.config import Config
-from spanwise.support.files import STDIN, PathLike, name_of, read_lines
+from spanwise.support.files import STDIN, PathLike, find_files, name_of, read_lines
 from spanwise.support.settings import SettingError
-from spanwise.support.shipped import shipped
+from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs
 
-_PATHS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer")
-_TABLE = re.compile(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$")
+_PATH_KEYS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer")
+_TABLE_HEADER = re.compile(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$")
 _KEY = re.compile(r"\s*([^=#\[]+)=")
 
 
-def read_config(
-    path: PathLike, overrides: Mapping[str, Any] | None = None, sweeping: bool = False
-) -> Config:
-    """Read and check a config. `overrides` maps dotted keys to the values that replace the file's.
+class ConfigFile(NamedTuple):
+    """What a config file sets, on top of what the files that it extends set."""
 
-    Paths in a file are relative to its folder; those in `overrides` are left as they are.
-    """
-    values = _read_values(_find(path), ())
-    if values.pop("sweep", None) and not sweeping:
+    name: str
+    values: dict[str, Any]  # By table and then by key. Paths are already resolved.
+    grid: dict[str, list[Any]]  # The [sweep] table: dotted keys, and the values that each takes.
+    files: list[PathLike]  # The file itself, and all those that it extends.
+
+    def config(self, overrides: Mapping[str, Any] | None = None) -> Config:
+        """Check and return the config, with the values of some dotted keys replaced.
+
+        The paths in `overrides` are left as they are.
+        """
+        overrides = overrides or {}
+        values = check_config(self.values).model_dump()
+        if "data.train" in overrides:
+            values["data"]["weights"] = []  # They belong to the corpora that are being replaced.
+        for key, value in overrides.items():
+            *tables, last = key.split(".")
+            table = values
+            for part in tables:
+                table = table.setdefault(part, {})
+                if not isinstance(table, dict):
+                    raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
+            table[last] = value
+        return check_config(values)
+
+    def run_config(self, overrides: Mapping[str, Any]) -> Config:
+        """Return the config of a run. With another treebank, its own dev set may be absent."""
+        config = self.config(overrides)
+        if "data.train" in overrides and "data.dev" not in overrides:
+            try:
+                find_files(config.data.dev)
+            except SpanwiseError:
+                return self.config({**overrides, "data.dev": []})
+        return config
+
+
+def read_config_file(path: PathLike, is_sweep: bool = False) -> ConfigFile:
+    """Read a config by its path or its shipped name. It must have a [sweep] just if `is_sweep`."""
+    file = _read(_find(path), ())
+    if file.grid and not is_sweep:
         raise SpanwiseError(f"{path}: has a [sweep] table, so run it with spanwise sweep")
-    values = Config.checked(values).model_dump()
-    for key, value in (overrides or {}).items():
-        *tables, last = key.split(".")
-        table = values
-        for part in tables:
-            table = table.setdefault(part, {})
-            if not isinstance(table, dict):
-                raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
-        table[last] = value
-    return Config.checked(values)
-
-
-def read_grid(path: PathLike) -> dict[str, list[Any]]:
-    """The [sweep] table: dotted keys, and the values that each takes."""
-    if not (grid := _read_values(_find(path), ()).get("sweep")):
+    if is_sweep and not file.grid:
         raise SpanwiseError(f"{path}: has no [sweep] table, such as grammar.vertical = [1, 2]")
-    return grid
-
-
-def _find(path: PathLike) -> PathLike:
-    recipes = shipped("configs", ".toml")
-    if path == STDIN or Path(path).is_file():
-        return path
-    if not Path(path).exists() and str(path) not in recipes:
-        raise SpanwiseError(f"{path}: no such config file; shipped configs: {', '.join(recipes)}")
-    return recipes.get(str(path), path)
-
-
-def _grid_of(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
-    if isinstance(table, dict):
-        for key, value in table.items():
-            yield from _grid_of(value, f"{prefix}.{key}".lstrip("."))
-    elif prefix and isinstance(table, list) and table:
-        yield prefix, table
-    else:
-        key = ("sweep", *prefix.split("."))
-        raise SettingError(f"'sweep.{prefix}': should be a list of values, not {table!r}", key)
-
-
-def _read_values(path: PathLike, extenders: tuple[Path, ...]) -> dict[str, Any]:
-    """What a file sets, over what the files that it extends do."""
-    name, lines = name_of(path), list(read_lines(path))
-    try:
-        own = tomllib.loads("\n".join(lines))
-        bases = own.pop("extends", [])
-        grid = dict(_grid_of(own.pop("sweep", {})))
-        Config.checked(own)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
-    except SettingError as error:
-        raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
-    _resolve_paths(path, own)
-    own["sweep"] = {key: [_resolved(path, key, value) for value in grid[key]] for key in grid}
-    place, chain = name + _line_of(("extends",), lines), (*extenders, Path(path).resolve())
-    layers = []
-    for base in bases if isinstance(bases, list) else [bases]:
-        if not isinstance(base, str):
-            raise SpanwiseError(f"{place}: 'extends' should name config files, not {base!r}")
-        file = Path(os.path.expanduser(_beside(path, base)))  # noqa: PTH111 - never raises
-        file = file if file.is_file() else shipped("configs", ".toml").get(base, file)
-        if not file.is_file():
-            raise SpanwiseError(f"{place}: there is no config {file} to extend")
-        if file.resolve() in chain:
-            raise SpanwiseError(f"{place}: extending {file} goes round in a circle")
-        layers.append(_read_values(file, chain))
-    values: dict[str, Any] = {}
-    for key, value in (entry for layer in (*layers, own) for entry in layer.items()):
-        values[key] = values.get(key, {}) | value if isinstance(value, dict) else value
-    return values
-
-
-def _resolve_paths(path: PathLike, values: dict[str, Any]) -> None:
-    for name in values.keys() & {"data", "encoder"}:
-        values[name] = {k: _resolved(path, f"{name}.{k}", v) for k, v in values[name].items()}
-
-
-def _resolved(path: PathLike, key: str, value: Any) -> Any:
-    if isinstance(value, list) and key in ("data.train", "data.dev"):
-        return [_resolved(path, key, entry) for entry in value]
-    if not isinstance(value, str) or key not in _PATHS:
-        return value
-    if Path(path).is_relative_to(Path(__file__).parents[1]):
-        path = "configs/name"  # An installed recipe looks where `spanwise fetch` writes.
-    is_hub_name = key == "encoder.transformer" and not Path(_beside(path, value)).is_dir()
-    return value if is_hub_name else _beside(path, value)
+    return file
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML or else a bare string."""
+    """Read the KEY=VALUE of --set. The value is TOML, or failing that a bare string."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip()):
         raise SpanwiseError(f"--set takes KEY=VALUE, not {text!r}")
@@ -126,26 +78,117 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), value
 
 
-def _beside(config: PathLike, entry: str) -> str:
-    return entry if entry.startswith("~") else os.path.normpath(Path(config).parent / entry)
+def _find(path: PathLike) -> PathLike:
+    shipped = shipped_configs()
+    if path == STDIN or Path(path).is_file():
+        return path
+    if not Path(path).exists() and str(path) not in shipped:
+        raise SpanwiseError(f"{path}: no such config file; shipped configs: {', '.join(shipped)}")
+    return shipped.get(str(path), path)
+
+
+def _read(path: PathLike, extended_by: tuple[Path, ...]) -> ConfigFile:
+    name = name_of(path)
+    lines = list(read_lines(path))
+    try:
+        values = tomllib.loads("\n".join(lines))
+        base_names = values.pop("extends", [])
+        grid = dict(_grid_entries(values.pop("sweep", {})))
+        check_config(values)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
+    except SettingError as error:
+        raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
+    for table in values.keys() & {"data", "encoder"}:
+        for key, value in values[table].items():
+            values[table][key] = _resolve(path, f"{table}.{key}", value)
+    grid = {key: [_resolve(path, key, value) for value in own] for key, own in grid.items()}
+
+    place = name + _line_of(("extends",), lines)
+    extended_by = (*extended_by, Path(path).resolve())
+    layers = []
+    for base_name in base_names if isinstance(base_names, list) else [base_names]:
+        base = _find_base(path, base_name, place)
+        if base.resolve() in extended_by:
+            raise SpanwiseError(f"{place}: extending {base} goes round in a circle")
+        layers.append(_read(base, extended_by))
+    return _merge(name, [*layers, ConfigFile(name, values, grid, [path])])
+
+
+def _find_base(path: PathLike, base_name: Any, place: str) -> Path:
+    """Find the file that `extends` names: one beside the config, or else a shipped one."""
+    if not isinstance(base_name, str):
+        raise SpanwiseError(f"{place}: 'extends' should name config files, not {base_name!r}")
+    base = Path(os.path.expanduser(_beside(path, base_name)))  # noqa: PTH111 - never raises
+    if not base.is_file():
+        base = shipped_configs().get(base_name, base)
+    if not base.is_file():
+        raise SpanwiseError(f"{place}: there is no config {base} to extend")
+    return base
+
+
+def _merge(name: str, layers: list[ConfigFile]) -> ConfigFile:
+    """Combine some files key by key. A later file wins."""
+    merged = ConfigFile(name, {}, {}, [])
+    for layer in layers:
+        if "train" in layer.values.get("data", {}):
+            merged.values.get("data", {}).pop("weights", None)  # They go with the old corpora.
+        for key, value in layer.values.items():
+            is_table = isinstance(value, dict)
+            merged.values[key] = merged.values.get(key, {}) | value if is_table else value
+        merged.grid.update(layer.grid)
+        merged.files.extend(layer.files)
+    return merged
+
+
+def _grid_entries(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """Flatten the [sweep] table into dotted keys with their lists of values."""
+    if isinstance(table, dict):
+        for key, value in table.items():
+            yield from _grid_entries(value, f"{prefix}.{key}".lstrip("."))
+    elif prefix and isinstance(table, list) and table:
+        yield prefix, table
+    else:
+        key = ("sweep", *prefix.split("."))
+        raise SettingError(f"'sweep.{prefix}': should be a list of values, not {table!r}", key)
+
+
+def _resolve(config_path: PathLike, key: str, value: Any) -> Any:
+    """Make a path relative to the folder of the config that names it. Leave other values."""
+    if isinstance(value, list) and key in ("data.train", "data.dev"):
+        return [_resolve(config_path, key, entry) for entry in value]
+    if not isinstance(value, str) or key not in _PATH_KEYS:
+        return value
+    if Path(config_path).is_relative_to(PACKAGE_FOLDER):
+        # An installed config looks under the current folder, where `spanwise fetch` writes.
+        config_path = "configs/name"
+    resolved = _beside(config_path, value)
+    is_hub_name = key == "encoder.transformer" and not Path(resolved).is_dir()
+    return value if is_hub_name else resolved
+
+
+def _beside(config_path: PathLike, entry: str) -> str:
+    return entry if entry.startswith("~") else os.path.normpath(Path(config_path).parent / entry)
 
 
 def _line_of(key: tuple[str, ...], lines: list[str]) -> str:
-    """The line that sets the most of `key`, as ":N". tomllib keeps no positions."""
+    """Return ":N" for the line that sets the longest prefix of `key`. tomllib keeps no lines."""
 
-    def dotted(text: str) -> tuple[str, ...]:
+    def split_dotted(text: str) -> tuple[str, ...]:
         return tuple(part.strip(" \t\"'") for part in text.split("."))
 
     table: tuple[str, ...] = ()
-    depth, place = 0, ""
+    longest = 0
+    place = ""
     for number, line in enumerate(lines, 1):
-        if header := _TABLE.match(line):
-            here = table = dotted(header[1])
+        if header := _TABLE_HEADER.match(line):
+            here = table = split_dotted(header[1])
         elif entry := _KEY.match(line):
-            here = table + dotted(entry[1])
+            here = table + split_dotted(entry[1])
         else:
             continue
         shared = min(len(here), len(key))
-        if here[:shared] == key[:shared] and shared > depth:
-            depth, place = shared, f":{number}"
+        if here[:shared] == key[:shared] and shared > longest:
+            longest = shared
+            place = f":{number}"
     return place

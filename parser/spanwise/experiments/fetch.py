@@ -9,7 +9,7 @@ from urllib.request import urlopen
 from tqdm import tqdm
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import check_writable, replace_file
+from spanwise.support.output import OutputFile
 
 log = logging.getLogger(__name__)
 
@@ -19,22 +19,24 @@ CRAFT = (
 )
 CHECKSUMS = Path(__file__).with_name("craft.sha256")
 _CREDIT = "CRAFT is by the University of Colorado (Verspoor et al. 2012), under CC BY 3.0"
-_WAIT_SECONDS, _LARGEST_FILE = 60, 1 << 25
+_WAIT_SECONDS = 60
+_LARGEST_FILE = 1 << 25  # Bytes.
 
 
 def fetch_craft(folder: Path, source: str = CRAFT) -> None:
-    """A file is saved only if its checksum is right. One that is already there is left alone."""
+    """Download the files that `folder` lacks. Each is saved only if its checksum is right."""
     if not source.startswith(("https://", "http://")):
         raise SpanwiseError(f"{source}: a source should begin with https:// or http://")
     lines = [line.split() for line in CHECKSUMS.read_text("ascii").splitlines() if line[0] != "#"]
     fetched = 0
     for checksum, name in tqdm(lines, "fetching", unit=" files", leave=False, disable=None):
-        target, url = folder / name, f"{source.rstrip('/')}/{Path(name).name}"
+        target = folder / name
+        url = f"{source.rstrip('/')}/{Path(name).name}"
         if target.is_file():
             if hashlib.sha256(target.read_bytes()).hexdigest() != checksum:
                 raise SpanwiseError(f"{target}: differs from CRAFT's; move it away to fetch that")
             continue
-        check_writable(target)
+        output = OutputFile(target, inputs=[])
         try:
             with urlopen(url, timeout=_WAIT_SECONDS) as response:
                 content = response.read(_LARGEST_FILE)
@@ -42,6 +44,6 @@ def fetch_craft(folder: Path, source: str = CRAFT) -> None:
             raise SpanwiseError(f"{url}: {error}; run this again to go on from there") from None
         if hashlib.sha256(content).hexdigest() != checksum:
             raise SpanwiseError(f"{url}: its checksum is wrong, so it was not saved")
-        replace_file(target, content)
+        output.write(content)
         fetched += 1
     log.info("%s has all %d files, %d of them new. %s", folder, len(lines), fetched, _CREDIT)

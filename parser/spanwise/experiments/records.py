@@ -1,45 +1,74 @@
-"""A run's folder: all that it takes to check the run, or to repeat it."""
+"""A run's folder, which holds all that it takes to check the run or to repeat it."""
 
 import hashlib
 import json
 import platform
 import time
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import tomli_w
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.evaluation.scores import Metrics
-from spanwise.experiments.run import read_dev, score_dev, train_parser
+from spanwise.experiments.run import read_dev, train_model
+from spanwise.experiments.scoring import score_dev
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
-from spanwise.support.files import STDIN, find_files, replace_file
+from spanwise.support.files import STDIN, PathLike, find_files
+from spanwise.support.output import OutputFile
 
-METRICS = "metrics.json"  # Written last: a folder that has it is finished.
+CONFIG = "config.toml"
+VERSIONS = "versions.json"
+CHECKSUMS = "checksums.json"
+PREDICTIONS = "predictions.mrg"
 MODEL = "model.model"
+METRICS = "metrics.json"
+# The metrics are written last, so a folder that has them is finished.
+_WRITING_ORDER = (CONFIG, VERSIONS, CHECKSUMS, PREDICTIONS, MODEL, METRICS)
 _PACKAGES = ("spanwise", "torch", "numpy", "numba")
 
 
-class RunRecord(NamedTuple):
-    files: dict[str, bytes]
+# The content of each file of a run's folder, by name.
+RunRecord = dict[str, bytes]
 
-    def save(self, folder: Path) -> None:
-        (folder / METRICS).unlink(missing_ok=True)
-        for name in sorted(self.files, key=METRICS.__eq__):
-            replace_file(folder / name, self.files[name])
+
+class RunFolder:
+    """A folder whose files have been checked, and into which a run may be saved.
+
+    Args:
+        path: The folder, which need not exist yet.
+        inputs: What the run reads.
+    """
+
+    def __init__(self, path: Path, inputs: Sequence[PathLike]) -> None:
+        self.path = path
+        # A run may be repeated in place from its own config.toml, which is then written again.
+        holds_a_run = (path / VERSIONS).is_file()
+        self._files = {
+            name: OutputFile(path / name, [] if name == CONFIG and holds_a_run else inputs)
+            for name in _WRITING_ORDER
+        }
+
+    def save(self, record: RunRecord) -> None:
+        """Write every file. Until the last is written, the folder counts as unfinished."""
+        self._files[METRICS].remove()
+        for name, file in self._files.items():
+            file.write(record[name])
 
 
 def checksums(config: Config) -> dict[str, dict[str, str]]:
-    """The SHA-256 of each file that a run reads."""
+    """Return the SHA-256 of each data file that a run reads."""
     vectors = [config.encoder.vectors] if config.encoder.vectors else []
     groups = {"train": config.data.train, "dev": config.data.dev, "vectors": vectors}
     return {name: {f: _sha256(f) for f in find_files(paths)} for name, paths in groups.items()}
 
 
 def with_absolute_paths(config: Config) -> Config:
+    """Return the config with paths that hold whatever the current folder is."""
+
     def absolute(path: str) -> str:
         return str(Path(path).expanduser().absolute())
 
@@ -52,23 +81,26 @@ def with_absolute_paths(config: Config) -> Config:
     return Config.checked(values)
 
 
-def recorded_run(config: Config, hardware: Hardware, checkpoint: Path | None = None) -> RunRecord:
-    sums, gold, began = checksums(config), read_dev(config), time.perf_counter()
-    parser = train_parser(config, gold, hardware, checkpoint)
-    metrics: Metrics = {"training_seconds": round(time.perf_counter() - began, 1)}
-    scores, predicted = score_dev(parser, gold) if gold else (None, [])
+def recorded_run(
+    config: Config, hardware: Hardware, checkpoint: OutputFile | None = None
+) -> RunRecord:
+    """Train and score a model, and return the files of its folder."""
+    data_checksums = checksums(config)
+    gold = read_dev(config)
+    began = time.perf_counter()
+    model = train_model(config, gold, hardware, checkpoint)
+    training_seconds = round(time.perf_counter() - began, 1)
+    scores, predicted = score_dev(model, gold) if gold else (None, [])
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    resolved = with_absolute_paths(parser._config).model_dump(exclude_none=True)
-    return RunRecord(
-        {
-            "config.toml": tomli_w.dumps(resolved).encode(),
-            "versions.json": _json(versions | {"platform": platform.platform()}),
-            "checksums.json": _json(sums),
-            "predictions.mrg": "".join(f"{found.tree}\n" for found in predicted).encode(),
-            MODEL: model_bytes(parser._parts()),
-            METRICS: _json(metrics | {"dev": scores}),
-        }
-    )
+    resolved = with_absolute_paths(model.config).model_dump(exclude_none=True)
+    return {
+        CONFIG: tomli_w.dumps(resolved).encode(),
+        VERSIONS: _json(versions | {"platform": platform.platform()}),
+        CHECKSUMS: _json(data_checksums),
+        PREDICTIONS: "".join(f"{found.tree}\n" for found in predicted).encode(),
+        MODEL: model_bytes(model.to_parts()),
+        METRICS: _json({"training_seconds": training_seconds, "dev": scores}),
+    }
 
 
 def _json(value: Any) -> bytes:

@@ -1,31 +1,32 @@
-"""Training from a config, and scoring a model."""
+"""Training a model from a config."""
 
 import logging
 import random
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from spanwise.chart.backends import Hardware
 from spanwise.chunks.reading import read_chunked
-from spanwise.chunks.scoring import score_chunks
 from spanwise.errors import SpanwiseError
-from spanwise.evaluation.params import COLLINS
-from spanwise.evaluation.parseval import score
-from spanwise.evaluation.scores import Metrics
-from spanwise.experiments.config_file import read_config
+from spanwise.experiments.config_file import ConfigFile, read_config_file
+from spanwise.experiments.scoring import read_gold
 from spanwise.kinds.loading import kind_of
 from spanwise.parsing.config import Config
+from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Parser
-from spanwise.parsing.results import EMPTY, OK, QueryOptions
-from spanwise.parsing.training_input import TrainingInput
-from spanwise.support.files import PathLike, check_writable, find_files
-from spanwise.text.sentences import Sentence
+from spanwise.parsing.training_input import TrainingInput, draw_epoch
+from spanwise.support.arrays import Array
+from spanwise.support.files import STDIN, PathLike, find_files
+from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning, without_full_stop
+from spanwise.trees.clean import without_full_stop
+from spanwise.trees.tree import Tree
 from spanwise.trees.treebank import cleaned, read_raw
 
 log = logging.getLogger(__name__)
@@ -37,65 +38,44 @@ def train(
     *,
     checkpoint: PathLike | None = None,
 ) -> Parser:
-    """Train the parser that a TOML file describes.
+    """Train the model that a config describes.
 
-    `overrides` replaces its values, as in {"data.train": "my/trees", "grammar.vertical": 3}.
-    A neural kind saves its progress in the file `checkpoint`, and resumes from it if it exists.
+    Args:
+        config: A TOML file, or the name of a shipped config, such as "pcfg" or "span".
+        overrides: Values that replace the config's, by dotted key, such as `{"data.train":
+            "my/trees", "grammar.vertical": 3}`.
+        checkpoint: A file in which a neural model saves its progress. If the file exists, training
+            resumes from it.
+
+    Returns:
+        The trained parser. Call its `save` method to keep it.
+
+    Example:
+        >>> parser = spanwise.train("pcfg-plain", {"data.train": "data/sample/train.mrg"})
+        >>> (result,) = parser.parse(["The sailor painted the boat."])
+        >>> [phrase.text for phrase in result.phrases("VP")]
+        ['painted the boat']
     """
-    values = {key: _plain(value) for key, value in (overrides or {}).items()}
-    checked = read_run_config(config, values)
-    dev = read_dev(checked) if checked.model.is_neural else []
-    return train_parser(checked, dev, Hardware(), None if checkpoint is None else Path(checkpoint))
+    file = read_config_file(config)
+    checked = file.run_config({key: _plain(value) for key, value in (overrides or {}).items()})
+    inputs = inputs_of_run(file, checked)
+    checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
+    dev = read_dev(checked) if kind_of(checked).is_neural else []
+    model = train_model(checked, dev, Hardware(), checkpoint_file)
+    return Parser(model, trained_from=list(_existing_files(inputs)))
 
 
-def read_run_config(path: PathLike, overrides: dict[str, Any], sweeping: bool = False) -> Config:
-    """A recipe that is given another treebank does not need its own dev set to be present."""
-    config = read_config(path, overrides, sweeping)
-    if "data.train" in overrides and "data.dev" not in overrides:
-        try:
-            find_files(config.data.dev)
-        except SpanwiseError:
-            return read_config(path, overrides | {"data.dev": []}, sweeping)
-    return config
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
-
-
-def train_parser(
-    config: Config, dev: Sequence[LocatedTree], hardware: Hardware, checkpoint: Path | None = None
-) -> Parser:
-    data, began = config.data, time.perf_counter()
-    if not data.train:
-        raise SpanwiseError("no training data: give --train PATH, or set data.train")
-    if checkpoint:
-        check_writable(checkpoint)
-    if config.model.kind == "chunker":
-        read = read_chunked(data.train, config.cleaning, data.encoding, data.skip_broken)
-    else:
-        read = cleaned(read_raw(data.train, data.encoding, data.skip_broken), config.cleaning)
-    trees = [
-        found.tree for found in tqdm(read, "reading", unit=" trees", leave=False, disable=None)
-    ]
-    if not trees:
-        raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")
-    text = config.text.learned_from(word for tree in trees for word in tree.leaves())
-    config = config.model_copy(update={"text": text})
-    rng = random.Random(config.seed)
-    trees = [without_full_stop(t) if rng.random() < data.drop_full_stops else t for t in trees]
-    parser = kind_of(config)._train(config, TrainingInput(trees, dev, hardware, checkpoint, began))
-    log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
-    return parser
+def inputs_of_run(file: ConfigFile, config: Config) -> list[PathLike]:
+    """List the paths that a run reads, which none of its outputs may overwrite."""
+    pretrained = [path for path in (config.encoder.vectors, config.encoder.transformer) if path]
+    return [*file.files, *config.data.train, *config.data.dev, *pretrained]
 
 
 def read_dev(config: Config) -> list[LocatedTree]:
-    """The dev trees, read before training so that a fault in them wastes no time."""
+    """Read the dev trees. Call this before training, so that a fault in them wastes no time."""
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
-    read = read_chunked if config.model.kind == "chunker" else read_gold
+    read = read_chunked if kind_of(config).is_chunker else read_gold
     trees = list(read(data.dev, config.cleaning, data.encoding, data.skip_broken))
     if data.dev and not trees:
         raise SpanwiseError(f"{', '.join(data.dev)}: no trees to score")
@@ -104,61 +84,65 @@ def read_dev(config: Config) -> list[LocatedTree]:
     return trees
 
 
-def read_gold(
-    paths: Sequence[PathLike], cleaning: Cleaning, encoding: str | None, skip_broken: bool
-) -> list[LocatedTree]:
-    """Gold trees are cleaned as the training trees were, but a parser is never shown traces."""
-    options = cleaning.model_copy(update={"keep_traces": False})
-    if changed := options.model_dump(include={"remove", "unwrap", "rename"}, exclude_defaults=True):
-        log.info("the gold trees are cleaned as the model's were: %s", changed)
-    return list(cleaned(read_raw(paths, encoding, skip_broken), options))
+def train_model(
+    config: Config,
+    dev: Sequence[LocatedTree],
+    hardware: Hardware,
+    checkpoint: OutputFile | None = None,
+) -> Model:
+    """Read the training trees of a config, and train its kind of model on them."""
+    began = time.perf_counter()
+    trees, weights = _read_training_trees(config)
+    # The text conventions are learned from the corpora in their weighted proportions.
+    drawn = draw_epoch(weights, config.seed, 0).tolist()
+    if not drawn:
+        raise SpanwiseError("data.weights are so small that no tree is left to train on")
+    text = config.text.learned_from(word for index in drawn for word in trees[index].leaves())
+    config = config.model_copy(update={"text": text})
+    rng = random.Random(config.seed)
+    share = config.data.drop_full_stops
+    trees = [without_full_stop(tree) if rng.random() < share else tree for tree in trees]
+    data = TrainingInput(trees, weights, dev, hardware, checkpoint, began)
+    model = kind_of(config).model_class(config).train(config, data)
+    log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
+    return model
 
 
-def predict(
-    parser: Parser, gold: Sequence[LocatedTree], **options: Unpack[QueryOptions]
-) -> list[LocatedTree]:
-    """The parser's tree for the words of each gold tree."""
-    results = parser.parse((located.tree.leaves() for located in gold), **options)
-    progress = tqdm(results, "parsing", len(gold), unit=" sentences", leave=False, disable=None)
-    pairs, tally = list(zip(progress, gold, strict=True)), FallbackCounter()
-    tally.add([result.status for result, _ in pairs])
-    tally.report()
-    return [located._replace(tree=result.tree) for result, located in pairs]
+def _read_training_trees(config: Config) -> tuple[list[Tree], Array]:
+    """Return the cleaned trees of every corpus, and the weight of each tree."""
+    data = config.data
+    if not data.train:
+        raise SpanwiseError("no training data: give --train PATH, or set data.train")
+    if data.weights and len(data.weights) != len(data.train):
+        raise SpanwiseError(
+            f"data.weights has {len(data.weights)} number(s), but data.train has "
+            f"{len(data.train)} path(s); give one weight for each path"
+        )
+    find_files(data.train)  # A missing corpus is reported before the others are read.
+    trees: list[Tree] = []
+    weights: list[float] = []
+    for path, weight in zip(data.train, data.weights or [1.0] * len(data.train), strict=True):
+        if kind_of(config).is_chunker:
+            corpus = read_chunked([path], config.cleaning, data.encoding, data.skip_broken)
+        else:
+            corpus = cleaned(read_raw([path], data.encoding, data.skip_broken), config.cleaning)
+        for located in tqdm(corpus, "reading", unit=" trees", leave=False, disable=None):
+            trees.append(located.tree)
+            weights.append(weight)
+    if not trees:
+        raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")
+    return trees, np.array(weights)
 
 
-def predict_chunks(
-    parser: Parser, gold: Sequence[LocatedTree], with_tags: bool = True
-) -> list[LocatedTree]:
-    """The same for chunks, as flat trees. Only a chunker is given the gold tags."""
-    is_given, tally = with_tags and parser._config.model.kind == "chunker", FallbackCounter()
-    sentences = [Sentence(g.tree.leaves(), tags=g.tree.tags() if is_given else None) for g in gold]
-    found = list(parser.chunk(sentences))
-    tally.add([chunked.status for chunked in found])
-    tally.report()
-    return [located._replace(tree=own.tree) for located, own in zip(gold, found, strict=True)]
+def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:
+    """Yield the files that some paths stand for now, whatever the current folder is later."""
+    for path in paths:
+        with suppress(SpanwiseError):
+            yield from (Path(file).absolute() for file in find_files([path]) if file != STDIN)
 
 
-def score_dev(parser: Parser, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[LocatedTree]]:
-    if parser._config.model.kind == "chunker":
-        return score_chunks(gold, predicted := predict_chunks(parser, gold)), predicted
-    return score(gold, predicted := predict(parser, gold), COLLINS), predicted
-
-
-class FallbackCounter:
-    """Counts the sentences that got a fallback, to say so at the end."""
-
-    def __init__(self) -> None:
-        self.sentences, self._fallbacks, self._first = 0, 0, ""
-
-    def add(self, statuses: Sequence[str], first: int | None = None) -> None:
-        """`first` is the index of the first of them, if some sentences were passed over."""
-        for number, status in enumerate(statuses, 1 + (self.sentences if first is None else first)):
-            if status not in (OK, EMPTY):
-                self._fallbacks += 1
-                self._first = self._first or f"sentence {number} ({status})"
-        self.sentences += len(statuses)
-
-    def report(self) -> None:
-        if self._fallbacks:
-            message = "%d of %d sentences got a fallback tree; the first is %s"
-            log.warning(message, self._fallbacks, self.sentences, self._first)
+def _plain(value: Any) -> Any:
+    """Convert paths and tuples to the strings and lists that a TOML file would give."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value

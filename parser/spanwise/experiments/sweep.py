@@ -1,4 +1,4 @@
-"""A grid of runs from one config."""
+"""A sweep: one run for each point in the grid of a config's [sweep] table."""
 
 import hashlib
 import json
@@ -14,101 +14,123 @@ from tabulate import tabulate
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.experiments.config_file import read_grid
+from spanwise.experiments.config_file import read_config_file
 from spanwise.experiments.records import (
     METRICS,
+    RunFolder,
     RunRecord,
     checksums,
     recorded_run,
     with_absolute_paths,
 )
-from spanwise.experiments.run import read_run_config
+from spanwise.experiments.run import inputs_of_run
 from spanwise.parsing.config import Config
-from spanwise.support.files import PathLike, check_writable, find_files
+from spanwise.support.files import PathLike, find_files
+from spanwise.support.output import OutputFile
 
 log = logging.getLogger(__name__)
 
-_MOST_RUNS = 10_000
-_LONGEST_NAME = 100
+_MAX_RUNS = 10_000
+_MAX_NAME_LENGTH = 100
+_IDENTITY_LENGTH = 10
+_SCORE_HEADERS = ["Precision", "Recall", "F1", "F1, up to 40 words", "Training, s"]
 
 
 class Run(NamedTuple):
+    """One point of the grid."""
+
     point: dict[str, Any]
     config: Config
-    folder: Path  # Its name ends in a hash of the config and the data, so no other run takes it.
+    folder: Path  # Its name ends in a hash of the config and the data, so no other run shares it.
+    inputs: list[PathLike]
+
+
+class _Outputs(NamedTuple):
+    folder: RunFolder
+    checkpoint: OutputFile
 
 
 def plan(path: PathLike, overrides: dict[str, Any], out: Path) -> list[Run]:
-    """Every config is checked before any run starts. An override fixes an axis of the grid."""
-    grid = read_grid(path)
-    grid = {key: [overrides[key]] if key in overrides else own for key, own in grid.items()}
-    if (size := math.prod(map(len, grid.values()))) > _MOST_RUNS:
-        raise SpanwiseError(f"{path}: the grid has {size:,} runs, and the limit is {_MOST_RUNS:,}")
+    """List the runs of a sweep, and check all their configs. An override fixes one axis."""
+    file = read_config_file(path, is_sweep=True)
+    grid = {key: [overrides[key]] if key in overrides else own for key, own in file.grid.items()}
+    size = math.prod(map(len, grid.values()))
+    if size > _MAX_RUNS:
+        raise SpanwiseError(f"{path}: the grid has {size:,} runs, and the limit is {_MAX_RUNS:,}")
     runs = []
     for values in product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         try:
-            config = with_absolute_paths(read_run_config(path, overrides | point, sweeping=True))
+            config = with_absolute_paths(file.run_config(overrides | point))
         except SpanwiseError as error:
             raise SpanwiseError(f"{path}: at {point}: {error}") from None
         if not config.data.dev:
             raise SpanwiseError(f"{path}: a sweep compares dev scores; give --dev, or set data.dev")
         name = "_".join(f"{key.rpartition('.')[2]}={value}" for key, value in point.items())
-        name = re.sub(r"[^\w.=-]+", "-", name)[:_LONGEST_NAME]
-        runs.append(Run(point, config, out / f"{name}_{_identity(config)}"))
-    check_writable(runs[0].folder / METRICS)
+        name = re.sub(r"[^\w.=-]+", "-", name)[:_MAX_NAME_LENGTH]
+        folder = out / f"{name}_{_identity(config)}"
+        runs.append(Run(point, config, folder, inputs_of_run(file, config)))
     return runs
 
 
 def sweep(runs: list[Run], hardware: Hardware, scheduler: str | None) -> str:
-    """Do the runs that are not finished, and give a Markdown table of them all."""
+    """Do the runs that are not finished, and return a Markdown table of all the runs."""
     waiting = [run for run in runs if not (run.folder / METRICS).exists()]
+    outputs = [
+        _Outputs(
+            RunFolder(run.folder, run.inputs), OutputFile(run.folder / "checkpoint", run.inputs)
+        )
+        for run in waiting
+    ]
     log.info("%d of %d runs are finished already", len(runs) - len(waiting), len(runs))
-    for run, record in _records(waiting, hardware, scheduler):
-        record.save(run.folder)
-        (run.folder / "checkpoint").unlink(missing_ok=True)
-        log.info("finished %s", run.folder)
-    rows = []
-    for run in runs:
-        try:
-            metrics = json.loads((run.folder / METRICS).read_bytes())
-            dev, seconds = metrics["dev"], metrics["training_seconds"]
-            scores = dev["precision"], dev["recall"], dev["f1"], dev.get("short", {}).get("f1")
-        except (ValueError, LookupError, TypeError):
-            raise SpanwiseError(
-                f"{run.folder / METRICS}: damaged; remove it to run again"
-            ) from None
-        rows.append([*map(str, run.point.values()), *scores, round(seconds)])
-    headers = [*runs[0].point, "Precision", "Recall", "F1", "F1, up to 40 words", "Training, s"]
-    return tabulate(rows, headers, "github", ".2f", disable_numparse=[*range(len(runs[0].point))])
+    for index, record in _records(waiting, outputs, hardware, scheduler):
+        outputs[index].folder.save(record)
+        outputs[index].checkpoint.remove()
+        log.info("finished %s", waiting[index].folder)
+    keys = list(runs[0].point)
+    rows = [_table_row(run) for run in runs]
+    key_columns = list(range(len(keys)))
+    return tabulate(rows, [*keys, *_SCORE_HEADERS], "github", ".2f", disable_numparse=key_columns)
 
 
 def _records(
-    runs: list[Run], hardware: Hardware, scheduler: str | None
-) -> Iterator[tuple[Run, RunRecord]]:
+    runs: list[Run], outputs: list[_Outputs], hardware: Hardware, scheduler: str | None
+) -> Iterator[tuple[int, RunRecord]]:
+    """Yield each run's index and record as it finishes, here or on a cluster."""
     if scheduler is None:
-        for run in runs:
-            yield run, recorded_run(run.config, hardware, run.folder / "checkpoint")
+        for index, run in enumerate(runs):
+            yield index, recorded_run(run.config, hardware, outputs[index].checkpoint)
     elif runs:
         from spanwise.experiments.cluster import as_finished
 
-        tasks = [(run, hardware) for run in runs]
-        yield from (
-            (runs[index], record) for index, record in as_finished(scheduler, _remote, tasks)
-        )
+        yield from as_finished(scheduler, _run_on_worker, [(run, hardware) for run in runs])
 
 
-def _remote(run: Run, hardware: Hardware) -> RunRecord:
+def _run_on_worker(run: Run, hardware: Hardware) -> RunRecord:
     if not run.folder.name.endswith(_identity(run.config)):
         raise SpanwiseError(f"{run.config.data.train[0]}: a worker's data differs from yours")
     return recorded_run(run.config, hardware)
 
 
+def _table_row(run: Run) -> list[Any]:
+    try:
+        metrics = json.loads((run.folder / METRICS).read_bytes())
+        dev = metrics["dev"]
+        scores = dev["precision"], dev["recall"], dev["f1"], dev.get("short", {}).get("f1")
+        return [*map(str, run.point.values()), *scores, round(metrics["training_seconds"])]
+    except (ValueError, LookupError, TypeError):
+        raise SpanwiseError(f"{run.folder / METRICS}: damaged; remove it to run again") from None
+
+
 def _identity(config: Config) -> str:
-    """Defaults are left out, so that a release with a new key does not repeat finished runs."""
+    """Hash a run's settings and the contents of its data.
+
+    Default values are left out, so that a release with a new key does not repeat finished runs.
+    """
     paths: Any = {"data": {"train", "dev"}, "encoder": {"vectors"}}
     settings = config.model_dump(exclude=paths, exclude_defaults=True)
     sums = checksums(config)
-    data = [[sums["train"][file] for file in find_files(config.data.train)]]  # With its repeats.
-    data += [[*sums[group].values()] for group in ("dev", "vectors")]
-    return hashlib.sha256(json.dumps([settings, data], sort_keys=True).encode()).hexdigest()[:10]
+    train = [sums["train"][file] for file in find_files(config.data.train)]  # With any repeats.
+    data = [train, list(sums["dev"].values()), list(sums["vectors"].values())]
+    digest = hashlib.sha256(json.dumps([settings, data], sort_keys=True).encode())
+    return digest.hexdigest()[:_IDENTITY_LENGTH]

@@ -15,44 +15,52 @@ from spanwise.support.arrays import Array
 from spanwise.trees.binarize import Symbol, SymbolNode
 from spanwise.trees.tree import ROOT, Tree, escape
 
+_SENTENCE_EDGE = -1  # Stands for the missing neighbour at either end of a sentence.
 _TABLES = ("binary", "unary", "lexical", "before", "after")
-_KINDS = ("tag", "phrase", "part")  # Like with like keeps the chart's reads close together.
+_KIND_ORDER = ("tag", "phrase", "part")  # Grouping by kind keeps the chart's reads close.
 
 
 @dataclass(frozen=True, eq=False)
 class GrammarCounts:
-    """Tags come first among the symbols. Rules are listed from the most frequent down."""
+    """How often each rule and word occurs in a treebank.
+
+    The tags come first among the symbols. The rules are listed from the most frequent down.
+    """
 
     symbols: list[Symbol]
     words: list[str]
     binary: Array  # [rule, (parent, left, right, count)]
     unary: Array  # [rule, (parent, child, count)]
     lexical: Array  # [entry, (word, tag, count)], sorted
-    before: Array  # [entry, (symbol, the tag to its left, count)]; `tags` is the sentence's edge
-    after: Array  # likewise, to its right
+    # In these two, the number after the last tag stands for the edge of the sentence.
+    before: Array  # [entry, (symbol, the tag just before its span, count)]
+    after: Array  # [entry, (symbol, the tag just after its span, count)]
 
     @property
     def tags(self) -> int:
+        """The number of symbols that are tags."""
         return sum(symbol.kind == "tag" for symbol in self.symbols)
 
     @property
     def root(self) -> int:
+        """The symbol that covers a whole sentence."""
         return self.symbols.index(Symbol(ROOT, "phrase"))
 
     def symbol_counts(self) -> Array:
-        """[symbol] how often each was seen."""
+        """Return [symbol], how often each symbol occurs."""
         uses = [self.binary[:, [0, -1]], self.unary[:, [0, -1]], self.lexical[:, 1:]]
         symbol, count = np.concatenate(uses).T
         return np.bincount(symbol, count, len(self.symbols))
 
     def log_probabilities(self) -> tuple[Array, Array]:
-        """Of the binary rules and of the unary rules."""
+        """Return log P(children | parent) for the binary rules, and for the unary rules."""
         seen = self.symbol_counts()
-        binary, unary = (np.log(r[:, -1] / seen[r[:, 0]]) for r in (self.binary, self.unary))
+        binary = np.log(self.binary[:, -1] / seen[self.binary[:, 0]])
+        unary = np.log(self.unary[:, -1] / seen[self.unary[:, 0]])
         return binary, unary
 
     def tag_groups(self) -> Array:
-        """[tag] a number shared by the splits of a tag that take the same words."""
+        """Return [tag], a group number. The splits of a tag that take the same words share one."""
         groups: dict[tuple[str, ...], int] = {}
         keys = [
             (tag.label, *(mark for mark in tag.marks if mark.startswith(WORD_MARK)))
@@ -61,12 +69,13 @@ class GrammarCounts:
         return np.array([groups.setdefault(key, len(groups)) for key in keys])
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The vocabularies and the tensors of a model file."""
+        """Return the counts as the vocabularies and tensors of a model file."""
         tensors = {name: getattr(self, name) for name in _TABLES}
         return {"symbols": self.symbols, "words": self.words}, tensors
 
     @classmethod
     def from_parts(cls, vocabularies: dict[str, Any], tensors: dict[str, Array]) -> Self:
+        """Read the counts from the vocabularies and tensors of a model file."""
         symbols = [
             Symbol(label, kind, tuple(marks), tuple(history))
             for label, kind, marks, history in vocabularies["symbols"]
@@ -76,67 +85,86 @@ class GrammarCounts:
 
 
 def count_treebank(trees: Sequence[Tree], options: GrammarOptions) -> GrammarCounts:
-    """Split, binarize and count."""
+    """Split the symbols of some trees, binarize the trees, and count their rules."""
     progress = tqdm(trees, "counting", unit=" trees", leave=False, disable=None)
     return count_grammar(map(Splitter(options, trees).split, progress), options)
 
 
-def count_grammar(trees: Iterable[SymbolNode], options: GrammarOptions) -> GrammarCounts:
-    """Count the rules and words of binary trees."""
-    ids: dict[Symbol, int] = {}
-    word_ids: dict[str, int] = {}
-    edge = -1
-    # One row of numbers for each occurrence, kept flat to save memory.
-    binary, unary, lexical, before, after = (array("i") for _ in range(5))
-    for tree in trees:
-        number = {node: ids.setdefault(node.symbol, len(ids)) for node in tree.preorder()}
-        left = edge
-        for node, symbol in number.items():
-            before.extend((symbol, left))
-            if node.children:
-                rules = binary if len(node.children) == 2 else unary
-                rules.extend((symbol, *map(number.__getitem__, node.children)))
-            else:
-                lexical.extend((word_ids.setdefault(escape(node.word), len(word_ids)), symbol))
-                left = symbol
-        first_tag: dict[SymbolNode, int] = {}
-        for node in reversed(number):
-            first_tag[node] = first_tag[node.children[0]] if node.children else number[node]
-        right = {tree: edge}
-        for node, symbol in number.items():
-            after.extend((symbol, right[node]))
-            for child, sibling in zip_longest(node.children, node.children[1:]):
-                right[child] = first_tag[sibling] if sibling else right[node]
+class _Occurrences:
+    """Every occurrence of a rule, word or neighbour, as flat rows of numbers to save memory."""
 
-    seen = dict(zip(ids, np.bincount(before[::2]).tolist(), strict=True))
-    merged = _merge_rare(seen, options)
-    symbols = sorted(set(merged.values()), key=lambda symbol: (_KINDS.index(symbol.kind), symbol))
+    def __init__(self) -> None:
+        self.symbol_ids: dict[Symbol, int] = {}
+        self.word_ids: dict[str, int] = {}
+        self.binary = array("i")  # (parent, left, right)
+        self.unary = array("i")  # (parent, child)
+        self.lexical = array("i")  # (word, tag)
+        self.before = array("i")  # (symbol, the tag before it)
+        self.after = array("i")  # (symbol, the tag after it)
+
+    def add(self, tree: SymbolNode) -> None:
+        ids = self.symbol_ids
+        symbol_of = {node: ids.setdefault(node.symbol, len(ids)) for node in tree.preorder()}
+        previous_tag = _SENTENCE_EDGE
+        for node, symbol in symbol_of.items():
+            self.before.extend((symbol, previous_tag))
+            if node.children:
+                rules = self.binary if len(node.children) == 2 else self.unary
+                rules.append(symbol)
+                for child in node.children:
+                    rules.append(symbol_of[child])
+            else:
+                word = self.word_ids.setdefault(escape(node.word), len(self.word_ids))
+                self.lexical.extend((word, symbol))
+                previous_tag = symbol
+        first_tag: dict[SymbolNode, int] = {}
+        for node in reversed(symbol_of):
+            first_tag[node] = first_tag[node.children[0]] if node.children else symbol_of[node]
+        next_tag = {tree: _SENTENCE_EDGE}
+        for node, symbol in symbol_of.items():
+            self.after.extend((symbol, next_tag[node]))
+            for child, sibling in zip_longest(node.children, node.children[1:]):
+                next_tag[child] = first_tag[sibling] if sibling else next_tag[node]
+
+
+def count_grammar(trees: Iterable[SymbolNode], options: GrammarOptions) -> GrammarCounts:
+    """Count the rules and words of trees that are already split and binarized."""
+    found = _Occurrences()
+    for tree in trees:
+        found.add(tree)
+
+    # Every node has one row in `before`, which begins with its symbol.
+    frequencies = np.bincount(found.before[::2]).tolist()
+    merged = _merge_rare(dict(zip(found.symbol_ids, frequencies, strict=True)), options)
+    symbols = sorted(set(merged.values()), key=lambda s: (_KIND_ORDER.index(s.kind), s))
     index = {symbol: number for number, symbol in enumerate(symbols)}
     tags = sum(symbol.kind == "tag" for symbol in symbols)
-    renumber = np.array([*(index[merged[old]] for old in ids), tags])  # The last is for `edge`.
+    # The last entry renumbers _SENTENCE_EDGE.
+    new_symbol = np.array([*(index[merged[old]] for old in found.symbol_ids), tags])
 
-    def tally(rows: Array) -> Array:
-        return add_up(np.column_stack([rows, np.ones(len(rows), int)]))
+    def count_rows(rows: Array) -> Array:
+        return sum_duplicate_rows(np.column_stack([rows, np.ones(len(rows), int)]))
 
-    def table(flat: "array[int]", width: int) -> Array:
-        return tally(renumber[np.array(flat, int).reshape(-1, width)])
+    def count_symbol_rows(flat: "array[int]", width: int) -> Array:
+        return count_rows(new_symbol[np.array(flat, int).reshape(-1, width)])
 
-    uses = np.array(lexical).reshape(-1, 2)
-    words = sorted(word_ids)  # In the order met, they would spell out the first sentences.
-    rank = np.argsort([word_ids[word] for word in words])
+    # The words are sorted, because in the order met they would spell out the first sentences.
+    words = sorted(found.word_ids)
+    new_word = np.argsort([found.word_ids[word] for word in words])
+    word, tag = np.array(found.lexical).reshape(-1, 2).T
     return GrammarCounts(
-        symbols,
-        words,
-        by_frequency(table(binary, 3)),
-        by_frequency(table(unary, 2)),
-        tally(np.column_stack([rank[uses[:, 0]], renumber[uses[:, 1]]])),
-        table(before, 2),
-        table(after, 2),
+        symbols=symbols,
+        words=words,
+        binary=_most_frequent_first(count_symbol_rows(found.binary, 3)),
+        unary=_most_frequent_first(count_symbol_rows(found.unary, 2)),
+        lexical=count_rows(np.column_stack([new_word[word], new_symbol[tag]])),
+        before=count_symbol_rows(found.before, 2),
+        after=count_symbol_rows(found.after, 2),
     )
 
 
 def _merge_rare(seen: dict[Symbol, int], options: GrammarOptions) -> dict[Symbol, Symbol]:
-    """What each symbol becomes once it forgets context that is too rare to estimate from."""
+    """Map each symbol to what it becomes when it forgets context that is too rare to trust."""
 
     def keeps_parents(symbol: Symbol) -> bool:
         if symbol.kind != "part":
@@ -153,13 +181,13 @@ def _merge_rare(seen: dict[Symbol, int], options: GrammarOptions) -> dict[Symbol
     return merged
 
 
-def add_up(table: Array) -> Array:
-    """Merge rows that differ only in their last column, a count. The result is sorted."""
+def sum_duplicate_rows(table: Array) -> Array:
+    """Merge rows that differ only in their last column, a count, and sort the result."""
     sizes = tuple(table[:, :-1].max(axis=0, initial=0) + 1)
     keys, row = np.unique(np.ravel_multi_index(tuple(table[:, :-1].T), sizes), return_inverse=True)
     counts = np.bincount(row, table[:, -1], len(keys))
     return np.column_stack([*np.unravel_index(keys, sizes), counts]).astype(np.int32)
 
 
-def by_frequency(rules: Array) -> Array:
+def _most_frequent_first(rules: Array) -> Array:
     return rules[np.argsort(-rules[:, -1], kind="stable")]

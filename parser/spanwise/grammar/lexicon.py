@@ -1,8 +1,11 @@
-"""P(word | tag), smoothed, for known and unknown words.
+"""The lexicon: a smoothed P(word | tag) for known and unknown words.
 
-Split tags that differ only in their context form a group. A word's distribution over groups backs
-off to its other casings, and then to rare words that are spelled like it. Within a group it backs
-off to how readily each split tag takes new words. Bayes' rule turns P(tag | word) around.
+The splits of a tag that differ only in their context form a group. The lexicon estimates P(tag |
+word) in two steps, and then turns it into P(word | tag) by Bayes' rule.
+
+1. P(group | word) backs off to the word's other casings, and then to rare words that are spelled
+   like it.
+2. P(tag | group, word) backs off to how readily each split of the tag takes new words.
 """
 
 from collections.abc import Sequence
@@ -16,12 +19,12 @@ from spanwise.support.arrays import Array, expand_runs, run_starts
 from spanwise.support.settings import Settings
 from spanwise.trees.tree import escape
 
-_GIVEN_TAG_WEIGHT = 1e-10
-_CHUNK = 2048  # Words at a time, which bounds the [word, tag] temporaries.
+_GIVEN_TAG_WEIGHT = 1e-10  # Scales the score of a word that is given a tag that it never takes.
+_WORDS_AT_ONCE = 2048  # This bounds the size of the temporary [word, tag] tables.
 
 
 class LexiconOptions(Settings):
-    """The [lexicon] table."""
+    """The [lexicon] table of a config."""
 
     rare_count: int = Field(default=10, ge=1)
     suffix_length: int = Field(default=4, ge=0, le=20)
@@ -31,12 +34,14 @@ class LexiconOptions(Settings):
 
 
 class WordScores(NamedTuple):
+    """What the lexicon says of some words."""
+
     tags: Array  # [word, tag] log P(word | tag)
     group: Array  # [word] its likeliest group
 
 
 class _Entries(NamedTuple):
-    """Non-zero cells of a [word, tag] table."""
+    """The cells of a [word, tag] table that are not zero."""
 
     word: Array
     tag: Array
@@ -44,19 +49,29 @@ class _Entries(NamedTuple):
 
 
 class Lexicon:
-    """Tag scores from `counts`, whose rows are (word, tag, count) in the order of `words`."""
+    """Scores the tags of any word.
+
+    Args:
+        words: The words of the treebank.
+        counts: [entry, (word, tag, count)], sorted by word.
+        tag_group: [tag] the group that each tag belongs to.
+        options: How to smooth.
+    """
 
     def __init__(
         self, words: Sequence[str], counts: Array, tag_group: Array, options: LexiconOptions
     ) -> None:
-        self.options, self.tags = options, len(tag_group)
+        self.options = options
+        self.tags = len(tag_group)
         self._word_ids = {word: index for index, word in enumerate(words)}
         self._seen = _Entries(counts[:, 0], counts[:, 1], counts[:, 2].astype(np.float32))
         # One more run, of no entries, stands for any unknown word.
         self._entry_start = run_starts(self._seen.word, len(words) + 1)
-        self._group, self._groups = tag_group, int(tag_group.max()) + 1
+        self._group = tag_group
+        self._groups = int(tag_group.max()) + 1
         self._members = np.argsort(tag_group, kind="stable")
         self._member_start = run_starts(tag_group[self._members], self._groups)
+        # A tag that has many different words is likely to take a new one.
         variety = np.bincount(self._seen.tag, np.log2(1 + counts[:, 2]), self.tags)
         self._share = variety / np.bincount(tag_group, variety)[tag_group]  # P(tag | group)
 
@@ -73,37 +88,44 @@ class Lexicon:
             self._by_group(self._entries(rare), len(rare)),
             options.suffix_length,
         )
-        # Parsing threads wait on look-ups, so known words have theirs ready.
+        # Parsing threads wait for look-ups, so these are done in advance for the known words.
         self._known_rows = np.column_stack([caseless, self._spelling.rows(words)])
         self.word_group = np.empty(len(words), np.int64)
         self._tag_mass = np.zeros(self.tags)
-        for first in range(0, len(words), _CHUNK):
-            chunk = slice(first, first + _CHUNK)
+        for first in range(0, len(words), _WORDS_AT_ONCE):
+            chunk = slice(first, first + _WORDS_AT_ONCE)
             joint, self.word_group[chunk] = self._joint(words[chunk], options.tag_cutoff)
             self._tag_mass += np.bincount(joint.tag, joint.value, self.tags)
-        # For a word given a tag that it never takes: small, and less for closed classes.
+        # [tag] the score of a word that is given a tag it never takes. Closed classes score less.
         self.least_scores = np.log(_GIVEN_TAG_WEIGHT * variety / self._tag_mass).astype(np.float32)
 
     def look_up(self, words: Sequence[str], *, cutoff: bool = True) -> WordScores:
-        """An unknown word counts as if it had been seen once."""
+        """Score every tag for each word. An unknown word counts as if it had been seen once.
+
+        Args:
+            words: The words to look up.
+            cutoff: Whether to rule out unseen tags that fall below `tag_cutoff`.
+        """
         table = np.full((len(words), self.tags), -np.inf, np.float32)
         groups = np.empty(len(words), np.int64)
-        for first in range(0, len(words), _CHUNK):
-            chunk = [escape(word) for word in words[first : first + _CHUNK]]
-            least = self.options.tag_cutoff if cutoff else 0.0
-            (word, tag, joint), groups[first : first + _CHUNK] = self._joint(chunk, least)
-            table[first + word, tag] = np.log(joint / self._tag_mass[tag])
+        min_share = self.options.tag_cutoff if cutoff else 0.0
+        for first in range(0, len(words), _WORDS_AT_ONCE):
+            chunk = slice(first, first + _WORDS_AT_ONCE)
+            joint, groups[chunk] = self._joint([escape(word) for word in words[chunk]], min_share)
+            table[first + joint.word, joint.tag] = np.log(joint.value / self._tag_mass[joint.tag])
         return WordScores(table, groups)
 
     def likeliest_tags(self, words: Sequence[str]) -> Array:
-        """[word] a tag from the group that each word takes most often."""
+        """Return [word], a tag from the group that each word takes most often."""
         return self._members[self._member_start[self.look_up(words).group]]
 
     def _entries(self, ids: Array) -> _Entries:
+        """Return the counts of some words, numbered by their positions in `ids`."""
         row, entry = expand_runs(self._entry_start[ids], self._entry_start[ids + 1])
         return _Entries(row, self._seen.tag[entry], self._seen.value[entry])
 
     def _by_group(self, entries: _Entries, words: int) -> Array:
+        """Add entries up into a [word, group] table."""
         table = np.zeros((words, self._groups), np.float32)
         np.add.at(
             table.ravel(), entries.word * self._groups + self._group[entries.tag], entries.value
@@ -111,7 +133,7 @@ class Lexicon:
         return table
 
     def _group_counts(self, words: Sequence[str]) -> tuple[_Entries, Array, Array]:
-        """The words' entries, and their [word, group] counts before and after smoothing."""
+        """Return the words' entries, and their [word, group] counts before and after smoothing."""
         unknown = len(self._word_ids)
         ids = np.array([self._word_ids.get(word, unknown) for word in words])
         caseless, spelling = self._known_rows.take(ids, axis=0, mode="clip").T
@@ -125,7 +147,10 @@ class Lexicon:
         return entries, own, own + prior
 
     def _joint(self, words: Sequence[str], cutoff: float) -> tuple[_Entries, Array]:
-        """count(word) * P(tag | word) for the groups that pass the cutoff, and the best group."""
+        """Return count(word) * P(tag | word), and each word's likeliest group.
+
+        An unseen group is left out if it has less than `cutoff` times the count of the likeliest.
+        """
         entries, own, smoothed = self._group_counts(words)
         likely = (smoothed >= cutoff * smoothed.max(axis=1, keepdims=True)) & (smoothed > 0)
         word, group = np.divmod(np.flatnonzero(likely | (own > 0)), self._groups)

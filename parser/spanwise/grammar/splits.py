@@ -1,4 +1,4 @@
-"""State splits: marks on symbols that tell apart uses which the treebank gives one label."""
+"""State splits, which mark a symbol to tell apart the uses of one treebank label."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ WORD_MARK = "word="
 
 
 class GrammarOptions(Settings):
-    """The [grammar] table. The defaults give the plain treebank grammar."""
+    """The [grammar] table of a config. The defaults give the plain treebank grammar."""
 
     binarize: Direction = "left"
     horizontal: int | Literal["all"] = "all"
@@ -50,49 +50,53 @@ class GrammarOptions(Settings):
 
 
 def without_parents(symbol: Symbol) -> Symbol:
+    """Remove the marks that name a symbol's ancestors."""
     marks = tuple(mark for mark in symbol.marks if not mark.startswith(PARENT_MARK))
     return symbol._replace(marks=marks)
 
 
 class Splitter:
-    """Turns trees into binary trees of marked symbols. `treebank` says which words are frequent."""
+    """Applies state splits and binarization. `treebank` is read to find its frequent words."""
 
     def __init__(self, options: GrammarOptions, treebank: Iterable[Tree]) -> None:
-        self._options, self._heads = options, HeadFinder(options.head_rules)
+        self._options = options
+        self._heads = HeadFinder(options.head_rules)
         self._class_of = {tag: name for name, tags in options.tag_classes.items() for tag in tags}
-        tags = set(options.function_word_tags)
-        uses = Counter(
-            (tag, _plain(word))
-            for tree in (treebank if tags else ())
-            for tag, word in zip(tree.tags(), tree.leaves(), strict=True)
-            if tag in tags
-        )
-        self._frequent = {use for use, n in uses.items() if n >= options.function_word_count}
+        uses: Counter[tuple[str, str]] = Counter()
+        if function_tags := set(options.function_word_tags):
+            for tree in treebank:
+                tagged = zip(tree.tags(), tree.leaves(), strict=True)
+                uses.update((tag, _caseless(word)) for tag, word in tagged if tag in function_tags)
+        self._frequent = {
+            use for use, count in uses.items() if count >= options.function_word_count
+        }
 
     def split(self, tree: Tree) -> SymbolNode:
-        options, root = self._options, self.marked(tree)
-        horizontal = None if options.horizontal == "all" else options.horizontal
-        binarize(root, options.binarize, horizontal)
+        """Return a binarized copy of a tree, with marked symbols."""
+        root = self.marked(tree)
+        horizontal = self._options.horizontal
+        binarize(root, self._options.binarize, None if horizontal == "all" else horizontal)
         return root
 
     def marked(self, tree: Tree) -> SymbolNode:
-        """With its marks and heads, but not yet binary."""
+        """Return a copy of a tree with its heads and its marks, but not yet binarized."""
         root = to_symbol_nodes(tree, self._heads)
         nodes = list(root.preorder())
         head_leaves: dict[SymbolNode, SymbolNode] = {}
-        for node in nodes[:0:-1]:  # The root keeps its bare symbol.
+        for node in reversed(nodes[1:]):  # The root keeps its bare symbol.
             if node.children:
                 head_leaves[node] = head_leaves[node.children[node.head]]
                 self._mark_phrase(node, head_leaves[node])
             else:
                 head_leaves[node] = node
-                if (node.symbol.label, _plain(node.word)) in self._frequent:
-                    node.mark(WORD_MARK + _plain(node.word))
+                if (node.symbol.label, _caseless(node.word)) in self._frequent:
+                    node.mark(WORD_MARK + _caseless(node.word))
         self._mark_parents(nodes)
         return root
 
     def _mark_phrase(self, node: SymbolNode, head_leaf: SymbolNode) -> None:
-        options, label = self._options, node.symbol.label
+        options = self._options
+        label = node.symbol.label
         children = [child.symbol.label for child in node.children]
         if options.unary_marks and len(children) == 1:
             node.mark("unary")
@@ -103,20 +107,22 @@ class Splitter:
         if label in options.head_tags:
             tag = head_leaf.symbol.label
             node.mark(f"head={self._class_of.get(tag, tag)}")
-        word = _plain(node.children[node.head].word)
+        word = _caseless(node.children[node.head].word)
         if word in options.head_words.get(label, ()):
             node.mark(WORD_MARK + word)
 
     def _mark_parents(self, preorder: list[SymbolNode]) -> None:
-        depth = self._options.vertical - 1
-        above: dict[SymbolNode, tuple[str, ...]] = {preorder[0]: ()}
+        phrase_depth = self._options.vertical - 1  # How many ancestors a phrase is marked with.
+        tag_depth = 1 if self._options.tag_parents else 0
+        ancestors_of: dict[SymbolNode, tuple[str, ...]] = {preorder[0]: ()}
         for node in preorder:
-            ancestors = (PARENT_MARK + node.symbol.label, *above[node])
+            ancestors = (PARENT_MARK + node.symbol.label, *ancestors_of[node])
             for child in node.children:
-                above[child] = ancestors[:depth]
-                for mark in ancestors[: depth if child.children else self._options.tag_parents]:
+                ancestors_of[child] = ancestors[:phrase_depth]
+                depth = phrase_depth if child.children else tag_depth
+                for mark in ancestors[:depth]:
                     child.mark(mark)
 
 
-def _plain(word: str) -> str:
+def _caseless(word: str) -> str:
     return escape(word).lower()

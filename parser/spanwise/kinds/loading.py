@@ -1,32 +1,67 @@
-"""Opening a model by name or by path."""
+"""The table of the kinds of model, and opening a model by name or by path."""
 
-from importlib import import_module
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
+from spanwise.kinds import chunker, hybrid, lexicalized, pcfg, recursive, span
 from spanwise.parsing.config import Config, DecodingOptions
+from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts, read_model
 from spanwise.parsing.parser import Parser
 from spanwise.support.files import PathLike
-from spanwise.support.shipped import shipped
+from spanwise.support.settings import SettingError
+from spanwise.support.shipped import shipped_models
 
 DEFAULT_MODEL = "english"
 
 
-def kind_of(config: Config) -> type[Parser]:
-    """Each kind is imported only when it is needed, since the neural ones bring in torch."""
-    name = config.recursive.decoder if config.model.kind == "recursive" else config.model.kind
-    folder = f"recursive.{name}" if config.model.kind == "recursive" else name
-    return getattr(import_module(f"spanwise.kinds.{folder}.parser"), f"{name.title()}Parser")
+class Kind(NamedTuple):
+    """What the commands must know about a kind of model before they import it."""
+
+    # Imports the class only when it is needed, since a neural kind brings in torch.
+    model_class: Callable[[Config], type[Model]]
+    is_neural: bool = False  # It trains in epochs, with a dev set and a checkpoint.
+    is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
+
+
+# The keys are the values of `model.kind` in a config.
+KINDS = {
+    "pcfg": Kind(pcfg.model_class),
+    "recursive": Kind(recursive.model_class, is_neural=True),
+    "span": Kind(span.model_class, is_neural=True),
+    "hybrid": Kind(hybrid.model_class, is_neural=True),
+    "lexicalized": Kind(lexicalized.model_class),
+    "chunker": Kind(chunker.model_class, is_neural=True, is_chunker=True),
+}
+
+
+def kind_of(config: Config) -> Kind:
+    """Return the row of `KINDS` that a config names."""
+    return KINDS[config.model.kind]
+
+
+def check_config(values: Mapping[str, Any]) -> Config:
+    """Check the keys and values of a config, including the name of its kind."""
+    config = Config.checked(values)
+    if config.model.kind not in KINDS:
+        *others, last = map(repr, KINDS)
+        cause = f"should be {', '.join(others)} or {last}, not {config.model.kind!r}"
+        raise SettingError(f"'model.kind': {cause}", ("model", "kind"))
+    return config
 
 
 def find_model(model: PathLike | None) -> Path:
-    models = shipped("models", ".model")
-    if model is None or (str(model) in models and not Path(model).is_file()):
-        return models[DEFAULT_MODEL if model is None else str(model)]
+    """Return a model's file. A file of the user's own wins over a shipped model of that name."""
+    shipped = shipped_models()
+    if model is None:
+        return shipped[DEFAULT_MODEL]
+    if str(model) in shipped and not Path(model).is_file():
+        return shipped[str(model)]
     if not Path(model).exists():
-        raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(models)}")
+        raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(shipped)}")
     return Path(model)
 
 
@@ -38,26 +73,50 @@ def load(
     threads: int | None = None,
     max_length: int | None = None,
 ) -> Parser:
-    """Open a model file, or a shipped model by name; by default the shipped English one."""
-    hardware, path = Hardware(device, backend, threads), find_model(model)
-    return from_parts(read_model(path), str(path), hardware, max_length)
+    """Open a trained model.
+
+    Args:
+        model: A model file, or the name of a shipped model: "english", which is the default, or
+            "english-pcfg".
+        device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one.
+        backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest
+            one for the device.
+        threads: How many CPU threads to use. By default all the cores are used.
+        max_length: Sentences with more tokens get a flat tree. By default the model's own limit
+            applies.
+
+    Returns:
+        A parser.
+
+    Example:
+        >>> parser = spanwise.load()
+        >>> (result,) = parser.parse(["She opened the door."])
+        >>> print(result.tree)
+        (TOP (S (NP (PRP She)) (VP (VBD opened) (NP (DT the) (NN door))) (. .)))
+    """
+    return Parser(load_model(model, Hardware(device, backend, threads), max_length))
 
 
-def from_parts(
-    parts: ModelParts, path: str, hardware: Hardware, max_length: int | None = None
-) -> Parser:
+def load_model(model: PathLike | None, hardware: Hardware, max_length: int | None = None) -> Model:
+    """Open a model as `load` does, without wrapping it in a `Parser`."""
+    path = find_model(model)
+    return model_from_parts(read_model(path), str(path), hardware, max_length)
+
+
+def model_from_parts(
+    parts: ModelParts, name: str, hardware: Hardware, max_length: int | None = None
+) -> Model:
+    """Build a model from the contents of its file. `name` is the file's name, for messages."""
     try:
-        config = Config.checked(parts.config)
+        config = check_config(parts.config)
     except SpanwiseError as error:
-        raise SpanwiseError(f"{path}: {error}; a newer spanwise may have saved it") from None
+        raise SpanwiseError(f"{name}: {error}; a newer spanwise may have saved it") from None
     if max_length is not None:
-        decoding = DecodingOptions.checked(
-            config.decoding.model_dump() | {"max_length": max_length}
-        )
-        config = config.model_copy(update={"decoding": decoding})
+        decoding = config.decoding.model_dump() | {"max_length": max_length}
+        config = config.model_copy(update={"decoding": DecodingOptions.checked(decoding)})
     try:
-        return kind_of(config)._from_parts(config, parts, hardware)
+        return kind_of(config).model_class(config).from_parts(config, parts, hardware)
     except SpanwiseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise SpanwiseError(f"{path}: the model's tables do not fit together ({error})") from error
+        raise SpanwiseError(f"{name}: the model's tables do not fit together ({error})") from error

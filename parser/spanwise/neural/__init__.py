@@ -1,1 +1,1 @@
-"""Networks, and the one loop that trains them. Only `options` can be imported without torch."""
+"""What the neural kinds share: the encoders, the training loop and checkpoints."""

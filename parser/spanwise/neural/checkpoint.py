@@ -1,8 +1,9 @@
-"""The state of a training run, as one safetensors file. Opening it never runs code."""
+"""The state of a training run, saved as one safetensors file. Opening it never runs code."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from typing import Any
 
 import safetensors.torch
 from safetensors import SafetensorError, safe_open
@@ -10,41 +11,69 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import replace_file
+from spanwise.parsing.config import Config
+from spanwise.parsing.training_input import TrainingInput
+from spanwise.support.output import OutputFile
 
 _FORMAT = "spanwise-checkpoint-1"
+# The config keys that the first release did not have. One of these enters the fingerprint only when
+# it is set, so that the checkpoints of earlier releases can still be resumed.
+_LATER_KEYS = {"cleaning": ["rename_under"], "encoder": ["frozen_layers", "capitals"]}
+
+
+def fingerprint_of(config: Config, data: TrainingInput) -> str:
+    """Hash the settings and the trees of a run.
+
+    The data's paths and the limits on time are left out. So the files may move, and the time budget
+    may grow, and it is still the same run.
+    """
+    left_out: dict[str, Any] = {"data": True, "text": True, "training": {"minutes", "patience"}}
+    changed = config.model_dump(exclude_defaults=True)
+    for table, keys in _LATER_KEYS.items():
+        unset = set(keys) - set(changed.get(table, ()))
+        left_out[table] = unset | left_out.get(table, set())
+    digest = hashlib.sha256(config.model_dump_json(exclude=left_out).encode())
+    for trees in (data.trees, [located.tree for located in data.dev]):
+        digest.update("\n".join(map(str, trees)).encode() + b"\0")
+    if (data.weights != 1).any():
+        digest.update(data.weights.tobytes())
+    return digest.hexdigest()
 
 
 @dataclass
 class Progress:
-    epoch: int = 0  # How many are finished.
-    batch: int = 0  # How many of the next are.
+    """How far a run has come."""
+
+    epoch: int = 0  # The number of finished epochs.
+    batch: int = 0  # The number of finished batches in the next epoch.
     seconds: float = 0.0
-    dev_f1: list[float] = field(default_factory=list)
+    dev_f1: list[float] = field(default_factory=list)  # After each finished epoch.
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`fingerprint` stands for the config and the data, which a resumed run must share."""
+    """The checkpoint file of one run. Only a run with the same `fingerprint` may resume from it."""
 
-    path: Path
+    file: OutputFile
     fingerprint: str
 
     def progress(self) -> Progress | None:
-        """How far the saved run came, if there is one."""
-        if not self.path.exists():
+        """Return how far the saved run came, or None if nothing has been saved."""
+        if not self.file.path.exists():
             return None
         try:
-            with safe_open(self.path, "pt") as file:
+            with safe_open(self.file.path, "pt") as file:
                 saved = json.loads(file.metadata()[_FORMAT])
-            fingerprint, progress = saved.pop("fingerprint"), Progress(**saved)
+            fingerprint = saved.pop("fingerprint")
+            progress = Progress(**saved)
         except (SafetensorError, OSError, LookupError, TypeError, ValueError):
             raise SpanwiseError(
-                f"{self.path}: not a spanwise checkpoint, or damaged; remove it to start afresh"
+                f"{self.file.name}: not a spanwise checkpoint, or damaged; "
+                "remove it to start afresh"
             ) from None
         if fingerprint != self.fingerprint:
             raise SpanwiseError(
-                f"{self.path}: this checkpoint is of a run with another config or other data; "
+                f"{self.file.name}: this checkpoint is of a run with another config or other data; "
                 "remove it to start afresh"
             )
         return progress
@@ -52,6 +81,7 @@ class Checkpoint:
     def save(
         self, progress: Progress, network: nn.Module, optimizer: Optimizer, best: dict[str, Tensor]
     ) -> None:
+        """Write the state of the run. `best` holds the weights of the best epoch so far."""
         groups = {"network": network.state_dict(), "best": best, **optimizer.state_dict()["state"]}
         tensors = {
             f"{group}/{name}": tensor.to("cpu", copy=True).contiguous()
@@ -59,12 +89,12 @@ class Checkpoint:
             for name, tensor in members.items()
         }
         saved = json.dumps(asdict(progress) | {"fingerprint": self.fingerprint})
-        replace_file(self.path, safetensors.torch.save(tensors, {_FORMAT: saved}))
+        self.file.write(safetensors.torch.save(tensors, {_FORMAT: saved}))
 
     def restore(self, network: nn.Module, optimizer: Optimizer) -> dict[str, Tensor]:
-        """Load both in place, and give the best weights so far."""
+        """Load the network and the optimizer in place, and return the best weights so far."""
         groups: dict[str, dict[str, Tensor]] = {}
-        for key, tensor in safetensors.torch.load(self.path.read_bytes()).items():
+        for key, tensor in safetensors.torch.load(self.file.path.read_bytes()).items():
             group, _, name = key.partition("/")
             groups.setdefault(group, {})[name] = tensor
         network.load_state_dict(groups.pop("network"))

@@ -1,4 +1,4 @@
-"""From words to vectors: summed embeddings, and any number of BiLSTM layers above them."""
+"""Turning words into vectors, with summed embeddings and any number of BiLSTM layers."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -11,37 +11,55 @@ from spanwise.neural.features import Features, frequent_features
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
 
-Sentences = Sequence[Sequence[str]]
+TokenLists = Sequence[Sequence[str]]
+
+EDGE_WORDS = 2  # An encoder adds one before each sentence and one after it.
+_RESIDUAL_SCALE = 0.7  # About 1 / sqrt(2), which keeps the variance of a sum of two layers at 1.
+_SPELLING_DROPOUT = 0.5  # Affixes and shapes are dropped this much as often as whole words.
 
 
 class Encoder(nn.Module):
-    """Maps sentences to [batch, word + 2, size], with an edge before and after each.
+    """Maps the tokens of some sentences to [batch, word + 2, size], with an edge on either side.
 
-    `vocabulary` is JSON from which the same encoder can be built again, less its weights.
+    Args:
+        options: The [encoder] table.
+        vocabulary: JSON from which the same encoder can be built again, apart from its weights.
     """
 
     size: int
-    vocabulary: dict[str, Any]
     trains_in_bfloat16 = False
 
+    def __init__(self, options: EncoderOptions, vocabulary: dict[str, Any]) -> None:
+        super().__init__()
+        self.vocabulary = vocabulary
+        self._options = options
+
+    @classmethod
+    def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
+        """Build a new encoder for the training sentences. `encoding` is that of any vector file."""
+        raise NotImplementedError
+
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
-        """Weights that are only fine-tuned, and their learning rate."""
+        """Return the weights that are only fine-tuned, and their learning rate."""
         return [], 0.0
 
+    def input_length(self, tokens: Sequence[str]) -> int:
+        """Return how many positions a sentence takes. Training batches are filled by this."""
+        return len(tokens)
+
     def _precision(self, device: torch.device) -> torch.autocast:
-        """Parsing is always in float32, where rounding hardly ever depends on the batch."""
-        halved = self.training and self.trains_in_bfloat16
-        return torch.autocast(device.type, torch.bfloat16, enabled=halved)
+        """Use bfloat16 only in training. In float32, a tree hardly ever depends on its batch."""
+        in_bfloat16 = self.training and self.trains_in_bfloat16
+        return torch.autocast(device.type, torch.bfloat16, enabled=in_bfloat16)
 
 
 class WordEncoder(Encoder):
-    """With layers, the first half of a state has read from the left, and the second the right."""
+    """Embeddings under a BiLSTM. The first half of a state has read from the left."""
 
     loaded: Tensor  # [word + 1, size] vectors from a file, which stay fixed; the last is 0
 
     def __init__(self, options: EncoderOptions, vocabulary: dict[str, Any]) -> None:
-        super().__init__()
-        self.vocabulary, self._options = vocabulary, options
+        super().__init__(options, vocabulary)
         self._features = Features(vocabulary["features"], options.spelling)
         self.size = options.embedding_size
         self.embedding = nn.EmbeddingBag(self._features.size, self.size, mode="sum")
@@ -58,7 +76,8 @@ class WordEncoder(Encoder):
             self.size = 2 * options.hidden_size
 
     @classmethod
-    def fresh(cls, options: EncoderOptions, sentences: Sentences, encoding: str | None) -> Self:
+    def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
+        """Collect the frequent features, and load word vectors if the options name a file."""
         features = frequent_features(sentences, options.spelling, options.min_count)
         vocabulary: dict[str, Any] = {"features": features, "loaded_words": []}
         if options.vectors is None:
@@ -66,13 +85,15 @@ class WordEncoder(Encoder):
         seen = {form for words in sentences for word in words for form in (word, word.lower())}
         words, vectors = read_vectors(options.vectors, options.vector_words, seen, encoding)
         encoder = cls(options, vocabulary | {"loaded_words": words, "loaded_size": len(vectors[0])})
-        # Files differ in scale by orders of magnitude.
+        # The vectors are normalized, since files differ in scale by orders of magnitude.
         encoder.loaded[:-1] = torch.from_numpy(vectors / (np.abs(vectors).mean() or 1))
         return encoder
 
-    def forward(self, sentences: Sentences) -> Tensor:
-        states = self._dropped(self._embed(sentences))  # [position, batch, size]
-        # Reversing each sentence in place keeps padding last, which is faster than packing.
+    def forward(self, sentences: TokenLists) -> Tensor:
+        """Return [batch, word + 2, size]."""
+        states = self._dropout(self._embed(sentences))  # [position, batch, size]
+        # The leftward LSTMs read each sentence reversed in place. That keeps the padding at the
+        # end, and is faster than torch's packed sequences.
         position, row = np.ogrid[: len(states), : len(sentences)]
         last = np.array([len(words) + 1 for words in sentences])
         mirrored = np.where(position <= last, last - position, position) * len(sentences) + row
@@ -84,33 +105,40 @@ class WordEncoder(Encoder):
         for layer, rightward in enumerate(self.rightward):
             with self._precision(states.device):
                 halves = rightward(states)[0], reverse(self.leftward[layer](reverse(states))[0])
-            # An LSTM's states start out tiny, and all that reads them would learn slowly.
+            # Without normalizing, an LSTM's states start tiny, and the layers above learn slowly.
             both = torch.stack(halves, dim=2).float()
-            both = self._dropped(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))
-            states = (states + both) * 0.7 if layer else both
+            both = self._dropout(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))
+            states = (states + both) * _RESIDUAL_SCALE if layer else both
         return states.transpose(0, 1)
 
-    def _embed(self, sentences: Sentences) -> Tensor:
-        device, ids = self.embedding.weight.device, dict[str, int]()
-        tokens = np.ones((max(map(len, sentences)) + 2, len(sentences)), np.int64)
+    def _embed(self, sentences: TokenLists) -> Tensor:
+        """Return [position, batch, size], the sum of each word's embeddings."""
+        device = self.embedding.weight.device
+        # Each distinct word is looked up once. Number 0 is the first edge, and number 1 is both
+        # the last edge and the padding.
+        word_ids: dict[str, int] = {}
+        tokens = np.ones((max(map(len, sentences)) + EDGE_WORDS, len(sentences)), np.int64)
         tokens[0] = 0
         for row, words in enumerate(sentences):
-            tokens[1 : len(words) + 1, row] = [ids.setdefault(w, len(ids) + 2) for w in words]
-        table = np.array([*self._features.edges, *map(self._features.of, ids)])
+            numbered = [word_ids.setdefault(word, len(word_ids) + EDGE_WORDS) for word in words]
+            tokens[1 : len(words) + 1, row] = numbered
+        table = np.array([*self._features.edges, *map(self._features.ids_of, word_ids)])
         features = torch.as_tensor(table[tokens.ravel()], device=device)  # [token, column]
         if self.training:
             unknown = torch.arange(self._features.columns, device=device)
-            chance = torch.where(unknown == 0, 1.0, 0.5) * self._options.word_dropout
-            features = features.where(torch.rand(features.shape, device=device) >= chance, unknown)
+            dropout = torch.where(unknown == 0, 1.0, _SPELLING_DROPOUT) * self._options.word_dropout
+            features = features.where(torch.rand(features.shape, device=device) >= dropout, unknown)
         embedded = self.embedding(features)
         if known := self._loaded_ids:
-            rows = np.array([-1, -1, *(known.get(w, known.get(w.lower(), -1)) for w in ids)])
+            no_vector = -1
+            found = [known.get(word, known.get(word.lower(), no_vector)) for word in word_ids]
+            rows = np.array([no_vector] * EDGE_WORDS + found)
             vectors = self.loaded[torch.as_tensor(rows[tokens.ravel()], device=device)]
             embedded = embedded + self.projection(vectors)
         return embedded.view(*tokens.shape, -1)
 
-    def _dropped(self, states: Tensor) -> Tensor:
-        """One mask serves a whole sentence."""
+    def _dropout(self, states: Tensor) -> Tensor:
+        """Apply dropout with the same mask at every position of a sentence."""
         if not self.training:
             return states
         return states * nn.functional.dropout(torch.ones_like(states[:1]), self._options.dropout)

@@ -7,12 +7,16 @@ from functools import lru_cache
 from spanwise.grammar.spelling import shape
 from spanwise.trees.tree import escape
 
-_PREFIXES, _SUFFIXES = (1, 2, 3), (1, 2, 3, 4)
+_PREFIXES = (1, 2, 3)
+_SUFFIXES = (1, 2, 3, 4)
 _CACHED_WORDS = 1 << 16
 
 
 def features_of(word: str, spelling: bool) -> list[str]:
-    """One feature for each column, marked with the column's letter. The word comes first."""
+    """Return one feature for each column, which begins with that column's letter.
+
+    The first is the word itself. With `spelling`, its shape, prefixes and suffixes follow.
+    """
     word = escape(word)
     lower = word.lower()
     if not spelling:
@@ -25,19 +29,24 @@ def features_of(word: str, spelling: bool) -> list[str]:
     ]
 
 
-def frequent_features(sentences: Iterable[Sequence[str]], spelling: bool, least: int) -> list[str]:
-    """A repeated sentence counts once, so that weighting a corpus does not hide its rare words."""
+def frequent_features(
+    sentences: Iterable[Sequence[str]], spelling: bool, min_count: int
+) -> list[str]:
+    """List the features that occur at least `min_count` times.
+
+    A repeated sentence counts once, so that listing a corpus twice does not hide its rare words.
+    """
     words = Counter(word for sentence in set(map(tuple, sentences)) for word in sentence)
     counts: Counter[str] = Counter()
     for word, count in words.items():
         itself, *others = features_of(word, spelling)
         counts[itself] += count
-        counts.update(others)  # An affix of only one word says no more than that word.
-    return sorted(feature for feature, count in counts.items() if count >= least)
+        counts.update(others)  # An affix counts once for each different word that has it.
+    return sorted(feature for feature, count in counts.items() if count >= min_count)
 
 
 class Features:
-    """Numbers features. Each column's unknown comes first, then the two edges, then `known`."""
+    """Numbers the features: each column's unknown, then the two edges, and then `known`."""
 
     def __init__(self, known: Sequence[str], spelling: bool) -> None:
         self.columns = len(features_of("a", spelling))
@@ -46,7 +55,7 @@ class Features:
         ids = {feature: number for number, feature in enumerate(known, self.columns + 2)}
 
         @lru_cache(maxsize=_CACHED_WORDS)
-        def of(word: str) -> list[int]:
+        def ids_of(word: str) -> list[int]:
             return [ids.get(f, column) for column, f in enumerate(features_of(word, spelling))]
 
-        self.of = of
+        self.ids_of = ids_of

@@ -1,10 +1,9 @@
-"""What the parsers with a network share: training it, saving it and running it in batches."""
+"""The base class of the models that have a network. It trains, saves and batches them."""
 
-import hashlib
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -12,136 +11,146 @@ from torch import Tensor, nn
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.torch.backend import torch_threads
 from spanwise.chart.batching import run_batches
-from spanwise.neural.checkpoint import Checkpoint
-from spanwise.neural.encoder import Encoder, WordEncoder
+from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
+from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
 from spanwise.neural.training import Objective, Trainer, seeded
-from spanwise.neural.weights import load_weights, weights_of
+from spanwise.neural.weights import is_weight, load_weights, weights_of
 from spanwise.parsing.config import Config
+from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.parser import Parser
-from spanwise.parsing.results import OUT_OF_MEMORY, Result
+from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 Network = TypeVar("Network", bound=nn.Module)
+# Takes the indices of some training trees, and returns their summed loss.
 Loss = Callable[[list[int]], Tensor]
 
-_CPU_BATCH_WORDS, _GPU_BATCH_WORDS = 1 << 12, 1 << 16
+_CPU_BATCH_WORDS = 1 << 12
+_GPU_BATCH_WORDS = 1 << 16
 
 
-class NeuralModel(Parser, Generic[Network]):
-    """`tables` is the model less its encoder and weights: what counting the treebank gives."""
+class NeuralModel(Model, Generic[Network]):
+    """A model with an encoder and a network. A subclass's constructor sets `network`.
 
-    _network: Network
+    Args:
+        config: The model's config.
+        tables: What `count_tables` found in the treebank, such as the labels. That is the whole
+            model apart from its encoder and its weights.
+        encoder: Turns words into vectors for the network.
+        hardware: Where to run.
+    """
+
+    network: Network
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, hardware)
-        self._tables, self._encoder, self._hardware = tables, encoder, hardware
-        self._device = torch.device(getattr(self._backend, "device", "cpu"))
+        self.encoder = encoder
+        self.device = torch.device(getattr(self.backend, "device", "cpu"))
+        self._tables = tables
+        self._hardware = hardware
 
     @classmethod
-    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
+    @abstractmethod
+    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+        """Collect the `tables` of a new model from its training trees."""
+
+    @abstractmethod
+    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+        """Prepare the training trees, and return the function that gives a batch's loss."""
+
+    @classmethod
+    def train(cls, config: Config, data: TrainingInput) -> Self:
+        """Build a network with random weights, and fit it to the training trees."""
         checkpoint = None
-        if training_input.checkpoint:
-            checkpoint = Checkpoint(training_input.checkpoint, _fingerprint(config, training_input))
-            checkpoint.progress()  # Refuse another run's before any work is done.
-        sentences = [tree.leaves() for tree in training_input.trees]
-        with torch_threads(training_input.hardware.threads):
+        if data.checkpoint:
+            checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
+            checkpoint.progress()  # This refuses another run's checkpoint before any work is done.
+        token_lists = [tree.leaves() for tree in data.trees]
+        with torch_threads(data.hardware.threads):
             with seeded(config.seed, torch.device("cpu")):
-                encoder = _encoder_kind(config).fresh(
-                    config.encoder, sentences, config.data.encoding
-                )
-                parser = cls(
-                    config,
-                    cls._count(config, training_input.trees),
-                    encoder,
-                    training_input.hardware,
-                )
-            network = parser._network.to(parser._device).eval()
+                encoder_class = _encoder_class(config)
+                encoder = encoder_class.fresh(config.encoder, token_lists, config.data.encoding)
+                model = cls(config, cls.count_tables(config, data.trees), encoder, data.hardware)
+            network = model.network.to(model.device).eval()
             if config.training.epochs:
-                loss, dev_f1 = (
-                    parser._loss(training_input.trees, sentences),
-                    parser._dev_scorer(training_input),
+                objective = Objective(
+                    lengths=[encoder.input_length(tokens) for tokens in token_lists],
+                    weights=data.weights,
+                    loss=model.prepare_loss(data.trees, token_lists),
+                    dev_f1=model.prepare_dev_f1(data) if data.dev else None,
                 )
-                trainer = Trainer(
-                    network, config.training, config.seed, checkpoint, training_input.began
-                )
-                trainer.fit(Objective([len(words) for words in sentences], loss, dev_f1))
-        load_weights(network, weights_of(network))  # Saving must not change a single tree.
-        return parser
+                trainer = Trainer(network, config.training, config.seed, checkpoint, data.began)
+                trainer.fit(objective)
+        # Round the weights as the model file does, so that saving and loading changes no tree.
+        load_weights(network, weights_of(network))
+        return model
 
     @classmethod
-    def _from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+        """Build the network again, and load its weights."""
+        # Building it draws random weights, which must not disturb the caller's generator.
         with seeded(config.seed, torch.device("cpu")):
-            encoder = _encoder_kind(config)(config.encoder, parts.vocabularies["encoder"])
-            tensors = {name: table for name, table in parts.tensors.items() if "." not in name}
-            parser = cls(config, parts._replace(tensors=tensors), encoder, hardware)
-        load_weights(parser._network, parts.tensors)
-        parser._network.to(parser._device).eval()
-        return parser
+            encoder = _encoder_class(config)(config.encoder, parts.vocabularies["encoder"])
+            tables = {name: table for name, table in parts.tensors.items() if not is_weight(name)}
+            model = cls(config, parts._replace(tensors=tables), encoder, hardware)
+        load_weights(model.network, parts.tensors)
+        model.network.to(model.device).eval()
+        return model
 
-    def _parts(self) -> ModelParts:
+    def to_parts(self) -> ModelParts:
+        """Return the tables, with the encoder's vocabulary and the network's weights."""
         return ModelParts(
-            self._config.model_dump(),
-            self._tables.vocabularies | {"encoder": self._encoder.vocabulary},
-            self._tables.tensors | weights_of(self._network),
+            self.config.model_dump(),
+            self._tables.vocabularies | {"encoder": self.encoder.vocabulary},
+            self._tables.tensors | weights_of(self.network),
         )
 
-    @classmethod
-    @abstractmethod
-    def _count(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
-        """The `tables` of a new model."""
+    def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
+        """Return a function that scores the network as it stands on the dev set."""
+        token_lists = [located.tree.leaves() for located in data.dev]
+        parse_dev = self._prepare_dev_parse(token_lists)
+        return lambda: data.dev_f1([result.tree for result in parse_dev()])
 
-    @abstractmethod
-    def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
-        """Prepare the training trees, and give the loss of any batch of them."""
-
-    def _predictor(self, sentences: list[list[str]]) -> Callable[[], list[Result]]:
-        """Parses the same sentences after each epoch."""
-        return lambda: self.parse(sentences)
-
-    def _dev_scorer(self, training_input: TrainingInput) -> Callable[[], float] | None:
-        if not training_input.dev:
-            return None
-        predict = self._predictor([located.tree.leaves() for located in training_input.dev])
-        return lambda: training_input.dev_f1([result.tree for result in predict()])
+    def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
+        """Return a function that parses the same sentences after each epoch."""
+        return lambda: list(self.parse(token_lists, Query()))
 
     def _threads(self) -> AbstractContextManager[None]:
-        """Whole batches on threads of their own keep the cores busier than split operations do."""
-        return torch_threads(1 if self._backend.workers > 1 else self._hardware.threads)
+        """Give torch one thread for each batch, when several batches run at once.
+
+        That keeps the cores busier than splitting each operation between them.
+        """
+        return torch_threads(1 if self.backend.workers > 1 else self._hardware.threads)
 
     def _in_batches(
         self,
-        jobs: list[CheckedSentence],
-        work: Callable[[list[int]], Sequence[Result | str]],
+        sentences: list[CheckedSentence],
+        work: Callable[[list[int]], Sequence[Answer]],
         cost: Callable[[int], int] = lambda length: length,
-    ) -> list[Result | str]:
-        """Run `work` on batches of indices. `cost` is a sentence's memory, in encoded words."""
-        words = _CPU_BATCH_WORDS if self._device.type == "cpu" else _GPU_BATCH_WORDS
+    ) -> list[Answer]:
+        """Run `work` on batches of indices into `sentences`, without gradients.
+
+        `cost` gives the memory that a sentence of some length needs, in units of one encoded word.
+        """
+        budget = _CPU_BATCH_WORDS if self.device.type == "cpu" else _GPU_BATCH_WORDS
 
         def batch_size(length: int) -> int:
-            return words // (cost(length) + 2)
+            return budget // (cost(length) + EDGE_WORDS)
 
+        lengths = [len(sentence.tokens) for sentence in sentences]
         with self._threads():
-            lengths, quiet = [len(job.tokens) for job in jobs], torch.no_grad()(work)
-            return run_batches(self._backend, lengths, batch_size, quiet, OUT_OF_MEMORY)
+            # Gradients are switched off inside `work`, since the switch belongs to each thread.
+            without_gradients = torch.no_grad()(work)
+            return run_batches(self.backend, lengths, batch_size, without_gradients, OUT_OF_MEMORY)
 
 
-def _encoder_kind(config: Config) -> Any:
+def _encoder_class(config: Config) -> type[Encoder]:
     if config.encoder.transformer is None:
         return WordEncoder
-    from spanwise.neural.transformer import TransformerEncoder
+    from spanwise.neural.transformer import TransformerEncoder  # It needs an optional package.
 
     return TransformerEncoder
-
-
-def _fingerprint(config: Config, training_input: TrainingInput) -> str:
-    """Files may move, and a time budget may grow, without making it another run."""
-    free: Any = {"data": True, "text": True, "training": {"minutes", "patience"}}
-    digest = hashlib.sha256(config.model_dump_json(exclude=free).encode())
-    for trees in (training_input.trees, [located.tree for located in training_input.dev]):
-        digest.update("\n".join(map(str, trees)).encode() + b"\0")
-    return digest.hexdigest()

@@ -9,7 +9,14 @@ from spanwise.support.arrays import Array
 _PREFIX = "network."
 
 
+def is_weight(name: str) -> bool:
+    """Say whether a tensor of a model file is one of the network's weights."""
+    return name.startswith(_PREFIX)
+
+
 def weights_of(network: nn.Module) -> dict[str, Array]:
+    """Return a network's weights under the names that they have in a model file."""
+
     def stored(tensor: torch.Tensor) -> Array:
         fits = tensor.is_floating_point() and tensor.half().isfinite().all()
         return np.ascontiguousarray((tensor.half() if fits else tensor).cpu().numpy())
@@ -18,7 +25,7 @@ def weights_of(network: nn.Module) -> dict[str, Array]:
 
 
 def load_weights(network: nn.Module, tensors: dict[str, Array]) -> None:
-    """Raises a KeyError or ValueError if `tensors` are not this network's."""
+    """Copy weights into a network. Raise a KeyError or a ValueError if they do not fit it."""
     for name, target in network.state_dict().items():
         stored = tensors[_PREFIX + name]
         if stored.size != target.numel() or not np.isfinite(stored).all():

@@ -18,8 +18,22 @@ _FIELD = re.compile(r"[^ \t]+")
 def read_vectors(
     path: PathLike, first: int, wanted: Container[str], encoding: str | None = None
 ) -> tuple[list[str], Array]:
-    """The file's `first` words and any later ones in `wanted`, with their [word, size] vectors."""
-    name, size, promised, listed, repeats = name_of(path), 0, None, 0, 0
+    """Read some of the vectors in a file.
+
+    Args:
+        path: A text file with a word and its numbers on each line.
+        first: How many words to keep from the start of the file, where the most frequent are.
+        wanted: The later words to keep as well.
+        encoding: The file's encoding, if it has no byte-order mark.
+
+    Returns:
+        The sorted words, and their vectors as [word, size].
+    """
+    name = name_of(path)
+    size = 0  # Of one vector. The first line sets it.
+    promised = None
+    lines_read = 0
+    repeats = 0
     vectors: dict[str, Array] = {}
     for number, line in enumerate(read_lines(path, encoding), 1):
         if not (fields := _FIELD.findall(line)):
@@ -29,23 +43,26 @@ def read_vectors(
             continue
         size = size or max(len(fields) - 1, 1)
         # Some of GloVe's words hold blanks, but a number there means that the line is too long.
-        word, values = " ".join(fields[:-size]), fields[-size:]
+        word = " ".join(fields[:-size])
+        values = fields[-size:]
         if not word or (len(fields) > size + 1 and _is_number(fields[-size - 1])):
             raise SpanwiseError(
                 f"{name}:{number}: expected a word and {size} number(s), not {len(fields)} field(s)"
             )
-        listed += 1
+        lines_read += 1
         if word in vectors:
             repeats += 1
-        elif listed <= first or word in wanted:
+        elif lines_read <= first or word in wanted:
             vectors[word] = _numbers(values, f"{name}:{number}")
-    if promised not in (None, listed):
-        raise SpanwiseError(f"{name}:1: the header promises {promised} words, but {listed} follow")
+    if promised not in (None, lines_read):
+        raise SpanwiseError(
+            f"{name}:1: the header promises {promised} words, but {lines_read} follow"
+        )
     if not vectors:
         raise SpanwiseError(f"{name}: holds no word vectors to use")
     if repeats:
         log.warning("%s repeats %d word(s); the first vector of each is used", name, repeats)
-    log.info("kept %d of the %d vectors in %s", len(vectors), listed, name)
+    log.info("kept %d of the %d vectors in %s", len(vectors), lines_read, name)
     words = sorted(vectors)
     return words, np.stack([vectors[word] for word in words])
 

@@ -1,1 +1,1 @@
-"""The trainable kinds of parser, and their model files."""
+"""What every kind of model shares: the public `Parser`, the config, results and the model file."""

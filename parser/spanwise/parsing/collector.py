@@ -1,6 +1,7 @@
-"""Keeping the cycle collector out of the way while trees are built.
+"""Pausing Python's cycle collector while trees are built.
 
-Trees hold no cycles, yet making them sets off full collections that stall every thread.
+Trees hold no cycles, but creating so many objects sets off full collections, which stall every
+thread.
 """
 
 import gc
@@ -13,7 +14,10 @@ _paused = threading.Event()
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Whoever turned it off turns it on again, so overlapping pauses cannot leave it off."""
+    """Turn the collector off during a `with` block.
+
+    Only the block that turned it off turns it on again, so overlapping pauses cannot leave it off.
+    """
     if not gc.isenabled():
         yield
         return
@@ -27,6 +31,6 @@ def collector_paused() -> Iterator[None]:
 
 
 def collect_young() -> None:
-    """During a pause, look at new objects now: they are in cache, and other threads can work."""
+    """During a pause, collect the new objects while they are still in the cache."""
     if _paused.is_set():
         gc.collect(0)

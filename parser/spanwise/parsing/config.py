@@ -1,6 +1,10 @@
-"""A whole config: what a TOML file says, and what a model file remembers."""
+"""The tables of a config: what a TOML file says, and what a model file remembers.
 
-from typing import Any, Literal
+docs/training.md explains every key. A checkpoint holds a hash of these fields in their order, so
+never reorder them, and list each new key in `neural/checkpoint.py`.
+"""
+
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -20,6 +24,7 @@ class DataOptions(Settings):
     encoding: str | None = None
     skip_broken: bool = False
     drop_full_stops: float = Field(default=0.0, ge=0, le=1)
+    weights: list[Annotated[float, Field(gt=0, le=1000)]] = []
 
     @field_validator("train", "dev", mode="before")
     @classmethod
@@ -30,14 +35,12 @@ class DataOptions(Settings):
 class ModelOptions(Settings):
     """The [model] table."""
 
-    kind: Literal["pcfg", "recursive", "span", "hybrid", "lexicalized", "chunker"] = "pcfg"
-
-    @property
-    def is_neural(self) -> bool:
-        return self.kind not in ("pcfg", "lexicalized")
+    kind: str = "pcfg"  # `kinds/loading.py` checks it against the table of kinds.
 
 
 class LexicalizedOptions(Settings):
+    """The [lexicalized] table."""
+
     min_word_count: int = Field(default=3, ge=1)
     smoothing: float = Field(default=5.0, gt=0, allow_inf_nan=False)
     threshold: float = Field(default=0.02, ge=0, lt=1)
@@ -57,6 +60,8 @@ class EncoderOptions(Settings):
     hidden_size: int = Field(default=200, ge=1, le=4096)
     dropout: float = Field(default=0.3, ge=0, lt=1)
     word_dropout: float = Field(default=0.2, ge=0, lt=1)
+    frozen_layers: int | None = Field(default=None, ge=0)
+    capitals: bool = False
 
 
 class TrainingOptions(Settings):
@@ -110,8 +115,15 @@ class DecodingOptions(Settings):
     beam: float = Field(default=9.0, gt=0, allow_inf_nan=False)
     bracket_cost: float = Field(default=0.4, ge=0, lt=1)
 
+    @property
+    def batch_memory_bytes(self) -> int:
+        """The memory budget of one batch on one CPU thread."""
+        return self.batch_memory_mb << 20
+
 
 class Config(Settings):
+    """A whole config."""
+
     seed: int = Field(default=0, ge=0)
     data: DataOptions = Field(default_factory=DataOptions)
     cleaning: Cleaning = Field(default_factory=Cleaning)

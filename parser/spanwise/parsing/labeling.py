@@ -1,4 +1,4 @@
-"""From the engine's numbered symbols to trees with treebank labels."""
+"""Turning the engine's numbered symbols into trees with treebank labels."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,54 +10,71 @@ from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.tree import ROOT, Tree
 
+# A tree as the (label, end, is a tag) of each node in preorder. Equal trees have equal outlines.
+Outline = tuple[tuple[str, int, bool], ...]
+
 
 class Labeling:
-    """What each symbol of a grammar shows as. Symbols of one label and kind form a group."""
+    """Knows the treebank label of each symbol of a grammar.
+
+    The symbols with the same label and kind form a group. They differ only in their state splits.
+    """
 
     def __init__(self, symbols: Sequence[Symbol]) -> None:
         self.symbols = symbols
-        self.labels = np.array([symbol.label for symbol in symbols], object)
+        self.labels = np.array([symbol.label for symbol in symbols], object)  # [symbol]
         self._is_shown = np.array([symbol.kind != "part" for symbol in symbols])
         self._is_tag = np.array([symbol.kind == "tag" for symbol in symbols])
         ids: dict[tuple[str, str], int] = {}
         self.group = np.array([ids.setdefault((s.label, s.kind), len(ids)) for s in symbols])
-        self.groups = ids  # by (label, kind)
+        self.groups = ids  # The group of each (label, kind).
         self.tag_groups = {label: n for (label, kind), n in ids.items() if kind == "tag"}
         self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}
 
-    def given_tags(self, job: CheckedSentence) -> list[tuple[int, int]]:
-        """(position, group) of each tag that the job fixes."""
-        given = [(place, tag) for place, tag in enumerate(job.tags or ()) if tag is not None]
-        for position, tag in given:
+    def given_tags(self, sentence: CheckedSentence) -> list[tuple[int, int]]:
+        """Return the (position, group) of each tag that the user gave. Refuse an unknown tag."""
+        given = []
+        for position, tag in enumerate(sentence.tags or ()):
+            if tag is None:
+                continue
             if tag not in self.tag_groups:
-                raise SentenceError(job.number, f"the model has no tag {tag!r} (token {position})")
-        return [(position, self.tag_groups[tag]) for position, tag in given]
+                cause = f"the model has no tag {tag!r} (token {position})"
+                raise SentenceError(sentence.number, cause)
+            given.append((position, self.tag_groups[tag]))
+        return given
 
-    def constraints_of(self, job: CheckedSentence) -> list[Constraint]:
-        """Every tree has its root, so that `required=tree.spans()` holds as it stands."""
-        constraints = [c for c in job.constraints if c != (True, ROOT, 0, len(job.tokens))]
+    def constraints_of(self, sentence: CheckedSentence) -> list[Constraint]:
+        """Return a sentence's constraints. Refuse an unknown label."""
+        # Every tree has its root. Dropping that constraint lets users require `tree.spans()`.
+        root = Constraint(True, ROOT, 0, len(sentence.tokens))
+        constraints = [constraint for constraint in sentence.constraints if constraint != root]
         for label in sorted({c.label for c in constraints if c.label is not None}):
             if label not in self.phrase_groups or label == ROOT:
-                raise SentenceError(job.number, f"the model has no phrase label {label!r}")
+                raise SentenceError(sentence.number, f"the model has no phrase label {label!r}")
         return constraints
 
-    def trees(self, found: Derivations, sentences: Sequence[list[str]]) -> list[Tree | None]:
+    def trees(self, found: Derivations, token_lists: Sequence[list[str]]) -> list[Tree | None]:
+        """Build the tree of each sentence's derivation, or None where it has no parse."""
         shown = np.flatnonzero(self._is_shown[found.symbol])
         symbol = found.symbol[shown]
-        labels, ends = self.labels[symbol].tolist(), found.end[shown].tolist()
+        labels = self.labels[symbol].tolist()
+        ends = found.end[shown].tolist()
         is_tag = self._is_tag[symbol].tolist()
         bounds = pairwise(np.searchsorted(shown, found.node_start).tolist())
         return [
-            unbinarize(labels[a:b], ends[a:b], is_tag[a:b], tokens) if a < b else None
-            for tokens, (a, b) in zip(sentences, bounds, strict=True)
+            unbinarize(labels[first:last], ends[first:last], is_tag[first:last], tokens)
+            if first < last
+            else None
+            for tokens, (first, last) in zip(token_lists, bounds, strict=True)
         ]
 
-    def outline(self, nodes: list[ChartItem]) -> tuple[tuple[str, int, bool], ...]:
-        """(label, end, is a tag) of each node that shows: equal just when the trees are."""
-        shown = [(self.symbols[symbol], end) for symbol, _, end in nodes]
-        return tuple((s.label, end, s.kind == "tag") for s, end in shown if s.kind != "part")
+    def outline(self, nodes: list[ChartItem]) -> Outline:
+        """Return the outline of one derivation, given in preorder."""
+        named = [(self.symbols[symbol], end) for symbol, _, end in nodes]
+        return tuple((s.label, end, s.kind == "tag") for s, end in named if s.kind != "part")
 
 
 def tree_of(outline: Sequence[tuple[str, int, bool]], tokens: list[str]) -> Tree:
+    """Build the tree that an outline describes."""
     labels, ends, is_tag = zip(*outline, strict=True)
     return unbinarize(labels, ends, is_tag, tokens)

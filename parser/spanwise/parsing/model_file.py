@@ -1,4 +1,4 @@
-"""The model file: a zip of JSON and safetensors, so that opening one never runs code."""
+"""The model file, a zip of JSON and safetensors. It has no pickle, so opening it runs no code."""
 
 import io
 import json
@@ -11,24 +11,22 @@ from safetensors import SafetensorError
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
-from spanwise.support.files import PathLike, replace_file
+from spanwise.support.files import PathLike
 
 FORMAT = "spanwise-model"
 VERSION = 1
 
 
 class ModelParts(NamedTuple):
+    """The contents of a model file. docs/formats.md lists those of each kind."""
+
     config: dict[str, Any]
     vocabularies: dict[str, Any]
     tensors: dict[str, Array]
 
 
-def write_model(path: PathLike, parts: ModelParts) -> None:
-    replace_file(path, model_bytes(parts))
-
-
 def model_bytes(parts: ModelParts) -> bytes:
-    """Equal parts give equal bytes: the archive holds no dates."""
+    """Return the bytes of a model file. Equal parts give equal bytes, since it holds no dates."""
     manifest = {"format": FORMAT, "version": VERSION, "config": parts.config}
     members = {
         "manifest.json": json.dumps(manifest, indent=2).encode(),
@@ -43,6 +41,7 @@ def model_bytes(parts: ModelParts) -> bytes:
 
 
 def read_model(path: PathLike) -> ModelParts:
+    """Read a model file, or raise an error that says why it cannot be read."""
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))

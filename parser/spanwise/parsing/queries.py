@@ -1,8 +1,8 @@
-"""Answering a query from the chart, for any parser that scores with a grammar."""
+"""Answering a query from the chart, for any model that scores trees with a grammar."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,116 +14,144 @@ from spanwise.parsing.bracket_decoding import likeliest_brackets, unary_weights
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling, tree_of
-from spanwise.parsing.results import NO_PARSE, Query, Result
+from spanwise.parsing.results import NO_PARSE, Answer, Query, Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored
 
-LEAST_MARGINAL = 1e-6
-_ROUNDING = 1e-2  # A tree that scores this far below the best cannot be the best.
+MIN_MARGINAL = 1e-6  # Smaller marginals are left out of a result.
+_ROUNDING = 1e-2  # A derivation that scores this far below the best cannot be the best.
 
 
-@dataclass(frozen=True)
-class Answerer:
-    backend: Backend
-    grammar: CompiledGrammar
+class ChartBatch(NamedTuple):
+    """A batch of sentences with everything that the chart engine needs to parse them."""
+
+    sentences: list[CheckedSentence]
+    grammar: CompiledGrammar  # For sentences with constraints, a copy of the model's grammar.
     labeling: Labeling
-    query: Query
-    config: Config
+    scores: Batch
+    pruning: Pruning | None
 
-    def answer(
-        self, jobs: Sequence[CheckedSentence], batch: Batch, pruning: Pruning | None = None
-    ) -> list[Result | str]:
-        grammar, backend = self.grammar, self.backend
-        trace = (
-            backend.best_pruned(grammar, batch, pruning)
-            if pruning
-            else backend.best(grammar, batch)
+    @property
+    def padded_length(self) -> int:
+        """The number of words in the longest sentence."""
+        return self.scores.tag_scores.shape[1]
+
+
+def answer_query(backend: Backend, batch: ChartBatch, query: Query, config: Config) -> list[Answer]:
+    """Find each sentence's best tree, and add whatever else the query asks for."""
+    answers = _best_trees(backend, batch)
+    parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
+    if parsed and query.k_best:
+        for row, forest in _forests(backend, batch, Semiring.MAX, parsed):
+            parsed[row].k_best = _k_best(forest, batch.labeling, parsed[row], query.k_best)
+    if parsed and query.samples:
+        for row, forest in _forests(backend, batch, Semiring.SUM, parsed):
+            rng = query.generator(config.seed, batch.sentences[row].number)
+            derivations = [forest.sample(rng) for _ in range(query.samples)]
+            parsed[row].samples = [
+                Scored(tree_of(batch.labeling.outline(nodes), parsed[row].tokens), score)
+                for score, nodes in derivations
+            ]
+    if parsed and (query.probabilities or query.needs_outside):
+        _add_sums(backend, batch, query, config, parsed)
+    collect_young()
+    return answers
+
+
+def _best_trees(backend: Backend, batch: ChartBatch) -> list[Answer]:
+    if batch.pruning:
+        collapsed = backend.best_pruned(batch.grammar, batch.scores, batch.pruning)
+    else:
+        collapsed = backend.best(batch.grammar, batch.scores)
+    found = expand_chains(batch.grammar, collapsed, batch.scores.lengths)
+    token_lists = [sentence.tokens for sentence in batch.sentences]
+    trees = batch.labeling.trees(found, token_lists)
+    return [
+        NO_PARSE if tree is None else Result(tokens, tree, score)
+        for tokens, tree, score in zip(token_lists, trees, found.score.tolist(), strict=True)
+    ]
+
+
+def _forests(
+    backend: Backend, batch: ChartBatch, semiring: Semiring, parsed: dict[int, Result]
+) -> Iterator[tuple[int, ChartForest]]:
+    """Fill the whole chart, and yield the row and the forest of each sentence that has a parse."""
+    charts = backend.chart(batch.grammar, batch.scores, semiring)
+    for row, result in parsed.items():
+        length = len(result.tokens)
+        yield row, ChartForest(batch.grammar, semiring, charts[row], length, batch.padded_length)
+
+
+def _k_best(forest: ChartForest, labeling: Labeling, best: Result, k: int) -> list[Scored]:
+    """List k different trees. Where several derivations give one tree, the best one counts."""
+    ranked = [Scored(best.tree, best.score)]
+    seen = set()
+    for score, nodes in forest.best_first():
+        if len(ranked) == k:
+            break
+        outline = labeling.outline(nodes)
+        if outline in seen:
+            continue
+        seen.add(outline)
+        tree = tree_of(outline, best.tokens)
+        # Comparing trees is slow, so the score rules most of them out first.
+        if score < best.score - _ROUNDING or tree != best.tree:
+            ranked.append(Scored(tree, score))
+    return ranked
+
+
+def _add_sums(
+    backend: Backend, batch: ChartBatch, query: Query, config: Config, parsed: dict[int, Result]
+) -> None:
+    """Add the answers that come from summing over all trees."""
+    if query.needs_outside:
+        totals, marginals = backend.marginals(batch.grammar, batch.scores, batch.labeling.group)
+    else:
+        totals = backend.log_partition(batch.grammar, batch.scores)
+    for row, result in parsed.items():
+        if query.probabilities:
+            add_probabilities(result, float(totals[row]))
+        if query.marginals:
+            add_marginals(result, batch.labeling, marginals[row], batch.padded_length)
+    if query.decode == "brackets":
+        trees = likeliest_brackets(
+            backend,
+            batch.grammar.derived(unary_weights, batch.labeling),
+            batch.labeling,
+            marginals[list(parsed)],
+            [result.tokens for result in parsed.values()],
+            batch.padded_length,
+            config.decoding.bracket_cost,
         )
-        found = expand_chains(grammar, trace, batch.lengths)
-        trees = self.labeling.trees(found, [job.tokens for job in jobs])
-        answers = [
-            NO_PARSE if tree is None else Result(job.tokens, tree, score)
-            for job, tree, score in zip(jobs, trees, found.score.tolist(), strict=True)
-        ]
-        parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
-        if parsed:
-            self._add_extras(jobs, batch, parsed)
-        collect_young()
-        return answers
-
-    def _add_extras(
-        self, jobs: Sequence[CheckedSentence], batch: Batch, parsed: dict[int, Result]
-    ) -> None:
-        query, padded = self.query, batch.tag_scores.shape[1]
-        if query.k_best:
-            charts = self.backend.chart(self.grammar, batch, Semiring.MAX)
-            for row, result in parsed.items():
-                forest = self._forest(Semiring.MAX, charts[row], result, batch)
-                result.k_best = self._k_best(forest, result, query.k_best)
-        if query.samples:
-            charts = self.backend.chart(self.grammar, batch, Semiring.SUM)
-            for row, result in parsed.items():
-                forest = self._forest(Semiring.SUM, charts[row], result, batch)
-                rng = query.generator(self.config.seed, jobs[row].number)
-                result.samples = [
-                    Scored(tree_of(self.labeling.outline(nodes), result.tokens), score)
-                    for score, nodes in (forest.sample(rng) for _ in range(query.samples))
-                ]
-        if query.needs_outside:
-            totals, marginals = self.backend.marginals(self.grammar, batch, self.labeling.group)
-        elif query.probabilities:
-            totals = self.backend.log_partition(self.grammar, batch)
-        for row, result in parsed.items():
-            if query.probabilities:
-                result.log_probability = max(float(totals[row]), result.score)
-                result.posterior = math.exp(result.score - result.log_probability)
-            if query.marginals:
-                add_marginals(result, self.labeling, marginals[row], padded)
-        if query.decode == "brackets":
-            rows, above = list(parsed), self.grammar.derived(unary_weights, self.labeling)
-            trees = likeliest_brackets(
-                self.backend, above, self.labeling, marginals[rows],
-                [jobs[row].tokens for row in rows], padded, self.config.decoding.bracket_cost,
-            )  # fmt: skip
-            for row, tree in zip(rows, trees, strict=True):
-                parsed[row].tree, parsed[row].score = tree, float(totals[row])
-
-    def _forest(
-        self, semiring: Semiring, chart: Array, result: Result, batch: Batch
-    ) -> ChartForest:
-        return ChartForest(
-            self.grammar, semiring, chart, len(result.tokens), batch.tag_scores.shape[1]
-        )
-
-    def _k_best(self, forest: ChartForest, result: Result, k: int) -> list[Scored]:
-        """Split symbols let several derivations give one tree; its best one stands for it."""
-        ranked, seen = [Scored(result.tree, result.score)], set()
-        for score, nodes in forest.best_first():
-            if len(ranked) == k:
-                break
-            if (outline := self.labeling.outline(nodes)) not in seen:
-                seen.add(outline)
-                tree = tree_of(outline, result.tokens)
-                if score < result.score - _ROUNDING or tree != result.tree:
-                    ranked.append(Scored(tree, score))
-        return ranked
+        for (row, result), tree in zip(parsed.items(), trees, strict=True):
+            result.tree = tree
+            result.score = float(totals[row])
 
 
-def add_marginals(result: Result, labeling: Labeling, marginals: Array, padded: int) -> None:
-    """`marginals` is [row, group]."""
-    start, end = (bound.tolist() for bound in span_bounds(padded))
+def add_probabilities(result: Result, log_partition: float) -> None:
+    """Set a result's log-probability and posterior."""
+    # Rounding can put the sum over all trees just below the best tree's score.
+    result.log_probability = max(log_partition, result.score)
+    result.posterior = math.exp(result.score - result.log_probability)
 
-    def likely(groups: dict[str, int]) -> list[tuple[str, int, float]]:
-        labels, table = list(groups), marginals[:, list(groups.values())]
-        rows, columns = np.nonzero(table >= LEAST_MARGINAL)
+
+def add_marginals(result: Result, labeling: Labeling, marginals: Array, padded_length: int) -> None:
+    """Set a result's span and tag marginals from [row, group], for a chart of `padded_length`."""
+    start, end = (bound.tolist() for bound in span_bounds(padded_length))
+
+    def likeliest_first(groups: dict[str, int]) -> list[tuple[str, int, float]]:
+        labels = list(groups)
+        table = marginals[:, list(groups.values())]
+        rows, columns = np.nonzero(table >= MIN_MARGINAL)
         values = table[rows, columns]
         order = np.argsort(-values, kind="stable").tolist()
         return [(labels[columns.item(i)], rows.item(i), values.item(i)) for i in order]
 
     result.span_marginals = {
-        (label, start[row], end[row]): value for label, row, value in likely(labeling.phrase_groups)
+        (label, start[row], end[row]): value
+        for label, row, value in likeliest_first(labeling.phrase_groups)
     }
     result.tag_marginals = [{} for _ in result.tokens]
-    for label, row, value in likely(labeling.tag_groups):
+    for label, row, value in likeliest_first(labeling.tag_groups):
         result.tag_marginals[row][label] = min(value, 1.0)

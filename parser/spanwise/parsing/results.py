@@ -1,5 +1,6 @@
 """What can be asked of a parser, and what comes back."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict
 
@@ -8,11 +9,17 @@ from pydantic import Field
 
 from spanwise.support.arrays import Array
 from spanwise.support.settings import Settings
-from spanwise.text.sentences import Tokenized
-from spanwise.trees.tree import Scored, Tree, with_words
+from spanwise.text.sentences import OK, CheckedSentence, Tokenized
+from spanwise.trees.tree import ROOT, Scored, Tree, with_words
 
-OK, EMPTY, NO_PARSE, OUT_OF_MEMORY = "ok", "empty", "no parse", "out of memory"
-MOST_TREES = 100_000
+# Some of the reasons why a sentence gets a fallback tree.
+EMPTY = "empty"
+NO_PARSE = "no parse"
+OUT_OF_MEMORY = "out of memory"
+
+_FALLBACK_LABEL = "X"
+MAX_TREES = 100_000
+# The options that any model with a full chart can answer.
 CHART_OPTIONS = frozenset({"decode", "k_best", "samples", "probabilities", "marginals", "exact"})
 
 
@@ -32,12 +39,12 @@ class QueryOptions(TypedDict, total=False):
 
 
 class Query(Settings):
-    """The same, checked."""
+    """The keyword arguments of `Parser.parse`, once they are checked."""
 
     exact: bool = False
     decode: Literal["viterbi", "brackets"] = "viterbi"
-    k_best: int | None = Field(default=None, ge=1, le=MOST_TREES)
-    samples: int | None = Field(default=None, ge=1, le=MOST_TREES)
+    k_best: int | None = Field(default=None, ge=1, le=MAX_TREES)
+    samples: int | None = Field(default=None, ge=1, le=MAX_TREES)
     seed: int | None = Field(default=None, ge=0)
     probabilities: bool = False
     marginals: bool = False
@@ -45,24 +52,43 @@ class Query(Settings):
     trace: bool = False
     vectors: bool = False
 
-    def generator(self, seed: int, sentence: int) -> np.random.Generator:
-        """A stream for each sentence, so that batches and threads change nothing."""
-        return np.random.default_rng([seed if self.seed is None else self.seed, sentence])
+    def generator(self, model_seed: int, sentence_number: int) -> np.random.Generator:
+        """Return one sentence's own random numbers, so that batches and threads change nothing."""
+        seed = model_seed if self.seed is None else self.seed
+        return np.random.default_rng([seed, sentence_number])
 
     @property
     def needs_outside(self) -> bool:
+        """Whether answering takes an outside pass."""
         return self.marginals or self.decode == "brackets"
 
     @property
+    def charts_needed(self) -> int:
+        """How many charts are in memory at once: the inside chart, and perhaps the outside one."""
+        return 2 if self.needs_outside else 1
+
+    @property
+    def needs_full_chart(self) -> bool:
+        """Whether the query asks for more than the best tree."""
+        return bool(self.needs_outside or self.probabilities or self.k_best or self.samples)
+
+    @property
     def may_prune(self) -> bool:
-        """The other queries read the whole chart, and the tree must agree with them."""
-        return not (
-            self.exact or self.needs_outside or self.probabilities or self.k_best or self.samples
-        )
+        """Whether the search may prune. The best tree must agree with any full chart."""
+        return not (self.exact or self.needs_full_chart)
 
 
 class Merge(NamedTuple):
-    """One node of a recursive model's tree. A tag has no `children`; "@NP" is part of an NP."""
+    """One node of a recursive model's tree.
+
+    Attributes:
+        label: The node's label. "@NP" is an unfinished NP.
+        start: Its first token.
+        end: The position after its last token.
+        children: The labels of its children. A tag has none.
+        neural: The network's score for it.
+        log_p: The log probability of its rule.
+    """
 
     label: str
     start: int
@@ -73,7 +99,16 @@ class Merge(NamedTuple):
 
 
 class Phrase(NamedTuple):
-    """Tokens `start` to `end`. The characters are None if the sentence came as tokens."""
+    """One phrase of a result.
+
+    Attributes:
+        label: The phrase's label.
+        text: Its words.
+        start: Its first token.
+        end: The position after its last token.
+        char_start: The offset of its first character, or None if the sentence came as tokens.
+        char_end: The offset after its last character, or None likewise.
+    """
 
     label: str
     text: str
@@ -85,10 +120,25 @@ class Phrase(NamedTuple):
 
 @dataclass(slots=True)
 class Result:
-    """A sentence's parse. Unless `status` is "ok", it says why `tree` is a fallback.
+    """The parse of one sentence.
 
-    The later fields are None unless they were asked for; `text` and `offsets`, unless the
-    sentence came as text.
+    The attributes after `status` are None unless the matching option was given to `Parser.parse`.
+
+    Attributes:
+        tokens: The words, as they were typed.
+        tree: The best tree.
+        score: The tree's score, a natural logarithm. A flat fallback tree scores -inf.
+        status: "ok", or the reason why `tree` is a fallback.
+        k_best: The best (tree, score) pairs, in order.
+        samples: The (tree, score) pairs that were drawn.
+        log_probability: The log of the sum over all the sentence's trees.
+        posterior: The best tree's share of that sum.
+        span_marginals: The probability of each (label, start, end), likeliest first.
+        tag_marginals: For each token, the probability of each tag.
+        merges: The nodes of a recursive model's tree, in the order in which they were made.
+        vectors: A recursive model's vector for each (label, start, end).
+        text: The sentence as it was typed. It is None if the sentence came as tokens.
+        offsets: The characters of each token, or None likewise.
     """
 
     tokens: list[str]
@@ -107,24 +157,72 @@ class Result:
     offsets: list[tuple[int, int]] | None = None
 
     def phrases(self, *labels: str) -> list[Phrase]:
-        """Those under the root with any of `labels`, or all of them; parents first."""
-        found = []
-        for label, start, end in self.tree.spans()[1:]:
-            if label in labels or not labels:
-                text, first, last = " ".join(self.tokens[start:end]), None, None
-                if self.text and self.offsets:
-                    first, last = self.offsets[start][0], self.offsets[end - 1][1]
-                    text = self.text[first - self.offsets[0][0] : last - self.offsets[0][0]]
-                found.append(Phrase(label, text, start, end, first, last))
-        return found
+        """List the phrases below the root, parents first.
+
+        Args:
+            *labels: Keep only the phrases with one of these labels. By default all are kept.
+
+        Returns:
+            Each phrase's `label`, `text`, tokens (`start`, `end`) and characters (`char_start`,
+            `char_end`).
+
+        Example:
+            >>> (result,) = spanwise.load("english-pcfg").parse(["The cat chased a mouse."])
+            >>> [phrase.text for phrase in result.phrases("NP")]
+            ['The cat', 'a mouse']
+        """
+        spans = self.tree.spans()[1:]
+        return [self._phrase(*span) for span in spans if not labels or span[0] in labels]
+
+    def _phrase(self, label: str, start: int, end: int) -> Phrase:
+        if not (self.text and self.offsets):
+            return Phrase(label, " ".join(self.tokens[start:end]), start, end, None, None)
+        origin = self.offsets[0][0]
+        char_start, char_end = self.offsets[start][0], self.offsets[end - 1][1]
+        text = self.text[char_start - origin : char_end - origin]
+        return Phrase(label, text, start, end, char_start, char_end)
 
     def _repr_svg_(self) -> str:
         return self.tree.svg()
 
-    def _show_as(self, source: Tokenized) -> None:
-        """Put the words as typed in place of the forms that the model saw."""
-        self.text, self.offsets = source.text, source.offsets
-        if self.tokens != source.tokens:
-            self.tokens, self.tree = source.tokens, with_words(self.tree, source.tokens)
-            for trees in filter(None, (self.k_best, self.samples)):
-                trees[:] = [Scored(with_words(t, source.tokens), score) for t, score in trees]
+
+# What decoding gives for one sentence: its result, or the reason why it has none.
+Answer = Result | str
+
+
+def fallback_result(
+    sentence: CheckedSentence, guessed_tags: list[str], status: str, query: Query
+) -> Result:
+    """Make the result of a sentence that has no parse: a flat tree, and empty answers."""
+    tagged = zip(sentence.tags or guessed_tags, guessed_tags, sentence.tokens, strict=True)
+    leaves = [Tree(given or guess, (word,)) for given, guess, word in tagged]
+    tree = Tree(ROOT, [Tree(_FALLBACK_LABEL, leaves)] if leaves else [])
+    result = Result(sentence.tokens, tree, -math.inf, status)
+    if query.k_best:
+        result.k_best = []
+    if query.samples:
+        result.samples = []
+    if query.probabilities:
+        result.log_probability = -math.inf
+        result.posterior = 0.0
+    if query.marginals:
+        result.span_marginals = {}
+        result.tag_marginals = [{} for _ in sentence.tokens]
+    if query.trace:
+        result.merges = []
+    if query.vectors:
+        result.vectors = {}
+    return result
+
+
+def restore_words(result: Result, source: Tokenized) -> None:
+    """Put the words as they were typed into a result, in place of the forms that the model saw."""
+    result.text = source.text
+    result.offsets = source.offsets
+    if result.tokens == source.tokens:
+        return
+    result.tokens = source.tokens
+    result.tree = with_words(result.tree, source.tokens)
+    for trees in (result.k_best, result.samples):
+        if trees:
+            trees[:] = [Scored(with_words(tree, source.tokens), score) for tree, score in trees]

@@ -1,23 +1,45 @@
-"""What a kind of parser is given to train from."""
+"""What a kind of model is given to train from."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from spanwise.chart.backends import Hardware
 from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
+from spanwise.support.arrays import Array
+from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.tree import Tree
 
 
 class TrainingInput(NamedTuple):
+    """The data and the setting of one training run."""
+
     trees: Sequence[Tree]
-    dev: Sequence[LocatedTree]  # Only ever scored: it picks an epoch, and gives no gradient.
+    weights: Array  # [tree] how often it counts in one epoch, on average
+    dev: Sequence[LocatedTree]  # These only choose the best epoch. They give no gradient.
     hardware: Hardware
-    checkpoint: Path | None
-    began: float  # by `time.perf_counter`
+    checkpoint: OutputFile | None
+    began: float  # When the run started, by `time.perf_counter`.
+
+    def weighted_trees(self, seed: int) -> list[Tree]:
+        """Repeat or leave out trees by their weights, for a kind that counts them only once."""
+        return [self.trees[index] for index in draw_epoch(self.weights, seed, 0).tolist()]
 
     def dev_f1(self, predicted: Sequence[Tree]) -> float:
+        """Return the labeled F1 of a tree for each dev sentence."""
         pairs = zip(self.dev, predicted, strict=True)
         return score(self.dev, [gold._replace(tree=tree) for gold, tree in pairs], COLLINS)["f1"]
+
+
+def draw_epoch(weights: Array, seed: int, epoch: int) -> Array:
+    """Return the indices of the trees that one epoch reads, in ascending order and with repeats.
+
+    A tree of weight 2 is read twice in every epoch. A tree of weight 0.2 is read once in every five
+    epochs, and the seed decides in which, so each epoch reads a different fifth of its corpus.
+    """
+    offsets = np.random.default_rng(seed).random(len(weights))
+    copies = np.floor(offsets + (epoch + 1) * weights) - np.floor(offsets + epoch * weights)
+    return np.repeat(np.arange(len(weights)), copies.astype(int))

@@ -1,4 +1,4 @@
-"""The one place where users' files are found, decoded and replaced."""
+"""Finding and reading users' files. Every reader in the package goes through here."""
 
 import glob
 import gzip
@@ -6,7 +6,6 @@ import io
 import os
 import re
 import sys
-import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -14,23 +13,31 @@ from pathlib import Path
 from typing import Any
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.encodings import LineChecker, choose_encoding
+from spanwise.support.encodings import LineDecoder, choose_encoding
 
 PathLike = str | os.PathLike[str]
 STDIN = "-"
 
-_LONGEST_LINE = 100_000_000  # A whole treebank may be on one.
-_GZIP_MARK = b"\x1f\x8b"
-_CLUTTER = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\..*)?")
+_LONGEST_LINE = 100_000_000  # Characters. A whole treebank may be written on one line.
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_NOT_DATA = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\..*)?")
 
 
 def name_of(path: PathLike) -> str:
-    """How messages refer to a file."""
+    """Return the name by which messages refer to a file."""
     return "<stdin>" if path == STDIN else os.fspath(path)
 
 
 def find_files(paths: Iterable[PathLike]) -> list[str]:
-    """Expand files, folders and globs, each in sorted order."""
+    """List the files that some paths stand for.
+
+    Args:
+        paths: Files, folders, globs, or "-" for standard input. A folder stands for the files in it
+            and in its subfolders, apart from hidden files, backups, READMEs and licences.
+
+    Returns:
+        The files of each path in turn, in sorted order.
+    """
     found: list[str] = []
     for path in [os.fspath(given) for given in paths]:
         if path == STDIN:
@@ -53,66 +60,42 @@ def _walk(path: Path) -> Iterator[Path]:
         yield path
         return
     for entry in sorted(path.iterdir()):
-        if not _CLUTTER.fullmatch(entry.name):
+        if not _NOT_DATA.fullmatch(entry.name):
             yield from _walk(entry)
 
 
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
-    """Stream the lines of a text file, or of standard input for "-", without their ends.
+    """Stream the lines of a text file, without their line ends.
 
-    Gzip and byte-order marks are recognised. Other text is guessed, unless `encoding` names it.
+    Gzip and byte-order marks are recognized.
+
+    Args:
+        path: A file, or "-" for standard input.
+        encoding: The encoding of a file that has no byte-order mark. By default it is guessed.
     """
-    name, number = name_of(path), 0
+    name = name_of(path)
+    number = 0
     try:
         with ExitStack() as stack:
             raw: Any = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))  # noqa: PTH123
             if not hasattr(raw, "peek"):
                 raw = io.BufferedReader(raw)
-            if raw.peek(2).startswith(_GZIP_MARK):
+            if raw.peek(2).startswith(_GZIP_SIGNATURE):
                 raw = stack.enter_context(gzip.open(raw))
             encoding = choose_encoding(raw.peek(4), encoding)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
+            # Detaching keeps the wrapper from closing standard input when it is collected.
             stack.callback(lambda: text.closed or text.detach())
-            checked = LineChecker(name, encoding)
-            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE + 1), ""), 1):
+            decoder = LineDecoder(name, encoding)
+            while line := text.readline(_LONGEST_LINE + 1):
+                number += 1
                 if len(line) > _LONGEST_LINE:
                     raise SpanwiseError(
                         f"{name}:{number}: a line may have {_LONGEST_LINE:,} characters at most"
                     )
                 # Joining files leaves their byte-order marks at the start of inner lines.
-                yield checked(line.removesuffix("\n"), number).lstrip("\ufeff")
+                yield decoder.decode(line.removesuffix("\n"), number).lstrip("\ufeff")
     except UnicodeError as error:
         raise SpanwiseError(f"{name}:{number + 1}: not {encoding} text: {error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise SpanwiseError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def check_writable(path: PathLike) -> None:
-    """Refuse an output path now, rather than after the work that fills it."""
-    target = Path(path)
-    if target.is_dir():
-        raise SpanwiseError(f"{path}: is a folder; name a file")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise SpanwiseError(f"{path}: cannot write in {folder}")
-
-
-def replace_file(path: PathLike, content: bytes) -> None:
-    """Write a file whole or not at all, so that a failure leaves the old one as it was."""
-    check_writable(path)
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
-    try:
-        if target.exists() and not target.is_file():  # A device or pipe must not be renamed over.
-            target.write_bytes(content)
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise SpanwiseError(f"{path}: cannot write: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)

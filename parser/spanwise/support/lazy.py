@@ -1,4 +1,4 @@
-"""Public names that load on first use, so that importing a package costs nothing."""
+"""Names that are imported on first use, so that importing a package costs almost nothing."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -6,7 +6,12 @@ from typing import Any
 
 
 def lazy_names(package: str, **modules: str) -> Callable[[str], Any]:
-    """A module `__getattr__` that takes each name from the given submodule."""
+    """Build a package's `__getattr__`, which imports each name when it is first asked for.
+
+    Args:
+        package: The package's `__name__`.
+        **modules: For each name, the submodule that defines it.
+    """
 
     def find(name: str) -> Any:
         if name not in modules:

@@ -1,4 +1,4 @@
-"""The base of every table in a config file."""
+"""The base class of every table in a config file."""
 
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -10,7 +10,7 @@ from spanwise.errors import SpanwiseError
 
 
 class SettingError(SpanwiseError):
-    """A bad config entry; `key` is its path, such as ("grammar", "vertical")."""
+    """A bad entry in a config. `key` is its path, such as ("grammar", "vertical")."""
 
     def __init__(self, message: str, key: tuple[str, ...] = ()) -> None:
         super().__init__(message)
@@ -18,7 +18,7 @@ class SettingError(SpanwiseError):
 
 
 class Settings(BaseModel):
-    """Frozen options that refuse unknown keys and never coerce a type."""
+    """Options that cannot be changed, refuse unknown keys and never convert a type."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
@@ -41,6 +41,7 @@ class Settings(BaseModel):
 
     @classmethod
     def _keys_beside(cls, key: tuple[str, ...]) -> list[str]:
+        """List the valid keys of the table in which `key` was written."""
         table: Any = cls
         for part in key[:-1]:
             field = getattr(table, "model_fields", {}).get(part)

@@ -1,1 +1,1 @@
-"""From running prose to sentences and tokens."""
+"""What goes into a parser: sentences, and the tokenizer that makes them from prose."""

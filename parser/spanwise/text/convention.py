@@ -1,4 +1,4 @@
-"""How a treebank cuts text into words."""
+"""How a treebank cuts text into words. The tokenizer follows the model's treebank."""
 
 import re
 from collections import Counter
@@ -17,19 +17,28 @@ INNER_HYPHEN = re.compile(r"(?<=[^\W_])-(?=[^\W_])")
 
 
 class TextOptions(Settings):
-    """The [text] table. Training fills in what is left out; None acts as true or "straight"."""
+    """The [text] table of a config.
+
+    Training fills in the keys that are left out. Until then, hyphens and contractions are split,
+    and quotes are straight.
+    """
 
     split_hyphens: bool | None = None
     split_contractions: bool | None = None
     quotes: Quotes | None = None
 
     def learned_from(self, words: Iterable[str]) -> Self:
+        """Fill in each missing key with what a treebank's `words` mostly do."""
         counts = Counter(word.lower().replace("\u2019", "'") for word in words)
-        hyphenated = sum(n for word, n in counts.items() if INNER_HYPHEN.search(word))
-        negated = sum(n for word, n in counts.items() if word.endswith("n't"))
+        hyphenated = sum(count for word, count in counts.items() if INNER_HYPHEN.search(word))
+        negations = sum(count for word, count in counts.items() if word.endswith("n't"))
+
+        def uses_of(style: Quotes) -> int:
+            return sum(counts[quote] for quote in set(QUOTES[style]))
+
         learned = {
             "split_hyphens": counts["-"] > hyphenated,
-            "split_contractions": 2 * counts["n't"] >= negated,
-            "quotes": max(QUOTES, key=lambda kind: sum(counts[q] for q in set(QUOTES[kind]))),
+            "split_contractions": counts["n't"] >= negations / 2,
+            "quotes": max(QUOTES, key=uses_of),
         }
         return self.model_copy(update=learned | self.model_dump(exclude_none=True))

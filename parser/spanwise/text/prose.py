@@ -10,10 +10,10 @@ from spanwise.text.convention import TextOptions
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokens import tokenize
 
-# After these a sentence goes on, whatever follows.
+# These abbreviations never end a sentence.
 _TITLES = "mr mrs ms dr prof st mt gen gov sen rep rev capt col lt sgt e.g i.e cf vs viz fig figs"
-# After these it ends only if one of _OPENERS follows, with a capital.
-_OTHERS = (
+# These end a sentence only if the next word is one of _OPENERS, with a capital letter.
+_OTHER_ABBREVIATIONS = (
     "al approx ave co corp dept ed eq est etc inc jr ltd nos p pp ph.d ref sr vol a.m p.m u.s "
     "u.k u.n u.s.a d.c jan feb aug sept oct nov dec"
 )
@@ -25,36 +25,50 @@ _OPENERS = (
     "these they this those thus to today unfortunately was we what when where while who why with "
     "yes yet you your"
 )
-_LONGEST_PARAGRAPH = 1 << 16  # Characters. A longer one gives up its finished sentences early.
-_STRAIGHT = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")  # Older Punkts know no others.
+# Once a paragraph has this many characters, its finished sentences are passed on, to bound memory.
+_LONGEST_PARAGRAPH = 1 << 16
+_STRAIGHT_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")  # For older NLTK.
 _WORD = re.compile(r"\S+")
 
 
 def _splitter() -> PunktSentenceTokenizer:
     parameters = PunktParameters()
-    parameters.abbrev_types = {*_TITLES.split(), *_OTHERS.split()}
+    parameters.abbrev_types = {*_TITLES.split(), *_OTHER_ABBREVIATIONS.split()}
     return PunktSentenceTokenizer(parameters)
 
 
 _SPLITTER = _splitter()
-_MAY_END, _MAY_OPEN = {f"{word}." for word in _OTHERS.split()}, set(_OPENERS.title().split())
+_MAY_END = {f"{word}." for word in _OTHER_ABBREVIATIONS.split()}
+_MAY_OPEN = set(_OPENERS.title().split())
 
 
 def split_prose(lines: Iterable[str], options: TextOptions) -> Iterator[Tokenized]:
-    """A blank line always ends a sentence. Offsets count the characters of `lines` as given."""
+    """Stream the sentences of running prose. A blank line always ends a sentence.
+
+    Args:
+        lines: The lines of the text, with their line ends. Offsets count these characters.
+        options: The conventions of the model's treebank.
+    """
     pending: list[str] = []
-    origin = size = 0
+    pending_size = 0
+    origin = 0  # The offset of the pending text.
     limit = _LONGEST_PARAGRAPH
     for line in lines:
         pending.append(line)
-        size += len(line)
-        if (is_end := not line.strip()) or size > limit:
-            text = "".join(pending)
-            spans = list(_sentence_spans(text))
-            done = len(text) if is_end else spans.pop()[0]
-            yield from _tokenized(text, spans, origin, options)
-            pending, origin, size = [text[done:]], origin + done, len(text) - done
-            limit = max(_LONGEST_PARAGRAPH, 2 * size)
+        pending_size += len(line)
+        ends_paragraph = not line.strip()
+        if not ends_paragraph and pending_size <= limit:
+            continue
+        text = "".join(pending)
+        spans = list(_sentence_spans(text))
+        # Within a paragraph the last sentence may be unfinished, so it waits for more text.
+        done = len(text) if ends_paragraph else spans.pop()[0]
+        yield from _tokenized(text, spans, origin, options)
+        pending = [text[done:]]
+        pending_size = len(text) - done
+        origin += done
+        # Doubling the limit keeps the time linear when one sentence never ends.
+        limit = max(_LONGEST_PARAGRAPH, 2 * pending_size)
     text = "".join(pending)
     yield from _tokenized(text, _sentence_spans(text), origin, options)
 
@@ -67,7 +81,7 @@ def _tokenized(
 
 
 def _sentence_spans(text: str) -> Iterator[tuple[int, int]]:
-    for start, end in _SPLITTER.span_tokenize(text.translate(_STRAIGHT)):
+    for start, end in _SPLITTER.span_tokenize(text.translate(_STRAIGHT_QUOTES)):
         for before, after in pairwise(_WORD.finditer(text, start, end)):
             if before[0].lower() in _MAY_END and after[0].rstrip(",") in _MAY_OPEN:
                 yield start, before.end()

@@ -1,4 +1,4 @@
-"""What goes into a parser."""
+"""The forms in which a sentence can be given to a parser, and the checks on them."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.trees.tree import BLANKS
 
+OK = "ok"  # The status of a sentence that was parsed without trouble.
+
 _TOKEN = re.compile(f"[^{BLANKS}]+")
 
 Span = tuple[int, int] | tuple[str, int, int]
@@ -16,10 +18,22 @@ Span = tuple[int, int] | tuple[str, int, int]
 
 @dataclass(frozen=True)
 class Sentence:
-    """Tokens with what is already known about them.
+    """The tokens of a sentence, with what is already known about its tree.
 
-    `tags` has a tag, or None, for each token. A span is (start, end) for a phrase of any label,
-    or (label, start, end); `end` is exclusive.
+    A span is (start, end) for a phrase with any label, or (label, start, end). Tokens count from 0,
+    and `end` is exclusive.
+
+    Args:
+        tokens: A list of tokens, or a string of them with blanks between.
+        tags: For each token, its part-of-speech tag, or None to let the parser choose.
+        required: The spans that the tree must have as phrases.
+        forbidden: The spans that the tree must not have as phrases.
+
+    Example:
+        >>> sentence = spanwise.Sentence("I saw the man with a hat", required=[("NP", 2, 7)])
+        >>> (result,) = spanwise.load("english-pcfg").parse([sentence])
+        >>> ("NP", 2, 7) in result.tree.spans()
+        True
     """
 
     tokens: str | Sequence[str]
@@ -30,11 +44,11 @@ class Sentence:
 
 
 class Tokenized(NamedTuple):
-    """A sentence cut from text. The model is shown `forms`, and the tree gets `tokens`."""
+    """A sentence that was cut from text."""
 
-    tokens: list[str]
-    forms: list[str]
-    offsets: list[tuple[int, int]]
+    tokens: list[str]  # As they were typed. These become the leaves of the tree.
+    forms: list[str]  # As the model's treebank spells them. These are what the model sees.
+    offsets: list[tuple[int, int]]  # The characters of each token.
     text: str  # From the first token's start to the last one's end.
     tags: Sequence[str] | None = None
     required: Iterable[Span] = ()
@@ -45,7 +59,7 @@ SentenceInput = str | Iterable[str] | Sentence | Tokenized
 
 
 class SentenceError(SpanwiseError):
-    """A fault in the input's sentence number `index`, counted from 0."""
+    """A fault in one sentence of the input. `index` counts sentences from 0."""
 
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(index, cause)
@@ -56,6 +70,8 @@ class SentenceError(SpanwiseError):
 
 
 class Constraint(NamedTuple):
+    """A phrase that a tree must have, or must not have. A label of None is any label."""
+
     is_required: bool
     label: str | None
     start: int
@@ -63,9 +79,9 @@ class Constraint(NamedTuple):
 
 
 class CheckedSentence(NamedTuple):
-    """A checked sentence, with its place in the input."""
+    """A sentence in the one form that models work with."""
 
-    number: int
+    number: int  # Its position in the input, from 0.
     tokens: list[str]
     tags: list[str | None] | None = None
     constraints: tuple[Constraint, ...] = ()
@@ -73,19 +89,20 @@ class CheckedSentence(NamedTuple):
 
 
 def check_sentence(sentence: SentenceInput, index: int) -> CheckedSentence:
+    """Check a sentence as the user gave it. `index` is its position in the input."""
     if isinstance(sentence, Tokenized):
         if not sentence.tokens:  # A blank line has no span to require.
             return CheckedSentence(index, [], source=sentence)
         tokens = sentence.forms
     elif isinstance(sentence, Sentence):
-        tokens = _tokens(sentence.tokens, index)
+        tokens = _checked_tokens(sentence.tokens, index)
     else:
-        return CheckedSentence(index, _tokens(sentence, index))
+        return CheckedSentence(index, _checked_tokens(sentence, index))
     tags = None if sentence.tags is None else list(sentence.tags)
     if tags is not None and len(tags) != len(tokens):
         raise SentenceError(index, f"{len(tokens)} tokens but {len(tags)} tags")
     constraints = [
-        Constraint(is_required, *_span(span, len(tokens), index))
+        Constraint(is_required, *_checked_span(span, len(tokens), index))
         for is_required, spans in ((True, sentence.required), (False, sentence.forbidden))
         for span in spans
     ]
@@ -94,22 +111,24 @@ def check_sentence(sentence: SentenceInput, index: int) -> CheckedSentence:
 
 
 def split_tokens(line: str) -> list[str]:
-    """Split on ASCII blanks only: other spaces occur inside treebank words."""
+    """Split a line at ASCII blanks only, since other spaces occur inside treebank words."""
     return _TOKEN.findall(line)
 
 
 def split_on_blanks(line: str) -> Tokenized:
-    tokens, offsets = split_tokens(line), [match.span() for match in _TOKEN.finditer(line)]
+    """Split a line as `split_tokens` does, and also record the offsets of its tokens."""
+    tokens = split_tokens(line)
+    offsets = [match.span() for match in _TOKEN.finditer(line)]
     return Tokenized(tokens, tokens, offsets, line.strip(BLANKS))
 
 
-def _tokens(sentence: Any, index: int) -> list[str]:
+def _checked_tokens(sentence: Any, index: int) -> list[str]:
     if isinstance(sentence, str):
         return split_tokens(sentence)
     if not isinstance(sentence, Iterable):
         raise SentenceError(index, f"should be a string or tokens, not {sentence!r}")
     tokens = list(sentence)
-    if set(map(type, tokens)) == {str} and all(tokens):
+    if set(map(type, tokens)) == {str} and all(tokens):  # The usual case, checked quickly.
         return tokens
     for position, token in enumerate(tokens):
         if not (isinstance(token, str) and token):
@@ -118,7 +137,7 @@ def _tokens(sentence: Any, index: int) -> list[str]:
     return tokens
 
 
-def _span(span: Any, length: int, index: int) -> tuple[str | None, int, int]:
+def _checked_span(span: Any, length: int, index: int) -> tuple[str | None, int, int]:
     match span:
         case (Integral() as start, Integral() as end):
             label = None

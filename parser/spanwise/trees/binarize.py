@@ -1,6 +1,6 @@
 """Reversible binarization with horizontal markovization.
 
-Structure lives in the fields of `Symbol` and never in label strings, so any label is safe.
+A symbol keeps its context in separate fields and never in its label, so any label is safe.
 """
 
 from __future__ import annotations
@@ -16,10 +16,15 @@ Direction = Literal["left", "right", "head"]
 
 
 class Symbol(NamedTuple):
-    """A grammar state: a treebank label and what the grammar knows about its context.
+    """A symbol of a grammar: a treebank label, and what the grammar knows of its context.
 
-    A `part` is an unfinished phrase that binarization adds. Its `history` says on which side it
-    grows and names the siblings that it remembers.
+    Attributes:
+        label: The label in the treebank.
+        kind: A part-of-speech "tag", a "phrase", or a "part". A part is an intermediate symbol that
+            binarization adds for an unfinished phrase.
+        marks: The annotations that state splits have added, such as the parent's label.
+        history: For a part, "<" or ">" for the side on which it last grew, and then the labels of
+            the children that it remembers.
     """
 
     label: str
@@ -30,18 +35,20 @@ class Symbol(NamedTuple):
 
 @dataclass(slots=True, eq=False, repr=False)
 class SymbolNode:
-    """A working copy of a tree node, which state splits annotate in place."""
+    """A working copy of a tree's node, which state splits and binarization change in place."""
 
     symbol: Symbol
     children: list[SymbolNode]
-    word: str = ""
-    head: int = 0
+    word: str = ""  # Only a tag has one.
+    head: int = 0  # The index of the head child.
 
     def mark(self, mark: str) -> None:
+        """Add an annotation to this node's symbol."""
         label, kind, marks, history = self.symbol
         self.symbol = Symbol(label, kind, (*marks, mark), history)
 
     def preorder(self) -> Iterator[SymbolNode]:
+        """Yield this node and all below it, parents first and from left to right."""
         pending = [self]
         while pending:
             node = pending.pop()
@@ -50,7 +57,7 @@ class SymbolNode:
 
 
 def to_symbol_nodes(tree: Tree, heads: HeadFinder) -> SymbolNode:
-    """Copy a tree, finding the head child of each phrase."""
+    """Make a working copy of a tree, and find the head child of each phrase."""
 
     def copy(node: Tree, children: list[SymbolNode]) -> SymbolNode:
         if node.is_tag:
@@ -64,44 +71,56 @@ def to_symbol_nodes(tree: Tree, heads: HeadFinder) -> SymbolNode:
 def binarize(root: SymbolNode, direction: Direction, horizontal: int | None) -> None:
     """Give every node at most two children, in place.
 
-    A phrase grows from its first child ("left"), its last ("right") or its head, which takes its
-    right siblings and then its left ones. Each part remembers the last `horizontal` children
-    that joined it, or all of them for None.
+    Args:
+        root: The tree to change.
+        direction: The child from which a phrase grows: its first ("left"), its last ("right") or
+            its "head". A head takes its right siblings and then its left ones.
+        horizontal: How many of the children that joined it last a part remembers. None is all.
     """
     for node in list(root.preorder()):
         children = node.children
         if len(children) <= 2:
             continue
         first = {"left": 0, "right": len(children) - 1, "head": node.head}[direction]
-        order = [*range(first + 1, len(children)), *range(first - 1, -1, -1)]
-        grown, seen = children[first], [children[first].symbol.label]
-        for index in order:
+        rightward = range(first + 1, len(children))
+        leftward = range(first - 1, -1, -1)
+        part = children[first]
+        joined = [part.symbol.label]
+        for index in (*rightward, *leftward):
             child = children[index]
-            seen.append(child.symbol.label)
-            side, pair = (">", [grown, child]) if index > first else ("<", [child, grown])
-            recent = seen if horizontal is None else seen[max(0, len(seen) - horizontal) :]
-            grown = SymbolNode(
-                Symbol(node.symbol.label, "part", node.symbol.marks, (side, *recent)), pair
-            )
-        node.children = grown.children
+            joined.append(child.symbol.label)
+            side, pair = (">", [part, child]) if index > first else ("<", [child, part])
+            forgotten = 0 if horizontal is None else max(0, len(joined) - horizontal)
+            history = (side, *joined[forgotten:])
+            part = SymbolNode(Symbol(node.symbol.label, "part", node.symbol.marks, history), pair)
+        node.children = part.children
 
 
 def unbinarize(
     labels: Sequence[str], ends: Sequence[int], is_tag: Sequence[bool], words: Sequence[str]
 ) -> Tree:
-    """Build the tree from its tags and phrases in preorder; parts are simply left out."""
-    built: list[Tree] = []  # Finished subtrees, rightmost first.
-    beyond = [0] * (len(words) + 1)  # How many of them lie to the right of each position.
+    """Build a tree from the tags and phrases of a derivation, leaving its parts out.
+
+    Args:
+        labels: The label of each tag and phrase, in preorder.
+        ends: The position at which each of them ends.
+        is_tag: Whether each of them is a tag.
+        words: The words of the sentence.
+    """
+    finished: list[Tree] = []  # The subtrees that have no parent yet, rightmost first.
+    right_of = [0] * (len(words) + 1)  # How many of them lie to the right of each position.
     new = Tree.__new__  # This loop is the parser's largest cost in Python, so it skips __init__.
     for label, end, tag in zip(labels[::-1], ends[::-1], is_tag[::-1], strict=True):
         node = new(Tree)
         node.label = label
         if tag:
-            beyond[end] = len(built)
+            right_of[end] = len(finished)
             node.children = (words[end - 1],)
         else:
-            first = beyond[end]
-            node.children = tuple(built[: first - 1 if first else None : -1])
-            del built[first:]
-        built.append(node)
-    return built[0]
+            last_child = right_of[end]
+            children = finished[last_child:]
+            children.reverse()
+            node.children = tuple(children)
+            del finished[last_child:]
+        finished.append(node)
+    return finished[0]

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.tree import BLANKS, Tree
 
-ROOT_LABELS = frozenset({"", "TOP", "ROOT", "S1", "VROOT"})
-
-# Only ASCII blanks separate: treebanks have other kinds of space inside words.
+# Only ASCII blanks separate tokens, because treebanks have other kinds of space inside words.
 _ATOM = f"[^(){BLANKS}]+"
+# A token is a whole "(TAG word)", an opening bracket with its label, a closing bracket, or text.
 _TOKEN = re.compile(rf"\(({_ATOM}) ({_ATOM})\)|\(({_ATOM})?|(\))|({_ATOM})")
-_TAGGED_WORD, _CLOSE, _TEXT = 2, 4, 5
+_TAGGED_WORD, _CLOSE, _TEXT = 2, 4, 5  # The last group of _TOKEN that each kind matches.
 _COMMENT = re.compile(r"\s*(#|%|;|//|\*x\*|\*{3}|</?[A-Za-z?!][^<>]*>[^()]*$|/\*.*\*/\s*$|\x1a)")
 _NEW_ROOT = re.compile(r"\(\s*(\(|(TOP|ROOT|S1|VROOT)[\s(])")
 
 
 class LocatedTree(NamedTuple):
-    """A tree and where it begins."""
+    """A tree, with the file and the line on which it begins."""
 
     tree: Tree
     file: str
@@ -27,16 +27,17 @@ class LocatedTree(NamedTuple):
 
     @property
     def place(self) -> str:
+        """The file and line, as messages give them."""
         return f"{self.file}:{self.line}"
 
 
-class _BrokenError(Exception):
+class _BrokenTreeError(Exception):
     def __init__(self, line: int, column: int, cause: str) -> None:
         super().__init__(f"{line}:{column + 1}: {cause}")
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenBracket:
     label: str
     line: int
     column: int
@@ -47,11 +48,18 @@ class _Open:
 def parse_brackets(
     lines: Iterable[str], name: str, on_broken: Callable[[SpanwiseError], None] | None = None
 ) -> Iterator[LocatedTree]:
-    """Yield each tree. A broken one raises, or goes to `on_broken` and is skipped."""
-    for block in _blocks(lines):
+    """Stream the trees that some lines of text hold.
+
+    Args:
+        lines: The lines of one file.
+        name: The file's name, for messages.
+        on_broken: Called with the error for each broken tree, which is then skipped. By default the
+            error is raised.
+    """
+    for block in _lines_by_tree(lines):
         try:
             trees = _parse_block(block)
-        except _BrokenError as broken:
+        except _BrokenTreeError as broken:
             error = SpanwiseError(f"{name}:{broken}")
             if on_broken is None:
                 raise error from None
@@ -60,8 +68,8 @@ def parse_brackets(
             yield from (LocatedTree(tree, name, line) for tree, line in trees)
 
 
-def _blocks(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
-    """Group numbered lines by tree, so that a broken tree takes no neighbour with it."""
+def _lines_by_tree(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
+    """Group numbered lines by tree, so that a broken tree does not damage the next one."""
     block: list[tuple[int, str]] = []
     depth = margin = 0
     for number, line in enumerate(lines, 1):
@@ -69,16 +77,14 @@ def _blocks(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
         if not text or (depth <= 0 and _COMMENT.match(line)):
             continue
         indent = len(line) - len(text)
-        # A wrapped line is indented past its tree's first, unless the file indents nothing.
-        if (
-            block
-            and indent <= margin
-            and (_NEW_ROOT.match(text) or (depth <= 0 and text[0] != ")"))
-        ):
+        # The later lines of a tree are indented past its first, unless the file indents nothing.
+        follows_closed_tree = depth <= 0 and text[0] != ")"
+        if block and indent <= margin and (_NEW_ROOT.match(text) or follows_closed_tree):
             yield from _split_unclosed(block, margin) if depth > 0 else [block]
             block = []
         if not block:
-            depth, margin = 0, indent
+            depth = 0
+            margin = indent
         block.append((number, line))
         depth += line.count("(") - line.count(")")
     if block:
@@ -86,15 +92,21 @@ def _blocks(lines: Iterable[str]) -> Iterator[list[tuple[int, str]]]:
 
 
 def _split_unclosed(block: list[tuple[int, str]], margin: int) -> list[list[tuple[int, str]]]:
-    """An unclosed tree has swallowed those after it; cut again at each unindented bracket."""
-    if _NEW_ROOT.match(block[0][1].lstrip()) and not any(
-        line[: margin + 1].lstrip() == "(" and line.count("(") == line.count(")") > 1
-        for _, line in block[1:]
-    ):
+    """Recover the trees that an unclosed tree has swallowed, by cutting at unindented brackets."""
+
+    def opens_at_margin(line: str) -> bool:
+        return line[: margin + 1].lstrip() == "("
+
+    def is_whole_tree(line: str) -> bool:
+        return opens_at_margin(line) and line.count("(") == line.count(")") > 1
+
+    # In a file that marks its roots, the next root has ended the block already.
+    has_marked_root = _NEW_ROOT.match(block[0][1].lstrip())
+    if has_marked_root and not any(is_whole_tree(line) for _, line in block[1:]):
         return [block]
     parts: list[list[tuple[int, str]]] = []
     for number, line in block:
-        if not parts or line[: margin + 1].lstrip() == "(":
+        if not parts or opens_at_margin(line):
             parts.append([])
         if not _COMMENT.match(line) or line.count("(") != line.count(")"):
             parts[-1].append((number, line))
@@ -102,18 +114,21 @@ def _split_unclosed(block: list[tuple[int, str]], margin: int) -> list[list[tupl
 
 
 def _parse_block(block: list[tuple[int, str]]) -> list[tuple[Tree, int]]:
+    """Return the trees of some numbered lines, each with the line on which it begins."""
     trees: list[tuple[Tree, int]] = []
-    stack: list[_Open] = []
+    stack: list[_OpenBracket] = []
     for number, line in block:
         for token in _TOKEN.finditer(line):
-            kind, began = token.lastindex, number
+            kind = token.lastindex
+            began = number
             if kind == _TAGGED_WORD:
                 tree = Tree(token[1], (token[2],))
             elif kind == _CLOSE:
                 if not stack:
-                    raise _BrokenError(number, token.start(), "')' closes no bracket")
+                    raise _BrokenTreeError(number, token.start(), "')' closes no bracket")
                 node = stack.pop()
-                tree, began = _close(node), node.line
+                tree = _close(node)
+                began = node.line
             elif kind == _TEXT:
                 if stack:
                     _add_text(stack[-1], token[0])
@@ -121,10 +136,10 @@ def _parse_block(block: list[tuple[int, str]]) -> list[tuple[Tree, int]]:
                     break
                 elif not token[0].isspace():
                     cause = f"text outside any tree: {token[0][:40]!r}"
-                    raise _BrokenError(number, token.start(), cause)
+                    raise _BrokenTreeError(number, token.start(), cause)
                 continue
             else:
-                stack.append(_Open((token[3] or "").strip(), number, token.start()))
+                stack.append(_OpenBracket((token[3] or "").strip(), number, token.start()))
                 continue
             if stack:
                 stack[-1].children.append(tree)
@@ -132,18 +147,19 @@ def _parse_block(block: list[tuple[int, str]]) -> list[tuple[Tree, int]]:
                 trees.append((tree, began))
     if stack:
         cause = f"this tree is never closed: it lacks {len(stack)} ')'"
-        raise _BrokenError(stack[0].line, stack[0].column, cause)
+        raise _BrokenTreeError(stack[0].line, stack[0].column, cause)
     return trees
 
 
-def _add_text(node: _Open, text: str) -> None:
+def _add_text(node: _OpenBracket, text: str) -> None:
     if node.label or node.children:
         node.words.append(text)
     else:
         node.label = text.strip()
 
 
-def _close(node: _Open) -> Tree:
+def _close(node: _OpenBracket) -> Tree:
+    """Turn a bracket that has just been closed into a tree, or say what is wrong with it."""
     # Some files indent with no-break spaces.
     words = [word for word in node.words if not word.isspace()]
     if not words and not node.children:
@@ -159,6 +175,8 @@ def _close(node: _Open) -> Tree:
     else:
         # Parsers write "(())" for a sentence on which they failed.
         if len(node.children) > 1 and any(not child.children for child in node.children):
-            raise _BrokenError(node.line, node.column, f"({node.label} ...) holds an empty bracket")
+            raise _BrokenTreeError(
+                node.line, node.column, f"({node.label} ...) holds an empty bracket"
+            )
         return Tree(node.label, [child for child in node.children if child.children])
-    raise _BrokenError(node.line, node.column, cause)
+    raise _BrokenTreeError(node.line, node.column, cause)

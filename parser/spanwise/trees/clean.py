@@ -1,92 +1,109 @@
-"""From a published tree to the one that a parser learns from and is scored against."""
+"""Turning a tree as published into the tree that a parser learns from and is scored against."""
 
 import re
-from functools import lru_cache
 from typing import Any
 
 from spanwise.support.settings import Settings
-from spanwise.trees.brackets import ROOT_LABELS
+from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG, base_label
 from spanwise.trees.tree import ROOT, Tree, fold
 
-TRACE_TAG = "-NONE-"
-
-_BASE = re.compile(r"-[^-]+-|.(?:-[LR][RSC]B-|[^-=;])*")
-_INDEX = re.compile(r"[-=]\d+(?=[-=;]|$)")
-_NAMED_TRACE = re.compile(r"\*([A-Za-z]+\*)?(-\d+)?")
+_INDEX = re.compile(r"[-=]\d+(?=[-=;]|$)")  # The -1 of NP-SBJ-1.
+_NAMED_TRACE = re.compile(r"\*([A-Za-z]+\*)?(-\d+)?")  # *, *pro* or *T*-1.
 
 
 class Cleaning(Settings):
-    """The [cleaning] table."""
+    """The [cleaning] table of a config."""
 
     keep_traces: bool = False
     keep_function_tags: bool = False
     remove: list[str] = ["CODE"]
     unwrap: list[str] = []
     rename: dict[str, str] = {}
-
-
-@lru_cache(maxsize=1 << 14)
-def base_label(label: str) -> str:
-    """A label without function tags and indices: NP for NP-SBJ-1, but -LRB- for -LRB-."""
-    base = _BASE.match(label)
-    return base[0] if base and not label.startswith("--") else label
+    rename_under: dict[str, dict[str, str]] = {}
 
 
 def with_root(tree: Tree) -> Tree:
-    """The tree under one TOP node, whatever its treebank calls the root."""
+    """Return the tree under exactly one TOP node, whatever its treebank calls the root."""
     if tree.label not in ROOT_LABELS or tree.is_tag:
         return Tree(ROOT, (tree,))
     while len(tree.children) == 1:
-        only = tree.children[0]
-        if isinstance(only, str) or only.is_tag or only.label not in (ROOT, "ROOT"):
+        child = tree.children[0]
+        if isinstance(child, str) or child.is_tag or child.label not in (ROOT, "ROOT"):
             break
-        tree = only
+        tree = child
     return Tree(ROOT, tree.children)
 
 
 def clean(tree: Tree, options: Cleaning) -> Tree:
-    """Clean a tree. If no word is left, the result is a TOP with no children."""
+    """Clean a tree as `options` says. If no word is left, return a TOP with no children."""
     children = with_root(tree).children
-    # An (ID ...) beside the tree marks CorpusSearch files, where a star opens an empty element.
-    kept = [c for c in children if not (isinstance(c, Tree) and c.label == "ID" and c.is_tag)]
-    corpus_search = 0 < len(kept) < len(children)
-    root = Tree(ROOT, kept if corpus_search else children)
+    # CorpusSearch files have an (ID ...) node beside each tree.
+    without_id = [child for child in children if not _is_id_node(child)]
+    is_corpus_search = 0 < len(without_id) < len(children)
+    root = Tree(ROOT, without_id if is_corpus_search else children)
 
-    def is_trace(tag: str, word: str) -> bool:
-        if tag == TRACE_TAG:
-            return True
-        return word.startswith("*") and (
-            corpus_search or (base_label(tag) != tag and bool(_NAMED_TRACE.fullmatch(word)))
-        )
-
-    def rebuild(node: Tree, parts: list[Any]) -> list[Tree]:
-        base = label = base_label(node.label)
+    def clean_node(node: Tree, cleaned_children: list[Any]) -> list[Tree]:
+        """Return the nodes that take this node's place: none, itself, or its children."""
+        base = base_label(node.label)
         if base in options.remove and node is not root:
             return []
-        if options.keep_function_tags:
-            label = node.label if options.keep_traces else _INDEX.sub("", node.label) or base
-        if base in options.rename:
-            label = options.rename[base] + label[len(base) :]
+        label = _cleaned_label(node.label, base, options)
         if node.is_tag:
-            if not options.keep_traces and is_trace(node.label, parts[0]):
+            word = cleaned_children[0]
+            if not options.keep_traces and _is_trace(node.label, word, is_corpus_search):
                 return []
-            return [Tree(label, parts)]
-        subtrees = [subtree for part in parts for subtree in part]
-        if node is root or not (subtrees and label) or base in options.unwrap:
+            return [Tree(label, [word])]
+        subtrees = [subtree for replacement in cleaned_children for subtree in replacement]
+        if node is root or not subtrees or not label or base in options.unwrap:
             return subtrees
+        if base in options.rename_under:
+            new_labels = options.rename_under[base]
+            subtrees = [Tree(_renamed(sub.label, new_labels), sub.children) for sub in subtrees]
         return [Tree(label, subtrees)]
 
-    return Tree(ROOT, fold(root, rebuild))
+    return Tree(ROOT, fold(root, clean_node))
 
 
 def without_full_stop(tree: Tree) -> Tree:
-    """The tree less a last word ".", unless that would leave a phrase empty."""
-    spine = [tree]
-    while isinstance(last := spine[-1].children[-1], Tree):
-        spine.append(last)
-    if last != "." or len(spine) < 2 or len(spine[-2].children) == 1:
+    """Remove a final ".", unless that would leave a phrase with no words."""
+    right_edge = [tree]  # The nodes from the root down to the last word's tag.
+    while isinstance(last := right_edge[-1].children[-1], Tree):
+        right_edge.append(last)
+    if last != "." or len(right_edge) < 2:
         return tree
-    shorter = Tree(spine[-2].label, spine[-2].children[:-1])
-    for node in reversed(spine[:-2]):
+    *ancestors, parent, _ = right_edge
+    if len(parent.children) == 1:
+        return tree
+    shorter = Tree(parent.label, parent.children[:-1])
+    for node in reversed(ancestors):
         shorter = Tree(node.label, [*node.children[:-1], shorter])
     return shorter
+
+
+def _is_id_node(node: Tree | str) -> bool:
+    return isinstance(node, Tree) and node.label == "ID" and node.is_tag
+
+
+def _is_trace(tag: str, word: str, is_corpus_search: bool) -> bool:
+    if tag == TRACE_TAG:
+        return True
+    if not word.startswith("*"):
+        return False
+    if is_corpus_search:
+        return True
+    # Elsewhere a star may be a real word. It is a trace only in a leaf like (NP-SBJ *pro*).
+    return base_label(tag) != tag and _NAMED_TRACE.fullmatch(word) is not None
+
+
+def _cleaned_label(label: str, base: str, options: Cleaning) -> str:
+    if not options.keep_function_tags:
+        return options.rename.get(base, base)
+    if not options.keep_traces:
+        label = _INDEX.sub("", label) or base
+    return _renamed(label, options.rename)
+
+
+def _renamed(label: str, new_labels: dict[str, str]) -> str:
+    """Rename the base of a label, and keep its function tags."""
+    base = base_label(label)
+    return new_labels.get(base, base) + label[len(base) :]

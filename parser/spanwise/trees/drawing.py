@@ -1,4 +1,4 @@
-"""One tree as terminal art, SVG or LaTeX. Words are text in all three, whatever they hold."""
+"""Drawing a tree for a terminal, as SVG or as LaTeX. Words are always escaped as plain text."""
 
 import unicodedata
 from collections.abc import Container, Iterator
@@ -9,10 +9,11 @@ from typing import Any
 from spanwise.trees.tree import Tree, fold
 
 # The drawing libraries recurse, and take seconds over very large trees. Those get an outline.
-_DEEPEST, _MOST_WORDS = 100, 200
-_SECOND_HALF = "\ue000"  # Follows a wide character while a layout counts columns.
-_MARK_COLOUR = "#c1121f"
-_LATEX = str.maketrans(
+_MAX_DEPTH, _MAX_WORDS = 100, 200
+# NLTK counts each character as one column. This filler follows a double-width one during layout.
+_SECOND_HALF = "\ue000"
+_HIGHLIGHT_COLOUR = "#c1121f"
+_LATEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\u00a0": "~"}
@@ -20,26 +21,31 @@ _LATEX = str.maketrans(
 
 
 def as_text(tree: Tree) -> str:
-    if not _fits(tree):
+    """Draw a tree with box-drawing characters."""
+    if not _is_small_enough(tree):
         return "\n".join(_outline(tree))
     import nltk
 
     def padded(text: str) -> str:
-        return "".join(c + _SECOND_HALF * _is_wide(c) for c in _printable(text))
+        return "".join(c + _SECOND_HALF if _is_wide(c) else c for c in _printable(text))
 
-    def convert(node: Tree, below: list[Any]) -> Any:
-        return nltk.Tree(padded(node.label), below or ["\u03b5"])
+    def convert(node: Tree, children: list[Any]) -> Any:
+        return nltk.Tree(padded(node.label), children or ["\u03b5"])
 
-    art = nltk.tree.TreePrettyPrinter(fold(tree, convert, padded)).text(
-        unicodelines=True, maxwidth=None
-    )
-    lines = (line.replace(_SECOND_HALF, "").rstrip() for line in art.split("\n"))
+    printer = nltk.tree.TreePrettyPrinter(fold(tree, convert, padded))
+    drawing = printer.text(unicodelines=True, maxwidth=None)
+    lines = (line.replace(_SECOND_HALF, "").rstrip() for line in drawing.split("\n"))
     return "\n".join(line for line in lines if line)
 
 
-def as_svg(tree: Tree, marked: Container[int] = ()) -> str:
-    """`marked` are places in `tree.subtrees()`, whose labels are coloured and starred."""
-    if not _fits(tree):
+def as_svg(tree: Tree, highlighted: Container[int] = ()) -> str:
+    """Draw a tree as an SVG document.
+
+    Args:
+        tree: The tree to draw.
+        highlighted: The nodes to colour and star, by their positions in `tree.subtrees()`.
+    """
+    if not _is_small_enough(tree):
         return _outline_svg(tree)
     import svgling
 
@@ -47,22 +53,25 @@ def as_svg(tree: Tree, marked: Container[int] = ()) -> str:
         margin = "\u00a0" * ((sum(map(_is_wide, text)) + 1) // 2)
         return f"{margin}{_printable(text)}{margin}"
 
-    paths, numbers = [], count()
+    paths = []  # Of the highlighted nodes. A path is the index of each child from the root down.
+    numbers = count()
 
     def convert(node: Tree | str, path: tuple[int, ...]) -> Any:
         if isinstance(node, str):
             return padded(node)
-        is_marked = next(numbers) in marked
-        paths.extend([path] * is_marked)
-        below = (convert(child, (*path, n)) for n, child in enumerate(node.children))
-        return (padded(node.label) + "*" * is_marked, *below)
+        label = padded(node.label)
+        if next(numbers) in highlighted:
+            paths.append(path)
+            label += "*"
+        children = [convert(child, (*path, index)) for index, child in enumerate(node.children)]
+        return (label, *children)
 
     style = svgling.core.cssfont("sans-serif")
     layout = svgling.draw_tree(
         convert(tree, ()), font_style=style, average_glyph_width=1.6, font_size=14
     )
     for path in paths:
-        layout.sublayout(path)[0].options.update(text_color=_MARK_COLOUR)
+        layout.sublayout(path)[0].options.update(text_color=_HIGHLIGHT_COLOUR)
     if paths:
         layout.relayout()
     drawing = layout.get_svg()
@@ -72,23 +81,27 @@ def as_svg(tree: Tree, marked: Container[int] = ()) -> str:
 
 
 def as_latex(tree: Tree) -> str:
-    """For the package `forest`."""
+    """Write a tree for the LaTeX package `forest`."""
 
     def braced(text: str) -> str:
-        return f"{{{_printable(text).translate(_LATEX)}}}"
+        return "{" + _printable(text).translate(_LATEX_ESCAPES) + "}"
 
-    def node(tree: Tree, below: list[str]) -> str:
-        return f"[{' '.join([braced(tree.label), *below])}]"
+    def write_word(word: str) -> str:
+        return f"[{braced(word)}]"
 
-    return f"\\begin{{forest}}\n{fold(tree, node, lambda w: f'[{braced(w)}]')}\n\\end{{forest}}"
+    def write_node(node: Tree, children: list[str]) -> str:
+        return f"[{' '.join([braced(node.label), *children])}]"
+
+    return f"\\begin{{forest}}\n{fold(tree, write_node, write_word)}\n\\end{{forest}}"
 
 
-def _fits(tree: Tree) -> bool:
+def _is_small_enough(tree: Tree) -> bool:
     depth = fold(tree, lambda _, below: 1 + max(below, default=0), lambda _: 0)
-    return depth <= _DEEPEST and len(tree.leaves()) <= _MOST_WORDS
+    return depth <= _MAX_DEPTH and len(tree.leaves()) <= _MAX_WORDS
 
 
 def _outline(tree: Tree) -> Iterator[str]:
+    """Yield a line for each node, indented by its depth."""
     pending: list[tuple[Tree | str, int]] = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
@@ -113,9 +126,9 @@ def _outline_svg(tree: Tree) -> str:
 
 
 def _printable(text: str) -> str:
-    """A control character would act on a terminal, and XML cannot hold most of them."""
-    barred = ("Cc", "Cs", "Co", "Cn", "Zl", "Zp")
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in barred else c for c in text)
+    """Escape control characters. They would act on a terminal, and XML forbids most of them."""
+    unprintable = ("Cc", "Cs", "Co", "Cn", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in unprintable else c for c in text)
 
 
 def _is_wide(character: str) -> bool:

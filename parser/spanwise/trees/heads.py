@@ -1,9 +1,9 @@
-"""Which child heads a phrase."""
+"""Head rules, which say which child is the head of a phrase."""
 
 from collections.abc import Mapping, Sequence
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.clean import base_label
+from spanwise.trees.labels import base_label
 
 ANY_LABEL = "*"
 _PUNCTUATION = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "PU"})
@@ -44,7 +44,7 @@ PENN_HEAD_RULES: dict[str, list[str]] = {
 
 
 class HeadFinder:
-    """The Penn head rules, with `overrides` replacing those of the labels it names."""
+    """Applies the Penn head rules. `overrides` replaces the rules of the labels it names."""
 
     def __init__(self, overrides: Mapping[str, Sequence[str]] | None = None) -> None:
         self._steps = {
@@ -53,7 +53,11 @@ class HeadFinder:
         }
 
     def find(self, parent: str, children: Sequence[str]) -> int:
-        """The head child's index. If no step hits: the first non-punctuation from the last side."""
+        """Return the index of the head among the labels of a phrase's children.
+
+        If no step of the rule finds a child, the head is the first child that is not punctuation,
+        counted from the side that the last step scanned from.
+        """
         if len(children) == 1:
             return 0
         labels = [base_label(child) for child in children]
@@ -67,6 +71,7 @@ class HeadFinder:
 
 
 def _parse_step(step: str) -> tuple[int, frozenset[str]]:
+    """Read a step such as "right NN NNS" as a direction, 1 or -1, and a set of labels."""
     side, *labels = step.split() or [""]
     if side not in ("left", "right"):
         raise SpanwiseError("each step should begin with 'left' or 'right'")

@@ -1,10 +1,9 @@
-"""The tree type. Nothing here recurses, so depth is no limit."""
+"""The tree type. Nothing here is recursive, so a tree may be of any depth."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from importlib import import_module
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 from spanwise.errors import SpanwiseError
@@ -20,12 +19,30 @@ HeadRules = Mapping[str, Sequence[str]]
 
 
 def escape(text: str) -> str:
-    """A word or label as bracket notation can hold it."""
+    """Escape the brackets and blanks of a word or label, so that bracket notation can hold it."""
     return text.translate(_ESCAPES) if _NEEDS_ESCAPE.search(text) else text
 
 
 class Tree:
-    """A label over a tuple of subtrees and words. Transforms return new trees."""
+    """A constituency tree: a label over a tuple of subtrees and words.
+
+    Methods never change a tree. `str(tree)` writes it in bracket notation, and equal trees compare
+    equal.
+
+    Args:
+        label: The label of the root.
+        children: Its children, each a `Tree` or a word.
+
+    Example:
+        >>> subject = spanwise.Tree("NP", [spanwise.Tree("NNS", ["Dogs"])])
+        >>> tree = spanwise.Tree("S", [subject, spanwise.Tree("VBP", ["bark"])])
+        >>> print(tree)
+        (S (NP (NNS Dogs)) (VBP bark))
+        >>> tree.leaves(), tree.tags()
+        (['Dogs', 'bark'], ['NNS', 'VBP'])
+        >>> tree.spans()
+        [('S', 0, 2), ('NP', 0, 1)]
+    """
 
     __slots__ = ("children", "label")
 
@@ -39,15 +56,27 @@ class Tree:
         return len(self.children) == 1 and isinstance(self.children[0], str)
 
     def subtrees(self) -> Iterator[Tree]:
-        """Every node, parents first and left to right."""
+        """Visit every node of the tree.
+
+        Returns:
+            An iterator over this node and all below it, parents first and from left to right.
+        """
         return (item for item in _events(self) if isinstance(item, Tree))
 
     def leaves(self) -> list[str]:
-        """The words, in order."""
+        """List the words.
+
+        Returns:
+            The words, from left to right.
+        """
         return [item for item in _events(self) if isinstance(item, str)]
 
     def tags(self) -> list[str]:
-        """The label directly above each word."""
+        """List the part-of-speech tags.
+
+        Returns:
+            The label directly above each word.
+        """
         tags: list[str] = []
         labels: list[str] = []
         for item in _events(self):
@@ -60,7 +89,12 @@ class Tree:
         return tags
 
     def spans(self) -> list[tuple[str, int, int]]:
-        """(label, start, end) of each node above the tags, parents first; `end` is exclusive."""
+        """List the phrases, which are the nodes above the tags.
+
+        Returns:
+            The (label, start, end) of each phrase, parents first. Words count from 0, and `end` is
+            exclusive.
+        """
         nodes: list[tuple[Tree, int]] = []
         ends: dict[int, int] = {}
         unclosed: list[int] = []
@@ -80,37 +114,64 @@ class Tree:
         ]
 
     def productions(self) -> list[tuple[str, tuple[str, ...]]]:
-        """(label, the children's labels or words) of each node, parents first."""
+        """List the rules that the tree uses.
+
+        Returns:
+            For each node, parents first, its label and a tuple of its children's labels or words.
+        """
         return [
             (node.label, tuple(c if isinstance(c, str) else c.label for c in node.children))
             for node in self.subtrees()
         ]
 
     def derivation(self, order: Literal["leftmost", "rightmost"] = "leftmost") -> list[list[str]]:
-        """The sentential forms from the root's label to the words, one rewriting apart."""
+        """List the steps that rewrite the root's label into the words.
+
+        Args:
+            order: Whether each step rewrites the "leftmost" or the "rightmost" nonterminal.
+
+        Returns:
+            The sentential form after each step, beginning with the root's label alone.
+        """
         if order not in ("leftmost", "rightmost"):
             raise SpanwiseError(f"a derivation is leftmost or rightmost, not {order!r}")
-        step, forms = 1 if order == "leftmost" else -1, [[self.label]]
+        # A rightmost derivation is the leftmost derivation of the tree's mirror image.
+        direction = 1 if order == "leftmost" else -1
+        forms = [[self.label]]
         words: list[str] = []
         pending: list[Tree | str] = [self]
         while pending:
-            if isinstance(item := pending.pop(), str):
+            item = pending.pop()
+            if isinstance(item, str):
                 words.append(item)
                 continue
-            pending += item.children[::-step]
-            rest = (each if isinstance(each, str) else each.label for each in reversed(pending))
-            forms.append([*words, *rest][::step])
+            pending += item.children[::-direction]
+            rest = [each if isinstance(each, str) else each.label for each in reversed(pending)]
+            forms.append([*words, *rest][::direction])
         return forms
 
     def with_heads(self, head_rules: HeadRules | None = None) -> Tree:
-        """Each phrase's label followed by its head word, as in NP[dog].
+        """Add each phrase's head word to its label, as in NP[dog].
 
-        `head_rules` replace the Penn rules of the labels that they name.
+        Args:
+            head_rules: Rules that replace the Penn head rules of the labels that they name, such as
+                `{"IP": ["right VB ADJ", "right"]}`.
+
+        Returns:
+            A new tree.
         """
         return self._lexicalized(head_rules)[0]
 
     def dependencies(self, head_rules: HeadRules | None = None) -> list[int | None]:
-        """For each word, the index of the word that it depends on; None for the root's head."""
+        """Convert the tree to unlabeled dependencies, by head rules.
+
+        Args:
+            head_rules: As for `with_heads`.
+
+        Returns:
+            For each word, the index of the word that it depends on. The head of the sentence has
+            None.
+        """
         return self._lexicalized(head_rules)[1]
 
     def _lexicalized(self, head_rules: HeadRules | None) -> tuple[Tree, list[int | None]]:
@@ -120,29 +181,58 @@ class Tree:
         return lexicalize(self, HeadFinder(head_rules))
 
     def pretty(self) -> str:
-        """A drawing for a terminal."""
-        return import_module("spanwise.trees.drawing").as_text(self)
+        """Draw the tree for a terminal.
+
+        Returns:
+            The lines of the drawing, as one string.
+        """
+        from spanwise.trees.drawing import as_text
+
+        return as_text(self)
 
     def svg(self) -> str:
-        """A drawing as an SVG document. Jupyter shows it for a tree."""
-        return import_module("spanwise.trees.drawing").as_svg(self)
+        """Draw the tree as a picture. Jupyter shows this picture for a tree.
+
+        Returns:
+            The text of an SVG document.
+        """
+        from spanwise.trees.drawing import as_svg
+
+        return as_svg(self)
 
     def latex(self) -> str:
-        """A drawing for LaTeX's package `forest`."""
-        return import_module("spanwise.trees.drawing").as_latex(self)
+        """Draw the tree for the LaTeX package `forest`.
+
+        Returns:
+            The text of a `forest` environment.
+        """
+        from spanwise.trees.drawing import as_latex
+
+        return as_latex(self)
 
     def _repr_svg_(self) -> str:
         return self.svg()
 
     def to_nltk(self) -> Any:
-        """As an `nltk.Tree`."""
+        """Convert the tree for NLTK.
+
+        Returns:
+            An `nltk.Tree`.
+        """
         import nltk
 
         return fold(self, lambda node, children: nltk.Tree(node.label, children))
 
     @staticmethod
     def from_nltk(tree: Any) -> Tree:
-        """From an `nltk.Tree`. A leaf that is a (word, tag) pair becomes a tag over its word."""
+        """Convert a tree from NLTK.
+
+        Args:
+            tree: An `nltk.Tree`. A leaf that is a (word, tag) pair becomes a tag over its word.
+
+        Returns:
+            The same tree as a `Tree`.
+        """
         if not hasattr(tree, "label"):
             raise SpanwiseError(f"expected an nltk.Tree, not {type(tree).__name__}")
         items: list[str | tuple[str, int]] = []
@@ -151,19 +241,23 @@ class Tree:
             if hasattr(item := pending.pop(), "label"):
                 items.append((str(item.label()), len(item)))
                 pending.extend(reversed(item))
+            elif isinstance(item, tuple) and len(item) == 2:
+                word, tag = item
+                items += [(str(tag), 1), str(word)]
             else:
-                is_pair = isinstance(item, tuple) and len(item) == 2
-                items += [(str(item[1]), 1), str(item[0])] if is_pair else [str(item)]
+                items.append(str(item))
         return cast(Tree, _unflatten(tuple(items)))
 
     def __str__(self) -> str:
-        parts = [
-            ")" if item is None
-            else f" {escape(item)}" if isinstance(item, str)
-            else f" ({escape(item.label)}"
-            for item in _events(self)
-        ]  # fmt: skip
-        return "".join(parts)[1:]
+        parts = []
+        for item in _events(self):
+            if item is None:
+                parts.append(")")
+            elif isinstance(item, str):
+                parts.append(f" {escape(item)}")
+            else:
+                parts.append(f" ({escape(item.label)}")
+        return "".join(parts).removeprefix(" ")
 
     def __repr__(self) -> str:
         return f"<Tree {self}>"
@@ -179,6 +273,8 @@ class Tree:
 
 
 class Scored(NamedTuple):
+    """A tree with its score, which is a natural logarithm."""
+
     tree: Tree
     score: float
 
@@ -186,7 +282,16 @@ class Scored(NamedTuple):
 def fold(
     tree: Tree, combine: Callable[[Tree, list[Any]], Value], of_word: Callable[[str], Any] = str
 ) -> Value:
-    """Compute bottom-up, from the left: `combine` gets a node and its children's values."""
+    """Compute a value for a tree from the bottom up, and from left to right.
+
+    Args:
+        tree: The tree.
+        combine: Computes a node's value from the node and the values of its children.
+        of_word: Computes a word's value.
+
+    Returns:
+        The value of the root.
+    """
     nodes: list[Tree] = []
     values: list[list[Any]] = [[]]
     for item in _events(tree):
@@ -203,13 +308,13 @@ def fold(
 
 
 def with_words(tree: Tree, words: Iterable[str]) -> Tree:
-    """The same tree over other words."""
+    """Return the same tree with other words as its leaves."""
     given = iter(words)
     return fold(tree, lambda node, children: Tree(node.label, children), lambda _: next(given))
 
 
 def _events(tree: Tree) -> Iterator[Tree | str | None]:
-    """The tree as it is written: a node where it opens, its words, and None where it closes."""
+    """Walk a tree in written order: each node as it opens, each word, and None at each close."""
     pending: list[Tree | str | None] = [tree]
     while pending:
         item = pending.pop()
@@ -220,6 +325,7 @@ def _events(tree: Tree) -> Iterator[Tree | str | None]:
 
 
 def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
+    """List a tree in preorder. A node is its label and its number of children."""
     return tuple(
         item if isinstance(item, str) else (item.label, len(item.children))
         for item in _events(tree)
@@ -228,6 +334,7 @@ def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
 
 
 def _unflatten(items: tuple[str | tuple[str, int], ...]) -> Tree | str:
+    """Undo `_flatten`. Pickled trees name this function, so it must keep its name and module."""
     built: list[Tree | str] = []
     for item in reversed(items):
         if isinstance(item, str):

@@ -1,1 +1,1 @@
-"""The classic parsers for written grammars, with their forests and traces."""
+"""Grammars that people write, and the classic algorithms that parse with them."""

@@ -18,21 +18,39 @@ from spanwise.written.rules.equations import children_in, components, log_totals
 
 Ranking = Literal["probability", "minimal-attachment", "right-association", "lexical-preference"]
 
-_MOST_SORTED = 100_000
-_MOST_BITS = 14_000  # Python refuses to print much longer numbers.
+NO_WEIGHTS = "the grammar has no weights, and so no probabilities"
+_MAX_SORTED = 100_000
+_MAX_BITS = 14_000  # Python refuses to print much longer numbers.
 
 
 class Forest:
-    """What `Grammar.parse` gives. Iterating yields the trees lazily, best first.
+    """All the parses of one sentence, as `Grammar.parse` returns them.
 
-    `status` is "ok", or says why there is no parse or why the search gave up before the last one.
+    Iterating over a forest yields its trees one at a time, best first. A forest with no tree is
+    false.
+
+    Attributes:
+        tokens: The words of the sentence.
+        status: "ok", or why there is no parse, or why the search stopped before the last one.
+        trace: A table of the algorithm's steps, if one was asked for, and otherwise None.
+
+    Example:
+        >>> grammar = spanwise.Grammar("S -> S S [0.5] | 'a' [0.5]")
+        >>> forest = grammar.parse("a a a")
+        >>> forest.count
+        2
+        >>> round(forest.marginal("S", 0, 2), 3)
+        0.5
     """
 
     def __init__(
         self, tokens: list[str], packed: PackedForest, status: str, weighted: bool
     ) -> None:
-        self.tokens, self.status, self.trace = tokens, status, packed.trace
-        self._packed, self._weighted = packed, weighted
+        self.tokens = tokens
+        self.status = status
+        self.trace = packed.trace
+        self._packed = packed
+        self._weighted = weighted
 
     def __iter__(self) -> Iterator[Tree]:
         return (tree for tree, _ in self.ranked())
@@ -45,27 +63,28 @@ class Forest:
 
     @property
     def tree(self) -> Tree | None:
-        """The most probable tree, or without weights the smallest."""
+        """The most probable tree, or without weights the smallest. It is None if there is none."""
         return next(iter(self), None)
 
     @cached_property
     def count(self) -> int | float:
-        """How many trees there are, exactly and without listing them. It may be `math.inf`."""
+        """The exact number of trees, found without listing them. A cycle makes it `math.inf`."""
         self._check_finished()
-        chart, counts = self._packed.whole(), dict[ForestNode, int]()
+        chart = self._packed.whole()
+        counts: dict[ForestNode, int] = {}
         for (node, *_), has_cycle in components(chart, children_in(chart)):
             if has_cycle:
                 return math.inf
             counts[node] = sum(
                 math.prod(counts[c] for c in children) for _, children in chart[node]
             )
-            if counts[node].bit_length() > _MOST_BITS:
+            if counts[node].bit_length() > _MAX_BITS:
                 raise SpanwiseError("the number of trees has over 4,000 digits, which is the limit")
         return counts.get(self._packed.root, 0)
 
     @cached_property
     def log_probability(self) -> float:
-        """Of the sentence: the sum over all its trees."""
+        """The log of the sentence's probability, which is the sum over all its trees."""
         self._check_weighted()
         self._check_finished()
         if not self:
@@ -74,17 +93,31 @@ class Forest:
         return packed.total() if packed.total else log_totals(packed.whole())[packed.root]
 
     def marginal(self, label: str, start: int, end: int) -> float:
-        """The probability that the sentence's tree has this phrase."""
-        total, having = (
-            self.log_probability,
-            restricted(self._packed, Constraint(True, label, start, end)),
-        )
+        """Find the probability that the sentence's tree has a given phrase.
+
+        Args:
+            label: The phrase's label.
+            start: Its first word, counted from 0.
+            end: The position after its last word.
+
+        Returns:
+            The share of the sentence's probability that belongs to trees with that phrase.
+        """
+        total = self.log_probability
+        having = restricted(self._packed, Constraint(True, label, start, end))
         if not having.has_parse():
             return 0.0
         return min(math.exp(log_totals(having.whole())[having.root] - total), 1.0)
 
     def k_best(self, k: int) -> list[Scored]:
-        """The first `k` of `ranked()`."""
+        """List the best trees, in the default order of `ranked`.
+
+        Args:
+            k: The most trees to return.
+
+        Returns:
+            A (tree, log-probability) pair for each.
+        """
         if k < 1:
             raise SpanwiseError(f"k should be 1 or more, not {k}")
         return list(islice(self.ranked(), k))
@@ -92,10 +125,16 @@ class Forest:
     def ranked(
         self, by: Ranking | None = None, frames: PathLike | Mapping[str, str] | None = None
     ) -> Iterator[Scored]:
-        """(tree, log-probability) in order of preference. Without weights each score is 0.
+        """Go through the trees in order of preference.
 
-        The default is "probability", or without weights "minimal-attachment". `frames` is for
-        "lexical-preference": a table's file, a treebank, or a dict such as {"put": "NP PP"}.
+        Args:
+            by: "probability", "minimal-attachment", "right-association" or "lexical-preference".
+                The default is the first for a grammar with weights, and otherwise the second.
+            frames: The verbs' frames, for "lexical-preference". Give the file of a table, a
+                treebank, or a dict such as `{"put": "NP PP"}`.
+
+        Returns:
+            An iterator over (tree, log-probability) pairs. Without weights, every score is 0.
         """
         by = by or ("probability" if self._weighted else "minimal-attachment")
         if (by == "lexical-preference") != (frames is not None):
@@ -103,67 +142,76 @@ class Forest:
                 "ranking by lexical-preference needs frames, and no other takes any"
             )
         if frames is not None:
-            return self._by_frames(frames if isinstance(frames, Frames) else Frames.of(frames))
+            return self._by_frames(frames if isinstance(frames, Frames) else Frames.read(frames))
         if by == "probability":
             self._check_weighted()
             return self._by_probability()
         if by == "minimal-attachment":
-            return map(Scored._make, cheapest_first(self._packed, self._phrases))
+            return cheapest_first(self._packed, self._one_if_shown)
         if by == "right-association":
             return self._by_right_association()
         raise SpanwiseError(f"unknown ranking {by!r}; choose {', '.join(get_args(Ranking))}")
 
     def _by_probability(self) -> Iterator[Scored]:
-        def cost(_: ForestNode, way: Expansion) -> float:
-            return max(-way[0], 0)
+        def cost(_: ForestNode, expansion: Expansion) -> float:
+            return max(-expansion[0], 0)
 
-        packed, best, first = self._packed, self._packed.best, None
-        if packed.first:
-            ((first, score),) = cheapest_first(
-                PackedForest(packed.names, packed.root, look_up(packed.first)), cost
-            )
-            yield Scored(first, score)
-        for tree, score in cheapest_first(packed, cost, best and (lambda node: -best(node))):
-            if first and tree == first:
-                first = None
+        packed = self._packed
+        already_given = None
+        if packed.first:  # This tree can be given before the algorithm finishes its search.
+            only_first = PackedForest(packed.names, packed.root, look_up(packed.first))
+            (scored,) = cheapest_first(only_first, cost)
+            already_given = scored.tree
+            yield scored
+        best = packed.best
+        least_cost = None if best is None else lambda node: -best(node)
+        for scored in cheapest_first(packed, cost, least_cost):
+            if already_given is not None and scored.tree == already_given:
+                already_given = None
             else:
-                yield Scored(tree, score)
+                yield scored
 
     def _by_frames(self, frames: Frames) -> Iterator[Scored]:
-        """A frame spans several steps of the forest, so this ranking must list the trees."""
-        if not self._packed.gave_up and self.count > _MOST_SORTED:
+        """List all the trees and sort them, since a frame is not local to one expansion."""
+        if not self._packed.gave_up and self.count > _MAX_SORTED:
             raise SpanwiseError(
-                f"lexical preference ranks up to {_MOST_SORTED:,} trees, not {self.count:,}"
+                f"lexical preference ranks up to {_MAX_SORTED:,} trees, not {self.count:,}"
             )
-        trees = islice(self.ranked(), _MOST_SORTED)
+        trees = islice(self.ranked(), _MAX_SORTED)
         return iter(sorted(trees, key=lambda scored: frames.cost(scored.tree)))
 
-    def _phrases(self, node: ForestNode, _: Expansion) -> float:
+    def _one_if_shown(self, node: ForestNode, _: Expansion) -> float:
         return float(self._packed.name(node) is not None)
 
     def _by_right_association(self) -> Iterator[Scored]:
-        """A node pays for the words after it, which might have attached inside it.
+        """Charge each phrase for the words after it, which could have attached inside it.
 
-        A first child does not, since its parent carries it on. Each node's copy says if it is one.
+        A first child is not charged, because its parent continues it. To know which nodes are first
+        children, each node is copied with that as one more entry.
         """
         packed = self._packed
 
-        def ways(copy: ForestNode) -> list[Expansion]:
-            opens = copy[-1] or packed.name(copy) is not None
-            return [
-                (weight, tuple((*child, opens and child[1] == copy[1]) for child in children))
-                for weight, children in packed.ways(copy[:-1])
-            ]
+        def expansions(copy: ForestNode) -> list[Expansion]:
+            node, is_first_child = copy[:-1], copy[-1]
+            # The children of a hidden node belong to the nearest node above it that is shown.
+            starts_phrase = is_first_child or packed.name(node) is not None
+            found: list[Expansion] = []
+            for weight, children in packed.expansions(node):
+                copies = [(*child, starts_phrase and child[1] == node[1]) for child in children]
+                found.append((weight, tuple(copies)))
+            return found
 
-        def cost(copy: ForestNode, way: Expansion) -> float:
-            return 0.0 if copy[-1] else self._phrases(copy, way) * (len(self.tokens) - copy[2])
+        def cost(copy: ForestNode, expansion: Expansion) -> float:
+            if copy[-1]:
+                return 0.0
+            words_after = len(self.tokens) - copy[2]
+            return self._one_if_shown(copy, expansion) * words_after
 
-        marked = PackedForest(packed.names, (*packed.root, True), ways)
-        return map(Scored._make, cheapest_first(marked, cost))
+        return cheapest_first(PackedForest(packed.names, (*packed.root, True), expansions), cost)
 
     def _check_weighted(self) -> None:
         if not self._weighted:
-            raise SpanwiseError("the grammar has no weights, and so no probabilities")
+            raise SpanwiseError(NO_WEIGHTS)
 
     def _check_finished(self) -> None:
         if self._packed.gave_up:

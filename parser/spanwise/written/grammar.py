@@ -1,90 +1,93 @@
-"""The public face of written grammars."""
+"""`Grammar`, the public interface to written grammars."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self, TypeVar
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, name_of, read_lines, replace_file
-from spanwise.text.sentences import (
-    CheckedSentence,
-    Constraint,
-    SentenceError,
-    SentenceInput,
-    check_sentence,
-)
-from spanwise.written.algorithms import active_chart, backtracking
-from spanwise.written.algorithms.cky import Cky
-from spanwise.written.algorithms.dotted import DottedRules
-from spanwise.written.algorithms.earley import Earley, earley
+from spanwise.support.files import PathLike, name_of, read_lines
+from spanwise.support.output import OutputFile
+from spanwise.text.sentences import SentenceInput, check_sentence
+from spanwise.written.algorithms.choosing import MAX_LENGTH, Algorithms
 from spanwise.written.forest import Forest
-from spanwise.written.forests.packed import OK, AlgorithmOptions, PackedForest, look_up
-from spanwise.written.forests.restriction import restricted
+from spanwise.written.forests.packed import AlgorithmOptions
 from spanwise.written.rules import analysis
 from spanwise.written.rules.cfg import Cfg
 from spanwise.written.rules.generation import list_sentences, sample_sentences
 from spanwise.written.rules.normal_form import chomsky_normal_form
-from spanwise.written.rules.notation import Written, read_grammar
+from spanwise.written.rules.notation import GrammarFile, read_grammar
 from spanwise.written.rules.writing import write_grammar
-
-if TYPE_CHECKING:
-    from spanwise.written.algorithms.batched_cky import Engine
 
 log = logging.getLogger(__name__)
 
-_ONE_BY_ONE: dict[str, Callable[[DottedRules, Sequence[int], AlgorithmOptions], PackedForest]] = {
-    "earley": earley,
-    "chart-top-down": active_chart.chart_top_down,
-    "chart-bottom-up": active_chart.chart_bottom_up,
-    "best-first": active_chart.best_first,
-    "top-down": backtracking.top_down,
-    "shift-reduce": backtracking.shift_reduce,
-    "shift-reduce-deterministic": backtracking.shift_reduce_deterministic,
-}
-ALGORITHMS = ("cky", *_ONE_BY_ONE)
-MAX_LENGTH = 1000
-_WINDOW = 256  # Sentences that the engine sorts into batches.
+AnyGrammar = TypeVar("AnyGrammar", bound="Grammar")
+
 _MAX_STEPS = AlgorithmOptions().max_steps
 
 
 class Grammar:
-    """A context-free grammar, with or without weights, from text in NLTK's notation or ours.
+    """A context-free grammar that you write, with or without weights.
 
-    `normalize` scales each symbol's weights to sum to 1. Otherwise a wrong sum is an error.
+    `str(grammar)` gives its rules as text that reads back as the same grammar.
+
+    Args:
+        text: The rules, in NLTK's notation or with the additions in docs/grammars.md.
+        normalize: Scale each symbol's weights to sum to 1. Otherwise a wrong sum is an error.
+
+    Example:
+        >>> grammar = spanwise.Grammar('''
+        ...     S -> NP VP
+        ...     NP -> 'dogs' | 'cats'
+        ...     VP -> 'chase' NP
+        ... ''')
+        >>> print(grammar.parse("dogs chase cats").tree)
+        (S (NP dogs) (VP chase (NP cats)))
     """
 
     def __init__(self, text: str, *, normalize: bool = False) -> None:
         if not isinstance(text, str) or not ("->" in text or "→" in text):
             raise SpanwiseError("Grammar takes the text of rules; for a file, use Grammar.read")
         lines = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").split("\n")
-        self._cfg = _accepted(read_grammar(lines, "<grammar>"), normalize)
+        self._cfg = _checked(read_grammar(lines, "<grammar>"), normalize)
 
     @classmethod
     def read(cls, path: PathLike, *, normalize: bool = False, encoding: str | None = None) -> Self:
-        return cls._of(
-            _accepted(read_grammar(read_lines(path, encoding), name_of(path)), normalize)
-        )
+        """Read a grammar from a file.
+
+        Args:
+            path: The file, or "-" for standard input.
+            normalize: Scale each symbol's weights to sum to 1.
+            encoding: The file's encoding, if it has no byte-order mark. By default it is guessed.
+
+        Returns:
+            The grammar.
+        """
+        return wrap_cfg(cls, read_cfg(path, normalize, encoding))
 
     @classmethod
     def from_nltk(cls, grammar: Any) -> Self:
-        """From an `nltk.CFG` or `nltk.PCFG`."""
+        """Convert a grammar from NLTK.
+
+        Args:
+            grammar: An `nltk.CFG` or an `nltk.PCFG`.
+
+        Returns:
+            The same grammar as a `Grammar`.
+        """
         from spanwise.written.nltk_grammars import from_nltk
 
-        return cls._of(from_nltk(grammar))
+        return wrap_cfg(cls, from_nltk(grammar))
 
     def to_nltk(self) -> Any:
-        """As an `nltk.CFG`, or with weights an `nltk.PCFG`."""
+        """Convert the grammar for NLTK.
+
+        Returns:
+            An `nltk.PCFG` if the grammar has weights, and otherwise an `nltk.CFG`.
+        """
         from spanwise.written.nltk_grammars import to_nltk
 
         return to_nltk(self._cfg)
-
-    @classmethod
-    def _of(cls, cfg: Cfg) -> Self:
-        grammar = cls.__new__(cls)
-        grammar._cfg = cfg
-        return grammar
 
     def __str__(self) -> str:
         return write_grammar(self._cfg)
@@ -92,24 +95,55 @@ class Grammar:
     def __repr__(self) -> str:
         return f"<Grammar of {len(self._cfg.rules)} rules>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The algorithms' tables are left out of a pickle, and are built again when needed.
+        return {name: value for name, value in vars(self).items() if name != "_algorithms"}
+
     def save(self, path: PathLike) -> None:
-        """Write the rules, whole or not at all."""
-        replace_file(path, str(self).encode())
+        """Write the rules to a file. If writing fails, the old file stays as it was.
+
+        Args:
+            path: The file to write. It may be the one that the grammar was read from.
+        """
+        OutputFile(path, inputs=[]).write(str(self).encode())
 
     def check(self) -> list[str]:
-        """Wrong sums, unreachable and unproductive symbols, cycles and left recursion."""
+        """Look for wrong sums, unreachable or unproductive symbols, cycles and left recursion.
+
+        Returns:
+            A message for each finding.
+        """
         return [finding.message for finding in analysis.findings(self._cfg)]
 
     def cnf(self) -> Self:
-        """In Chomsky normal form, with the same sentences at the same probabilities."""
-        return self._of(chomsky_normal_form(self._cfg))
+        """Convert the grammar to Chomsky normal form.
+
+        Returns:
+            A new grammar that gives the same sentences the same probabilities.
+        """
+        return wrap_cfg(type(self), chomsky_normal_form(self._cfg))
 
     def generate(self, max_length: int = MAX_LENGTH) -> Iterator[list[str]]:
-        """Every sentence once, shortest first, lazily."""
+        """List the grammar's sentences, shortest first.
+
+        Args:
+            max_length: The most words in a sentence.
+
+        Returns:
+            An iterator that gives each sentence once, as a list of words.
+        """
         return list_sentences(self._cfg, max_length)
 
     def sample(self, max_length: int = 100, seed: int | None = None) -> Iterator[list[str]]:
-        """Endless sentences drawn by probability. Without weights, alternatives are equal."""
+        """Draw sentences by their probability. Without weights, all alternatives are equal.
+
+        Args:
+            max_length: The most words in a sentence. Longer draws are thrown away.
+            seed: Makes the draws repeatable.
+
+        Returns:
+            An endless iterator over lists of words.
+        """
         return sample_sentences(self._cfg, max_length, seed)
 
     def parse(
@@ -120,10 +154,18 @@ class Grammar:
         trace: bool = False,
         max_steps: int = _MAX_STEPS,
     ) -> Forest:
-        """The parses of one sentence: a list of tokens, a string of them, or a `Sentence`.
+        """Find all the parses of one sentence.
 
-        The default algorithm is "earley", or "cky" for a grammar with weights. `max_steps` bounds
-        those that backtrack.
+        Args:
+            sentence: A list of tokens, a string of them with blanks between, or a `Sentence`.
+            algorithm: "cky", "earley", "chart-top-down", "chart-bottom-up", "best-first",
+                "top-down", "shift-reduce" or "shift-reduce-deterministic". The default is "cky" for
+                a grammar with weights, and otherwise "earley".
+            trace: Keep a table of the algorithm's steps in `Forest.trace`.
+            max_steps: The most steps that a backtracking algorithm may take.
+
+        Returns:
+            The forest of parses. If it is empty, its `status` says why.
         """
         return next(self.parse_all([sentence], algorithm, trace=trace, max_steps=max_steps))
 
@@ -136,114 +178,55 @@ class Grammar:
         max_steps: int = _MAX_STEPS,
         device: str = "cpu",
     ) -> Iterator[Forest]:
-        """A stream of forests, in order. With weights, "cky" runs in batches on `device`."""
-        algorithm = algorithm or ("cky" if self._cfg.weighted else "earley")
-        if algorithm not in ALGORITHMS:
-            raise SpanwiseError(f"unknown algorithm {algorithm!r}; choose {', '.join(ALGORITHMS)}")
+        """Parse many sentences. With weights, "cky" parses them in batches.
+
+        Args:
+            sentences: Each is as for `parse`.
+            algorithm: As for `parse`.
+            trace: As for `parse`.
+            max_steps: As for `parse`.
+            device: Where the batches run: "cpu", "cuda", "mps" or "auto".
+
+        Returns:
+            An iterator over the sentences' forests, in order.
+        """
         if isinstance(sentences, str):
             raise SpanwiseError("give a list of sentences, or call parse for one")
-        if max_steps < 1:
-            raise SpanwiseError(f"the step limit should be 1 or more, not {max_steps}")
-        is_batched = algorithm == "cky" and self._cfg.weighted and self._cky.solid.rules
-        engine = self._engine(device) if is_batched else None
-        jobs = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
-        return self._forests(jobs, algorithm, AlgorithmOptions(trace, max_steps), engine)
-
-    def _forests(
-        self,
-        jobs: Iterator[CheckedSentence],
-        algorithm: str,
-        options: AlgorithmOptions,
-        engine: "Engine | None",
-    ) -> Iterator[Forest]:
-        while window := list(islice(jobs, _WINDOW if engine else 1)):
-            coded = [self._words(job.tokens) for job in window]
-            batched = [words for words in coded if words and not isinstance(words, str)]
-            filled = iter(engine.parse(batched, options) if engine else ())
-            for job, words in zip(window, coded, strict=True):
-                if isinstance(words, str):
-                    yield self._failed(job, words, is_known=len(job.tokens) <= MAX_LENGTH)
-                elif engine and words:
-                    packed = next(filled)
-                    yield (
-                        self._forest(job, words, packed)
-                        if packed
-                        else self._failed(job, "out of memory", False)
-                    )
-                elif algorithm == "cky":
-                    yield self._forest(
-                        job, words, self._cky.packed(words, self._cky.fill(words), options)
-                    )
-                else:
-                    yield self._forest(
-                        job, words, _ONE_BY_ONE[algorithm](self._dotted, words, options)
-                    )
-
-    def _words(self, tokens: list[str]) -> list[int] | str:
-        """The words' numbers, or why the sentence cannot be parsed."""
-        if len(tokens) > MAX_LENGTH:
-            return f"too long: {len(tokens)} words, limit {MAX_LENGTH}"
-        ids = self._cfg.word_ids
-        for number, token in enumerate(tokens, 1):
-            if token not in ids:
-                alike = next((word for word in ids if word.lower() == token.lower()), None)
-                hint = f", though it has {alike!r}" if alike else ""
-                return f"unknown word: the grammar lacks word {number}, {token!r}{hint}"
-        return [ids[token] for token in tokens]
-
-    def _failed(self, job: CheckedSentence, status: str, is_known: bool) -> Forest:
-        """`is_known`: that there is no parse, rather than that none was sought."""
-        packed = PackedForest(
-            self._cfg.names, (0, 0, 0), look_up({}), gave_up=None if is_known else status
-        )
-        return Forest(job.tokens, packed, status, self._cfg.weighted)
-
-    def _forest(self, job: CheckedSentence, words: list[int], packed: PackedForest) -> Forest:
-        status = packed.gave_up or OK
-        if not (packed.gave_up or packed.has_parse()):
-            status = Earley(self._dotted, words).why_no_parse()
-        tags = [Constraint(True, tag, n, n + 1) for n, tag in enumerate(job.tags or ()) if tag]
-        for constraint in (*tags, *job.constraints):
-            if constraint.label and (constraint.label, "phrase") not in self._cfg.names:
-                raise SentenceError(job.number, f"the grammar has no symbol {constraint.label!r}")
-            packed = restricted(packed, constraint)
-            if status == OK and not packed.has_parse():
-                status = "no parse: no tree meets the constraints"
-        return Forest(job.tokens, packed, status, self._cfg.weighted)
+        checked = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
+        options = AlgorithmOptions(trace, max_steps)
+        outcomes = self._algorithms.parse_all(checked, algorithm, options, device)
+        return (Forest(*outcome, self._cfg.weighted) for outcome in outcomes)
 
     @cached_property
-    def _dotted(self) -> DottedRules:
-        return DottedRules(self._cfg.useful)
-
-    @cached_property
-    def _cky(self) -> Cky:
-        return Cky(self._cfg.useful)
-
-    @cached_property
-    def _engines(self) -> dict[str, "Engine"]:
-        return {}
-
-    def _engine(self, device: str) -> "Engine":
-        from spanwise.chart.backends import Hardware
-        from spanwise.written.algorithms.batched_cky import Engine
-
-        if device not in self._engines:
-            self._engines[device] = Engine(self._cky, Hardware(device))
-        return self._engines[device]
+    def _algorithms(self) -> Algorithms:
+        return Algorithms(self._cfg)
 
 
-def _accepted(written: Written, normalize: bool) -> Cfg:
-    cfg, places = written
+def read_cfg(path: PathLike, normalize: bool, encoding: str | None) -> Cfg:
+    """Read and check the rules of a grammar file."""
+    return _checked(read_grammar(read_lines(path, encoding), name_of(path)), normalize)
+
+
+def wrap_cfg(grammar_class: type[AnyGrammar], cfg: Cfg) -> AnyGrammar:
+    """Make a `Grammar` from rules that are already numbered. Its constructor takes only text."""
+    grammar = grammar_class.__new__(grammar_class)
+    grammar._cfg = cfg  # noqa: SLF001 - this function is the class's second constructor
+    return grammar
+
+
+def _checked(file: GrammarFile, normalize: bool) -> Cfg:
+    """Refuse weights with a wrong sum, and warn of symbols that no tree can use."""
+    cfg, places = file
     if normalize:
         cfg = analysis.normalized(cfg)
-    for symbol, message, _ in analysis.bad_sums(cfg, analysis.SLACK):
+    for symbol, message, _ in analysis.bad_sums(cfg, analysis.WEIGHT_TOLERANCE):
         raise SpanwiseError(f"{places[symbol]}: {message}; mend them, or ask to normalize")
-    start = analysis.listed(cfg, [cfg.start])
+    start = analysis.list_names(cfg, [cfg.start])
     for symbols, fault in (
         (analysis.unreachable(cfg), f"unreachable from {start} (%start sets another start symbol)"),
         (analysis.unproductive(cfg), "deriving no sentence (a word needs quotes)"),
     ):
         if written_by_user := [symbol for symbol in symbols if symbol in places]:
-            names = analysis.listed(cfg, written_by_user)
+            names = analysis.list_names(cfg, written_by_user)
             log.warning("%s: %s: %s", places[written_by_user[0]], fault, names)
     return cfg

@@ -1,4 +1,4 @@
-"""Grammars to and from NLTK's."""
+"""Converting grammars to and from NLTK's."""
 
 from typing import Any
 
@@ -9,11 +9,14 @@ from spanwise.written.rules.cfg import Cfg, Name, Names, Rule
 
 
 def to_nltk(grammar: Cfg) -> Any:
-    """NLTK has no hidden symbols, so helpers show there, under names that begin with @."""
-    symbols = [
-        text if kind == "word" else nltk.Nonterminal("@" * (kind == "helper") + text)
-        for text, kind in grammar.names
-    ]
+    """Convert a grammar. NLTK cannot hide symbols, so helpers show, with @ before their names."""
+
+    def convert(name: Name) -> Any:
+        if name.kind == "word":
+            return name.text
+        return nltk.Nonterminal(f"@{name.text}" if name.kind == "helper" else name.text)
+
+    symbols = [convert(name) for name in grammar.names]
     sides = [(symbols[rule.left], [symbols[s] for s in rule.right]) for rule in grammar.rules]
     if not grammar.weighted:
         return nltk.CFG(symbols[grammar.start], [nltk.Production(*rule) for rule in sides])
@@ -23,9 +26,11 @@ def to_nltk(grammar: Cfg) -> Any:
 
 
 def from_nltk(grammar: Any) -> Cfg:
+    """Convert an `nltk.CFG` or `nltk.PCFG`. A name that begins with @ becomes a helper."""
     if not isinstance(grammar, nltk.CFG) or isinstance(grammar, nltk.grammar.FeatureGrammar):
         raise SpanwiseError(f"expected an nltk.CFG or nltk.PCFG, not {type(grammar).__name__}")
-    names, weighted = Names(), isinstance(grammar, nltk.PCFG)
+    names = Names()
+    weighted = isinstance(grammar, nltk.PCFG)
 
     def number(symbol: Any) -> int:
         if not isinstance(symbol, nltk.Nonterminal):

@@ -11,9 +11,16 @@ from helpers import REPO, SAMPLE, sample_sentences, tree
 from spanwise import Sentence, SpanwiseError
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.lexicalized import events as e
-from spanwise.kinds.lexicalized.chart import Sheet, best_derivation
+from spanwise.kinds.lexicalized.chart import PrunedSentence, best_derivation
 from spanwise.kinds.lexicalized.parser import PCFG_TREE
-from spanwise.kinds.lexicalized.tables import LEVELS, OF_HEAD, OF_MODIFIER, OF_TAG, OF_WORD, chance
+from spanwise.kinds.lexicalized.tables import (
+    LEVELS,
+    OF_HEAD,
+    OF_MODIFIER,
+    OF_TAG,
+    OF_WORD,
+    probability,
+)
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import SymbolNode
 
@@ -39,11 +46,11 @@ def sample():
 
 
 def test_every_distribution_sums_to_one(sample):
-    counts, rng = sample._events, np.random.default_rng(0)
+    counts, rng = sample._model._events, np.random.default_rng(0)
     symbols, words = range(len(counts.symbols)), range(len(counts.words))
     for row in rng.permutation(counts.events[:, :-1].astype(np.int64))[:150]:
         if rng.random() < 0.5:  # A context that training never saw.
-            row[e.WORD], row[e.TAG] = rng.choice(words), rng.choice(sample._tags)
+            row[e.WORD], row[e.TAG] = rng.choice(words), rng.choice(sample._model._tags)
         asked = (
             [OF_HEAD] if row[e.SIDE] == e.CENTRE else [OF_MODIFIER] * int(row[e.PARENT] != e.NONE)
         )
@@ -51,7 +58,7 @@ def test_every_distribution_sums_to_one(sample):
             event, total = row.copy(), 0
             for outcome in words if distribution == OF_WORD else [e.STOP, *symbols]:
                 event[LEVELS[distribution][0]] = outcome
-                total += chance(sample._tables, distribution, event)
+                total += probability(sample._model._tables, distribution, event)
             assert total == pytest.approx(1, abs=1e-5)
 
 
@@ -94,9 +101,9 @@ def plain_model(counts, smoothing):
 @pytest.mark.parametrize("words", ["a", "b c", "c a", "a b c", "b zzz a"])
 def test_the_chart_finds_the_best_tree_that_enumeration_does(words, write):
     parser, words = train(write(TINY_BANK), {"grammar": {"binarize": "head"}}), words.split()
-    counts, score_of = parser._events, plain_model(parser._events, 5.0)
+    counts, score_of = parser._model._events, plain_model(parser._model._events, 5.0)
     ids, coded = {s: n for n, s in enumerate(counts.symbols)}, counts.word_ids(words)
-    tags, phrases = counts.symbols[: parser._tags], counts.symbols[parser._tags :]
+    tags, phrases = counts.symbols[: parser._model._tags], counts.symbols[parser._model._tags :]
 
     def score(node, start, with_root=False):
         own = coded[start : start + sum(not n.children for n in node.preorder())]
@@ -126,8 +133,10 @@ def test_the_chart_finds_the_best_tree_that_enumeration_does(words, write):
     roots = [node for node in subtrees(0, len(words)) if node.symbol.label == "TOP"]
     scores = [score(root, 0, with_root=True) for root in roots]
     anywhere = np.ones((len(words) + 1, len(words) + 1, len(ids)), bool)
-    sheet = Sheet(np.array(coded), np.append(0, counts.is_verb[coded].cumsum()), anywhere, anywhere)
-    best, nodes = best_derivation(parser._tables, sheet, parser._tags, counts.root)
+    sheet = PrunedSentence(
+        np.array(coded), np.append(0, counts.is_verb[coded].cumsum()), anywhere, anywhere
+    )
+    best, nodes = best_derivation(parser._model._tables, sheet, parser._model._tags, counts.root)
     assert best == pytest.approx(max(scores), abs=1e-4) and best > -math.inf
     winners = [root for root, own in zip(roots, scores, strict=True) if own > best - 1e-4]
     assert nodes[:, 0].tolist() in [[ids[n.symbol] for n in root.preorder()] for root in winners]
@@ -151,12 +160,14 @@ def test_sparse_marginals_equal_the_full_ones_when_nothing_is_pruned(write):
 
     def solve(problem):
         _, grammar, labeling, batch, pruning = problem
-        (sparse,) = parser._cpu.marginals_pruned(grammar, batch, pruning, labeling.group)
-        full = parser._cpu.marginals(grammar, batch, labeling.group)[1][0]
+        (sparse,) = parser._model._cpu.marginals_pruned(grammar, batch, pruning, labeling.group)
+        full = parser._model._cpu.marginals(grammar, batch, labeling.group)[1][0]
         checked.append(np.abs(sparse[span_bounds(5)] - full).max())
         return [((full > 0.05) & (full < 0.95)).sum()]
 
-    (uncertain,) = parser._search.run(parser._cpu, [CheckedSentence(0, list("abcab"))], solve, 1e4)
+    (uncertain,) = parser._model.search.run(
+        parser._model._cpu, [CheckedSentence(0, list("abcab"))], solve, 1e4
+    )
     assert uncertain > 5 and checked[0] < 1e-4
 
 
@@ -175,7 +186,7 @@ def test_as_a_parser(sample, tmp_path, hardware):
 
 
 def test_with_no_lexicalized_parse_the_pcfgs_tree_is_flagged(sample, monkeypatch):
-    monkeypatch.setattr(type(sample), "_best", lambda *_: None)
+    monkeypatch.setattr(type(sample._model), "_best", lambda *_: None)
     (result,) = sample.parse(sample_sentences()[:1])
     assert result.status == PCFG_TREE and result.tree.children[0].label == "S"
 

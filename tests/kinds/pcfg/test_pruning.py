@@ -11,7 +11,7 @@ from spanwise.grammar.splits import GrammarOptions, Splitter
 
 
 def test_a_wide_beam_is_exact_and_a_narrow_one_is_the_same_everywhere(backend, monkeypatch):
-    monkeypatch.setattr(cpu, "_ITEMS_A_SPAN", 0)  # The lists must grow when they fill.
+    monkeypatch.setattr(cpu, "_ITEMS_PER_SPAN", 0)  # The lists must grow when they fill.
     reference, lost = choose_backend(Hardware("cpu", "torch"), 1 << 28), 0
     for seed in range(40):
         grammar, batch, pruning = random_pruning(seed, 1000.0)
@@ -29,14 +29,14 @@ def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
         (SAMPLE / "train.mrg").read_text(), {"decoding.beam": 1e-3, "grammar.vertical": 3}
     )
     sentences = [tree.leaves() for tree in spanwise.read_trees(SAMPLE / "dev.mrg")]
-    exact, search, tries = parser.parse(sentences, exact=True), parser._search._try, []
+    exact, search, tries = parser.parse(sentences, exact=True), parser._model.search._try, []
 
-    def spy(backend, jobs, solve, marked, charts, beam, cutoff):
-        tries.append(beam)
-        return search(backend, jobs, solve, marked, charts, beam, cutoff)
+    def spy(*arguments):
+        tries.append(arguments[-1].beam)
+        return search(*arguments)
 
-    monkeypatch.setattr(parser._search, "_try", spy)
-    monkeypatch.setattr(parser._search, "gains_from_pruning", True)
+    monkeypatch.setattr(parser._model.search, "_try", spy)
+    monkeypatch.setattr(parser._model.search, "gains_from_pruning", True)
     assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
     assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
 

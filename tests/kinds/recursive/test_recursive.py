@@ -32,7 +32,7 @@ def reranker():
 
 def pcfg_like(parser):
     """The PCFG that a recursive model contains."""
-    grammar = parser._config.grammar.model_dump()
+    grammar = parser._model.config.grammar.model_dump()
     data = {"data.train": SAMPLE / "train.mrg", "grammar": grammar}
     return spanwise.train(REPO / "configs/pcfg-plain.toml", data)
 
@@ -71,7 +71,7 @@ def test_the_score_is_the_formula_worked_by_hand(config, write):
         | {"recursive.size": 1, "recursive.untied": False, "recursive.label_scores": False},
     )
     with torch.no_grad():
-        network = parser._network
+        network = parser._model.network
         network.leaf.weight.zero_()
         network.leaf.bias.fill_(0.5)
         # W for a, W for b, the bias and v; of binary nodes, then of unary ones.
@@ -123,7 +123,7 @@ def test_a_zeroed_greedy_model_scores_a_tree_as_the_pcfg_does(write, train_on):
 def test_reranking_equals_scoring_each_tree_alone(reranker):
     plain, sentences = PlainModel(reranker), sample_sentences()
     zeroed = scrambled(tiny("recursive", RICH), spread=0)
-    ids, changed = reranker._categories, 0
+    ids, changed = reranker._model._categories, 0
 
     def neural(tree, leaves, place):
         """(category, vector, score), binarizing from the left."""
@@ -138,11 +138,11 @@ def test_reranking_equals_scoring_each_tree_alone(reranker):
             first = category, p, score + plain.label_scores(p)[category] + sum(scores)
         return first
 
-    weight = reranker._config.recursive.grammar_weight
+    weight = reranker._model.config.recursive.grammar_weight
     results = reranker.parse(sentences, k_best=12, trace=True)
     for result, base in zip(results, zeroed.parse(sentences, k_best=12), strict=True):
         with torch.no_grad():
-            leaves = reranker._network.leaves([result.tokens])
+            leaves = reranker._model.network.leaves([result.tokens])
         expected = {t: s + neural(t, leaves, iter(range(99)))[2] for t, s in base.k_best}
         assert dict(result.k_best) == pytest.approx(expected, abs=1e-3)
         assert result.tree == max(expected, key=expected.get)
@@ -153,8 +153,8 @@ def test_reranking_equals_scoring_each_tree_alone(reranker):
 
 
 def test_a_shared_subtree_is_one_node(reranker):
-    (listed,) = reranker._list(
-        reranker._search, [CheckedSentence(0, sample_sentences()[0])], Query()
+    (listed,) = reranker._model._k_best_lists(
+        reranker._model.search, [CheckedSentence(0, sample_sentences()[0])], Query()
     )
     candidates = listed.candidates
     nodes = candidates.nodes[:, [2, 4, 5]]
@@ -185,29 +185,29 @@ def test_the_written_out_gradient_is_right(activation):
 
 def test_rare_pairs_share_a_matrix_and_w_starts_near_the_mean():
     parser = tiny("recursive-greedy", UNTRAINED | {"recursive.size": 32})
-    ids, matrix_of = parser._categories, parser._network.matrix_of
+    ids, matrix_of = parser._model._categories, parser._model.network.matrix_of
     dt, nn, np_, vp = (
         ids[k] for k in [("DT", "tag"), ("NN", "tag"), ("NP", "phrase"), ("VP", "phrase")]
     )
     rare, unary = matrix_of[nn, dt], matrix_of[ids["PRP", "tag"], -1]
     assert rare == matrix_of[vp, dt]
     assert len({int(m) for m in (rare, unary, matrix_of[dt, nn], matrix_of[np_, vp])}) == 4
-    w = parser._network.weights().compose.weight[matrix_of[dt, nn]]
+    w = parser._model.network.weights().compose.weight[matrix_of[dt, nn]]
     assert (w - torch.eye(32).repeat(2, 1) / 2).abs().max() < 0.45
     tied = tiny("recursive-greedy", UNTRAINED | {"recursive.untied": False})
-    assert len(tied._network.matrix_of.unique()) == 2
+    assert len(tied._model.network.matrix_of.unique()) == 2
 
 
 @pytest.mark.parametrize("exploration", [0.0, 1.0])
 def test_greedy_training_builds_on_its_own_mistakes(exploration, monkeypatch):
-    offer, built_on_wrong = NodePool.offer, []
+    offer, built_on_wrong = NodePool.propose, []
 
     def spy(pool, left, right, wanted):
-        facts = pool.facts[left[wanted]]
-        built_on_wrong.append((Oracle.targets(pool._teacher, pool, facts) < 0).any())
+        facts = pool.fields[left[wanted]]
+        built_on_wrong.append((Oracle.targets(pool._category_filter, pool, facts) < 0).any())
         return offer(pool, left, right, wanted)
 
-    monkeypatch.setattr(NodePool, "offer", spy)
+    monkeypatch.setattr(NodePool, "propose", spy)
     tiny("recursive-greedy", {"recursive.exploration": exploration})
     assert any(built_on_wrong) == bool(exploration)
 

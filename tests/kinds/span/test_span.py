@@ -29,13 +29,13 @@ def model(tmp_path_factory):
 @torch.no_grad()
 def network_scores(parser, words):
     """{(chain, start, end): score} and [{tag: score}], one span at a time."""
-    spans, tags, fences = parser._network([words])
+    spans, tags, fences = parser._model.network([words])
     scores = {}
     for start, end in itertools.combinations(range(len(words) + 1), 2):
-        labels = parser._network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
-        for chain, score in zip(parser._labels.chains, labels.tolist(), strict=True):
+        labels = parser._model.network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
+        for chain, score in zip(parser._model._labels.chains, labels.tolist(), strict=True):
             scores[tuple(chain), start, end] = spans[0, start, end].item() + score
-    return scores, [dict(zip(parser._tags, row, strict=True)) for row in tags[0].tolist()]
+    return scores, [dict(zip(parser._model._tags, row, strict=True)) for row in tags[0].tolist()]
 
 
 @cache
@@ -129,9 +129,9 @@ def test_samples_follow_the_distribution(model):
 def test_the_crf_loss_is_the_negative_log_likelihood(model):
     parser, trees = spanwise.load(model), every_tree(model, tuple(WORDS))
     gold = list(trees)[:: len(trees) // 3]
-    loss = parser._loss(gold, [WORDS] * len(gold))
+    loss = parser._model.prepare_loss(gold, [WORDS] * len(gold))
     total = np.logaddexp.reduce(list(trees.values()))
-    value, weight = loss([0, 1, 2]), parser._network.biaffine.bias
+    value, weight = loss([0, 1, 2]), parser._model.network.biaffine.bias
     assert value.item() == pytest.approx(sum(total - trees[t] for t in gold[:3]), abs=1e-3)
     (slope,) = torch.autograd.grad(value, weight)
     step = 0.01 * slope / slope.norm()
@@ -174,9 +174,9 @@ def test_a_hybrids_score_is_the_grammars_plus_the_networks(hybrid):
             score += np.logaddexp.reduce([*same, -math.inf])
         return score
 
-    hybrid._set_weight(0.0)
+    hybrid._model.set_weight(0.0)
     grammar_alone = dict(hybrid.parse([words], k_best=3000)[0].k_best)
-    hybrid._set_weight(0.5)
+    hybrid._model.set_weight(0.5)
     (result,) = hybrid.parse([words], k_best=5, marginals=True)
     for tree, score in result.k_best:
         assert score == pytest.approx(grammar_alone[tree] + 0.5 * neural(tree), abs=1e-2)
@@ -210,5 +210,7 @@ def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
     assert len(results) > 5
     for node in (node for r in results for node in r.tree.subtrees() if not node.is_tag):
         assert node.productions()[0] in rules
-    assert parser._config.hybrid.weight is not None
-    assert all(map(torch.equal, parser._network.parameters(), span._network.parameters()))
+    assert parser._model.config.hybrid.weight is not None
+    assert all(
+        map(torch.equal, parser._model.network.parameters(), span._model.network.parameters())
+    )

@@ -1,4 +1,4 @@
-"""Choosing a backend. Each is imported only when chosen, since torch takes seconds to load."""
+"""Choosing a backend. Only the chosen one is imported, because torch takes seconds to load."""
 
 import ctypes
 import logging
@@ -21,7 +21,7 @@ BACKENDS = ("auto", "torch", "cpu", "triton")
 
 @dataclass(frozen=True)
 class Hardware:
-    """Where to run. `threads` is all the cores when None."""
+    """Where to run a model. A `threads` of None stands for all the cores."""
 
     device: str = "auto"
     backend: str = "auto"
@@ -38,8 +38,14 @@ class Hardware:
 
 
 def choose_backend(hardware: Hardware, memory: int) -> "Backend":
-    """The fastest backend that `hardware` allows. `memory` is the bytes for one batch on a CPU."""
-    device, threads = hardware.device, hardware.threads or _cores()
+    """Return the fastest backend that `hardware` allows.
+
+    Args:
+        hardware: What the user asked for.
+        memory: The budget in bytes for one batch on a CPU. A GPU goes by its free memory.
+    """
+    device = hardware.device
+    threads = hardware.threads or _cores()
     if device == "auto":
         device = "cuda" if hardware.backend != "cpu" and _has_cuda() else "cpu"
     if hardware.backend == "cpu" and device != "cpu":
@@ -47,6 +53,7 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
     if device == "cpu" and hardware.backend in ("auto", "cpu"):
         from spanwise.chart.backends.cpu.backend import CpuBackend
 
+        # The batches of all the threads together may take at most half of the machine's memory.
         return CpuBackend(threads, min(memory, _physical_memory() // (2 * threads)))
     from spanwise.chart.backends.torch.backend import TorchBackend
 
@@ -76,6 +83,7 @@ def _physical_memory() -> int:
 
 
 def _has_cuda() -> bool:
+    # Looking for the driver is much quicker than importing torch to ask it.
     if "torch" not in sys.modules:
         try:
             ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")

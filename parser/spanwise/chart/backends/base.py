@@ -1,8 +1,11 @@
-"""What a backend does.
+"""The interface that every backend implements.
 
-All of them add in one order, ((left + right) + rule) + chain + span, in float32, so their Viterbi
-charts are equal to the bit. All break ties alike: on each span the first best chain (the empty
-one, then by bottom symbol), then the first best rule as listed, then its leftmost best split.
+Every backend adds in float32 and in the same order, ((left + right) + rule) + chain + span, so
+their Viterbi charts are equal bit for bit.
+
+They also break ties in the same way. On each span they take the first best unary chain, where the
+empty chain comes first and the rest go by bottom symbol. They then take the first best rule, in the
+order given, and that rule's leftmost best split.
 """
 
 from abc import ABC, abstractmethod
@@ -20,49 +23,62 @@ from spanwise.support.arrays import Array
 
 
 class Backend(ABC):
-    """`workers` batches may run at once. Rows are those of `span_rows` for the batch's width."""
+    """Fills the charts of a batch. Its rows are those of `span_rows` for the padded length."""
 
     name: str
-    workers: int
+    workers: int  # How many batches may run at once, each on a thread of its own.
 
     @abstractmethod
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
-        """How many sentences of this length to take together; 0 if one is over the budget."""
+        """Return how many sentences of a length to take together, or 0 if even one is too large.
+
+        `charts` is the number of charts that the work holds at once, such as 2 for inside and
+        outside.
+        """
 
     @abstractmethod
     def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
-        """The same, for `best_pruned`."""
+        """Return the batch size for `best_pruned`."""
 
     @abstractmethod
     def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
-        """The best derivation of each sentence."""
+        """Find the best derivation of each sentence."""
 
     @abstractmethod
     def best_pruned(
         self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
     ) -> CollapsedDerivations:
-        """The best of the derivations that pruning leaves. Any span scores must be finite."""
+        """Find the best derivation that survives pruning. Any span scores must be finite."""
 
     @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
-        """[batch] the log of the sum over all derivations."""
+        """Return [batch], the log of the sum over all derivations."""
 
     @abstractmethod
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
-        """[batch, row, column], valid where `longest` allows and until this thread's next call."""
+        """Return the whole chart as [batch, row, column].
+
+        An entry is valid only if `Layout.longest` lets its symbol cover its span, and only until
+        this thread's next call.
+        """
 
     @abstractmethod
     def marginals(
         self, grammar: CompiledGrammar, batch: Batch, groups: Array
     ) -> tuple[Array, Array]:
-        """The log partition, and [batch, row, group]: the expected nodes of each symbol group."""
+        """Run inside and outside. `groups` gives each symbol the number of its group.
+
+        Returns:
+            [batch], the log partition, and [batch, row, group], the expected number of nodes.
+        """
 
     def running(self) -> AbstractContextManager[None]:
-        """Held while batches run."""
+        """Return a context manager that is held for as long as batches run."""
         return nullcontext()
 
     def is_out_of_memory(self, error: Exception) -> bool:
-        # Torch raises a RuntimeError, and on MPS or the CPU a plain one.
+        """Say whether an error means that the batch was too large."""
+        # On MPS and on the CPU, torch raises a plain RuntimeError, so only its message tells.
         phrases = ("out of memory", "can't allocate memory", "Invalid buffer size")
         said = isinstance(error, RuntimeError) and any(phrase in str(error) for phrase in phrases)
         return said or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"

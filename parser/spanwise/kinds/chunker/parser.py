@@ -1,4 +1,4 @@
-"""The CRF chunker. To the rest of the package it is a parser whose trees are flat."""
+"""Training and running the CRF chunker. To the rest of the package, it gives flat trees."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -14,104 +14,113 @@ from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, Sentence
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
 
-_UNTAGGED_SHARE = 0.3  # Of training sentences, so that the model also learns to do without tags.
+# This share of training sentences has its tags hidden, so that the model learns to do without.
+_UNTAGGED_SHARE = 0.3
 
 
 class ChunkerModel(NeuralModel[ChunkNetwork]):
-    _NAME, _OPTIONS, _TAKES_SPANS = "a chunker", frozenset({"exact"}), False
+    """Labels each word with an IOB tag. It uses parts of speech where they are given."""
+
+    description = "a chunker"
+    query_options = frozenset({"exact"})
+    takes_constraints = False
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
-        self._marks, self._tags = tables.vocabularies["marks"], tables.vocabularies["tags"]
-        self._tag_ids = {tag: n for n, tag in enumerate(self._tags, FIRST_TAG)}
+        self._iob_tags = tables.vocabularies["marks"]
+        self._tags = tables.vocabularies["tags"]
+        self._tag_ids = {tag: number for number, tag in enumerate(self._tags, FIRST_TAG)}
         self._tag_ids[NO_TAG] = NOT_GIVEN
-        self._network = ChunkNetwork(encoder, self._marks, len(self._tags))
-        self._unknown_tags: set[str] = set()
+        self._tags_warned_of: set[str] = set()
+        self.network = ChunkNetwork(encoder, self._iob_tags, len(self._tags))
 
     @classmethod
-    def _count(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+        """Collect the IOB tags and the parts of speech of the training sentences."""
         types = sorted({label for tree in trees for label, _, _ in tree.spans()[1:]})
-        marks = [OUTSIDE, *(f"{side}-{label}" for label in types for side in "BI")]
+        iob_tags = [OUTSIDE, *(f"{prefix}-{label}" for label in types for prefix in "BI")]
         tags = sorted({tag for tree in trees for tag in tree.tags()} - {NO_TAG}) or [NO_TAG]
-        return ModelParts({}, {"marks": marks, "tags": tags}, {})
+        return ModelParts({}, {"marks": iob_tags, "tags": tags}, {})
 
-    def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
-        ids, chunked = (
-            {mark: n for n, mark in enumerate(self._marks)},
-            list(map(from_flat_tree, trees)),
-        )
-        marks = [[ids[mark] for mark in sentence.iob] for sentence in chunked]
+    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+        """Return the CRF's loss plus the tagger's."""
+        iob_ids = {iob_tag: number for number, iob_tag in enumerate(self._iob_tags)}
+        chunked = [from_flat_tree(tree) for tree in trees]
+        iob = [[iob_ids[iob_tag] for iob_tag in sentence.iob] for sentence in chunked]
         tags = [[self._tag_ids[tag] for tag in sentence.tags] for sentence in chunked]
 
         def loss(batch: list[int]) -> Tensor:
-            gold = self._padded([tags[index] for index in batch])
-            is_hidden = torch.rand(len(batch), 1, device=self._device) < _UNTAGGED_SHARE
-            given = gold.masked_fill(is_hidden & (gold != EDGE), NOT_GIVEN)
-            scores, tag_scores = self._network([sentences[index] for index in batch], given)
-            is_tag, wanted = gold >= FIRST_TAG, self._padded([marks[index] for index in batch])
+            gold_tags = self._padded([tags[index] for index in batch])
+            gold_iob = self._padded([iob[index] for index in batch])
+            is_word = gold_tags != EDGE
+            is_hidden = torch.rand(len(batch), 1, device=self.device) < _UNTAGGED_SHARE
+            given = gold_tags.masked_fill(is_hidden & is_word, NOT_GIVEN)
+            iob_scores, tag_scores = self.network([token_lists[index] for index in batch], given)
+            has_tag = gold_tags >= FIRST_TAG
             tagging = nn.functional.cross_entropy(
-                tag_scores[is_tag], gold[is_tag] - FIRST_TAG, reduction="sum"
+                tag_scores[has_tag], gold_tags[has_tag] - FIRST_TAG, reduction="sum"
             )
-            return tagging + self._network.crf.loss(scores, (gold != EDGE).sum(dim=1), wanted)
+            return tagging + self.network.crf.loss(iob_scores, is_word.sum(dim=1), gold_iob)
 
         return loss
 
-    def _dev_scorer(self, training_input: TrainingInput) -> Callable[[], float] | None:
-        sentences = [
-            Sentence(gold.tree.leaves(), tags=gold.tree.tags()) for gold in training_input.dev
-        ]
+    def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
+        """Score chunks instead of brackets, with the gold parts of speech given."""
+        sentences = [Sentence(gold.tree.leaves(), tags=gold.tree.tags()) for gold in data.dev]
 
         def dev_f1() -> float:
-            pairs = zip(training_input.dev, self.chunk(sentences), strict=True)
-            return score_chunks(training_input.dev, [g._replace(tree=c.tree) for g, c in pairs])[
-                "f1"
-            ]
+            pairs = zip(data.dev, self.chunk(sentences), strict=True)
+            predicted = [gold._replace(tree=found.tree) for gold, found in pairs]
+            return score_chunks(data.dev, predicted)["f1"]
 
-        return dev_f1 if sentences else None
+        return dev_f1
 
-    def _chunked(self, tree: Tree) -> Chunked:
+    def chunks_of_tree(self, tree: Tree) -> Chunked:
+        """Return the phrases of the flat tree, which are the chunks already."""
         return from_flat_tree(tree)
 
-    def _guess_tags(self, tokens: list[str]) -> list[str]:
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Leave the words of a fallback untagged."""
         return [NO_TAG] * len(tokens)
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        given = {tag for job in jobs for tag in job.tags or () if tag}
-        if fresh := given - self._tag_ids.keys() - self._unknown_tags:
-            self._unknown_tags |= fresh
-            log.warning(
-                "the chunker never saw the tag(s) %s, and does without", " ".join(sorted(fresh))
-            )
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Run the network and the CRF on batches of sentences."""
+        given = {tag for sentence in sentences for tag in sentence.tags or () if tag}
+        if unknown := given - self._tag_ids.keys() - self._tags_warned_of:
+            self._tags_warned_of |= unknown
+            names = " ".join(sorted(unknown))
+            log.warning("the chunker never saw the tag(s) %s, and does without", names)
+        return self._in_batches(
+            sentences, lambda indices: self._decode_batch([sentences[index] for index in indices])
+        )
 
-        def work(indices: list[int]) -> list[Result]:
-            chosen = [jobs[index] for index in indices]
-            typed = [job.tags or [None] * len(job.tokens) for job in chosen]
-            ids = self._padded(
-                [[self._tag_ids.get(t or NO_TAG, NOT_GIVEN) for t in r] for r in typed]
-            )
-            scores, tag_scores = self._network([job.tokens for job in chosen], ids)
-            totals, paths = self._network.crf.best(scores, (ids != EDGE).sum(dim=1))
-            rows = zip(
-                chosen, typed, paths.tolist(), tag_scores.argmax(dim=2).tolist(), strict=True
-            )
-            results = []
-            for (job, own, path, guessed), total in zip(rows, totals.tolist(), strict=True):
-                tags = [tag or self._tags[guess] for tag, guess in zip(own, guessed, strict=False)]
-                chunks = chunks_of([self._marks[mark] for mark in path[: len(tags)]])
-                results.append(Result(job.tokens, Chunked(job.tokens, tags, chunks).tree, total))
-            return results
-
-        return self._in_batches(jobs, work)
+    def _decode_batch(self, sentences: list[CheckedSentence]) -> list[Result]:
+        given = [sentence.tags or [None] * len(sentence.tokens) for sentence in sentences]
+        tag_ids = self._padded(
+            [[self._tag_ids.get(tag or NO_TAG, NOT_GIVEN) for tag in tags] for tags in given]
+        )
+        iob_scores, tag_scores = self.network([sentence.tokens for sentence in sentences], tag_ids)
+        totals, paths = self.network.crf.best(iob_scores, (tag_ids != EDGE).sum(dim=1))
+        guesses = tag_scores.argmax(dim=2).tolist()
+        rows = zip(sentences, given, guesses, paths.tolist(), totals.tolist(), strict=True)
+        results = []
+        for sentence, own, guessed, path, total in rows:
+            tags = [tag or self._tags[guess] for tag, guess in zip(own, guessed, strict=False)]
+            chunks = chunks_of([self._iob_tags[number] for number in path[: len(tags)]])
+            tree = Chunked(sentence.tokens, tags, chunks).tree
+            results.append(Result(sentence.tokens, tree, total))
+        return results
 
     def _padded(self, rows: list[list[int]]) -> Tensor:
         width = max(map(len, rows))
-        return torch.tensor([r + [EDGE] * (width - len(r)) for r in rows], device=self._device)
+        padded = [row + [EDGE] * (width - len(row)) for row in rows]
+        return torch.tensor(padded, device=self.device)

@@ -1,7 +1,8 @@
-"""The span network's scores in the PCFG's chart.
+"""Parsing with the span network's scores added to those of a PCFG.
 
 A span score reaches only the topmost symbol of its span, and over a whole sentence that would be
-the root. So this grammar's sentences end in one more word, which only the root covers.
+the root. So each sentence gets one more word at its end, which only the root covers. The phrase
+over the real words is then the topmost symbol of its own span.
 """
 
 import logging
@@ -15,14 +16,14 @@ from spanwise.chart.backends import Hardware
 from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.rules import Rules
 from spanwise.grammar.counts import GrammarCounts, count_treebank
-from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.span.parser import SpanModel
 from spanwise.neural.encoder import Encoder
 from spanwise.parsing.config import Config, HybridOptions
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.queries import Answerer
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.queries import ChartBatch, answer_query
+from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, Constraint
@@ -30,136 +31,170 @@ from spanwise.trees.tree import ROOT, Scored, Tree
 
 log = logging.getLogger(__name__)
 
-_END = " end"  # As a word and as its tag. No treebank can hold a blank.
-_WEIGHTS_TRIED, _UNTUNED_WEIGHT = (0.5, 1.0, 2.0, 4.0), 1.0
-_LEAST_LABEL_CHANCE = 1e-9  # For a label that training never saw at the top of a span.
+_END = " end"  # The extra word, and also its tag. No treebank word can hold a blank.
+_WEIGHTS_TRIED = (0.5, 1.0, 2.0, 4.0)
+_WEIGHT_WITHOUT_DEV = 1.0
+_MIN_LABEL_PROBABILITY = 1e-9  # For a label that training never saw at the top of a span.
+# The network's scores spread the symbols' merits further apart, so the beam widens by this share
+# for each unit of the network's weight.
+_BEAM_GROWTH_PER_WEIGHT = 0.25
 
 
 class HybridModel(SpanModel):
-    _NAME = "a hybrid model"
+    """A tree scores its PCFG log-probability, plus `hybrid.weight` times its span scores."""
+
+    description = "a hybrid model"
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
-        self._search = GrammarSearch(counts, config.lexicon)
-        labeling, tops = self._search.labeling, [chain[0] for chain in self._labels.chains]
+        self.search = GrammarSearch(counts, config.lexicon)
+        labeling = self.search.labeling
         self._tag_groups = [labeling.tag_groups[tag] for tag in self._tags]
         phrases = {label: n for label, n in labeling.phrase_groups.items() if label != ROOT}
         self._phrase_groups = list(phrases.values())
-        self._is_top = torch.tensor(  # [chain, phrase group]
-            [[float(top == label) for label in phrases] for top in tops], device=self._device
-        )
+        # [chain, phrase group] 1 where that label is the top of that chain
+        is_top = [[float(chain[0] == label) for label in phrases] for chain in self._labels.chains]
+        self._is_top = torch.tensor(is_top, device=self.device)
 
     @classmethod
-    def _count(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
-        ended = [Tree(ROOT, [*tree.children, Tree(_END, [_END])]) for tree in trees]
-        vocabularies, tensors = count_treebank(ended, config.grammar).to_parts()
-        return ModelParts({}, super()._count(config, trees).vocabularies | vocabularies, tensors)
+    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+        """Collect the span model's labels, and count a PCFG on the trees with the extra word."""
+        with_end = [Tree(ROOT, [*tree.children, Tree(_END, [_END])]) for tree in trees]
+        vocabularies, tensors = count_treebank(with_end, config.grammar).to_parts()
+        span_vocabularies = super().count_tables(config, trees).vocabularies
+        return ModelParts({}, span_vocabularies | vocabularies, tensors)
 
     @classmethod
-    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
-        parser = super()._train(config, training_input)
+    def train(cls, config: Config, data: TrainingInput) -> Self:
+        """Train the network as a span model, and then choose its weight unless that is given."""
+        model = super().train(config, data)
         if config.hybrid.weight is None:
-            parser._tune(training_input)
-        return parser
+            model.tune_weight(data)
+        return model
 
-    def _tune(self, training_input: TrainingInput) -> None:
-        sentences, scores = [located.tree.leaves() for located in training_input.dev], {}
-        for weight in _WEIGHTS_TRIED if sentences else ():
-            self._set_weight(weight)
-            scores[weight] = training_input.dev_f1(
-                [result.tree for result in self.parse(sentences)]
-            )
-            log.info("hybrid.weight %g: dev F1 %.2f", weight, scores[weight])
-        self._set_weight(max(scores, key=scores.__getitem__, default=_UNTUNED_WEIGHT))
+    def tune_weight(self, data: TrainingInput) -> None:
+        """Give the network the weight that scores best on the dev set."""
+        if not data.dev:
+            self.set_weight(_WEIGHT_WITHOUT_DEV)
+            return
+        token_lists = [located.tree.leaves() for located in data.dev]
+        f1 = {}
+        for weight in _WEIGHTS_TRIED:
+            self.set_weight(weight)
+            f1[weight] = data.dev_f1([result.tree for result in self.parse(token_lists, Query())])
+            log.info("hybrid.weight %g: dev F1 %.2f", weight, f1[weight])
+        self.set_weight(max(f1, key=f1.__getitem__))
 
-    def _set_weight(self, weight: float) -> None:
-        self._config = self._config.model_copy(update={"hybrid": HybridOptions(weight=weight)})
+    def set_weight(self, weight: float) -> None:
+        """Set `hybrid.weight` in the model's config."""
+        self.config = self.config.model_copy(update={"hybrid": HybridOptions(weight=weight)})
 
-    def _predictor(self, sentences: list[list[str]]) -> Callable[[], list[Result]]:
-        """The network is trained, and its epoch picked, as a span model's is."""
-        jobs, query = [CheckedSentence(*numbered) for numbered in enumerate(sentences)], Query()
-        short, decode = self._within_limit(jobs), super()._decode
-        return lambda: list(self._completed(jobs, decode(short, query), query))
-
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        weight = self._config.hybrid.weight
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Search the PCFG's chart, with the network's scores added to each batch."""
+        weight = self.config.hybrid.weight
         assert weight is not None
 
-        def solve(problem: ChartBatch) -> list[Result | str]:
-            p = self._with_network(problem, weight)
-            answerer = Answerer(self._backend, p.grammar, p.labeling, query, self._config)
-            return answerer.answer(p.jobs, p.batch, p.pruning)
+        def solve(batch: ChartBatch) -> list[Answer]:
+            return answer_query(self.backend, self._add_network(batch, weight), query, self.config)
 
-        beam = self._config.decoding.beam * (1 + weight / 4) if query.may_prune else None
+        beam = None
+        if query.may_prune:
+            beam = self.config.decoding.beam * (1 + _BEAM_GROWTH_PER_WEIGHT * weight)
+        with_end = [_add_end(sentence) for sentence in sentences]
         with self._threads():
-            answers = self._search.run(
-                self._backend, list(map(_ended, jobs)), solve, beam, 1 + query.needs_outside
-            )
-        for job, answer in zip(jobs, answers, strict=True):
+            answers = self.search.run(self.backend, with_end, solve, beam, query.charts_needed)
+        for sentence, answer in zip(sentences, answers, strict=True):
             if isinstance(answer, Result):
-                _remove_end(answer, job.tokens)
+                _remove_end(answer, sentence.tokens)
         return answers
 
-    def _with_network(self, problem: ChartBatch, weight: float) -> ChartBatch:
-        jobs, grammar, labeling, (tag_scores, lengths, demands), pruning = problem
-        tags, spans = (weight * table for table in self._network_scores(jobs))
+    def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
+        """Parse without the grammar, so that the best epoch is the one a span model would pick."""
+        sentences = [CheckedSentence(*numbered) for numbered in enumerate(token_lists)]
+
+        def parse_dev() -> list[Result]:
+            answers = SpanModel.decode(self, self._decodable(sentences), Query())
+            return list(self._with_fallbacks(sentences, answers, Query()))
+
+        return parse_dev
+
+    def _add_network(self, batch: ChartBatch, weight: float) -> ChartBatch:
+        grammar = batch.grammar
+        labeling = batch.labeling
+        tag_scores, lengths, constraints = batch.scores
+        tags, spans = (weight * table for table in self._network_scores(batch.sentences))
         is_end = np.arange(tags.shape[1]) == lengths[:, None] - 1
         tags[..., labeling.tag_groups[_END]] = np.where(is_end, 0, -np.inf)
         tag_scores = tag_scores + tags.take(labeling.group[: tag_scores.shape[2]], axis=2)
-        if demands is not None:
-            grammar, group, mark = grammar.derived(_labeled_by_both, labeling)
-            spans = spans[..., group] + demands[..., mark]
+        if constraints is not None:
+            grammar, group, label_set = grammar.derived(_with_paired_labels, labeling)
+            spans = spans[..., group] + constraints[..., label_set]
+        pruning = batch.pruning
         if pruning:
             pruning = pruning._replace(tag_scores=pruning.tag_scores + tags)
-        return ChartBatch(jobs, grammar, labeling, Batch(tag_scores, lengths, spans), pruning)
+        scores = Batch(tag_scores, lengths, spans)
+        return ChartBatch(batch.sentences, grammar, labeling, scores, pruning)
 
     @torch.no_grad()
-    def _network_scores(self, jobs: list[CheckedSentence]) -> tuple[Array, Array]:
-        """[batch, word, tag group] and [batch, start, end, group]; 0 at the last word."""
-        spans, tags, fences = self._network([job.tokens[:-1] for job in jobs])
-        size, labeling = spans.shape[1], self._search.labeling
-        by_tag = np.zeros((len(jobs), size, len(labeling.tag_groups)), np.float32)
-        by_span = np.zeros((len(jobs), size + 1, size + 1, len(labeling.groups)), np.float32)
-        for row, job in enumerate(jobs):
-            size = len(job.tokens)
-            tops = self._network.all_labels(fences[row, :size]).exp() @ self._is_top
-            scores = tops.add_(_LEAST_LABEL_CHANCE).log_() + spans[row, :size, :size, None]
+    def _network_scores(self, sentences: list[CheckedSentence]) -> tuple[Array, Array]:
+        """Return [batch, word, tag group] and [batch, start, end, group]. The extra word has 0."""
+        spans, tags, boundaries = self.network([sentence.tokens[:-1] for sentence in sentences])
+        words = spans.shape[1]  # With the extra word.
+        labeling = self.search.labeling
+        by_tag = np.zeros((len(sentences), words, len(labeling.tag_groups)), np.float32)
+        by_span = np.zeros((len(sentences), words + 1, words + 1, len(labeling.groups)), np.float32)
+        for row, sentence in enumerate(sentences):
+            size = len(sentence.tokens)
+            # A label's probability is that of all the chains which have it at the top.
+            labels = self.network.all_labels(boundaries[row, :size]).exp() @ self._is_top
+            scores = labels.add_(_MIN_LABEL_PROBABILITY).log_() + spans[row, :size, :size, None]
             by_span[row][:size, :size, self._phrase_groups] = scores.cpu().numpy()
             by_tag[row][: size - 1, self._tag_groups] = tags[row, : size - 1].cpu().numpy()
         return by_tag, by_span
 
 
-def _labeled_by_both(
-    marked: CompiledGrammar, labeling: Labeling
+def _with_paired_labels(
+    constrained: CompiledGrammar, labeling: Labeling
 ) -> tuple[CompiledGrammar, Array, Array]:
-    """A grammar whose labels are pairs of a group and a constraint's mark, and those pairs."""
-    r = marked.rules
-    pairs, labels = np.unique(np.stack([labeling.group, r.labels]), axis=1, return_inverse=True)
+    """Relabel a constrained grammar, so that one span score can hold both kinds of score.
+
+    Returns:
+        The grammar with a label for each pair of a group and a constraint's label set, and then
+        each label's group and label set.
+    """
+    old = constrained.rules
+    pairs, labels = np.unique(np.stack([labeling.group, old.labels]), axis=1, return_inverse=True)
     rules = Rules(
-        symbols=r.symbols, tags=r.tags, root=r.root, binary=r.binary, unary=r.unary,
+        symbols=old.symbols,
+        tags=old.tags,
+        root=old.root,
+        binary=old.binary,
+        unary=old.unary,
         labels=labels.ravel(),
-    )  # fmt: skip
-    return CompiledGrammar(rules, marked.binary_scores, marked.unary_scores), pairs[0], pairs[1]
+    )
+    grammar = CompiledGrammar(rules, constrained.binary_scores, constrained.unary_scores)
+    return grammar, pairs[0], pairs[1]
 
 
-def _ended(job: CheckedSentence) -> CheckedSentence:
-    root = Constraint(True, ROOT, 0, len(job.tokens))
-    constraints = tuple(constraint for constraint in job.constraints if constraint != root)
-    tags = [*(job.tags or [None] * len(job.tokens)), _END]
-    return CheckedSentence(job.number, [*job.tokens, _END], tags, constraints)
+def _add_end(sentence: CheckedSentence) -> CheckedSentence:
+    root = Constraint(True, ROOT, 0, len(sentence.tokens))
+    constraints = tuple(constraint for constraint in sentence.constraints if constraint != root)
+    tags = [*(sentence.tags or [None] * len(sentence.tokens)), _END]
+    return CheckedSentence(sentence.number, [*sentence.tokens, _END], tags, constraints)
 
 
 def _remove_end(result: Result, tokens: list[str]) -> None:
-    def cut(tree: Tree) -> Tree:
+    def without_end(tree: Tree) -> Tree:
         return Tree(ROOT, tree.children[:-1])
 
-    result.tokens, result.tree = tokens, cut(result.tree)
+    result.tokens = tokens
+    result.tree = without_end(result.tree)
     for trees in (result.k_best, result.samples):
         if trees:
-            trees[:] = [Scored(cut(tree), score) for tree, score in trees]
+            trees[:] = [Scored(without_end(tree), score) for tree, score in trees]
     if result.span_marginals and result.tag_marginals:
         root = result.span_marginals.pop((ROOT, 0, len(tokens) + 1))
         result.span_marginals = {(ROOT, 0, len(tokens)): root} | result.span_marginals

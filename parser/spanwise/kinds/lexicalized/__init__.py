@@ -1,1 +1,11 @@
-"""A head-driven model, after model 1 of Collins (1999), and its chart."""
+"""The lexicalized PCFG, a head-driven model after model 1 of Collins (1999)."""
+
+from spanwise.parsing.config import Config
+from spanwise.parsing.model import Model
+
+
+def model_class(config: Config) -> type[Model]:
+    """Import this kind's class."""
+    from spanwise.kinds.lexicalized.parser import LexicalizedModel
+
+    return LexicalizedModel

@@ -1,8 +1,8 @@
 """Viterbi search over lexicalized items, on the labeled spans that a PCFG finds likely.
 
-A phrase starts as its head child, takes its right modifiers and a STOP, and then its left ones and
-a STOP. That is the order of head-outward binarization, so the marginals of that grammar's
-unfinished phrases prune the unfinished items here.
+A phrase starts as its head child. It takes its right modifiers and a STOP, and then its left
+modifiers and a STOP. That is also the order of head-outward binarization, so the marginals of the
+PCFG's unfinished phrases can prune the unfinished items here.
 """
 
 import math
@@ -11,25 +11,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, int64, kernel
-from spanwise.kinds.lexicalized import events as e
+from spanwise.kinds.lexicalized import events
 from spanwise.kinds.lexicalized.tables import (
     OF_HEAD,
     OF_MODIFIER,
     OF_TAG,
     OF_WORD,
     ProbabilityTables,
-    chance,
+    probability,
 )
 from spanwise.support.arrays import Array
 
-_DONE = 2  # An item's side is e.LEFT, e.RIGHT or this.
+_DONE = 2  # An item's side is events.RIGHT or events.LEFT while it grows, and then this.
+# `head` is the head child's symbol, `place` the head word's position, and `last` the previous
+# modifier. `grown` is the item before its last step, and `child` is the item that this step took.
 _FIELDS = ("side", "symbol", "head", "place", "tag", "last", "grown", "child", "start", "end")
 _ITEM = np.dtype([("score", "f8"), *((name, "i4") for name in _FIELDS)], align=True)
-_MOST_ITEMS = 1 << 22
+_ITEMS_PER_WORD = 512  # The chart starts with this much room, and grows if it is full.
+_GROWTH_FACTOR = 4
+_MAX_ITEMS = 1 << 22
 
 
-class Sheet(NamedTuple):
-    """One sentence."""
+class PrunedSentence(NamedTuple):
+    """A sentence, with the labeled spans that the search may use."""
 
     words: Array  # [word]
     verbs: Array  # [word + 1] how many lie before each position
@@ -37,157 +41,219 @@ class Sheet(NamedTuple):
     may_grow: Array  # [start, end, symbol] whether two or more of its children may cover that
 
 
-class _Chart(NamedTuple):
-    items: Array  # `grown` is the item before its last step, and `child` what that step took
-    used: Array  # [1]
+class _ItemChart(NamedTuple):
+    items: Array  # [item] of the type _ITEM
+    used: Array  # [1] the number of items so far
     cells: Array  # [start, end, (first item, end)]
     event: Array  # scratch
 
 
 def best_derivation(
-    t: ProbabilityTables, sheet: Sheet, tags: int, root: int
+    tables: ProbabilityTables, sentence: PrunedSentence, tags: int, root: int
 ) -> tuple[float, Array]:
-    """The score, and [node, (symbol, start, end)] in preorder. With no parse there are no nodes."""
-    fences, room = len(sheet.verbs), 512 * len(sheet.words)
-    while room <= _MOST_ITEMS:
-        cells, event = np.zeros((fences, fences, 2), np.int64), np.zeros(e.COLUMNS, np.int64)
-        c = _Chart(np.empty(room, _ITEM), np.zeros(1, np.int64), cells, event)
-        if _fill(t, sheet, c, tags):
-            return _trace(t, sheet, c, root)
-        room *= 4
+    """Return the best score, and [node, (symbol, start, end)] in preorder, or no nodes."""
+    positions = len(sentence.verbs)
+    capacity = _ITEMS_PER_WORD * len(sentence.words)
+    while capacity <= _MAX_ITEMS:
+        chart = _ItemChart(
+            items=np.empty(capacity, _ITEM),
+            used=np.zeros(1, np.int64),
+            cells=np.zeros((positions, positions, 2), np.int64),
+            event=np.zeros(events.COLUMNS, np.int64),
+        )
+        if _fill(tables, sentence, chart, tags):
+            return _backtrack(tables, sentence, chart, root)
+        capacity *= _GROWTH_FACTOR
     return -math.inf, np.empty((0, 3), np.int64)
 
 
 @allocating_kernel
-def _fill(t: ProbabilityTables, s: Sheet, c: _Chart, tags: int) -> bool:
-    """False if `c.items` is too small."""
-    length, items, symbols = len(s.words), c.items, s.may_end.shape[2]
+def _fill(
+    tables: ProbabilityTables, sentence: PrunedSentence, chart: _ItemChart, tags: int
+) -> bool:
+    """Fill the chart. Return False if `chart.items` is too small."""
+    length = len(sentence.words)
+    symbols = sentence.may_end.shape[2]
+    items = chart.items
     # Whether a phrase could take its first modifier from a head child on this span.
-    may_start = s.may_end.copy()
-    for start, end, symbol in zip(*np.nonzero(s.may_grow)):  # noqa: B905 - Numba has no `strict`
+    may_start = sentence.may_end.copy()
+    for start, end, symbol in zip(*np.nonzero(sentence.may_grow)):  # noqa: B905 - Numba has no `strict`
         may_start[start, start + 1 : end, symbol] = may_start[start + 1 : end, end, symbol] = True
-    known = {(0, 0, 0, 0, 0, 0): 0}
+    known = {(0, 0, 0, 0, 0, 0): 0}  # The items of this span. The entry gives Numba the type.
     for width in range(1, length + 1):
         for start in range(length - width + 1):
-            end, first = start + width, c.used[0]
+            end = start + width
+            first = chart.used[0]
             known.clear()
             if width == 1:
                 for tag in range(tags):
-                    score = 0.0 if s.may_end[start, end, tag] else -np.inf
-                    _offer(c, known, score, (_DONE, tag, e.NONE, start, tag, e.NONE), -1, -1)
-            elif s.may_grow[start, end].any():
+                    score = 0.0 if sentence.may_end[start, end, tag] else -np.inf
+                    word_key = (_DONE, tag, events.NONE, start, tag, events.NONE)
+                    _add_if_better(chart, known, score, word_key, -1, -1)
+            elif sentence.may_grow[start, end].any():
                 for split in range(start + 1, end):
-                    _join(t, s, c, known, start, split, end)
-            # An item that improves is listed again, so this goes on until nothing does.
-            at = first
-            while at < c.used[0]:
-                item, score = items[at], items[at].score
+                    _join(tables, sentence, chart, known, start, split, end)
+            # Now take the steps that stay on this span. An item that improves is added again,
+            # so the loop goes on until none does.
+            index = first
+            while index < chart.used[0]:
+                item = items[index]
+                score = item.score
                 item.start, item.end = start, end
-                symbol, head, place, tag = item.symbol, item.head, item.place, item.tag
+                symbol = item.symbol
+                head = item.head
+                place = item.place
+                tag = item.tag
                 if score == -np.inf:
                     pass
-                elif item.side == e.RIGHT:
-                    score += _log(_modifier_chance(t, s, c, at, e.STOP))
-                    _offer(c, known, score, (e.LEFT, symbol, head, place, tag, e.NONE), at, -1)
-                elif item.side == e.LEFT and s.may_end[start, end, symbol]:
-                    score += _log(_modifier_chance(t, s, c, at, e.STOP))
-                    _offer(c, known, score, (_DONE, symbol, e.NONE, place, tag, e.NONE), at, -1)
+                elif item.side == events.RIGHT:
+                    stop = _modifier_probability(tables, sentence, chart, index, events.STOP)
+                    left_key = (events.LEFT, symbol, head, place, tag, events.NONE)
+                    _add_if_better(chart, known, score + _log(stop), left_key, index, -1)
+                elif item.side == events.LEFT and sentence.may_end[start, end, symbol]:
+                    stop = _modifier_probability(tables, sentence, chart, index, events.STOP)
+                    done_key = (_DONE, symbol, events.NONE, place, tag, events.NONE)
+                    _add_if_better(chart, known, score + _log(stop), done_key, index, -1)
                 elif item.side == _DONE:
-                    c.event[e.HEAD], c.event[e.TAG], c.event[e.WORD] = symbol, tag, s.words[place]
+                    chart.event[events.HEAD] = symbol
+                    chart.event[events.TAG] = tag
+                    chart.event[events.WORD] = sentence.words[place]
                     for parent in range(tags, symbols):
                         if may_start[start, end, parent]:
-                            c.event[e.PARENT] = parent
-                            opened = score + _log(chance(t, OF_HEAD, c.event))
-                            key = (e.RIGHT, parent, symbol, place, tag, e.NONE)
-                            _offer(c, known, opened, key, -1, at)
-                at += 1
-            if c.used[0] == len(items):
+                            chart.event[events.PARENT] = parent
+                            opened = score + _log(probability(tables, OF_HEAD, chart.event))
+                            key = (events.RIGHT, parent, symbol, place, tag, events.NONE)
+                            _add_if_better(chart, known, opened, key, -1, index)
+                index += 1
+            if chart.used[0] == len(items):
                 return False
-            c.cells[start, end, 0], c.cells[start, end, 1] = first, c.used[0]
+            chart.cells[start, end, 0] = first
+            chart.cells[start, end, 1] = chart.used[0]
     return True
 
 
 @allocating_kernel
 def _join(
-    t: ProbabilityTables, s: Sheet, c: _Chart, known: Any, start: int, split: int, end: int
+    tables: ProbabilityTables,
+    sentence: PrunedSentence,
+    chart: _ItemChart,
+    known: Any,
+    start: int,
+    split: int,
+    end: int,
 ) -> None:
-    lefts, rights, items = c.cells[start, split], c.cells[split, end], c.items
-    for side, growing, others in ((e.RIGHT, lefts, rights), (e.LEFT, rights, lefts)):
+    """Attach each finished item on one side of a split to each growing item on the other."""
+    lefts, rights = chart.cells[start, split], chart.cells[split, end]
+    items = chart.items
+    for side, growing, others in ((events.RIGHT, lefts, rights), (events.LEFT, rights, lefts)):
         for child in range(others[0], others[1]):
             modifier = items[child]
             if modifier.side != _DONE or modifier.score == -np.inf:
                 continue
             for grown in range(growing[0], growing[1]):
                 item = items[grown]
-                if item.side != side or not s.may_grow[start, end, item.symbol]:
+                if item.side != side or not sentence.may_grow[start, end, item.symbol]:
                     continue
-                p = _modifier_chance(t, s, c, grown, modifier.symbol) if item.score > -np.inf else 0
+                p = (
+                    _modifier_probability(tables, sentence, chart, grown, modifier.symbol)
+                    if item.score > -np.inf
+                    else 0
+                )
                 if p > 0:
-                    score = item.score + modifier.score + _log(p * _head_chance(t, s, c, child))
+                    score = (
+                        item.score
+                        + modifier.score
+                        + _log(p * _head_probability(tables, sentence, chart, child))
+                    )
                     key = (side, item.symbol, item.head, item.place, item.tag, modifier.symbol)
-                    _offer(c, known, score, key, grown, child)
+                    _add_if_better(chart, known, score, key, grown, child)
 
 
 @kernel
-def _modifier_chance(t: ProbabilityTables, s: Sheet, c: _Chart, grown: int, modifier: int) -> float:
-    """Leaves the event in `c.event`."""
-    item, event = c.items[grown], c.event
-    event[e.PARENT], event[e.HEAD], event[e.TAG] = item.symbol, item.head, item.tag
-    event[e.WORD], event[e.SIDE], event[e.LAST] = s.words[item.place], item.side, item.last
-    if item.side == e.LEFT:
-        event[e.VERB] = s.verbs[item.place] > s.verbs[item.start]
+def _modifier_probability(
+    tables: ProbabilityTables,
+    sentence: PrunedSentence,
+    chart: _ItemChart,
+    grown: int,
+    modifier: int,
+) -> float:
+    """Return the probability that an item takes a modifier. Leave that event in `chart.event`."""
+    item = chart.items[grown]
+    event = chart.event
+    event[events.PARENT] = item.symbol
+    event[events.HEAD] = item.head
+    event[events.TAG] = item.tag
+    event[events.WORD] = sentence.words[item.place]
+    event[events.SIDE] = item.side
+    event[events.LAST] = item.last
+    if item.side == events.LEFT:
+        event[events.VERB] = sentence.verbs[item.place] > sentence.verbs[item.start]
     else:
-        event[e.VERB] = s.verbs[item.end] > s.verbs[item.place + 1]
-    event[e.MODIFIER] = modifier
-    return chance(t, OF_MODIFIER, event)
+        event[events.VERB] = sentence.verbs[item.end] > sentence.verbs[item.place + 1]
+    event[events.MODIFIER] = modifier
+    return probability(tables, OF_MODIFIER, event)
 
 
 @kernel
-def _head_chance(t: ProbabilityTables, s: Sheet, c: _Chart, child: int) -> float:
-    """Of the head tag and word of the modifier in `c.event`."""
-    c.event[e.MODIFIER_TAG] = c.items[child].tag
-    c.event[e.MODIFIER_WORD] = s.words[c.items[child].place]
-    return chance(t, OF_TAG, c.event) * chance(t, OF_WORD, c.event)
+def _head_probability(
+    tables: ProbabilityTables, sentence: PrunedSentence, chart: _ItemChart, child: int
+) -> float:
+    """Return the probability of the head tag and word of the modifier in `chart.event`."""
+    chart.event[events.MODIFIER_TAG] = chart.items[child].tag
+    chart.event[events.MODIFIER_WORD] = sentence.words[chart.items[child].place]
+    return probability(tables, OF_TAG, chart.event) * probability(tables, OF_WORD, chart.event)
 
 
 @allocating_kernel
-def _offer(c: _Chart, known: Any, score: float, given: Any, grown: int, child: int) -> None:
-    """List an item if it beats its equal in this cell, which then scores -inf."""
+def _add_if_better(
+    chart: _ItemChart, known: Any, score: float, given: Any, grown: int, child: int
+) -> None:
+    """Add an item, unless this span has a better equal. A worse equal gets the score -inf."""
     side, symbol, head, place, tag, last = given
     key = int64(side), int64(symbol), int64(head), int64(place), int64(tag), int64(last)
-    if score == -np.inf or c.used[0] == len(c.items):
+    if score == -np.inf or chart.used[0] == len(chart.items):
         return
     if key in known:
         old = known[key]
-        if c.items[old].score >= score:
+        if chart.items[old].score >= score:
             return
-        c.items[old].score = -np.inf
-    known[key], item = c.used[0], c.items[c.used[0]]
+        chart.items[old].score = -np.inf
+    known[key] = chart.used[0]
+    item = chart.items[chart.used[0]]
     item.side, item.symbol, item.head, item.place, item.tag, item.last = key
-    item.score, item.grown, item.child = score, grown, child
-    c.used[0] += 1
+    item.score = score
+    item.grown = grown
+    item.child = child
+    chart.used[0] += 1
 
 
 @allocating_kernel
-def _trace(t: ProbabilityTables, s: Sheet, c: _Chart, root: int) -> Any:
-    best, pending, items = -np.inf, [0][:0], c.items
-    c.event[:] = e.NONE
-    c.event[e.SIDE], c.event[e.VERB], c.event[e.MODIFIER] = e.RIGHT, 0, root
-    for at in range(c.cells[0, -1, 0], c.cells[0, -1, 1]):
-        if items[at].side == _DONE and items[at].symbol == root:
-            score = items[at].score + _log(_head_chance(t, s, c, at))
+def _backtrack(
+    tables: ProbabilityTables, sentence: PrunedSentence, chart: _ItemChart, root: int
+) -> Any:
+    best = -np.inf
+    pending = [0][:0]  # An empty list whose type Numba can infer.
+    items = chart.items
+    chart.event[:] = events.NONE
+    chart.event[events.SIDE] = events.RIGHT
+    chart.event[events.VERB] = 0
+    chart.event[events.MODIFIER] = root
+    for index in range(chart.cells[0, -1, 0], chart.cells[0, -1, 1]):
+        if items[index].side == _DONE and items[index].symbol == root:
+            score = items[index].score + _log(_head_probability(tables, sentence, chart, index))
             if score > best:
-                best, pending = score, [at]
+                best = score
+                pending = [index]
     nodes = [0][:0]
     while pending:
         item = items[pending.pop()]
         if item.side == _DONE:
             nodes.extend([int64(item.symbol), int64(item.start), int64(item.end)])
-        below = (item.grown, item.child) if item.side == e.LEFT else (item.child, item.grown)
+        below = (item.grown, item.child) if item.side == events.LEFT else (item.child, item.grown)
         pending.extend([int64(other) for other in below if other >= 0])
     return best, np.array(nodes).reshape(-1, 3)
 
 
 @kernel
-def _log(probability: float) -> float:
-    return math.log(probability) if probability > 0 else -math.inf
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf

@@ -1,4 +1,4 @@
-"""The lexicalized PCFG, pruned by a counted one."""
+"""Training, saving and parsing with the lexicalized PCFG."""
 
 from typing import Self
 
@@ -9,103 +9,121 @@ from spanwise.chart.backends.cpu.backend import cpu_backend
 from spanwise.chart.layout import span_rows
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts, count_treebank
-from spanwise.kinds.lexicalized.chart import Sheet, best_derivation
+from spanwise.kinds.lexicalized.chart import PrunedSentence, best_derivation
 from spanwise.kinds.lexicalized.events import EventCounts, count_events
 from spanwise.kinds.lexicalized.tables import build_tables
-from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling, tree_of
+from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.parser import Parser
-from spanwise.parsing.queries import Answerer
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.queries import ChartBatch, answer_query
+from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 
 PCFG_TREE = "no lexicalized parse, so this is the PCFG's tree"
-_LOWER = 0.01  # The second try's threshold, against the first's.
+_RETRY_THRESHOLD_FACTOR = 0.01
 
 
-class LexicalizedModel(Parser):
-    _NAME, _OPTIONS, _TAKES_SPANS = "a lexicalized model", frozenset({"exact"}), False
+class LexicalizedModel(Model):
+    """A head-driven model. It searches only the labeled spans that a plain PCFG finds likely."""
+
+    description = "a lexicalized model"
+    query_options = frozenset({"exact"})
+    takes_constraints = False
 
     def __init__(
         self, config: Config, counts: GrammarCounts, events: EventCounts, hardware: Hardware
     ) -> None:
         super().__init__(config, hardware)
-        self._search, self._events = GrammarSearch(counts, config.lexicon), events
+        self.search = GrammarSearch(counts, config.lexicon)
+        self._events = events
         self._tables = build_tables(events, config.lexicalized.smoothing)
-        self._labeling, groups = Labeling(events.symbols), self._search.labeling.groups
+        self._labeling = Labeling(events.symbols)
         self._tags = len(self._labeling.tag_groups)
-        # Each symbol's group in the PCFG, and that of its unfinished phrases if it has any.
+        # For each symbol, its group in the PCFG, and that of its unfinished phrases if it has any.
+        groups = self.search.labeling.groups
         whole = [groups[symbol.label, symbol.kind] for symbol in events.symbols]
-        parts = [
-            groups.get((s.label, "part"), n) for s, n in zip(events.symbols, whole, strict=True)
-        ]
-        self._groups = np.array([whole, parts])
-        self._cpu = cpu_backend(hardware, config.decoding.batch_memory_mb << 20)
+        pairs = zip(events.symbols, whole, strict=True)
+        self._whole_groups = np.array(whole)
+        self._part_groups = np.array([groups.get((s.label, "part"), own) for s, own in pairs])
+        self._cpu = cpu_backend(hardware, config.decoding.batch_memory_bytes)
 
     @classmethod
-    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
+    def train(cls, config: Config, data: TrainingInput) -> Self:
+        """Count the rules of the PCFG and the events of the head-driven model."""
         if config.grammar.binarize != "head":
             raise SpanwiseError('a lexicalized model needs grammar.binarize = "head"')
-        counts = count_treebank(training_input.trees, config.grammar)
-        events = count_events(
-            training_input.trees, config.grammar, config.lexicalized.min_word_count
-        )
-        return cls(config, counts, events, training_input.hardware)
+        trees = data.weighted_trees(config.seed)
+        counts = count_treebank(trees, config.grammar)
+        events = count_events(trees, config.grammar, config.lexicalized.min_word_count)
+        return cls(config, counts, events, data.hardware)
 
     @classmethod
-    def _from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
-        tables = parts.vocabularies, parts.tensors
-        counts, events = GrammarCounts.from_parts(*tables), EventCounts.from_parts(*tables)
+    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+        """Derive the probabilities again from the saved counts."""
+        counts = GrammarCounts.from_parts(parts.vocabularies, parts.tensors)
+        events = EventCounts.from_parts(parts.vocabularies, parts.tensors)
         return cls(config, counts, events, hardware)
 
-    def _parts(self) -> ModelParts:
-        ours, theirs = self._events.to_parts(), self._search.counts.to_parts()
-        return ModelParts(self._config.model_dump(), ours[0] | theirs[0], ours[1] | theirs[1])
+    def to_parts(self) -> ModelParts:
+        """Return the config and both sets of counts."""
+        vocabularies, tensors = self._events.to_parts()
+        pcfg_vocabularies, pcfg_tensors = self.search.counts.to_parts()
+        config = self.config.model_dump()
+        return ModelParts(config, vocabularies | pcfg_vocabularies, tensors | pcfg_tensors)
 
-    def _guess_tags(self, tokens: list[str]) -> list[str]:
-        return self._search.likeliest_tags(tokens)
+    def pcfg_counts(self) -> GrammarCounts:
+        """Return the PCFG that prunes the search."""
+        return self.search.counts
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        """Only full marginals run on another device; the sparse charts are serial work."""
-        backend = self._backend if query.exact else self._cpu
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Give each word its most frequent tag."""
+        return self.search.likeliest_tags(tokens)
 
-        def solve(problem: ChartBatch) -> list[Result | str]:
-            chosen, grammar, labeling, batch, pruning = problem
-            if pruning:
-                marginals = self._cpu.marginals_pruned(grammar, batch, pruning, labeling.group)
-            else:
-                by_row = backend.marginals(grammar, batch, labeling.group)[1]
-                rows = span_rows(batch.tag_scores.shape[1])
-                marginals = [
-                    own[rows[: n + 1, : n + 1]] * np.tri(n + 1, k=-1, dtype="f4").T[..., None]
-                    for own, n in zip(by_row, batch.lengths.tolist(), strict=True)
-                ]
-            found = list(map(self._best, chosen, marginals))
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Compute the PCFG's marginals, and then search the spans that they leave."""
+        # The sparse charts are serial work, so only the exact marginals can use a GPU.
+        backend = self.backend if query.exact else self._cpu
+
+        def solve(batch: ChartBatch) -> list[Answer]:
+            found = list(map(self._best, batch.sentences, self._marginals(batch)))
             if all(found):
                 return [result for result in found if result]
-            answerer = Answerer(backend, grammar, labeling, Query(), self._config)
-            plain = answerer.answer(chosen, batch, pruning)
-            for answer in plain:
+            pcfg_answers = answer_query(backend, batch, Query(), self.config)
+            for answer in pcfg_answers:
                 if isinstance(answer, Result):
                     answer.status = PCFG_TREE
-            return [own or other for own, other in zip(found, plain, strict=True)]
+            return [own or other for own, other in zip(found, pcfg_answers, strict=True)]
 
-        beam = None if query.exact else self._config.decoding.beam
-        return self._search.run(backend, jobs, solve, beam, charts=2)
+        beam = None if query.exact else self.config.decoding.beam
+        return self.search.run(backend, sentences, solve, beam, charts=2)
 
-    def _best(self, job: CheckedSentence, marginals: Array) -> Result | None:
-        """`marginals` is [start, end, group]."""
-        options, words = self._config.lexicalized, np.array(self._events.word_ids(job.tokens))
+    def _marginals(self, batch: ChartBatch) -> list[Array]:
+        """Return the PCFG's marginals for each sentence, as [start, end, group]."""
+        groups = batch.labeling.group
+        if batch.pruning:
+            return self._cpu.marginals_pruned(batch.grammar, batch.scores, batch.pruning, groups)
+        _, by_row = self.backend.marginals(batch.grammar, batch.scores, groups)
+        rows = span_rows(batch.padded_length)
+        found = []
+        for own, length in zip(by_row, batch.scores.lengths.tolist(), strict=True):
+            is_span = np.triu(np.ones((length + 1, length + 1), np.float32), 1)
+            found.append(own[rows[: length + 1, : length + 1]] * is_span[..., None])
+        return found
+
+    def _best(self, sentence: CheckedSentence, marginals: Array) -> Result | None:
+        words = np.array(self._events.word_ids(sentence.tokens))
         verbs = np.append(0, self._events.is_verb[words].cumsum())
-        whole, part = (marginals.take(groups, axis=2) for groups in self._groups)
-        for threshold in (options.threshold, _LOWER * options.threshold):
-            sheet = Sheet(words, verbs, whole > threshold, np.maximum(whole, part) > threshold)
-            score, nodes = best_derivation(self._tables, sheet, self._tags, self._events.root)
+        whole = marginals.take(self._whole_groups, axis=2)
+        whole_or_part = np.maximum(whole, marginals.take(self._part_groups, axis=2))
+        first_threshold = self.config.lexicalized.threshold
+        for threshold in (first_threshold, _RETRY_THRESHOLD_FACTOR * first_threshold):
+            pruned = PrunedSentence(words, verbs, whole > threshold, whole_or_part > threshold)
+            score, nodes = best_derivation(self._tables, pruned, self._tags, self._events.root)
             if len(nodes):
-                tree = tree_of(self._labeling.outline(nodes.tolist()), job.tokens)
-                return Result(job.tokens, tree, score)
+                tree = tree_of(self._labeling.outline(nodes.tolist()), sentence.tokens)
+                return Result(sentence.tokens, tree, score)
         return None

@@ -1,6 +1,6 @@
-"""What pruning needs, all derived from a grammar's counts.
+"""What pruning needs, all of it derived from a grammar's counts.
 
-The coarse grammar has the bare treebank labels. It says how promising a label is on a span. The
+The coarse grammar has the bare treebank labels, and says how promising each label is on a span. The
 words on either side of the span then say which splits of that label are promising.
 """
 
@@ -8,17 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.grammar.counts import GrammarCounts, add_up
+from spanwise.grammar.counts import GrammarCounts, sum_duplicate_rows
 from spanwise.support.arrays import Array
 from spanwise.trees.binarize import Symbol
 
-# Coarse rules rarer than both of these are left out, which speeds the first pass.
-_LEAST_SHARE_OF_NODES, _LEAST_PROBABILITY = 1.5e-6, 0.02
-# Neighbours only hint: smooth their evidence, bound it below, and weigh it less than the grammar.
-_NEIGHBOUR_SMOOTHING, _NEIGHBOUR_FLOOR, _NEIGHBOUR_WEIGHT = 10.0, 0.05, 0.8
+# A coarse rule that is rarer than both of these is left out, which makes the first pass faster.
+_MIN_SHARE_OF_NODES = 1.5e-6
+_MIN_PROBABILITY = 0.02
+# Neighbouring words are only a hint. Their evidence is smoothed, is given a lower bound, and weighs
+# less than the grammar's.
+_NEIGHBOUR_SMOOTHING = 10.0
+_NEIGHBOUR_FLOOR = 0.05
+_NEIGHBOUR_WEIGHT = 0.8
+_UNSEEN_NEIGHBOUR_COUNT = 1e-3
 
 
 class CoarseGrammar(NamedTuple):
+    """A grammar without its state splits. The grammar with them is called fine."""
+
     symbols: list[Symbol]
     label: Array  # [fine symbol] its coarse symbol
     prior: Array  # [fine symbol] log P(fine | coarse)
@@ -29,10 +36,11 @@ class CoarseGrammar(NamedTuple):
 
     @property
     def tags(self) -> int:
+        """The number of coarse symbols that are tags."""
         return sum(symbol.kind == "tag" for symbol in self.symbols)
 
     def tag_scores(self, fine_scores: Array) -> Array:
-        """[word, fine tag] -> [word, coarse tag], by the best of its splits."""
+        """Turn [word, fine tag] into [word, coarse tag], by taking the best split of each tag."""
         word, tag = np.divmod(np.flatnonzero(fine_scores > -np.inf), fine_scores.shape[1])
         scores = np.full((len(fine_scores), self.tags), -np.inf, np.float32)
         cells = word * self.tags + self.label[tag]
@@ -41,16 +49,18 @@ class CoarseGrammar(NamedTuple):
 
 
 def coarsen(counts: GrammarCounts) -> CoarseGrammar:
+    """Merge the symbols that have the same label and kind, and estimate their rules again."""
     bare = [Symbol(symbol.label, symbol.kind) for symbol in counts.symbols]
     index = {symbol: number for number, symbol in enumerate(dict.fromkeys(bare))}
-    label, fine_seen = np.array([index[symbol] for symbol in bare]), counts.symbol_counts()
+    label = np.array([index[symbol] for symbol in bare])
+    fine_seen = counts.symbol_counts()
     seen = np.bincount(label, fine_seen)
     binary, unary = (
-        add_up(np.column_stack([label[rules[:, :-1]], rules[:, -1]]))
+        sum_duplicate_rows(np.column_stack([label[rules[:, :-1]], rules[:, -1]]))
         for rules in (counts.binary, counts.unary)
     )
-    least = np.minimum(_LEAST_SHARE_OF_NODES * seen.sum(), _LEAST_PROBABILITY * seen)
-    binary = binary[binary[:, -1] >= least[binary[:, 0]]]
+    min_count = np.minimum(_MIN_SHARE_OF_NODES * seen.sum(), _MIN_PROBABILITY * seen)
+    binary = binary[binary[:, -1] >= min_count[binary[:, 0]]]
     return CoarseGrammar(
         list(index),
         label,
@@ -65,10 +75,10 @@ def coarsen(counts: GrammarCounts) -> CoarseGrammar:
 def neighbour_scores(
     counts: GrammarCounts, coarse: CoarseGrammar, word_class: Array
 ) -> list[Array]:
-    """Two tables of [class, symbol], for the words before and after a span.
+    """Return two tables of [class, symbol], for the words just before and just after a span.
 
-    Their sum estimates log P(symbol | its label, both classes). `word_class` is the likeliest tag
-    group of each known word, and the last class is the edge of the sentence.
+    Their sum estimates log P(symbol | its label, both classes). A word's class is its likeliest tag
+    group, which `word_class` gives for each known word. The last class is the edge of the sentence.
     """
     word, tag, count = counts.lexical.T
     class_of_tag = np.zeros((counts.tags + 1, counts.tag_groups().max() + 2))  # P(class | tag)
@@ -80,7 +90,7 @@ def neighbour_scores(
         by_tag = np.zeros((len(counts.symbols), counts.tags + 1))
         by_tag[neighbours[:, 0], neighbours[:, 1]] = neighbours[:, 2]
         fine = by_tag @ class_of_tag  # [symbol, class]
-        pooled = np.full((len(coarse.symbols), fine.shape[1]), 1e-3)
+        pooled = np.full((len(coarse.symbols), fine.shape[1]), _UNSEEN_NEIGHBOUR_COUNT)
         np.add.at(pooled, coarse.label, fine)
         expected = (pooled / pooled.sum(axis=1, keepdims=True))[coarse.label]
         seen = fine.sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Users' required and forbidden spans, in the engine's terms."""
+"""Translating a user's required and forbidden spans for the chart engine."""
 
 from typing import NamedTuple
 
@@ -9,45 +9,51 @@ from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT
 
-_ANY_PHRASE = 1  # The first bit of a mark; each constrained label has one of the others.
+# The lowest bit of a label set stands for any phrase. Each constrained label has a higher one.
+_ANY_PHRASE = 1
 
 
 class ConstrainedLabels(NamedTuple):
-    """Sentences with the same scheme can share a marked grammar."""
+    """What decides a constrained grammar. Sentences that agree in this share one."""
 
     labels: tuple[str, ...]
     at_root: SpanConstraint
 
 
 def span_constraints_of(
-    job: CheckedSentence, labeling: Labeling
+    sentence: CheckedSentence, labeling: Labeling
 ) -> tuple[ConstrainedLabels, dict[tuple[int, int], SpanConstraint]]:
-    constraints = labeling.constraints_of(job)
+    """Return the labels that a sentence's constraints name, and the constraint on each span."""
+    constraints = labeling.constraints_of(sentence)
     labels = tuple(sorted({c.label for c in constraints if c.label is not None}))
-    demands: dict[tuple[int, int], SpanConstraint] = {}
-    for is_required, wanted, start, end in constraints:
-        mark = _ANY_PHRASE if wanted is None else _bit(labels, wanted)
-        required, forbidden = demands.get((start, end), SpanConstraint())
-        demands[start, end] = (
-            SpanConstraint(required | mark, forbidden)
-            if is_required
-            else SpanConstraint(required, forbidden | mark)
-        )
-    return ConstrainedLabels(labels, demands.get((0, len(job.tokens)), SpanConstraint())), demands
+    by_span: dict[tuple[int, int], SpanConstraint] = {}
+    for is_required, label, start, end in constraints:
+        bit = _ANY_PHRASE if label is None else _bit_of(label, labels)
+        required, forbidden = by_span.get((start, end), SpanConstraint())
+        if is_required:
+            required |= bit
+        else:
+            forbidden |= bit
+        by_span[start, end] = SpanConstraint(required, forbidden)
+    at_root = by_span.get((0, len(sentence.tokens)), SpanConstraint())
+    return ConstrainedLabels(labels, at_root), by_span
 
 
-def marked_grammar(
-    grammar: CompiledGrammar, labeling: Labeling, scheme: ConstrainedLabels
+def constrained_grammar(
+    grammar: CompiledGrammar, labeling: Labeling, wanted: ConstrainedLabels
 ) -> tuple[ConstrainedGrammar, Labeling]:
-    def marks(symbol: Symbol) -> int:
-        is_phrase = symbol.kind == "phrase" and symbol.label != ROOT
-        return _ANY_PHRASE | _bit(scheme.labels, symbol.label) if is_phrase else 0
+    """Copy a grammar so that it can enforce constraints on some labels, and label the copy."""
 
-    marked = constrain_grammar(
-        grammar, [marks(symbol) for symbol in labeling.symbols], scheme.at_root
-    )
-    return marked, Labeling([labeling.symbols[symbol] for symbol in marked.origin.tolist()])
+    def label_bits(symbol: Symbol) -> int:
+        if symbol.kind != "phrase" or symbol.label == ROOT:
+            return 0
+        return _ANY_PHRASE | _bit_of(symbol.label, wanted.labels)
+
+    bits = [label_bits(symbol) for symbol in labeling.symbols]
+    constrained = constrain_grammar(grammar, bits, wanted.at_root)
+    symbols = [labeling.symbols[symbol] for symbol in constrained.origin.tolist()]
+    return constrained, Labeling(symbols)
 
 
-def _bit(labels: tuple[str, ...], label: str) -> int:
-    return 2 << labels.index(label) if label in labels else 0
+def _bit_of(label: str, labels: tuple[str, ...]) -> int:
+    return _ANY_PHRASE << (1 + labels.index(label)) if label in labels else 0

@@ -1,47 +1,58 @@
-"""The counted PCFG."""
+"""Training, saving and parsing with the counted PCFG."""
 
 from typing import Self
 
 from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts, count_treebank
-from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.parsing.config import Config
+from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.parser import Parser
-from spanwise.parsing.queries import Answerer
-from spanwise.parsing.results import CHART_OPTIONS, Query, Result
+from spanwise.parsing.queries import ChartBatch, answer_query
+from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence
 
 
-class PcfgModel(Parser):
-    _NAME, _OPTIONS = "a PCFG", CHART_OPTIONS
+class PcfgModel(Model):
+    """A PCFG whose rule probabilities are relative frequencies in a treebank."""
+
+    description = "a PCFG"
+    query_options = CHART_OPTIONS
 
     def __init__(self, config: Config, counts: GrammarCounts, hardware: Hardware) -> None:
         super().__init__(config, hardware)
-        self._search = GrammarSearch(counts, config.lexicon)
+        self.search = GrammarSearch(counts, config.lexicon)
 
     @classmethod
-    def _train(cls, config: Config, training_input: TrainingInput) -> Self:
-        return cls(
-            config, count_treebank(training_input.trees, config.grammar), training_input.hardware
-        )
+    def train(cls, config: Config, data: TrainingInput) -> Self:
+        """Count the rules of the training trees."""
+        counts = count_treebank(data.weighted_trees(config.seed), config.grammar)
+        return cls(config, counts, data.hardware)
 
     @classmethod
-    def _from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+        """Derive the probabilities again from the saved counts."""
         return cls(config, GrammarCounts.from_parts(parts.vocabularies, parts.tensors), hardware)
 
-    def _parts(self) -> ModelParts:
-        return ModelParts(self._config.model_dump(), *self._search.counts.to_parts())
+    def to_parts(self) -> ModelParts:
+        """Return the config and the counts."""
+        return ModelParts(self.config.model_dump(), *self.search.counts.to_parts())
 
-    def _guess_tags(self, tokens: list[str]) -> list[str]:
-        return self._search.likeliest_tags(tokens)
+    def pcfg_counts(self) -> GrammarCounts:
+        """Return the counts, which are the whole model."""
+        return self.search.counts
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        def solve(p: ChartBatch) -> list[Result | str]:
-            answerer = Answerer(self._backend, p.grammar, p.labeling, query, self._config)
-            return answerer.answer(p.jobs, p.batch, p.pruning)
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Give each word its most frequent tag."""
+        return self.search.likeliest_tags(tokens)
 
-        prunes = query.may_prune and self._search.gains_from_pruning
-        beam = self._config.decoding.beam if prunes else None
-        return self._search.run(self._backend, jobs, solve, beam, 1 + query.needs_outside)
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Search the chart, with pruning if the query allows it and the grammar gains from it."""
+
+        def solve(batch: ChartBatch) -> list[Answer]:
+            return answer_query(self.backend, batch, query, self.config)
+
+        prunes = query.may_prune and self.search.gains_from_pruning
+        beam = self.config.decoding.beam if prunes else None
+        return self.search.run(self.backend, sentences, solve, beam, query.charts_needed)

@@ -1,4 +1,7 @@
-"""Running sentences through a counted grammar: its lexicon, constraints, pruning and retries."""
+"""Parsing with a counted grammar: its lexicon, constraints, pruning and retries.
+
+The lexicalized, hybrid and recursive kinds search their PCFG through this class too.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
@@ -15,33 +18,41 @@ from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
 from spanwise.grammar.lexicon import Lexicon, LexiconOptions
 from spanwise.kinds.pcfg.coarse import coarsen, neighbour_scores
-from spanwise.kinds.pcfg.constraints import ConstrainedLabels, marked_grammar, span_constraints_of
-from spanwise.kinds.pcfg.word_table import WordTable
+from spanwise.kinds.pcfg.constraints import (
+    ConstrainedLabels,
+    constrained_grammar,
+    span_constraints_of,
+)
+from spanwise.kinds.pcfg.word_table import BatchScores, WordTable
 from spanwise.parsing.labeling import Labeling
+from spanwise.parsing.queries import ChartBatch
 from spanwise.parsing.results import NO_PARSE, OUT_OF_MEMORY
+from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, SentenceError
 
-_LEAST_RULE_RATIO = 3  # Against the coarse grammar. Below it, exact search is the faster.
-_WIDER = 1.5  # The second try's beam, against the first's.
+# Pruning pays only if the grammar has more than this many times the rules of the coarse grammar.
+_MIN_RULE_RATIO = 3
+_RETRY_BEAM_FACTOR = 1.5
+_CACHED_CONSTRAINED_GRAMMARS = 8
 
-Answer = TypeVar("Answer")
+Solution = TypeVar("Solution")
 
 
-class ChartBatch(NamedTuple):
-    """One batch, ready for the engine. Constraints give it a grammar of its own."""
+class _Attempt(NamedTuple):
+    """The settings of one try at a sentence."""
 
-    jobs: list[CheckedSentence]
-    grammar: CompiledGrammar
-    labeling: Labeling
-    batch: Batch
-    pruning: Pruning | None
+    beam: float | None  # None is an exact search.
+    cuts_off_tags: bool  # Whether each word's unlikely tags are ruled out.
 
 
 class GrammarSearch:
+    """A counted grammar, ready for the chart engine."""
+
     def __init__(self, counts: GrammarCounts, options: LexiconOptions) -> None:
-        self.counts, self._coarse = counts, coarsen(counts)
+        self.counts = counts
         self.lexicon = Lexicon(counts.words, counts.lexical, counts.tag_groups(), options)
         self.labeling = Labeling(counts.symbols)
+        self._coarse = coarsen(counts)
         rules = Rules(
             symbols=len(counts.symbols),
             tags=counts.tags,
@@ -51,87 +62,113 @@ class GrammarSearch:
             labels=self._coarse.label,
         )
         self.grammar = CompiledGrammar(rules, *counts.log_probabilities())
-        self.gains_from_pruning = len(counts.binary) > _LEAST_RULE_RATIO * len(self._coarse.binary)
-        self._marked = lru_cache(maxsize=8)(partial(marked_grammar, self.grammar, self.labeling))
+        self.gains_from_pruning = len(counts.binary) > _MIN_RULE_RATIO * len(self._coarse.binary)
+        constrain = partial(constrained_grammar, self.grammar, self.labeling)
+        self._constrained = lru_cache(maxsize=_CACHED_CONSTRAINED_GRAMMARS)(constrain)
 
     def likeliest_tags(self, tokens: list[str]) -> list[str]:
+        """Return the tag that each word takes most often."""
         return list(self.labeling.labels[self.lexicon.likeliest_tags(tokens)])
 
-    def word_table(self, jobs: Sequence[CheckedSentence], cutoff: bool) -> WordTable:
-        return WordTable(self.lexicon, self._coarse, self.labeling, jobs, cutoff)
+    def word_table(self, sentences: Sequence[CheckedSentence], cuts_off_tags: bool) -> WordTable:
+        """Look up the words of some sentences."""
+        return WordTable(self.lexicon, self._coarse, self.labeling, sentences, cuts_off_tags)
 
     def run(
         self,
         backend: Backend,
-        jobs: list[CheckedSentence],
-        solve: Callable[[ChartBatch], Sequence[Answer | str]],
+        sentences: list[CheckedSentence],
+        solve: Callable[[ChartBatch], Sequence[Solution | str]],
         beam: float | None,
         charts: int = 1,
-    ) -> list[Answer | str]:
-        """A sentence for which `solve` gives NO_PARSE is tried again with less left out.
+    ) -> list[Solution | str]:
+        """Sort sentences into batches, and call `solve` on each batch.
 
-        `charts` is how many charts of a batch `solve` holds at once when it does not prune.
+        A sentence for which `solve` returns NO_PARSE is tried again with a wider beam, then with no
+        pruning, and then with every tag allowed.
+
+        Args:
+            backend: Decides the sizes of the batches, and how many run at once.
+            sentences: The sentences to parse.
+            solve: Returns, for each sentence of a batch, a solution or the reason for having none.
+            beam: The beam of the first try, or None for an exact search.
+            charts: How many charts `solve` holds at once in an exact search.
+
+        Returns:
+            What `solve` last returned for each sentence, in order.
         """
-        by_scheme: dict[ConstrainedLabels | None, list[CheckedSentence]] = {}
-        for job in jobs:
-            scheme = span_constraints_of(job, self.labeling)[0] if job.constraints else None
-            by_scheme.setdefault(scheme, []).append(job)
-        answers: dict[int, Answer | str] = {}
-        for scheme, waiting in by_scheme.items():
+        groups: dict[ConstrainedLabels | None, list[CheckedSentence]] = {}
+        for sentence in sentences:
+            labels = None
+            if sentence.constraints:
+                labels, _ = span_constraints_of(sentence, self.labeling)
+            groups.setdefault(labels, []).append(sentence)
+        by_number: dict[int, Solution | str] = {}
+        for labels, waiting in groups.items():
             try:
-                marked = None if scheme is None else self._marked(scheme)
+                constrained = None if labels is None else self._constrained(labels)
             except SpanwiseError as error:
                 raise SentenceError(waiting[0].number, str(error)) from None
-            # Each try is wider than the last: (the beam, whether unlikely tags are cut off).
-            tries: list[tuple[float | None, bool]] = [(None, True), (None, False)]
-            if beam and scheme is None:
-                tries = [(beam, True), (_WIDER * beam, True), *tries]
-            while waiting and tries:
-                found = self._try(backend, waiting, solve, marked, charts, *tries.pop(0))
-                answers.update(zip((job.number for job in waiting), found, strict=True))
-                waiting = [job for job in waiting if answers[job.number] is NO_PARSE]
-        return [answers[job.number] for job in jobs]
-
-    @cached_property
-    def _guide(self) -> PruningGuide:
-        c = self._coarse
-        root = int(c.label[self.counts.root])
-        rules = Rules(
-            symbols=len(c.symbols), tags=c.tags, root=root, binary=c.binary, unary=c.unary
-        )
-        before, after = neighbour_scores(self.counts, c, self.lexicon.word_group)
-        return PruningGuide(CompiledGrammar(rules, c.binary_scores, c.unary_scores), before, after)
+            attempts = [_Attempt(None, True), _Attempt(None, False)]
+            if beam and labels is None:  # Constraints always get an exact search.
+                attempts[:0] = [_Attempt(beam, True), _Attempt(_RETRY_BEAM_FACTOR * beam, True)]
+            for attempt in attempts:
+                found = self._try(backend, waiting, solve, constrained, charts, attempt)
+                by_number.update(zip((each.number for each in waiting), found, strict=True))
+                waiting = [each for each in waiting if by_number[each.number] is NO_PARSE]
+                if not waiting:
+                    break
+        return [by_number[sentence.number] for sentence in sentences]
 
     def _try(
         self,
         backend: Backend,
-        jobs: list[CheckedSentence],
-        solve: Callable[[ChartBatch], Sequence[Answer | str]],
-        marked: tuple[ConstrainedGrammar, Labeling] | None,
+        sentences: list[CheckedSentence],
+        solve: Callable[[ChartBatch], Sequence[Solution | str]],
+        constrained: tuple[ConstrainedGrammar, Labeling] | None,
         charts: int,
-        beam: float | None,
-        cutoff: bool,
-    ) -> list[Answer | str]:
-        table = self.word_table(jobs, cutoff)
-        grammar = marked[0].grammar if marked else self.grammar
-        labeling = marked[1] if marked else self.labeling
+        attempt: _Attempt,
+    ) -> list[Solution | str]:
+        table = self.word_table(sentences, attempt.cuts_off_tags)
+        grammar = constrained[0].grammar if constrained else self.grammar
+        labeling = constrained[1] if constrained else self.labeling
 
-        def work(indices: list[int]) -> Sequence[Answer | str]:
-            chosen, lengths = [jobs[index] for index in indices], table.lengths[indices]
-            rows = table.rows(indices)
-            batch, pruning = Batch(rows.tags, lengths), None
-            if marked:
-                demands = [span_constraints_of(job, self.labeling)[1] for job in chosen]
-                batch = batch._replace(span_scores=constraint_scores(marked[0], demands, lengths))
-            if beam:
-                padded, edge = rows.groups.shape[1], len(self._guide.before) - 1
-                classes = np.full((len(indices), padded + 2), edge)
-                np.copyto(classes[:, 1:-1], rows.groups, where=np.arange(padded) < lengths[:, None])
-                pruning = Pruning(self._guide, rows.coarse_tags, classes, beam)
-            return solve(ChartBatch(chosen, grammar, labeling, batch, pruning))
+        def work(indices: list[int]) -> Sequence[Solution | str]:
+            chosen = [sentences[index] for index in indices]
+            lengths = table.lengths[indices]
+            words = table.batch(indices)
+            span_scores = None
+            if constrained:
+                by_span = [span_constraints_of(each, self.labeling)[1] for each in chosen]
+                span_scores = constraint_scores(constrained[0], by_span, lengths)
+            pruning = self._pruning(words, lengths, attempt.beam) if attempt.beam else None
+            scores = Batch(words.tags, lengths, span_scores)
+            return solve(ChartBatch(chosen, grammar, labeling, scores, pruning))
 
-        if beam:
+        if attempt.beam:
             batch_size = partial(backend.pruned_batch_size, grammar, self._guide)
         else:
             batch_size = partial(backend.batch_size, grammar, charts=charts)
         return run_batches(backend, table.lengths.tolist(), batch_size, work, OUT_OF_MEMORY)
+
+    def _pruning(self, words: BatchScores, lengths: Array, beam: float) -> Pruning:
+        sentences, padded_length = words.groups.shape
+        edge_class = len(self._guide.before) - 1
+        classes = np.full((sentences, padded_length + 2), edge_class)
+        is_word = np.arange(padded_length) < lengths[:, None]
+        np.copyto(classes[:, 1:-1], words.groups, where=is_word)
+        return Pruning(self._guide, words.coarse_tags, classes, beam)
+
+    @cached_property
+    def _guide(self) -> PruningGuide:
+        coarse = self._coarse
+        rules = Rules(
+            symbols=len(coarse.symbols),
+            tags=coarse.tags,
+            root=int(coarse.label[self.counts.root]),
+            binary=coarse.binary,
+            unary=coarse.unary,
+        )
+        grammar = CompiledGrammar(rules, coarse.binary_scores, coarse.unary_scores)
+        before, after = neighbour_scores(self.counts, coarse, self.lexicon.word_group)
+        return PruningGuide(grammar, before, after)

@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts, count_grammar, count_treebank
+from spanwise.grammar.splits import Splitter
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.network import RecursiveNetwork, number_matrices
 from spanwise.neural.encoder import Encoder
@@ -21,60 +22,85 @@ from spanwise.trees.tree import Tree
 
 
 class RecursiveModel(NeuralModel[RecursiveNetwork]):
-    """A category is a label and a kind, with no splits: a group of `Labeling`. Tags come first."""
+    """A PCFG together with a recursive network.
+
+    The network works with categories. A category is a label and a kind, without state splits, and
+    so is one group of the PCFG's `Labeling`. The categories of tags come first.
+    """
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
-        self._search, self._options = GrammarSearch(counts, config.lexicon), config.recursive
-        labeling = self._search.labeling
-        self._categories, self._tags = labeling.groups, len(labeling.tag_groups)
-        self._names = list(labeling.groups)
+        self.search = GrammarSearch(counts, config.lexicon)
+        self._options = config.recursive
+        labeling = self.search.labeling
+        self._categories = labeling.groups  # The number of each (label, kind).
+        self._names = list(labeling.groups)  # The (label, kind) of each number.
+        self._tags = len(labeling.tag_groups)
         matrix_of = number_matrices(counts, labeling.group, self._options)
-        self._network = RecursiveNetwork(encoder, self._options, matrix_of, self._tags)
+        self.network = RecursiveNetwork(encoder, self._options, matrix_of, self._tags)
 
     @classmethod
-    def _count(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+        """Count the PCFG."""
         return ModelParts({}, *count_treebank(trees, config.grammar).to_parts())
 
-    def _guess_tags(self, tokens: list[str]) -> list[str]:
-        return self._search.likeliest_tags(tokens)
+    def pcfg_counts(self) -> GrammarCounts:
+        """Return the PCFG that the network adds its scores to."""
+        return self.search.counts
+
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Give each word its most frequent tag."""
+        return self.search.likeliest_tags(tokens)
+
+    def _binarized(self, trees: Sequence[Tree]) -> list[SymbolNode]:
+        splitter = Splitter(self.config.grammar, trees)
+        return [splitter.split(tree) for tree in trees]
 
     def _category_of(self, labeling: Labeling) -> Array:
-        """[symbol] for the symbols of any grammar counted from this model's treebank."""
+        """Return [symbol], the categories of any grammar that was counted from this treebank."""
         return np.array([self._categories[name] for name in labeling.groups])[labeling.group]
 
     def _held_out(self, trees: Sequence[SymbolNode]) -> Iterator[tuple[range, GrammarSearch]]:
-        """Each fold of the trees, with a grammar counted from the others.
+        """Yield the indices of each fold of the trees, with a grammar counted from the others.
 
-        A grammar is too good on its own training set, and a network would learn to trust it.
-        Folds are runs of trees, since a document repeats its rare words.
+        A grammar is too good on its own training trees, and the network would learn to trust it too
+        much. Each fold is a run of consecutive trees, because a document repeats its rare words.
         """
         folds = min(self._options.folds, len(trees))
         if folds == 1:
-            yield range(len(trees)), self._search
+            yield range(len(trees)), self.search
             return
         for fold in tqdm(range(folds), "holding out", unit=" folds", leave=False, disable=None):
-            first, last = (len(trees) * n // folds for n in (fold, fold + 1))
-            counts = count_grammar([*trees[:first], *trees[last:]], self._config.grammar)
-            yield range(first, last), GrammarSearch(counts, self._config.lexicon)
+            first = len(trees) * fold // folds
+            end = len(trees) * (fold + 1) // folds
+            counts = count_grammar([*trees[:first], *trees[end:]], self.config.grammar)
+            yield range(first, end), GrammarSearch(counts, self.config.lexicon)
 
-    def _merge(self, span: Sequence[int], children: Sequence[int], parts: Sequence[float]) -> Merge:
-        """`span` is (category, start, end), `children` are categories, `parts` (neural, log P)."""
+    def _describe_merge(
+        self, node: Sequence[int], children: Sequence[int], scores: Sequence[float]
+    ) -> Merge:
+        """Describe a (category, start, end), given its children's categories and its two scores."""
 
         def name(category: int) -> str:
             label, kind = self._names[category]
             return f"@{label}" if kind == "part" else label
 
-        names = tuple(name(child) for child in children if child < len(self._names))
-        return Merge(name(span[0]), span[1], span[2], names, parts[0], parts[1])
+        category, start, end = node
+        neural, log_p = scores
+        # The category after the last stands for a missing child.
+        child_names = tuple(name(child) for child in children if child < len(self._names))
+        return Merge(name(category), start, end, child_names, neural, log_p)
 
-    def _phrase_vectors(self, spans: Array, vectors: Array) -> dict[tuple[str, int, int], Array]:
-        """`spans` is [node, (category, start, end)] in preorder. Of twin nodes the upper stays."""
+    def _phrase_vectors(self, nodes: Array, vectors: Array) -> dict[tuple[str, int, int], Array]:
+        """Key the phrases' vectors by span. `nodes` is [node, (category, start, end)] in preorder.
+
+        If two nodes have the same label and span, the upper one's vector is kept.
+        """
         found: dict[tuple[str, int, int], Array] = {}
-        for (category, start, end), vector in zip(spans.tolist(), vectors, strict=True):
+        for (category, start, end), vector in zip(nodes.tolist(), vectors, strict=True):
             label, kind = self._names[category]
             if kind == "phrase":
                 found.setdefault((label, start, end), vector)

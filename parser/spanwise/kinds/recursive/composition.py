@@ -1,8 +1,10 @@
-"""p = f(W [a; b] + bias), where each node has a W of its own choosing.
+"""The composition p = f(W [a; b] + bias), where each node picks its own W.
 
-Gathering a matrix for each node would copy far more than it multiplies. An embedding bag sums
-weighted rows in place, which is the same product. Autograd would give each level a gradient the
-size of all the matrices, so the backward pass over a graph is written out here.
+Gathering a matrix for each node would copy far more than it multiplies. An embedding bag computes
+the same product without the copy, as a weighted sum of the matrix's rows.
+
+Autograd would give every level of a tree a gradient as large as all the matrices together, so the
+backward pass is written out by hand.
 """
 
 from typing import Any, NamedTuple
@@ -10,21 +12,25 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-NO_NODE = 0  # Its vector is 0. It is the right child of a unary node, and both of a leaf's.
+NO_NODE = 0  # The right child of a unary node, and both children of a leaf. Its vector is 0.
 
 
 class Composition(NamedTuple):
+    """The parameters of the composition, for every matrix."""
+
     weight: Tensor  # [matrix, 2 * size, size], W transposed
     bias: Tensor  # [matrix, size]
     activation: str
 
     def __call__(self, matrix: Tensor, children: Tensor) -> Tensor:
-        """[node, size] from each node's matrix and its children's vectors [node, 2 * size]."""
-        return activate(self.activation, _times(self.weight, matrix, children) + self.bias[matrix])
+        """Return [node, size], from each node's matrix and its children's [node, 2 * size]."""
+        return activate(
+            self.activation, _multiply(self.weight, matrix, children) + self.bias[matrix]
+        )
 
 
 class Graph(NamedTuple):
-    """Nodes that may have many parents. The first is NO_NODE."""
+    """Trees that share their common subtrees. The first node is NO_NODE."""
 
     children: Tensor  # [node, 2]
     category: Tensor  # [node]
@@ -33,11 +39,12 @@ class Graph(NamedTuple):
 
 
 def activate(activation: str, sums: Tensor) -> Tensor:
+    """Apply the activation function with this name."""
     return sums.tanh() if activation == "tanh" else sums.relu()
 
 
 def levels_of(graph: Graph, matrix: Tensor) -> list[Tensor]:
-    """The nodes above the leaves, level by level. Those of one matrix adjoin, for the cache."""
+    """List the nodes of each level above the leaves. They are sorted by matrix, for the cache."""
     order = (graph.level * (matrix.max() + 1) + matrix).argsort(stable=True)
     return list(torch.split(order, graph.level.bincount().tolist())[1:])
 
@@ -45,11 +52,12 @@ def levels_of(graph: Graph, matrix: Tensor) -> list[Tensor]:
 def compose_graph(
     composition: Composition, graph: Graph, matrix: Tensor, levels: list[Tensor], leaves: Tensor
 ) -> Tensor:
-    """[node, size] from `leaves`, which has that shape and is read at level 0 only."""
+    """Return [node, size], every node's vector. `leaves` has that shape, and gives level 0."""
     return _Recursion.apply(leaves, *composition, graph.children, matrix, levels)  # type: ignore[no-untyped-call]
 
 
-def _times(weight: Tensor, matrix: Tensor, vectors: Tensor) -> Tensor:
+def _multiply(weight: Tensor, matrix: Tensor, vectors: Tensor) -> Tensor:
+    """Multiply each vector by its own matrix."""
     height = weight.shape[1]
     rows = matrix[:, None].int() * height + torch.arange(height, device=matrix.device).int()
     table = weight.detach().flatten(0, 1)
@@ -68,36 +76,50 @@ class _Recursion(torch.autograd.Function):
         matrix: Tensor,
         levels: list[Tensor],
     ) -> Tensor:
-        vectors, compose = leaves.clone(), Composition(weight, bias, activation)
+        vectors = leaves.clone()
+        compose = Composition(weight, bias, activation)
         for nodes in levels:
-            vectors[nodes] = compose(matrix[nodes], pairs_of(vectors, children[nodes]))
+            vectors[nodes] = compose(matrix[nodes], child_vectors(vectors, children[nodes]))
         ctx.save_for_backward(vectors, weight, children, matrix)
-        ctx.levels, ctx.activation = levels, activation
+        ctx.levels = levels
+        ctx.activation = activation
         return vectors
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         vectors, weight, children, matrix = ctx.saved_tensors
         slope = 1 - vectors.square() if ctx.activation == "tanh" else (vectors > 0).to(vectors)
-        downward, size = weight.transpose(1, 2).contiguous(), vectors.shape[1]
-        by_vector = gradients[0].clone()
+        downward = weight.transpose(1, 2).contiguous()
+        size = vectors.shape[1]
+        vector_gradient = gradients[0].clone()
         for nodes in reversed(ctx.levels):
-            by_sum = by_vector.index_select(0, nodes) * slope.index_select(0, nodes)
-            by_children = _times(downward, matrix[nodes], by_sum).view(-1, size)
-            by_vector.index_add_(0, children[nodes].flatten(), by_children)
+            sum_gradient = vector_gradient.index_select(0, nodes) * slope.index_select(0, nodes)
+            child_gradient = _multiply(downward, matrix[nodes], sum_gradient).view(-1, size)
+            vector_gradient.index_add_(0, children[nodes].flatten(), child_gradient)
+        # Each matrix's gradient is then one product over all the nodes that use it.
         inner = torch.cat([matrix[:0], *ctx.levels])
         inner = inner[matrix[inner].argsort(stable=True)]
-        by_sum = (by_vector * slope).index_select(0, inner)
-        inputs = pairs_of(vectors, children[inner])
+        sum_gradient = (vector_gradient * slope).index_select(0, inner)
+        inputs = child_vectors(vectors, children[inner])
         uses = matrix[inner].bincount(minlength=len(weight)).tolist()
-        by_weight = torch.empty_like(weight)
-        groups = zip(torch.split(inputs, uses), torch.split(by_sum, uses), strict=True)
+        weight_gradient = torch.empty_like(weight)
+        groups = zip(torch.split(inputs, uses), torch.split(sum_gradient, uses), strict=True)
         for number, (x, y) in enumerate(groups):
-            torch.mm(x.T, y, out=by_weight[number])
-        by_bias = by_sum.new_zeros(len(weight), size).index_add_(0, matrix[inner], by_sum)
-        return by_vector.index_fill_(0, inner, 0), by_weight, by_bias, None, None, None, None
+            torch.mm(x.T, y, out=weight_gradient[number])
+        bias_gradient = sum_gradient.new_zeros(len(weight), size).index_add_(
+            0, matrix[inner], sum_gradient
+        )
+        return (
+            vector_gradient.index_fill_(0, inner, 0),
+            weight_gradient,
+            bias_gradient,
+            None,
+            None,
+            None,
+            None,
+        )
 
 
-def pairs_of(vectors: Tensor, children: Tensor) -> Tensor:
-    """[node, 2 * size] each node's [a; b]."""
+def child_vectors(vectors: Tensor, children: Tensor) -> Tensor:
+    """Return [node, 2 * size], the [a; b] of each node."""
     return vectors.index_select(0, children.flatten()).view(len(children), 2 * vectors.shape[1])

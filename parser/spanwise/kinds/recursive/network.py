@@ -15,20 +15,29 @@ from spanwise.kinds.recursive.composition import (
     compose_graph,
     levels_of,
 )
-from spanwise.neural.encoder import Encoder, Sentences
+from spanwise.neural.encoder import Encoder, TokenLists
 from spanwise.parsing.config import RecursiveOptions
 from spanwise.support.arrays import Array
 
-_BINARY, _UNARY = 0, 1  # The shared matrices, which rare children fall back on.
-# Adam moves every parameter about as fast, so each is stored divided by the pace that suits it.
-# A pair's own parameters see far less data than the shared ones, and move slower still.
-_W_PACE, _BIAS_PACE, _V_PACE, _OWN_PACE = 0.25, 2.5, 1.0, 0.4
-_LEAN = 0.25
-_MERGE_HEAD_START = 4.0  # About -log P of a common merge, which should score near 0.
+# The two shared matrices, which a rare pair of children uses instead of one of its own.
+_BINARY, _UNARY = 0, 1
+_SHARED_MATRICES = 2
+# Adam moves every parameter at about the same speed. To give each part a speed that suits it, it is
+# stored divided by one of these factors, and multiplied by it when it is used.
+_W_PACE = 0.25
+_BIAS_PACE = 2.5
+_V_PACE = 1.0
+_OWN_PACE = 0.4  # A pair's own parameters see far less data than the shared ones.
+_INITIAL_NOISE = 0.25
+_LEAN = 0.25  # How far each unit of a new W leans towards one child.
+_TYPICAL_MERGE_COST = 4.0  # About -log P of a common merge, which should start with a score near 0.
 
 
 def number_matrices(counts: GrammarCounts, category: Array, options: RecursiveOptions) -> Array:
-    """[left category, right category] -> matrix. One more category stands for no child."""
+    """Return [left category, right category], the number of the matrix that each pair uses.
+
+    The category after the last stands for the missing child of a unary rule.
+    """
     none = category.max() + 1
     uses = np.zeros((none + 1, none + 1), np.int64)
     np.add.at(uses, tuple(category[counts.binary[:, 1:3]].T), counts.binary[:, -1])
@@ -36,30 +45,38 @@ def number_matrices(counts: GrammarCounts, category: Array, options: RecursiveOp
     matrix = np.full(uses.shape, _BINARY)
     matrix[:, none] = _UNARY
     own = (uses >= options.min_pair_count) & options.untied
-    matrix[own] = 2 + np.arange(own.sum())
+    matrix[own] = _SHARED_MATRICES + np.arange(own.sum())
     return matrix
 
 
 class Leaves(NamedTuple):
+    """What the network makes of the words of a batch."""
+
     vectors: Tensor  # [batch, word, size]
     tag_scores: Tensor  # [batch, word, tag category]
 
 
 class Weights(NamedTuple):
-    """W, bias and v of every matrix, summed once for a batch."""
+    """The W, bias and v of every matrix, with their shared and own parts added once for a batch."""
 
     compose: Composition
     scoring: Tensor  # [matrix, size]
 
 
 class Evaluated(NamedTuple):
+    """What the network makes of the nodes of a graph."""
+
     vectors: Tensor  # [node, size]
     merge_scores: Tensor  # [node] v . p; meaningless for a leaf
     levels: list[Tensor]
 
 
 class RecursiveNetwork(nn.Module):
-    """A pair's W, bias and v are the shared ones plus its own. A new network scores all as 0."""
+    """Composes phrase vectors, and scores each merge as v . p.
+
+    The W, bias and v of a pair of categories are the shared ones plus its own. A new network scores
+    every merge as 0.
+    """
 
     matrix_of: Tensor
     shared_of: Tensor
@@ -67,20 +84,24 @@ class RecursiveNetwork(nn.Module):
 
     def __init__(self, encoder: Encoder, options: RecursiveOptions, matrix_of: Array, tags: int):
         super().__init__()
-        self.encoder, self.activation, size = encoder, options.activation, options.size
+        self.encoder = encoder
+        self.activation = options.activation
+        size = options.size
         self.no_category = len(matrix_of) - 1
         shared_of = np.full(matrix_of.max() + 1, _BINARY)
         shared_of[matrix_of[:, -1]] = _UNARY
         self.register_buffer("matrix_of", torch.tensor(matrix_of), persistent=False)
         self.register_buffer("shared_of", torch.tensor(shared_of), persistent=False)
-        self.leaf, self.tagger = nn.Linear(encoder.size, size), _zeroed(encoder.size, tags)
+        self.leaf = nn.Linear(encoder.size, size)
+        self.tagger = _zeroed(encoder.size, tags)
         self.labeler = _zeroed(size, self.no_category) if options.label_scores else None
         # The rows of a matrix are W transposed, then the bias, then v.
         pace = torch.tensor([*[_W_PACE] * 2 * size, _BIAS_PACE, _V_PACE])[:, None]
         self.register_buffer("pace", pace, persistent=False)
         shared = torch.zeros(2, 2 * size + 2, size)
-        shared[:, : 2 * size] = 0.25 * torch.randn(2, 2 * size, size) / size**0.5
-        # Two halved identities, but each unit leans to one child: a phrase's edges matter most.
+        shared[:, : 2 * size] = _INITIAL_NOISE * torch.randn(2, 2 * size, size) / size**0.5
+        # W starts near the mean of the two children. Half of the units lean to the left child and
+        # half to the right, because the edges of a phrase matter most.
         lean = torch.where(torch.arange(size) % 2 == 0, _LEAN, -_LEAN)
         shared[_BINARY, : 2 * size] += torch.cat([(0.5 + lean).diag(), (0.5 - lean).diag()])
         shared[_UNARY, :size] += torch.eye(size)
@@ -89,37 +110,43 @@ class RecursiveNetwork(nn.Module):
 
     @torch.no_grad()
     def start_from_priors(self, seen: Array, grammar_weight: float) -> None:
-        """log P(children | X) alone favours rare categories. `seen` is each category's count."""
+        """Set the biases to the log priors, as log P(children | X) alone favours a rare X.
+
+        `seen` is the count of each category.
+        """
         prior = grammar_weight * torch.tensor(np.log(seen / seen.sum()))
         self.tagger.bias.copy_(prior[: len(self.tagger.bias)])
         if self.labeler is not None:
-            self.labeler.bias.copy_(prior + grammar_weight * _MERGE_HEAD_START)
+            self.labeler.bias.copy_(prior + grammar_weight * _TYPICAL_MERGE_COST)
 
     def weights(self) -> Weights:
+        """Add up the shared and own parameters."""
         table = self.shared.index_select(0, self.shared_of).add_(self.own, alpha=_OWN_PACE)
         weight, bias, scoring = torch.split(table * self.pace, [table.shape[1] - 2, 1, 1], dim=1)
         return Weights(Composition(weight.contiguous(), bias[:, 0], self.activation), scoring[:, 0])
 
-    def leaves(self, sentences: Sentences) -> Leaves:
+    def leaves(self, sentences: TokenLists) -> Leaves:
+        """Encode the words of some sentences, and score their tags."""
         states = self.encoder(sentences)[:, 1:-1].contiguous()
         vectors = activate(self.activation, self.leaf(states))
         return Leaves(vectors, self.tagger(states))
 
     def matrices(self, category: Tensor, children: Tensor) -> Tensor:
-        """[node] the matrix for each pair of `children`, which index `category`."""
+        """Return [node], the matrix for each pair of `children`, which index `category`."""
         return self.matrix_of[category[children[:, 0]], category[children[:, 1]]]
 
     def evaluate(self, weights: Weights, leaves: Leaves, graph: Graph) -> Evaluated:
+        """Compute the vector and the merge score of every node of a graph."""
         matrix = self.matrices(graph.category, graph.children)
-        levels, start = levels_of(graph, matrix), leaves.vectors.flatten(0, 1)
-        start = start.index_select(0, graph.word).index_fill(0, graph.word.new_tensor(NO_NODE), 0)
-        vectors = compose_graph(weights.compose, graph, matrix, levels, start)
-        return Evaluated(
-            vectors, (weights.scoring.index_select(0, matrix) * vectors).sum(1), levels
-        )
+        levels = levels_of(graph, matrix)
+        words = leaves.vectors.flatten(0, 1).index_select(0, graph.word)
+        words = words.index_fill(0, graph.word.new_tensor(NO_NODE), 0)
+        vectors = compose_graph(weights.compose, graph, matrix, levels, words)
+        merge_scores = (weights.scoring.index_select(0, matrix) * vectors).sum(1)
+        return Evaluated(vectors, merge_scores, levels)
 
     def label_scores(self, vectors: Tensor) -> Tensor:
-        """[node, category] u[X] . p + c[X], or 0 without that term."""
+        """Return [node, category], the term u[X] . p + c[X], or 0 if the model has no such term."""
         if self.labeler is None:
             return vectors.new_zeros(len(vectors), self.no_category)
         return self.labeler(vectors)

@@ -1,1 +1,11 @@
-"""The span network: a score for each labeled span and for each tag."""
+"""The span model, in which a network scores each labeled span and each tag."""
+
+from spanwise.parsing.config import Config
+from spanwise.parsing.model import Model
+
+
+def model_class(config: Config) -> type[Model]:
+    """Import this kind's class."""
+    from spanwise.kinds.span.parser import SpanModel
+
+    return SpanModel

@@ -1,8 +1,10 @@
 """The grammar of all bracketings, in which each tree has exactly one derivation.
 
-Children join from left to right: an unfinished PART is only ever a left child. So sums, samples
-and k-best lists need no correction for binarization. Labels stay outside the chart, since a
-span's best label, or the sum over its labels, does not depend on the rest of the tree.
+A phrase takes its children from left to right, so an unfinished PART is only ever a left child.
+Sums, samples and k-best lists therefore need no correction for binarization.
+
+Labels stay out of the chart. A span's best label, and the sum over its labels, do not depend on the
+rest of the tree.
 """
 
 from collections.abc import Iterator
@@ -29,7 +31,10 @@ GRAMMAR = CompiledGrammar(_RULES, [0.0] * len(_BINARY), [0.0])
 
 
 def batch_of(phrase: Array, lengths: Array, no_phrase: Array | float = 0.0) -> Batch:
-    """`phrase` and `no_phrase` are [batch, start, end] scores."""
+    """Build the chart's input from each span's score as a phrase, and as no phrase.
+
+    Both are [batch, start, end].
+    """
     scores = np.empty((*phrase.shape, 3), np.float32)
     scores[..., WORD] = scores[..., PART] = no_phrase
     scores[..., PHRASE] = phrase
@@ -37,8 +42,8 @@ def batch_of(phrase: Array, lengths: Array, no_phrase: Array | float = 0.0) -> B
     return Batch(words, lengths.astype(np.int32), scores)
 
 
-def pieces(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
-    """A network's batch is larger than a backend may take at once."""
+def split_for_backend(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
+    """Cut a network's batch into pieces that are small enough for a backend."""
     size = max(backend.batch_size(GRAMMAR, batch.tag_scores.shape[1], charts), 1)
     for first in range(0, len(batch.lengths), size):
         rows = slice(first, first + size)
@@ -46,16 +51,22 @@ def pieces(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
 
 
 def log_partition(backend: Backend, phrase: Array, lengths: Array) -> Array:
-    """[batch] the log of the sum over all trees, from each span's score for having any label."""
-    batch, rows = batch_of(phrase, lengths), np.arange(len(lengths))
+    """Return [batch], the log of the sum over all trees. `phrase` is summed over labels."""
+    batch = batch_of(phrase, lengths)
+    rows = np.arange(len(lengths))
     assert batch.span_scores is not None
     batch.span_scores[rows, 0, lengths, PHRASE] = np.logaddexp(phrase[rows, 0, lengths], 0)
-    return np.concatenate([backend.log_partition(GRAMMAR, own) for own in pieces(backend, batch)])
+    return np.concatenate(
+        [backend.log_partition(GRAMMAR, own) for own in split_for_backend(backend, batch)]
+    )
 
 
 def phrase_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
-    """[batch] the log partition, and [batch, start, end] the probability of a PHRASE."""
-    groups, length = (np.arange(3) == PHRASE).astype(np.int64), batch.tag_scores.shape[1]
-    found = [backend.marginals(GRAMMAR, piece, groups) for piece in pieces(backend, batch, 2)]
+    """Return [batch], the log partition, and [batch, start, end], the probability of a PHRASE."""
+    groups = np.array([0, 1, 0])  # Only PHRASE is in group 1.
+    length = batch.tag_scores.shape[1]
+    found = [
+        backend.marginals(GRAMMAR, piece, groups) for piece in split_for_backend(backend, batch, 2)
+    ]
     totals, marginals = (np.concatenate(parts) for parts in zip(*found, strict=True))
     return totals, np.triu(marginals[..., 1][:, span_rows(length)], 1)

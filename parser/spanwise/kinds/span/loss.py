@@ -1,4 +1,4 @@
-"""Training the span network."""
+"""The loss that trains the span network."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from spanwise.chart.backends.base import Backend
 from spanwise.kinds.span.bracketing import batch_of, phrase_marginals
 from spanwise.kinds.span.network import SpanNetwork
-from spanwise.neural.encoder import Sentences
+from spanwise.neural.encoder import TokenLists
 from spanwise.support.arrays import Array
 from spanwise.trees.tree import Tree
 
@@ -17,7 +17,7 @@ Chain = tuple[str, ...]
 
 
 def chains_of(tree: Tree) -> dict[tuple[int, int], Chain]:
-    """The labels on each span, from the top down, less the root's."""
+    """Return the unary chain of labels on each span, from the top down and without the root."""
     chains: dict[tuple[int, int], Chain] = {}
     for label, start, end in tree.spans()[1:]:
         chains[start, end] = (*chains.get((start, end), ()), label)
@@ -25,50 +25,60 @@ def chains_of(tree: Tree) -> dict[tuple[int, int], Chain]:
 
 
 class SpanLoss:
-    """With a `chart` a tree CRF's loss; without, each span is judged as a phrase or not alone."""
+    """The negative log-likelihood of the gold spans, labels and tags.
+
+    With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF.
+    Without one, each span is classified by itself as a phrase or not.
+    """
 
     def __init__(
         self,
         network: SpanNetwork,
-        chart: Backend | None,
+        crf_backend: Backend | None,
         trees: Sequence[Tree],
-        sentences: Sentences,
+        sentences: TokenLists,
         label_ids: Mapping[Chain, int],
         tag_ids: Mapping[str, int],
     ) -> None:
-        self._network, self._chart, self._sentences = network, chart, sentences
+        self._network = network
+        self._crf_backend = crf_backend
+        self._sentences = sentences
         self._tags = [np.array([tag_ids[tag] for tag in tree.tags()]) for tree in trees]
-        self._phrases: list[Array] = [  # [phrase, (start, end, label)]
-            np.array([(*span, label_ids[c]) for span, c in chains_of(t).items()], int).reshape(
-                -1, 3
-            )
-            for t in trees
-        ]
+        self._phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
+        for tree in trees:
+            rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
+            self._phrases.append(np.array(rows, int).reshape(-1, 3))
 
     def __call__(self, batch: list[int]) -> Tensor:
-        spans, tags, fences = self._network([self._sentences[index] for index in batch])
-        device, phrases = spans.device, [self._phrases[index] for index in batch]
+        """Return the summed loss of the trees with these indices."""
+        spans, tags, boundaries = self._network([self._sentences[index] for index in batch])
+        device = spans.device
+        phrases = [self._phrases[index] for index in batch]
         lengths = torch.tensor([len(self._tags[index]) for index in batch], device=device)
         rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
-        listed = np.column_stack([rows, np.concatenate(phrases)])
-        row, start, end, label = torch.as_tensor(listed, device=device).T
+        gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
+        row, start, end, label = torch.as_tensor(gold_phrases, device=device).T
         gold_tags = torch.as_tensor(np.concatenate([self._tags[i] for i in batch]), device=device)
-        fence = torch.arange(spans.shape[1], device=device)
-        is_span = (fence[:, None] < fence) & (fence <= lengths[:, None, None])
-        labels = self._network.labels(fences, row, start, end)
-        choices = nn.functional.nll_loss(labels, label, reduction="sum")
-        choices += nn.functional.nll_loss(tags[is_span[:, 0, 1:]], gold_tags, reduction="sum")
-        choices -= spans[row, start, end].sum()
-        if self._chart:
-            return choices + _tree_total(self._chart, spans, lengths, is_span)
-        return choices + nn.functional.softplus(spans[is_span]).sum()
+        position = torch.arange(spans.shape[1], device=device)
+        is_span = (position[:, None] < position) & (position <= lengths[:, None, None])
+        is_word = is_span[:, 0, 1:]
+        labels = self._network.labels(boundaries, row, start, end)
+        loss = nn.functional.nll_loss(labels, label, reduction="sum")
+        loss += nn.functional.nll_loss(tags[is_word], gold_tags, reduction="sum")
+        loss -= spans[row, start, end].sum()
+        if self._crf_backend:
+            return loss + _summed_log_partitions(self._crf_backend, spans, lengths, is_span)
+        return loss + nn.functional.softplus(spans[is_span]).sum()
 
 
-def _tree_total(chart: Backend, spans: Tensor, lengths: Tensor, is_span: Tensor) -> Tensor:
-    """The log partitions, summed. Their gradient is the marginals, which any backend can give."""
+def _summed_log_partitions(
+    crf_backend: Backend, spans: Tensor, lengths: Tensor, is_span: Tensor
+) -> Tensor:
+    """Sum the sentences' log partitions, with their marginals as the gradient."""
     root = torch.arange(len(spans), device=spans.device), torch.zeros_like(lengths), lengths
     scores = spans.index_put(root, nn.functional.softplus(spans[root]))
     batch = batch_of(scores.detach().cpu().numpy(), lengths.cpu().numpy())
-    totals, marginals = phrase_marginals(chart, batch)
+    totals, marginals = phrase_marginals(crf_backend, batch)
     expected = (scores * torch.as_tensor(marginals, device=spans.device))[is_span].sum()
+    # The first two terms cancel in value, and leave only the gradient. So any backend will do.
     return expected - expected.detach() + float(totals.sum())

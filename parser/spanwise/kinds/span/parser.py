@@ -1,4 +1,4 @@
-"""The span parser: a network's scores, decoded over all bracketings."""
+"""Training and parsing with the span model, which needs no grammar."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,13 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, batch_of, log_partition, pieces
+from spanwise.kinds.span.bracketing import (
+    GRAMMAR,
+    PHRASE,
+    batch_of,
+    log_partition,
+    split_for_backend,
+)
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
 from spanwise.kinds.span.network import SpanNetwork
@@ -18,98 +24,130 @@ from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import CHART_OPTIONS, Query, Result
+from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
-_TAGGED_AT_ONCE = 256
-_SPANS_A_WORD = 64  # The scores of this many spans take the memory that encoding a word does.
+_TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of this many.
+_SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
 
 
 class SpanModel(NeuralModel[SpanNetwork]):
-    _NAME, _OPTIONS = "a span model", CHART_OPTIONS
+    """A network scores each labeled span, and CKY finds the best set of spans that do not cross."""
+
+    description = "a span model"
+    query_options = CHART_OPTIONS
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
-        chains, self._tags = tables.vocabularies["chains"], tables.vocabularies["tags"]
+        chains = tables.vocabularies["chains"]
+        self._tags = tables.vocabularies["tags"]
         self._labels = SpanLabels(chains, self._tags)
-        self._network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
+        self.network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
 
     @classmethod
-    def _count(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+        """Collect the unary chains and the tags of the training trees."""
         chains = sorted({chain for tree in trees for chain in chains_of(tree).values()})
         if not chains:
             raise SpanwiseError(f"{', '.join(config.data.train)}: no tree has a phrase to learn")
         tags = sorted({tag for tree in trees for tag in tree.tags()})
         return ModelParts({}, {"chains": chains, "tags": tags}, {})
 
-    def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
-        chains = {tuple(chain): number for number, chain in enumerate(self._labels.chains)}
-        chart = self._backend if self._config.span.loss == "crf" else None
-        tags = self._labels.labeling.tag_groups
-        return SpanLoss(self._network, chart, trees, sentences, chains, tags)
+    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+        """Return the local loss or the CRF loss, as `span.loss` says."""
+        chain_ids = {tuple(chain): number for number, chain in enumerate(self._labels.chains)}
+        crf_backend = self.backend if self.config.span.loss == "crf" else None
+        tag_ids = self._labels.labeling.tag_groups
+        return SpanLoss(self.network, crf_backend, trees, token_lists, chain_ids, tag_ids)
 
-    def _guess_tags(self, tokens: list[str]) -> list[str]:
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Tag the words with the network, a piece of the sentence at a time."""
         tags: list[str] = []
         for first in range(0, len(tokens), _TAGGED_AT_ONCE):
             with torch.no_grad():
-                scores = self._network([tokens[first : first + _TAGGED_AT_ONCE]])[1][0]
+                _, (scores,), _ = self.network([tokens[first : first + _TAGGED_AT_ONCE]])
             tags += [self._tags[tag] for tag in scores.argmax(dim=1).tolist()]
         return tags
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        wants_more = not query.model_copy(update={"exact": False}).may_prune
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Run the network and the chart on batches of sentences."""
 
-        def work(indices: list[int]) -> list[Result | str]:
-            chosen = [jobs[index] for index in indices]
-            spans, tags, fences = self._network([job.tokens for job in chosen])
-            tag_scores, lengths = tags.cpu().numpy(), np.array([len(j.tokens) for j in chosen])
-            # Every tree has a first word, so this makes each one's score its log-probability.
-            tag_scores[:, 0] -= log_partition(self._backend, spans.cpu().numpy(), lengths)[:, None]
-            for job, scores in zip(chosen, tag_scores, strict=True):
-                self._labels.apply_given_tags(job, scores)
-            answers: list[Result | str] = [*self._best(chosen, spans, tag_scores, fences)]
-            for row, job in enumerate(chosen):
-                if wants_more or job.constraints:
-                    size = len(job.tokens) + 1
-                    labels = self._network.all_labels(fences[row, :size])
-                    table = torch.nn.functional.pad(spans[row, :size, :size, None] + labels, (0, 1))
-                    own = table.cpu().numpy(), tag_scores[row, : size - 1]
-                    sheet = SentenceSpanScores(self._backend, self._labels, job, *own)
-                    answers[row] = sheet.answer(query, self._config)
-            collect_young()
-            return answers
+        def work(indices: list[int]) -> list[Answer]:
+            return self._decode_batch([sentences[index] for index in indices], query)
 
-        return self._in_batches(jobs, work, lambda length: length + length**2 // _SPANS_A_WORD)
+        def cost(length: int) -> int:
+            return length + length**2 // _SPANS_PER_WORD
 
-    def _best(
-        self, jobs: list[CheckedSentence], spans: Tensor, tags: Array, fences: Tensor
+        return self._in_batches(sentences, work, cost)
+
+    def _decode_batch(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        token_lists = [sentence.tokens for sentence in sentences]
+        spans, tags, boundaries = self.network(token_lists)
+        tag_scores = tags.cpu().numpy()  # [batch, word, tag]
+        lengths = np.array([len(tokens) for tokens in token_lists])
+        # Subtract log Z from the first word's tag scores. Every tree uses exactly one of them, so
+        # tree scores become log-probabilities.
+        tag_scores[:, 0] -= log_partition(self.backend, spans.cpu().numpy(), lengths)[:, None]
+        for sentence, scores in zip(sentences, tag_scores, strict=True):
+            self._labels.apply_given_tags(sentence, scores)
+        answers: list[Answer] = [*self._best_trees(token_lists, spans, tag_scores, boundaries)]
+        for row, sentence in enumerate(sentences):
+            if query.needs_full_chart or sentence.constraints:
+                length = len(sentence.tokens)
+                labels = self.network.all_labels(boundaries[row, : length + 1])
+                labeled = spans[row, : length + 1, : length + 1, None] + labels
+                with_no_chain = torch.nn.functional.pad(labeled, (0, 1)).cpu().numpy()
+                all_scores = SentenceSpanScores(
+                    self.backend, self._labels, sentence, with_no_chain, tag_scores[row, :length]
+                )
+                answers[row] = all_scores.answer(query, self.config)
+        collect_young()
+        return answers
+
+    def _best_trees(
+        self, token_lists: list[list[str]], spans: Tensor, tags: Array, boundaries: Tensor
     ) -> list[Result]:
-        """A span that scores 0 or less is in no best tree whatever its label, and so gets none."""
-        lengths, rows = np.array([len(job.tokens) for job in jobs]), np.arange(len(jobs))
-        phrase, fence = spans.cpu().numpy().copy(), np.arange(spans.shape[1])
-        is_span = (fence[:, None] < fence) & (fence <= lengths[:, None, None])
-        hopeful = np.nonzero((phrase > 0) & is_span)
-        listed = (torch.as_tensor(axis, device=self._device) for axis in hopeful)
-        best, label = (t.cpu().numpy() for t in self._network.labels(fences, *listed).max(dim=1))
-        phrase[hopeful] += best
-        chains = np.full(phrase.shape, self._labels.no_chain)
-        chains[hopeful] = np.where(phrase[hopeful] > 0, label, self._labels.no_chain)
-        # A tie between a phrase and none must go to none, since that span may have no label.
+        """Find each sentence's best tree, while scoring the labels of as few spans as possible."""
+        lengths = np.array([len(tokens) for tokens in token_lists])
+        rows = np.arange(len(lengths))
+        phrase, chains = self._best_labels(spans, boundaries, lengths)
+        # A tie between a phrase and no phrase must go to no phrase, as that span has no label.
         phrase[phrase == 0] = -1
+        # The root is a PHRASE even without a label, which scores 0.
         phrase[rows, 0, lengths] = phrase[rows, 0, lengths].clip(min=0)
 
-        batch = batch_of(phrase, lengths)
-        traces = [self._backend.best(GRAMMAR, piece) for piece in pieces(self._backend, batch)]
-        score, chain, start, end = map(np.concatenate, zip(*traces, strict=True))
-        is_node = np.arange(chain.shape[1]) < 2 * lengths[:, None] - 1
-        chain, start, end = chain * is_node, start * is_node, end * is_node
+        pieces = split_for_backend(self.backend, batch_of(phrase, lengths))
+        found = [self.backend.best(GRAMMAR, piece) for piece in pieces]
+        score, chain, start, end = map(np.concatenate, zip(*found, strict=True))
+        is_node = np.arange(chain.shape[1]) < 2 * lengths[:, None] - 1  # [batch, node]
+        chain, start, end = (np.where(is_node, table, 0) for table in (chain, start, end))
         is_phrase = GRAMMAR.layout.chain_top[chain] == PHRASE
-        chosen = np.where(is_phrase, chains[rows[:, None], start, end], self._labels.no_chain)
-        sentences = [job.tokens for job in jobs]
-        trees = self._labels.trees(sentences, np.stack([start, end]), chosen, tags.argmax(axis=2))
-        totals = score + tags.max(axis=2).sum(axis=1, dtype=float, where=is_span[:, 0, 1:])
-        return list(map(Result, sentences, trees, totals.clip(max=0).tolist()))
+        labels = np.where(is_phrase, chains[rows[:, None], start, end], self._labels.no_chain)
+        trees = self._labels.trees(token_lists, np.stack([start, end]), labels, tags.argmax(axis=2))
+        is_word = np.arange(tags.shape[1]) < lengths[:, None]
+        totals = score + tags.max(axis=2).sum(axis=1, dtype=float, where=is_word)
+        return list(map(Result, token_lists, trees, totals.clip(max=0).tolist()))
+
+    def _best_labels(
+        self, spans: Tensor, boundaries: Tensor, lengths: Array
+    ) -> tuple[Array, Array]:
+        """Return [batch, start, end], each span's score with its best label, and that label.
+
+        A label only lowers a score. So a span that scores 0 or less is in no best tree whatever its
+        label, and is not labeled at all.
+        """
+        phrase = spans.cpu().numpy().copy()
+        position = np.arange(spans.shape[1])
+        is_span = (position[:, None] < position) & (position <= lengths[:, None, None])
+        promising = np.nonzero((phrase > 0) & is_span)
+        row, start, end = (torch.as_tensor(axis, device=self.device) for axis in promising)
+        label_score, label = self.network.labels(boundaries, row, start, end).max(dim=1)
+        phrase[promising] += label_score.cpu().numpy()
+        no_chain = self._labels.no_chain
+        chains = np.full(phrase.shape, no_chain)
+        chains[promising] = np.where(phrase[promising] > 0, label.cpu().numpy(), no_chain)
+        return phrase, chains

@@ -1,10 +1,9 @@
-"""A span model's constraints and queries, which need every label of every span scored."""
+"""A span model's constraints and queries, which need the score of every label on every span."""
 
-import heapq
-import math
 from collections import Counter
-from collections.abc import Iterator
-from itertools import count, islice, pairwise
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -12,58 +11,89 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.compiled import Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
-from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, batch_of, phrase_marginals
+from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, WORD, batch_of, phrase_marginals
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.parsing.bracket_decoding import likeliest_brackets
 from spanwise.parsing.config import Config
-from spanwise.parsing.queries import add_marginals
-from spanwise.parsing.results import NO_PARSE, Query, Result
+from spanwise.parsing.queries import add_marginals, add_probabilities
+from spanwise.parsing.results import NO_PARSE, Answer, Query, Result
 from spanwise.support.arrays import Array
+from spanwise.support.k_best import best_first
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import ROOT, Scored
 
+# The chart holds only bracketings. To list labeled trees, each PHRASE gets one more child that
+# chooses its label, and each WORD one that chooses its tag. These are their symbols.
+_LABEL_CHOICE = -1
+_TAG_CHOICE = -2
+
 
 class SentenceSpanScores:
-    """One sentence's scores: `spans` is [start, end, chain or none], and `tags` is [word, tag].
+    """All of a span model's scores for one sentence.
 
-    A tree is a bracketing, and a choice at each of its places: its spans, and then its words.
+    Args:
+        backend: Fills the charts.
+        labels: The model's labels.
+        sentence: The sentence, whose constraints are applied here.
+        spans: [start, end, chain or no chain] the score of each label on each span. It is changed
+            in place.
+        tags: [word, tag] the score of each tag.
     """
 
     def __init__(
-        self, backend: Backend, labels: SpanLabels, job: CheckedSentence, spans: Array, tags: Array
+        self,
+        backend: Backend,
+        labels: SpanLabels,
+        sentence: CheckedSentence,
+        spans: Array,
+        tags: Array,
     ) -> None:
-        self._backend, self._labels, self._job, self._tags = backend, labels, job, tags
-        labels.apply_constraints(job, spans)
-        self._no_phrase, self._spans, self._length = spans[..., -1].copy(), spans, len(tags)
-        spans[..., -1] = -np.inf  # Only the root is a PHRASE without a chain.
-        spans[0, -1, -1] = self._no_phrase[0, -1]
+        self._backend = backend
+        self._labels = labels
+        self._sentence = sentence
+        self._spans = spans
+        self._tags = tags
+        self._length = len(tags)
+        labels.apply_constraints(sentence, spans)
+        self._no_phrase = spans[..., labels.no_chain].copy()  # [start, end]
+        # From here on, `spans` scores a PHRASE. Only the root can be one without having a chain.
+        spans[..., labels.no_chain] = -np.inf
+        spans[0, self._length, labels.no_chain] = self._no_phrase[0, self._length]
 
-    def answer(self, query: Query, config: Config) -> Result | str:
-        ranked = [self._tree(*found) for found in islice(self._best_first(), query.k_best or 1)]
+    def answer(self, query: Query, config: Config) -> Answer:
+        """Find the best tree, and add whatever else the query asks for."""
+        ranked = list(islice(self._best_trees(), query.k_best or 1))
         if not ranked:
             return NO_PARSE
-        result = Result(self._job.tokens, *ranked[0], k_best=ranked if query.k_best else None)
+        result = Result(self._sentence.tokens, *ranked[0], k_best=ranked if query.k_best else None)
         if not (query.samples or query.probabilities or query.needs_outside):
             return result
-        summed = _log_sum(self._spans)
+        summed = _log_sum(self._spans)  # [start, end]
         if query.samples:
             forest = self._forest(Semiring.SUM, summed)
-            rng = query.generator(config.seed, self._job.number)
+            rng = query.generator(config.seed, self._sentence.number)
             result.samples = [self._sample(forest, rng) for _ in range(query.samples)]
-        totals, chances = phrase_marginals(self._backend, self._batch(summed))
+        totals, is_phrase = phrase_marginals(self._backend, self._batch(summed))
         total = max(float(totals[0] + _log_sum(self._tags).sum()), result.score)
         if query.probabilities:
-            result.log_probability, result.posterior = total, math.exp(result.score - total)
-        if query.needs_outside:
-            marginals, labeling = self._marginals(chances[0], summed), self._labels.labeling
+            add_probabilities(result, total)
+        if not query.needs_outside:
+            return result
+        marginals = self._marginals(is_phrase[0], summed)
+        labeling = self._labels.labeling
         if query.marginals:
             add_marginals(result, labeling, marginals, self._length)
         if query.decode == "brackets":
-            above = Counter(p for c in self._labels.chains for p in pairwise(c))
+            stacking = Counter(pair for chain in self._labels.chains for pair in pairwise(chain))
             (result.tree,) = likeliest_brackets(
-                self._backend, above, labeling, marginals[None], [result.tokens], self._length,
+                self._backend,
+                stacking,
+                labeling,
+                marginals[None],
+                [result.tokens],
+                self._length,
                 config.decoding.bracket_cost,
-            )  # fmt: skip
+            )
             result.score = total
         return result
 
@@ -74,65 +104,90 @@ class SentenceSpanScores:
         chart = self._backend.chart(GRAMMAR, self._batch(phrase), semiring)[0]
         return ChartForest(GRAMMAR, semiring, chart, self._length, self._length)
 
-    def _choices(self, nodes: list[ChartItem]) -> tuple[Array, list[Array]]:
-        """A derivation's [node, (start, end)], and the scores of the choices at each place."""
-        tops = {(start, end): symbol for symbol, start, end in reversed(nodes)}
-        spans = list(dict.fromkeys(node[1:] for node in nodes))
-        none = np.append(np.full(self._labels.no_chain, -np.inf), 0)
-        chains = [self._spans[span] if tops[span] == PHRASE else none for span in spans]
-        return np.array(spans), [*chains, *self._tags]
+    def _best_trees(self) -> Iterator[Scored]:
+        """Yield every labeled and tagged tree, from the best down."""
+        forest = self._forest(Semiring.MAX, self._spans.max(axis=2))
+        if forest.total == -np.inf:
+            return
 
-    def _tree(self, spans: Array, choices: list[Array], picks: list[int]) -> Scored:
-        chains, tags = np.split(np.array([picks]), [len(spans)], axis=1)
-        (tree,) = self._labels.trees([self._job.tokens], spans.T[:, None], chains, tags)
-        return Scored(tree, sum(map(np.ndarray.item, choices, picks)))
+        @cache
+        def ranked_choices(node: ChartItem) -> tuple[Array, Array]:
+            """Return the possible labels or tags from the best down, and their costs."""
+            symbol, start, end = node
+            scores = self._spans[start, end] if symbol == _LABEL_CHOICE else self._tags[start]
+            order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > -np.inf)]
+            return order, -scores[order].astype(np.float64)
 
-    def _best_first(self) -> Iterator[tuple[Array, list[Array], list[int]]]:
-        """A tree queues those that take the next best choice at its last departure or later."""
-        bracketings = self._forest(Semiring.MAX, self._spans.max(axis=2)).best_first()
-        queue: list[tuple[float, int, int, list[int], int]] = []
-        opened: list[tuple[Array, list[Array], list[Array]]] = []
-        numbers = count()
+        def costs_of(node: ChartItem) -> Array:
+            is_choice = node[0] in (_LABEL_CHOICE, _TAG_CHOICE)
+            return ranked_choices(node)[1] if is_choice else forest.costs_of(node)
 
-        def open_next() -> None:
-            for score, nodes in islice(bracketings, 1):
-                spans, choices = self._choices(nodes)
-                opened.append((spans, choices, [(-c).argsort(kind="stable") for c in choices]))
-                entry = -score, next(numbers), len(opened) - 1, [0] * len(choices), -1
-                heapq.heappush(queue, entry)
+        def children_of(node: ChartItem, rank: int) -> Sequence[ChartItem]:
+            symbol, start, end = node
+            if symbol in (_LABEL_CHOICE, _TAG_CHOICE):
+                return ()
+            if symbol == WORD:
+                return [(_TAG_CHOICE, start, end)]
+            children = forest.children_of(node, rank)
+            return [(_LABEL_CHOICE, start, end), *children] if symbol == PHRASE else children
 
-        open_next()
-        while queue:
-            cost, _, bracketing, ranks, departure = heapq.heappop(queue)
-            spans, choices, orders = opened[bracketing]
-            if departure >= 0:
-                ranks = [*ranks[:departure], ranks[departure] + 1, *ranks[departure + 1 :]]
-            yield spans, choices, list(map(np.ndarray.item, orders, ranks))
-            if departure < 0:
-                open_next()
-            for place in range(max(departure, 0), len(ranks)):
-                two = choices[place][orders[place][ranks[place] :][:2]].tolist()
-                if len(two) == 2 and two[1] > -math.inf:
-                    entry = cost + two[0] - two[1], next(numbers), bracketing, ranks, place
-                    heapq.heappush(queue, entry)
+        for _, nodes, ranks in best_first(forest.root, costs_of, children_of):
+            chains = {}
+            tags = []
+            for node, rank in zip(nodes, ranks, strict=True):
+                if node[0] == _LABEL_CHOICE:
+                    chains[node[1:]] = ranked_choices(node)[0].item(rank)
+                elif node[0] == _TAG_CHOICE:
+                    tags.append(ranked_choices(node)[0].item(rank))
+            yield self._tree(_spans_of(nodes), chains, tags)
 
     def _sample(self, forest: ChartForest, rng: np.random.Generator) -> Scored:
-        spans, choices = self._choices(forest.sample(rng).nodes)
-        picks = [int((scores + rng.gumbel(size=len(scores))).argmax()) for scores in choices]
-        return self._tree(spans, choices, picks)
+        """Draw a bracketing, and then each label and tag by the Gumbel-max trick."""
+        nodes = forest.sample(rng).nodes
+        phrases = {(start, end) for symbol, start, end in nodes if symbol == PHRASE}
+        spans = _spans_of(nodes)
+        chains = {}
+        for span in spans:
+            # Noise is drawn for every span, so that a seed gives the trees that it always has.
+            noise = rng.gumbel(size=self._spans.shape[2])
+            if span in phrases:
+                chains[span] = int((self._spans[span] + noise).argmax())
+        tags = [int((scores + rng.gumbel(size=len(scores))).argmax()) for scores in self._tags]
+        return self._tree(spans, chains, tags)
 
-    def _marginals(self, chances: Array, summed: Array) -> Array:
-        """[row, group] from each span's probability of being a PHRASE."""
-        rows, length = span_bounds(self._length), self._length
-        shares = np.exp(self._spans[rows] - np.nan_to_num(summed[rows], neginf=0)[:, None])
-        marginals = chances[rows][:, None] * (shares @ self._labels.uses.astype(np.float32))
+    def _tree(
+        self, spans: list[tuple[int, int]], chains: dict[tuple[int, int], int], tags: list[int]
+    ) -> Scored:
+        """Build and score a tree from its spans in preorder, its phrases' labels and its tags."""
+        labels = [chains.get(span, self._labels.no_chain) for span in spans]
+        (tree,) = self._labels.trees(
+            [self._sentence.tokens],
+            np.array(spans).T[:, None],
+            np.array([labels]),
+            np.array([tags]),
+        )
+        scores = [self._spans.item(*span, chain) for span, chain in chains.items()]
+        scores += [self._tags.item(position, tag) for position, tag in enumerate(tags)]
+        return Scored(tree, sum(scores))
+
+    def _marginals(self, is_phrase: Array, summed: Array) -> Array:
+        """Return [row, group], given [start, end], each span's probability of being a PHRASE."""
+        rows = span_bounds(self._length)
+        label_shares = np.exp(self._spans[rows] - np.nan_to_num(summed[rows], neginf=0)[:, None])
+        marginals = is_phrase[rows][:, None] * (label_shares @ self._labels.uses.astype(np.float32))
         tags = np.exp(self._tags - _log_sum(self._tags)[:, None])
-        marginals[:length, : tags.shape[1]] = tags
+        marginals[: self._length, : tags.shape[1]] = tags
         marginals[-1, self._labels.labeling.phrase_groups[ROOT]] += 1
         return marginals
 
 
+def _spans_of(preorder: list[ChartItem]) -> list[tuple[int, int]]:
+    """List the different spans of a derivation, in preorder."""
+    return list(dict.fromkeys((start, end) for _, start, end in preorder))
+
+
 def _log_sum(scores: Array) -> Array:
+    """Take the log of the sum of exponentials over the last axis."""
     peak = np.nan_to_num(scores.max(axis=-1), neginf=0)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(scores - peak[..., None]).sum(axis=-1)) + peak

@@ -1,4 +1,4 @@
-"""Active charts: dotted rules and found phrases meet by the fundamental rule."""
+"""Active chart parsing, in which the fundamental rule joins dotted rules with finished phrases."""
 
 import heapq
 import math
@@ -10,7 +10,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.written.algorithms.dotted import COMPLETE, DottedRules
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
-    MOST_WAYS,
+    MAX_EXPANSIONS,
     TOO_LARGE,
     AlgorithmOptions,
     Chart,
@@ -22,22 +22,27 @@ from spanwise.written.forests.packed import (
 
 
 class _ActiveChart:
-    """The agenda is first in, first out; or `by_score`, most probable first.
+    """A chart of edges, and an agenda of those that are still to be added.
 
-    No rule raises a probability, so by score each edge leaves the agenda with its best derivation.
+    The agenda is first in, first out. With `by_score` the most probable edge comes first instead.
+    No rule raises a probability, so each edge then first leaves the agenda with its best
+    derivation.
     """
 
     def __init__(
         self, rules: DottedRules, words: Sequence[int], top_down: bool, by_score: bool
     ) -> None:
-        self._rules, self._top_down, self._by_score = rules, top_down, by_score
+        self._rules = rules
+        self._top_down = top_down
+        self._by_score = by_score
         self.root: ForestNode = rules.grammar.start, 0, len(words)
         self.chart: Chart = {}
         self.scores: dict[
             ForestNode, float
         ] = {}  # Of the edges that have left the agenda, in order.
         self._agenda: list[tuple[float, int, ForestNode, Expansion]] = []
-        self._numbers, self.is_too_large = count(), False
+        self._numbers = count()
+        self.is_too_large = False
         self._active: dict[tuple[int, int], list[ForestNode]] = defaultdict(
             list
         )  # by (awaited, end)
@@ -45,21 +50,25 @@ class _ActiveChart:
             list
         )  # by (symbol, start)
         self._predicted: set[tuple[int, int]] = set()
-        for place, word in enumerate(words):
-            self._propose((word, place, place + 1))
-        for place in (0,) if top_down else range(len(words) + 1):
-            self._predict(self.root[0] if top_down else COMPLETE, place)
+        for position, word in enumerate(words):
+            self._propose((word, position, position + 1))
+        if top_down:
+            self._predict(rules.grammar.start, 0)
+        else:
+            for position in range(len(words) + 1):  # No word starts an empty rule, so add them now.
+                self._predict(COMPLETE, position)
 
     def run(self, goal: ForestNode | None = None) -> None:
-        """Until the agenda is empty, or `goal` is found."""
+        """Process edges until the agenda is empty, or until `goal` is found."""
         rules = self._rules
         while self._agenda and goal not in self.chart and not self.is_too_large:
-            _, _, edge, way = heapq.heappop(self._agenda)
-            self.chart.setdefault(edge, []).append(way)
+            _, _, edge, expansion = heapq.heappop(self._agenda)
+            self.chart.setdefault(edge, []).append(expansion)
             if edge in self.scores:
                 continue
-            self.scores[edge], (state, start, end) = self._score(way), edge
-            if state < len(rules.grammar.names):
+            self.scores[edge] = self._score(expansion)
+            state, start, end = edge
+            if state < len(rules.grammar.names):  # A word or a finished phrase.
                 self._found[state, start].append(edge)
                 for active in self._active[state, start]:
                     self._propose((active[0] + 1, active[1], end), active, edge)
@@ -75,24 +84,28 @@ class _ActiveChart:
                 if self._top_down:
                     self._predict(symbol, end)
 
-    def _predict(self, symbol: int, place: int) -> None:
-        """Top-down, the rules of a symbol that is awaited; else those that a found one begins."""
-        if (symbol, place) not in self._predicted:
-            self._predicted.add((symbol, place))
+    def _predict(self, symbol: int, position: int) -> None:
+        """Propose the rules of an awaited symbol, or bottom-up those that a found symbol begins."""
+        if (symbol, position) not in self._predicted:
+            self._predicted.add((symbol, position))
             rules = self._rules
             firsts = (
                 rules.starts[symbol] if self._top_down else rules.beginning_with.get(symbol, ())
             )
             for first in firsts:
-                self._propose((first, place, place))
+                self._propose((first, position, position))
 
     def _propose(self, edge: ForestNode, *children: ForestNode, weight: float = 0.0) -> None:
-        way, number = (weight, children), next(self._numbers)
-        self.is_too_large = number > MOST_WAYS
-        heapq.heappush(self._agenda, (-self._score(way), number, edge, way))
+        expansion = (weight, children)
+        number = next(self._numbers)
+        self.is_too_large = number > MAX_EXPANSIONS
+        heapq.heappush(self._agenda, (-self._score(expansion), number, edge, expansion))
 
-    def _score(self, way: Expansion) -> float:
-        return way[0] + sum(self.scores[child] for child in way[1]) if self._by_score else 0.0
+    def _score(self, expansion: Expansion) -> float:
+        if not self._by_score:
+            return 0.0
+        weight, children = expansion
+        return weight + sum(self.scores[child] for child in children)
 
     def packed(self, options: AlgorithmOptions) -> PackedForest:
         packed = PackedForest(self._rules.grammar.names, self.root, look_up(self.chart))
@@ -101,11 +114,11 @@ class _ActiveChart:
             items = [edge for edge in self.scores if edge[0] >= len(packed.names)]
             predictor = "top-down rule" if self._top_down else "bottom-up rule"
             operations = predictor, "fundamental rule", "fundamental rule"
-            chances = [self._chance(item) for item in items] if self._by_score else None
-            packed.trace = item_table(self._rules, self.chart, items, operations, chances)
+            probabilities = [self._probability(item) for item in items] if self._by_score else None
+            packed.trace = item_table(self._rules, self.chart, items, operations, probabilities)
         return packed
 
-    def _chance(self, item: ForestNode) -> float:
+    def _probability(self, item: ForestNode) -> float:
         rules = self._rules
         is_complete = rules.awaited[item[0]] == COMPLETE
         own = rules.grammar.log_weight(rules.rule[item[0]]) if is_complete else 0.0
@@ -115,6 +128,7 @@ class _ActiveChart:
 def chart_top_down(
     rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
 ) -> PackedForest:
+    """Parse one sentence with an active chart that predicts top-down."""
     chart = _ActiveChart(rules, words, top_down=True, by_score=False)
     chart.run()
     return chart.packed(options)
@@ -123,18 +137,19 @@ def chart_top_down(
 def chart_bottom_up(
     rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
 ) -> PackedForest:
+    """Parse one sentence with an active chart that predicts bottom-up."""
     chart = _ActiveChart(rules, words, top_down=False, by_score=False)
     chart.run()
     return chart.packed(options)
 
 
 def best_first(rules: DottedRules, words: Sequence[int], options: AlgorithmOptions) -> PackedForest:
-    """Stops at the first parse, and goes on only if more is asked of the forest."""
+    """Parse one sentence by probability. Stop at the first parse, until more is asked for."""
     chart = _ActiveChart(rules, words, top_down=False, by_score=True)
     chart.run(chart.root)
     packed = chart.packed(options)
 
-    def ways(node: ForestNode) -> Sequence[Expansion]:
+    def expansions(node: ForestNode) -> Sequence[Expansion]:
         chart.run()
         if chart.is_too_large:
             raise SpanwiseError(TOO_LARGE)
@@ -142,5 +157,5 @@ def best_first(rules: DottedRules, words: Sequence[int], options: AlgorithmOptio
 
     if chart.root in chart.chart:
         packed.first = PackedForest(packed.names, chart.root, lambda n: chart.chart[n][:1]).whole()
-        packed.ways = ways
+        packed.expansions = expansions
     return packed

@@ -1,4 +1,4 @@
-"""What a textbook would draw of each algorithm's work."""
+"""The tables that a textbook would draw to show each algorithm's work."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,14 +13,14 @@ from spanwise.written.rules.writing import spell
 def triangle(
     grammar: Cfg, words: Sequence[int], cell: Callable[[int, int], Mapping[int, float]]
 ) -> str:
-    """The CKY table: a row for each start, and a column for each end."""
+    """Draw the CKY table, with a row for each start and a column for each end."""
 
     def entries(start: int, end: int) -> str:
-        found = sorted(entry for entry in cell(start, end).items() if not grammar.is_word[entry[0]])
-        lines = [
-            spell(grammar.names[symbol]) + f" {math.exp(score):.3g}" * grammar.weighted
-            for symbol, score in found
-        ]
+        lines = []
+        for symbol, score in sorted(cell(start, end).items()):
+            if not grammar.is_word[symbol]:
+                name = spell(grammar.names[symbol])
+                lines.append(f"{name} {math.exp(score):.3g}" if grammar.weighted else name)
         return "\n".join(lines) or "-"
 
     ends = range(1, len(words) + 1)
@@ -37,33 +37,49 @@ def item_table(
     chart: Chart,
     items: Sequence[ForestNode],
     operations: tuple[str, str, str],
-    chances: Sequence[float] | None = None,
+    probabilities: Sequence[float] | None = None,
 ) -> str:
-    """Numbered items. `operations` name a rule's beginning, a word's step and a phrase's."""
-    numbers, rows = {item: number for number, item in enumerate(items, 1)}, []
+    """Draw a numbered list of a chart's dotted rules, with the steps that made each.
+
+    Args:
+        rules: The grammar's dotted rules.
+        chart: The finished chart.
+        items: The dotted rules to show, in the order in which they were made.
+        operations: The algorithm's names for starting a rule, passing a word and passing a phrase.
+        probabilities: One for each item, to show in a column of their own.
+    """
+    starts_rule, passes_word, passes_phrase = operations
+    numbers = {item: number for number, item in enumerate(items, 1)}
 
     def origin(children: tuple[ForestNode, ...]) -> str:
         if not children:
-            return operations[0]
+            return starts_rule
         before, child = children
         if rules.grammar.is_word[child[0]]:
-            return f"{operations[1]} {numbers[before]}"
-        return f"{operations[2]} {numbers[before]} + {numbers[chart[child][0][1][0]]}"
+            return f"{passes_word} {numbers[before]}"
+        _, (completed,) = chart[child][0]  # The first dotted rule that completed this phrase.
+        return f"{passes_phrase} {numbers[before]} + {numbers[completed]}"
 
+    headers = ["", "item", "span", "made by"]
+    rows = []
     for item, number in numbers.items():
         made_by = "; ".join(origin(children) for _, children in chart[item])
         rows.append([number, rules.spell(item[0]), f"{item[1]}-{item[2]}", made_by])
-        if chances:
-            rows[-1].append(f"{chances[number - 1]:.3g}")
-    return _table(rows, ["", "item", "span", "made by", *["probability"] * bool(chances)])
+    if probabilities:
+        headers.append("probability")
+        for row, probability in zip(rows, probabilities, strict=True):
+            row.append(f"{probability:.3g}")
+    return _table(rows, headers)
 
 
 def step_table(rows: Sequence[tuple[str, str, str]], accepted: int) -> str:
-    """Steps up to the last one that gave a parse, `accepted`; with none, all of them."""
-    shown = [[number, *row] for number, row in enumerate(rows[: accepted or None], 1)]
-    table = _table(shown, ["step", "action", "stack", "input"])
-    rest = len(rows) - len(shown)
-    return table + f"\n{rest} more step(s) of backtracking found no other parse." * bool(rest)
+    """Draw the steps up to `accepted`, the last that gave a parse. If that is 0, draw them all."""
+    shown = rows[:accepted] if accepted else rows
+    numbered = [[number, *row] for number, row in enumerate(shown, 1)]
+    table = _table(numbered, ["step", "action", "stack", "input"])
+    if len(shown) < len(rows):
+        table += f"\n{len(rows) - len(shown)} more step(s) of backtracking found no other parse."
+    return table
 
 
 def _table(rows: Sequence[Sequence[Any]], headers: list[str], style: str = "simple") -> str:

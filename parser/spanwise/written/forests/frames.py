@@ -18,14 +18,16 @@ _UNSEEN_SHARE = 0.5  # An unseen frame counts as this much of the verb's rarest.
 
 
 class Frames:
+    """How often each verb takes each subcategorization frame."""
+
     def __init__(self, uses: Iterable[tuple[str, Frame, float]]) -> None:
         self._counts: dict[str, dict[Frame, float]] = defaultdict(lambda: defaultdict(float))
         for verb, frame, count in uses:
             self._counts[verb.lower()][tuple(label.upper() for label in frame)] += count
 
     @classmethod
-    def of(cls, source: PathLike | Mapping[str, str], encoding: str | None = None) -> Self:
-        """From each verb's usual frame, as in {"put": "NP PP"}, or from a table or a treebank."""
+    def read(cls, source: PathLike | Mapping[str, str], encoding: str | None = None) -> Self:
+        """Read frames from a table's file, a treebank, or a dict such as {"put": "NP PP"}."""
         if isinstance(source, Mapping):
             return cls((verb, tuple(frame.split()), 1) for verb, frame in source.items())
         frames = cls(use for file in find_files([source]) for use in _read(file, encoding))
@@ -34,7 +36,7 @@ class Frames:
         return frames
 
     def cost(self, tree: Tree) -> float:
-        """In nats, below giving every verb its most common frame."""
+        """Return how much less likely a tree's frames are than each verb's usual one, in nats."""
         total = 0.0
         for _, word, frame in _tagged_with_sisters(tree):
             if counts := self._counts.get(word.lower()):
@@ -44,7 +46,7 @@ class Frames:
 
 
 def _tagged_with_sisters(tree: Tree) -> Iterator[tuple[str, str, Frame]]:
-    """(tag, word, frame) for each word. Punctuation and empty phrases are no part of a frame."""
+    """Yield (tag, word, frame) for each word. Frames leave out punctuation and empty phrases."""
     for node in tree.subtrees():
         phrases = [child for child in node.children if isinstance(child, Tree) and child.children]
         labels = [child.label.upper() for child in phrases]

@@ -1,69 +1,69 @@
-"""A forest's trees one at a time, cheapest first."""
+"""Listing a forest's trees one at a time, cheapest first."""
 
-import heapq
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import count
 
-from spanwise.errors import SpanwiseError
-from spanwise.trees.tree import Tree
+from spanwise.support.k_best import best_first
+from spanwise.trees.tree import Scored, Tree
 from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest
 from spanwise.written.rules.equations import least_costs
 
-Cost = Callable[[ForestNode, Expansion], float]  # 0 or more.
-
-_NODE_COST = 1e-9  # Makes every cycle cost something, so that each tree's turn comes.
-_MOST_NODES = 1_000_000
+_NODE_COST = 1e-9  # This makes every cycle cost something, so that each tree's turn comes.
 
 
 def cheapest_first(
-    packed: PackedForest, cost: Cost, least: Callable[[ForestNode], float] | None = None
-) -> Iterator[tuple[Tree, float]]:
-    """Each tree with its log weight. `least` gives a node's lowest cost, if that is known.
+    packed: PackedForest,
+    cost: Callable[[ForestNode, Expansion], float],
+    least_cost: Callable[[ForestNode], float] | None = None,
+) -> Iterator[Scored]:
+    """Yield every tree of a forest with its log weight, in order of cost.
 
-    A tree is the rank of the way that each node takes, in preorder. It queues the trees that take
-    the next way at its last departure from the best, or at any later node.
+    Args:
+        packed: The forest.
+        cost: Gives the cost of one expansion, without its children. It is never negative.
+        least_cost: Gives the cost of a node's cheapest tree. Without it, the whole forest must be
+            walked before the first tree.
     """
     if not packed.has_parse():
         return
-    if least is None:
+    if least_cost is None:
         costs = {
-            node: [(cost(node, way) + _NODE_COST, way[1]) for way in ways]
-            for node, ways in packed.whole().items()
+            node: [(cost(node, expansion) + _NODE_COST, expansion[1]) for expansion in expansions]
+            for node, expansions in packed.whole().items()
         }
-        least = least_costs(costs).__getitem__
+        least_cost = least_costs(costs).__getitem__
 
     @cache
-    def ranked(node: ForestNode) -> list[tuple[float, Expansion]]:
-        totals = [(cost(node, w) + sum(map(least, w[1])), w) for w in packed.ways(node)]
-        return sorted(totals, key=lambda entry: entry[0])
+    def ranked(node: ForestNode) -> tuple[list[float], list[Expansion]]:
+        """Return a node's expansions from the cheapest, after their costs with children."""
+        expansions = packed.expansions(node)
+        totals = [cost(node, each) + sum(map(least_cost, each[1])) for each in expansions]
+        order = sorted(range(len(totals)), key=totals.__getitem__)
+        return [totals[index] for index in order], [expansions[index] for index in order]
 
-    queue, numbers = [(0.0, 0, list[int](), -1)], count(1)
-    while queue:
-        loss, _, ranks, departure = heapq.heappop(queue)
-        ranks = [*ranks[:departure], ranks[departure] + 1] if ranks else []
-        taken, pending = list[tuple[ForestNode, Expansion]](), [packed.root]
-        while pending:
-            node, place = pending.pop(), len(taken)
-            if place > _MOST_NODES:
-                raise SpanwiseError(f"a tree passed the limit of {_MOST_NODES:,} nodes")
-            if place > departure:
-                ranks.append(0)
-            options, rank = ranked(node), ranks[place]
-            taken.append((node, options[rank][1]))
-            pending += options[rank][1][1][::-1]
-            if place >= departure and rank + 1 < len(options):
-                step = options[rank + 1][0] - options[rank][0]
-                heapq.heappush(queue, (loss + step, next(numbers), ranks, place))
-        yield _tree(packed, taken), sum(way[0] for _, way in taken)
+    def costs_of(node: ForestNode) -> list[float]:
+        return ranked(node)[0]
+
+    def expansion_of(node: ForestNode, rank: int) -> Expansion:
+        return ranked(node)[1][rank]
+
+    def children_of(node: ForestNode, rank: int) -> tuple[ForestNode, ...]:
+        return expansion_of(node, rank)[1]
+
+    for _, nodes, ranks in best_first(packed.root, costs_of, children_of):
+        taken = list(map(expansion_of, nodes, ranks))
+        yield Scored(_build_tree(packed, nodes, taken), sum(weight for weight, _ in taken))
 
 
-def _tree(packed: PackedForest, preorder: list[tuple[ForestNode, Expansion]]) -> Tree:
-    built: list[list[Tree | str]] = []  # What each finished node adds to its parent's children.
-    for node, (_, children) in reversed(preorder):
-        below, name = [part for _ in children for part in built.pop()], packed.name(node)
+def _build_tree(packed: PackedForest, preorder: list[ForestNode], taken: list[Expansion]) -> Tree:
+    # Each finished node adds itself to its parent's children, or if it is hidden, its own children.
+    finished: list[list[Tree | str]] = []
+    for node, (_, children) in zip(reversed(preorder), reversed(taken), strict=True):
+        below = [part for _ in children for part in finished.pop()]
+        name = packed.name(node)
         if name is not None:
             below = [name.text if name.kind == "word" else Tree(name.text, below)]
-        built.append(below)
-    assert isinstance(built[0][0], Tree)
-    return built[0][0]
+        finished.append(below)
+    root = finished[0][0]
+    assert isinstance(root, Tree)
+    return root

@@ -1,4 +1,4 @@
-"""What every algorithm gives: nodes, and the ways to make each."""
+"""The packed forest that every algorithm returns: its nodes, and the expansions of each."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -6,59 +6,79 @@ from typing import NamedTuple
 
 from spanwise.written.rules.cfg import Name
 
-# (symbol, start, end). A symbol past the grammar's own is part of a rule, and shows in no tree.
-# Constraints add further entries, to tell copies of a node apart.
+# A node is (symbol, start, end). A symbol beyond the grammar's own is a dotted rule, which no tree
+# shows. Constraints and rankings make copies of a node, and add entries to tell them apart.
 ForestNode = tuple[int, ...]
-Expansion = tuple[float, tuple[ForestNode, ...]]  # A log weight, and the children.
+# One way to build a node: a log weight, and the children.
+Expansion = tuple[float, tuple[ForestNode, ...]]
 Chart = dict[ForestNode, list[Expansion]]
 
-AS_GIVEN: list[Expansion] = [(0.0, ())]  # The way of a word, or of a rule not yet begun.
-OK = "ok"
-MOST_WAYS = 10_000_000
-TOO_LARGE = f"the chart passed the limit of {MOST_WAYS:,} entries"
+# The expansions of a word, or of a rule whose dot is at its start.
+NO_CHILDREN: list[Expansion] = [(0.0, ())]
+MAX_EXPANSIONS = 10_000_000
+TOO_LARGE = f"the chart passed the limit of {MAX_EXPANSIONS:,} entries"
 
 
 class AlgorithmOptions(NamedTuple):
+    """The options of `Grammar.parse` that an algorithm needs."""
+
     trace: bool = False
     max_steps: int = 1_000_000
 
 
 @dataclass
 class PackedForest:
-    """`ways` is empty for a node that was not found. Every way of the others leads to a tree."""
+    """All the parses of one sentence, with their common parts shared.
+
+    Attributes:
+        names: The names of the grammar's symbols.
+        root: The start symbol over the whole sentence.
+        expansions: Gives a node's expansions, each of which leads to a tree. A node that was not
+            found has none.
+        trace: A table of the algorithm's steps, if the user asked for one.
+        gave_up: Why the search stopped before it had found every parse, if it did.
+        best: Gives a node's best log-probability, if the algorithm knows it already.
+        total: Gives the sentence's log-probability, if the algorithm has a fast way to it.
+        first: The nodes of the best tree, if the algorithm found that before the rest.
+    """
 
     names: Sequence[Name]
     root: ForestNode
-    ways: Callable[[ForestNode], Sequence[Expansion]]
+    expansions: Callable[[ForestNode], Sequence[Expansion]]
     trace: str | None = None
-    gave_up: str | None = None  # Why the search ended before it had found every parse.
-    # What an algorithm may know without a walk over the whole forest:
-    best: Callable[[ForestNode], float] | None = None  # a node's best log-probability,
-    total: Callable[[], float] | None = None  # the sentence's log-probability,
-    first: Chart = field(default_factory=dict)  # and the one way of each node of the best tree.
+    gave_up: str | None = None
+    best: Callable[[ForestNode], float] | None = None
+    total: Callable[[], float] | None = None
+    first: Chart = field(default_factory=dict)
 
     def name(self, node: ForestNode) -> Name | None:
-        """None for a node that trees do not show."""
-        shown = node[0] < len(self.names) and self.names[node[0]].kind != "helper"
-        return self.names[node[0]] if shown else None
+        """Return a node's name, or None if trees do not show it."""
+        symbol = node[0]
+        if symbol >= len(self.names) or self.names[symbol].kind == "helper":
+            return None
+        return self.names[symbol]
 
     def has_parse(self) -> bool:
-        return bool(self.first or self.ways(self.root))
+        """Say whether the forest holds any tree."""
+        return bool(self.first or self.expansions(self.root))
 
     def whole(self) -> Chart:
-        """All that the root reaches."""
+        """Return every node that the root reaches, with its expansions."""
         chart: Chart = {}
         pending = [self.root] if self.has_parse() else []
         while pending:
-            if (node := pending.pop()) not in chart:
-                chart[node] = list(self.ways(node))
+            node = pending.pop()
+            if node not in chart:
+                chart[node] = list(self.expansions(node))
                 pending += [child for _, children in chart[node] for child in children]
         return chart
 
 
 def look_up(chart: Chart) -> Callable[[ForestNode], Sequence[Expansion]]:
+    """Return the `expansions` function of a forest that is held in a chart."""
     return lambda node: chart.get(node, ())
 
 
 def word_nodes(words: Sequence[int]) -> Chart:
-    return {(word, place, place + 1): AS_GIVEN for place, word in enumerate(words)}
+    """Return a chart that holds only the words of a sentence."""
+    return {(word, position, position + 1): NO_CHILDREN for position, word in enumerate(words)}

@@ -6,41 +6,49 @@ from spanwise.text.sentences import Constraint
 from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest, look_up
 from spanwise.written.rules.equations import least_costs
 
+# Which of a node's trees a copy of it stands for: all, those with the phrase, or those without.
 _ANY, _WITH, _WITHOUT = range(3)
 
 
 def restricted(packed: PackedForest, constraint: Constraint) -> PackedForest:
-    """Each node gets a copy for its trees with the phrase, and one for those without."""
+    """Return a forest of just the trees that meet a constraint."""
     is_required, label, start, end = constraint
 
-    def is_phrase(node: ForestNode) -> bool:
+    def is_the_phrase(node: ForestNode) -> bool:
         name = packed.name(node) if node[1:3] == (start, end) else None
         return name is not None and name.kind != "word" and label in (None, name.text)
 
-    def marked(children: tuple[ForestNode, ...], mode: int) -> Iterator[ForestNode]:
-        for child in children:
-            is_beside = mode == _WITHOUT and not (child[1] <= start and end <= child[2])
-            yield (*child, _ANY if is_beside else mode)
+    def covers_span(node: ForestNode) -> bool:
+        return node[1] <= start and end <= node[2]
 
-    def ways(copy: ForestNode) -> list[Expansion]:
+    def copies_of(children: tuple[ForestNode, ...], mode: int) -> Iterator[ForestNode]:
+        for child in children:
+            # A node that does not cover the span cannot hold the phrase, and needs no own copy.
+            yield (*child, mode if covers_span(child) else _ANY)
+
+    def expansions(copy: ForestNode) -> list[Expansion]:
         node, mode = copy[:-1], copy[-1]
-        if is_phrase(node):
+        if is_the_phrase(node):
             if mode == _WITHOUT:
                 return []
             mode = _ANY
-        if mode != _WITH:
-            return [(weight, tuple(marked(below, mode))) for weight, below in packed.ways(node)]
-        return [  # By the first child that has it, so that no tree counts twice.
-            (weight, (*marked(below[:n], _WITHOUT), (*child, _WITH), *marked(below[n + 1 :], _ANY)))
-            for weight, below in packed.ways(node)
-            for n, child in enumerate(below)
-            if child[1] <= start and end <= child[2]
-        ]
+        found: list[Expansion] = []
+        for weight, children in packed.expansions(node):
+            if mode != _WITH:
+                found.append((weight, tuple(copies_of(children, mode))))
+                continue
+            # Each tree is counted under the first child that has the phrase, and so only once.
+            for index, child in enumerate(children):
+                if covers_span(child):
+                    before = copies_of(children[:index], _WITHOUT)
+                    after = copies_of(children[index + 1 :], _ANY)
+                    found.append((weight, (*before, (*child, _WITH), *after)))
+        return found
 
     root = (*packed.root, _WITH if is_required else _WITHOUT)
-    copies = PackedForest(packed.names, root, ways).whole()
-    alive = least_costs(
-        {node: [(0.0, way[1]) for way in own] for node, own in copies.items()}
-    ).keys()
-    chart = {node: [way for way in copies[node] if alive >= set(way[1])] for node in alive}
+    copies = PackedForest(packed.names, root, expansions).whole()
+    # Some copies have no tree at all. They are removed, with the expansions that use them.
+    free = {node: [(0.0, children) for _, children in own] for node, own in copies.items()}
+    alive = least_costs(free).keys()
+    chart = {node: [each for each in copies[node] if alive >= set(each[1])] for node in alive}
     return PackedForest(packed.names, root, look_up(chart), packed.trace, packed.gave_up)

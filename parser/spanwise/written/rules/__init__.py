@@ -1,1 +1,1 @@
-"""Grammars as people write them: the notation, its analysis and its normal forms."""
+"""The rules of a written grammar: reading, checking, transforming and printing them."""

@@ -1,4 +1,4 @@
-"""What `check` finds in a grammar."""
+"""Checking a grammar for wrong sums, useless symbols, cycles and left recursion."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,18 +8,22 @@ from spanwise.written.rules.cfg import Cfg, Rule
 from spanwise.written.rules.equations import components
 from spanwise.written.rules.writing import spell
 
-SLACK = 0.01  # NLTK's tolerance: within it, weights load as they are.
-_ROUNDING = 1e-6
-_MOST_NAMED = 8
+WEIGHT_TOLERANCE = 0.01  # As in NLTK, weights load as they are if they sum to 1 within this.
+_ROUNDING = 1e-6  # `check` reports any sum that is further than this from 1.
+_FLOAT_ERROR = 1e-12
+_MAX_NAMED = 8
 
 
 class Finding(NamedTuple):
-    symbol: int  # The one whose place to give.
+    """Something that a check has found in a grammar."""
+
+    symbol: int  # The message points to this symbol's line.
     message: str
-    is_fault: bool  # Cycles and left recursion may well be meant.
+    is_fault: bool  # Cycles and left recursion are not faults, since they may be intended.
 
 
 def findings(grammar: Cfg) -> Iterator[Finding]:
+    """Run every check on a grammar."""
     yield from bad_sums(grammar, _ROUNDING)
     start = spell(grammar.names[grammar.start])
     for symbol in unreachable(grammar):
@@ -29,52 +33,64 @@ def findings(grammar: Cfg) -> Iterator[Finding]:
         cause = "derives no sentence" if grammar.rules_of[symbol] else "has no rules"
         yield Finding(symbol, f"{spell(grammar.names[symbol])} is unproductive: it {cause}", True)
     for members in cycles(grammar):
-        message = f"a cycle through {listed(grammar, members)} gives endlessly many trees"
+        message = f"a cycle through {list_names(grammar, members)} gives endlessly many trees"
         yield Finding(members[0], message, False)
-    for members in _loops(grammar, lambda rule: grammar.openers(rule.right)):
-        yield Finding(members[0], f"left recursion through {listed(grammar, members)}", False)
+    for members in _loops(grammar, lambda rule: grammar.left_corners(rule.right)):
+        yield Finding(members[0], f"left recursion through {list_names(grammar, members)}", False)
 
 
 def bad_sums(grammar: Cfg, tolerance: float) -> Iterator[Finding]:
-    for symbol, rules in enumerate(grammar.rules_of if grammar.weighted else ()):
+    """Find the symbols whose weights do not sum to 1."""
+    if not grammar.weighted:
+        return
+    for symbol, rules in enumerate(grammar.rules_of):
         total = math.fsum(rule.weight for rule in rules)
-        if rules and abs(total - 1) > tolerance + 1e-12:
+        if rules and abs(total - 1) > tolerance + _FLOAT_ERROR:
             name = spell(grammar.names[symbol])
             yield Finding(symbol, f"the weights of {name} sum to {total:.7g}, not 1", True)
 
 
 def normalized(grammar: Cfg) -> Cfg:
-    """A grammar without weights gets equal ones."""
+    """Scale each symbol's weights to sum to 1. A grammar without weights gets equal ones."""
     totals = [math.fsum(rule.weight for rule in rules) or 1 for rules in grammar.rules_of]
     rules = [rule._replace(weight=rule.weight / totals[rule.left]) for rule in grammar.rules]
     return Cfg(grammar.names, rules, grammar.start, True)
 
 
 def unreachable(grammar: Cfg) -> list[int]:
+    """List the symbols that have rules, but that the start symbol never derives."""
     return sorted({rule.left for rule in grammar.rules} - grammar.reachable())
 
 
 def unproductive(grammar: Cfg) -> list[int]:
+    """List the symbols that derive no sentence."""
     used = {symbol for rule in grammar.rules for symbol in (rule.left, *rule.right)}
     return sorted(used - grammar.shortest.keys())
 
 
 def cycles(grammar: Cfg) -> Iterator[list[int]]:
-    """Sets of symbols that derive one another and nothing more."""
+    """Find the sets of symbols that can derive one another without adding a word."""
 
-    def alone(rule: Rule) -> Sequence[int]:
-        solid = [symbol for symbol in rule.right if symbol not in grammar.nullable]
-        return () if len(solid) > 1 else solid or rule.right
+    def possible_only_children(rule: Rule) -> Sequence[int]:
+        never_empty = [symbol for symbol in rule.right if symbol not in grammar.nullable]
+        if len(never_empty) > 1:
+            return ()
+        return never_empty or rule.right
 
-    return _loops(grammar, alone)
+    return _loops(grammar, possible_only_children)
 
 
-def listed(grammar: Cfg, symbols: Sequence[int]) -> str:
-    names = ", ".join(spell(grammar.names[symbol]) for symbol in symbols[:_MOST_NAMED])
-    return names + f" and {len(symbols) - _MOST_NAMED} more" * (len(symbols) > _MOST_NAMED)
+def list_names(grammar: Cfg, symbols: Sequence[int]) -> str:
+    """Name some symbols for a message. Of a long list, only the first few are named."""
+    names = ", ".join(spell(grammar.names[symbol]) for symbol in symbols[:_MAX_NAMED])
+    if len(symbols) > _MAX_NAMED:
+        names += f" and {len(symbols) - _MAX_NAMED} more"
+    return names
 
 
 def _loops(grammar: Cfg, onward: Callable[[Rule], Iterable[int]]) -> Iterator[list[int]]:
+    """Find the cycles of the graph in which each rule leads to the children that `onward` gives."""
+
     def below(symbol: int) -> Iterator[int]:
         return (child for rule in grammar.rules_of[symbol] for child in onward(rule))
 

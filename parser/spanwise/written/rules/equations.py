@@ -1,6 +1,6 @@
-"""Least costs and total weights in a graph of alternatives, which may have cycles.
+"""Least costs and total weights in a hypergraph, which may have cycles.
 
-Each node has ways to be made, and each way a value of its own and some child nodes.
+Each node has some expansions. An expansion has a value of its own, and some child nodes.
 """
 
 import heapq
@@ -17,46 +17,64 @@ Key = TypeVar("Key", bound=Hashable)
 Expansions = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
 
 DIVERGENT = "a cycle of rules has a probability of 1 or more, so the sum diverges"
-_NEWTON_STEPS, _SETTLED = 200, 1e-14
+_NEWTON_STEPS = 200
+_SETTLED = 1e-14  # The relative error at which Newton's method stops.
 
 
-def least_costs(ways: Expansions[Key]) -> dict[Key, float]:
-    """Knuth's form of Dijkstra's algorithm, for costs of 0 or more.
+def least_costs(expansions: Expansions[Key]) -> dict[Key, float]:
+    """Find the cost of each node's cheapest derivation. A node that has none is left out.
 
-    A node that cannot be made is left out.
+    This is Knuth's generalization of Dijkstra's algorithm, so no cost may be negative.
     """
-    users: dict[Key, list[int]] = {}
-    parents, totals, missing, queue = list[Key](), [], [], []
-    for node, own in ways.items():
+    # These lists have an entry for each expansion.
+    parents: list[Key] = []
+    totals: list[float] = []  # Its own cost, plus those of its finished children.
+    unfinished: list[int] = []  # How many of its children are not finished.
+    users: dict[Key, list[int]] = {}  # The expansions that have each node as a child.
+    queue: list[tuple[float, int]] = []
+    for node, own in expansions.items():
         for cost, children in own:
+            number = len(parents)
             for child in children:
-                users.setdefault(child, []).append(len(parents))
+                users.setdefault(child, []).append(number)
             if not children:
-                queue.append((cost, len(parents)))
+                queue.append((cost, number))
             parents.append(node)
             totals.append(cost)
-            missing.append(len(children))
+            unfinished.append(len(children))
     heapq.heapify(queue)
     costs: dict[Key, float] = {}
     while queue:
-        cost, way = heapq.heappop(queue)
-        if parents[way] not in costs:
-            costs[parents[way]] = cost
-            for user in users.get(parents[way], ()):
-                totals[user] += cost
-                missing[user] -= 1
-                if not missing[user] and parents[user] not in costs:
-                    heapq.heappush(queue, (totals[user], user))
+        cost, number = heapq.heappop(queue)
+        node = parents[number]
+        if node in costs:
+            continue
+        costs[node] = cost
+        for user in users.get(node, ()):
+            totals[user] += cost
+            unfinished[user] -= 1
+            if not unfinished[user] and parents[user] not in costs:
+                heapq.heappush(queue, (totals[user], user))
     return costs
 
 
 def components(
     roots: Iterable[Key], below: Callable[[Key], Iterable[Key]]
 ) -> Iterator[tuple[list[Key], bool]]:
-    """Tarjan's strongly connected components, children first, and whether each has a cycle."""
-    low: dict[Key, float] = {}
+    """Find strongly connected components with Tarjan's algorithm, without recursion.
+
+    Args:
+        roots: The nodes to start from.
+        below: Gives a node's children.
+
+    Yields:
+        The members of each component, and whether it has a cycle. A component comes after all those
+        below it.
+    """
+    low: dict[Key, float] = {}  # Tarjan's low link. It is infinite once a component is done.
     unfinished: list[Key] = []
-    looped, numbers = set[Key](), count()
+    looped: set[Key] = set()
+    numbers = count()
 
     def enter(node: Key) -> tuple[Key, float, int, Iterator[Key]]:
         low[node] = next(numbers)
@@ -77,33 +95,45 @@ def components(
             else:
                 path.pop()
                 if low[node] == number:
-                    members, unfinished[place:] = unfinished[place:], []
+                    members = unfinished[place:]
+                    del unfinished[place:]
                     low.update(dict.fromkeys(members, math.inf))
                     yield members, len(members) > 1 or node in looped
                 else:
                     low[path[-1][0]] = min(low[path[-1][0]], low[node])
 
 
-def children_in(ways: Expansions[Key]) -> Callable[[Key], Iterator[Key]]:
-    return lambda node: (child for _, children in ways[node] for child in children)
+def children_in(expansions: Expansions[Key]) -> Callable[[Key], Iterator[Key]]:
+    """Return a function that gives the children of all of a node's expansions."""
+    return lambda node: (child for _, children in expansions[node] for child in children)
 
 
-def log_totals(ways: Expansions[Key]) -> dict[Key, float]:
-    """The log of the sum over all derivations, from log weights. Every node must have one."""
+def log_totals(expansions: Expansions[Key]) -> dict[Key, float]:
+    """Return the log of the sum over each node's derivations, given log weights.
+
+    Every node must have a derivation.
+    """
     totals: dict[Key, float] = {}
-    for members, has_cycle in components(ways, children_in(ways)):
+    for members, has_cycle in components(expansions, children_in(expansions)):
         if has_cycle:
-            totals.update(_solve(members, ways, totals))
+            totals.update(_solve(members, expansions, totals))
         else:
-            terms = [w + sum(totals[c] for c in children) for w, children in ways[members[0]]]
+            terms = [w + sum(totals[c] for c in children) for w, children in expansions[members[0]]]
             peak = max(terms)
             totals[members[0]] = peak + math.log(sum(math.exp(term - peak) for term in terms))
     return totals
 
 
-def _solve(members: list[Key], ways: Expansions[Key], totals: dict[Key, float]) -> dict[Key, float]:
-    """Newton's method from 0 finds the least solution; a linear system takes it one step."""
+def _solve(
+    members: list[Key], expansions: Expansions[Key], totals: dict[Key, float]
+) -> dict[Key, float]:
+    """Find the log totals of one cyclic component, given the totals of those below it.
+
+    Newton's method, started from 0, converges to the least solution. If the equations are linear it
+    takes one step.
+    """
     ids = {node: number for number, node in enumerate(members)}
+    # Each expansion is (its node, its log weight with finished children, its other children).
     terms = [
         (
             ids[node],
@@ -111,13 +141,14 @@ def _solve(members: list[Key], ways: Expansions[Key], totals: dict[Key, float]) 
             [ids[child] for child in children if child in ids],
         )
         for node in members
-        for weight, children in ways[node]
+        for weight, children in expansions[node]
     ]
-    scale = max(weight for _, weight, inner in terms if not inner)  # Against underflow.
+    scale = max(weight for _, weight, inner in terms if not inner)  # Prevents underflow.
     terms = [(row, math.exp(w + scale * (len(inner) - 1)), inner) for row, w, inner in terms]
     values = np.zeros(len(members))
     for _ in range(_NEWTON_STEPS):
-        gap, slope = -values, np.eye(len(members))
+        gap = -values
+        slope = np.eye(len(members))
         for row, weight, inner in terms:
             gap[row] += weight * values[inner].prod()
             for place, column in enumerate(inner):

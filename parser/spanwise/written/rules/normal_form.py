@@ -7,18 +7,23 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from spanwise.errors import SpanwiseError
-from spanwise.written.rules.analysis import SLACK
+from spanwise.written.rules.analysis import WEIGHT_TOLERANCE
 from spanwise.written.rules.cfg import Cfg, Names, Rule, check_size
 from spanwise.written.rules.equations import DIVERGENT, Expansions, components, log_totals
 
 _LONGEST_NAME = 40
 
-Table = dict[tuple[int, ...], float]  # One symbol's weights, by right-hand side.
+_RightSides = dict[tuple[int, ...], float]  # The weight of each right-hand side of a symbol.
 
 
 def binarized(grammar: Cfg) -> Cfg:
-    """At most two children, and a word only alone. Derivations match the original's one to one."""
-    names, rules, helpers = Names(grammar.names), [], dict[tuple[int, ...], int]()
+    """Give each rule at most two children, and each word a rule of its own.
+
+    The derivations of the new grammar match those of the original one to one.
+    """
+    names = Names(grammar.names)
+    rules = []
+    helpers: dict[tuple[int, ...], int] = {}
 
     def helper(*right: int) -> int:
         if right not in helpers:
@@ -38,7 +43,7 @@ def binarized(grammar: Cfg) -> Cfg:
 
 
 def empty_expansions(grammar: Cfg) -> Expansions[int]:
-    """How each nullable symbol can derive nothing, with log weights."""
+    """List the rules by which each nullable symbol derives nothing, with their log weights."""
     return {
         symbol: [
             (grammar.log_weight(rule), rule.right)
@@ -50,7 +55,7 @@ def empty_expansions(grammar: Cfg) -> Expansions[int]:
 
 
 def empty_probabilities(grammar: Cfg) -> dict[int, float]:
-    """Each nullable symbol's probability of deriving nothing; 1 if there are no weights."""
+    """Return each nullable symbol's probability of deriving nothing, or 1 without weights."""
     if not grammar.weighted:
         return dict.fromkeys(grammar.nullable, 1.0)
     return {
@@ -58,41 +63,52 @@ def empty_probabilities(grammar: Cfg) -> dict[int, float]:
     }
 
 
-def without_empties(binary: Cfg, chances: Mapping[int, float]) -> Cfg:
-    """Every symbol keeps its other sentences. A child left out costs its entry in `chances`."""
+def without_empties(binary: Cfg, probabilities: Mapping[int, float]) -> Cfg:
+    """Remove the empty rules of a binarized grammar. Each symbol keeps its other sentences.
+
+    A rule with a nullable child gets a variant without that child. The variant's weight is
+    multiplied by that child's entry in `probabilities`.
+    """
 
     def variants(rule: Rule) -> Iterator[Rule]:
         if rule.right:
             yield rule
-        for kept, dropped in (rule.right, rule.right[::-1]) if len(rule.right) == 2 else ():
-            if dropped in chances:
-                yield Rule(rule.left, (kept,), rule.weight * chances[dropped])
+        if len(rule.right) == 2:
+            first, second = rule.right
+            for kept, dropped in ((first, second), (second, first)):
+                if dropped in probabilities:
+                    yield Rule(rule.left, (kept,), rule.weight * probabilities[dropped])
 
     return binary.with_rules(new for rule in binary.rules for new in variants(rule)).useful
 
 
 def chomsky_normal_form(grammar: Cfg) -> Cfg:
-    """Rules are A -> B C and A -> 'word'. Only the start symbol may have an empty rule."""
+    """Convert every rule to A -> B C or A -> 'word'. Only the start symbol may be empty."""
     binary = binarized(grammar.useful)
     if not binary.rules:
         raise SpanwiseError("the grammar derives no sentence, so it has no normal form")
-    chances, names, start = empty_probabilities(binary), Names(binary.names), binary.start
-    solid = without_empties(binary, chances)
-    flat = solid.with_rules(_without_unaries(solid)).useful
-    # A symbol now stands for itself given that it is not empty, so that its weights sum to 1.
-    share = [max(1 - chances.get(symbol, 0), 0) or 1 for symbol in range(len(binary.names))]
+    probabilities = empty_probabilities(binary)
+    names = Names(binary.names)
+    start = binary.start
+    nonempty = without_empties(binary, probabilities)
+    flat = nonempty.with_rules(_without_unaries(nonempty)).useful
+    # Each symbol is conditioned on not being empty, so that its weights sum to 1 again.
+    share = [max(1 - probabilities.get(symbol, 0), 0) or 1 for symbol in range(len(binary.names))]
 
     def rescaled(rule: Rule, left: int, divisor: float) -> Rule:
         weight = rule.weight * math.prod(share[symbol] for symbol in rule.right) / divisor
         return Rule(left, rule.right, weight if grammar.weighted else 1.0)
 
     rules = [rescaled(rule, rule.left, share[rule.left]) for rule in flat.rules]
-    if start in chances:
+    if start in probabilities:
         own = flat.rules_of[start]
         if any(start in rule.right for rule in rules):
             start = names.fresh(f"{names.names[start].text}0", "phrase")
         rules = [rule for rule in rules if rule.left != start]
-        rules += [Rule(start, (), chances[binary.start]), *(rescaled(r, start, 1) for r in own)]
+        rules += [
+            Rule(start, (), probabilities[binary.start]),
+            *(rescaled(r, start, 1) for r in own),
+        ]
     if grammar.weighted:
         rules += _lost_weight(rules, names)
     rules.sort(key=lambda rule: (rule.left != start, rule.left))
@@ -100,24 +116,28 @@ def chomsky_normal_form(grammar: Cfg) -> Cfg:
 
 
 def _without_unaries(grammar: Cfg) -> Iterator[Rule]:
+    """Replace each chain of unary rules by the rules that end it. Cycles are summed exactly."""
+
     def is_unary(rule: Rule) -> bool:
         return len(rule.right) == 1 and not grammar.is_word[rule.right[0]]
 
     def below(symbol: int) -> list[int]:
         return [rule.right[0] for rule in grammar.rules_of[symbol] if is_unary(rule)]
 
-    def add(table: Table, terms: Table, factor: float) -> None:
+    def add(table: _RightSides, terms: _RightSides, factor: float) -> None:
         for right, weight in terms.items():
             table[right] = table.get(right, 0) + weight * factor if grammar.weighted else 1.0
 
-    tables: dict[int, Table] = {}
+    tables: dict[int, _RightSides] = {}
     size = 0
     for members, _ in components(range(len(grammar.names)), below):
-        ids, steps = {s: n for n, s in enumerate(members)}, np.zeros((len(members),) * 2)
-        exits: list[Table] = [{} for _ in members]
+        ids = {symbol: number for number, symbol in enumerate(members)}
+        steps = np.zeros((len(members), len(members)))  # The unary rules within this component.
+        exits: list[_RightSides] = [{} for _ in members]
         for rule in (rule for symbol in members for rule in grammar.rules_of[symbol]):
             if is_unary(rule) and rule.right[0] in ids:
-                steps[ids[rule.left], ids[rule.right[0]]] += rule.weight * grammar.weighted
+                if grammar.weighted:
+                    steps[ids[rule.left], ids[rule.right[0]]] += rule.weight
             else:
                 terms = tables[rule.right[0]] if is_unary(rule) else {rule.right: 1.0}
                 add(exits[ids[rule.left]], terms, rule.weight)
@@ -127,16 +147,23 @@ def _without_unaries(grammar: Cfg) -> Iterator[Rule]:
             table = tables[symbol] = {}
             for terms, factor in zip(exits, paths.tolist(), strict=True):
                 add(table, terms, factor)
-            check_size(size := size + len(table))
+            size += len(table)
+            check_size(size)
             yield from (Rule(symbol, right, weight) for right, weight in table.items())
 
 
 def _lost_weight(rules: list[Rule], names: Names) -> list[Rule]:
-    """What the original spent on derivations that never end goes to a symbol that never ends."""
+    """Return rules that make each symbol's weights sum to 1 again.
+
+    The original grammar may have spent weight on derivations that never end. That weight goes to a
+    new symbol, which never ends either.
+    """
     totals: dict[int, float] = {}
     for rule in rules:
         totals[rule.left] = totals.get(rule.left, 0) + rule.weight
-    if not (lost := {left: 1 - total for left, total in totals.items() if total < 1 - SLACK / 2}):
+    lost = {left: 1 - total for left, total in totals.items() if total < 1 - WEIGHT_TOLERANCE / 2}
+    if not lost:
         return []
     never = names.fresh("never")
-    return [Rule(left, (never, never), weight) for left, weight in (lost | {never: 1.0}).items()]
+    lost[never] = 1.0
+    return [Rule(left, (never, never), weight) for left, weight in lost.items()]

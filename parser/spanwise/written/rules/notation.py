@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 )
 _FEATURES = re.compile(r"\[(?:[^\]]*=|[-+][A-Za-z])")
 _CLOSERS = {"(": ")", "[": "]"}
-_MOST_NESTING = 100
+_MAX_NESTING = 100
 _EMPTY = Name("ε", "phrase")
 
 
@@ -45,25 +45,31 @@ class _Alternative(NamedTuple):
     where: _Token
 
 
-class Written(NamedTuple):
+class GrammarFile(NamedTuple):
+    """A grammar as it was read, with the place in its file of each nonterminal."""
+
     grammar: Cfg
-    places: dict[int, str]  # Where each nonterminal's first rule is, or else its first use.
+    places: dict[int, str]  # The file, line and column of its first rule, or else its first use.
 
 
-def read_grammar(lines: Iterable[str], name: str) -> Written:
+def read_grammar(lines: Iterable[str], name: str) -> GrammarFile:
+    """Read a grammar from the lines of a file. `name` is the file's name, for messages."""
     return _Reader(name).read(lines)
 
 
 class _Reader:
+    """A recursive-descent parser for the notation, which takes one statement at a time."""
+
     def __init__(self, name: str) -> None:
-        self._name, self._names = name, Names()
+        self._name = name
+        self._names = Names()
         self._alternatives: dict[int, list[_Alternative]] = {}
         self._first_use: dict[int, _Token] = {}
         self._first_rule: dict[int, _Token] = {}
         self._start: _Token | None = None
-        self._tokens: list[_Token] = []  # The rest of a statement, last first.
+        self._tokens: list[_Token] = []  # The rest of the current statement, in reverse.
 
-    def read(self, lines: Iterable[str]) -> Written:
+    def read(self, lines: Iterable[str]) -> GrammarFile:
         left = None
         for number, statement in enumerate(self._statements(lines)):
             check_size(number)
@@ -85,11 +91,12 @@ class _Reader:
         weighted = self._is_weighted()
         rules = [rule for left in self._alternatives for rule in self._rules(left, weighted)]
         places = {s: self._place(t) for s, t in (self._first_use | self._first_rule).items()}
-        return Written(Cfg(self._names.names, rules, start, weighted), places)
+        return GrammarFile(Cfg(self._names.names, rules, start, weighted), places)
 
     def _statements(self, lines: Iterable[str]) -> Iterator[list[_Token]]:
-        """The tokens of each line, or of lines joined by a backslash, closed by an "end"."""
-        tokens, number, line = list[_Token](), 0, ""
+        """Yield the tokens of each line, followed by an "end" token. A backslash joins lines."""
+        tokens: list[_Token] = []
+        number, line = 0, ""
         for number, line in enumerate(lines, 1):
             for match in _TOKEN.finditer(line):
                 kind = match.lastgroup or ""
@@ -126,12 +133,14 @@ class _Reader:
             self._fail(token, f"a rule begins with a nonterminal, not {token.text}")
         if (arrow := self._tokens.pop()).kind != "arrow":
             self._fail(arrow, f"expected -> after {token.text}")
-        self._first_rule.setdefault(left := self._symbol(token), token)
+        left = self._symbol(token)
+        self._first_rule.setdefault(left, token)
         return left
 
     def _right_sides(self) -> Iterator[_Alternative]:
         while True:
-            where, weight = self._tokens[-1], None
+            where = self._tokens[-1]
+            weight = None
             pattern = self._sequence(0)
             if self._tokens[-1].kind == "weight":
                 weight = self._weight(self._tokens.pop())
@@ -159,8 +168,8 @@ class _Reader:
         return Pattern("sequence", parts)
 
     def _group(self, opener: _Token, depth: int) -> Pattern:
-        if depth > _MOST_NESTING:
-            self._fail(opener, f"groups may nest {_MOST_NESTING} deep at most")
+        if depth > _MAX_NESTING:
+            self._fail(opener, f"groups may nest {_MAX_NESTING} deep at most")
         members = [self._sequence(depth)]
         while self._takes("|"):
             members.append(self._sequence(depth))
@@ -168,9 +177,8 @@ class _Reader:
             self._fail(self._tokens[-1], "a weight belongs to a whole alternative, not to a group")
         if not self._takes(_CLOSERS[opener.text]):
             self._fail(opener, f"this {opener.text} is never closed")
-        return (
-            Pattern("?", [Pattern("|", members)]) if opener.text == "[" else Pattern("|", members)
-        )
+        group = Pattern("|", members)
+        return Pattern("?", [group]) if opener.text == "[" else group
 
     def _symbol(self, token: _Token) -> int:
         if token.kind == "word":
@@ -203,26 +211,35 @@ class _Reader:
         return not bare
 
     def _rules(self, left: int, weighted: bool) -> Iterable[Rule]:
-        if (empty := self._names.ids.get(_EMPTY)) in self._alternatives:
+        """Turn the alternatives of one symbol into plain rules."""
+        # The symbol "ε" stands for nothing, unless the grammar gives it rules of its own.
+        empty = self._names.ids.get(_EMPTY)
+        if empty in self._alternatives:
             empty = None
-        entries, weights = self._alternatives[left], dict[tuple[int, ...], float]()
-        for pattern, weight, where in entries:
-            right = tuple(part for part in pattern.parts if isinstance(part, int))
-            if len(right) < len(pattern.parts):
-                break
-            if (right := tuple(symbol for symbol in right if symbol != empty)) in weights:
+        weights: dict[tuple[int, ...], float] = {}
+        for pattern, weight, where in self._alternatives[left]:
+            symbols = [part for part in pattern.parts if isinstance(part, int)]
+            if len(symbols) < len(pattern.parts):
+                return self._expanded_rules(left, weighted, empty)
+            right = tuple(symbol for symbol in symbols if symbol != empty)
+            if right in weights:
                 fate = "their weights are added" if weighted else "it counts once"
                 log.warning("%s: this rule repeats another; %s", self._place(where), fate)
             weights[right] = 1.0 if weight is None else weights.get(right, 0) + weight
-        else:
-            return [Rule(left, right, weight) for right, weight in weights.items()]
+        return [Rule(left, right, weight) for right, weight in weights.items()]
 
-        def cleared(part: Pattern | int) -> Pattern:
+    def _expanded_rules(self, left: int, weighted: bool, empty: int | None) -> list[Rule]:
+        """Do the same for a symbol whose alternatives have options, repeats or groups."""
+
+        def without_empty(part: Pattern | int) -> Pattern:
             if isinstance(part, int):
                 return Pattern("sequence", [] if part == empty else [part])
-            return Pattern(part.operator, list(map(cleared, part.parts)))
+            return Pattern(part.operator, [without_empty(inner) for inner in part.parts])
 
-        patterns = [(cleared(e.pattern), 1.0 if e.weight is None else e.weight) for e in entries]
+        patterns = [
+            (without_empty(pattern), 1.0 if weight is None else weight)
+            for pattern, weight, _ in self._alternatives[left]
+        ]
         try:
             return list(expand(left, patterns, self._names, weighted))
         except SpanwiseError as error:
@@ -232,7 +249,12 @@ class _Reader:
         return token.kind == "sign" and token.text in _CLOSERS
 
     def _takes(self, sign: str) -> bool:
-        return self._tokens[-1][:2] == ("sign", sign) and bool(self._tokens.pop())
+        """Consume the next token if it is this sign, and say whether it was."""
+        token = self._tokens[-1]
+        if token.kind != "sign" or token.text != sign:
+            return False
+        self._tokens.pop()
+        return True
 
     def _place(self, token: _Token) -> str:
         return f"{self._name}:{token.line}:{token.column}"

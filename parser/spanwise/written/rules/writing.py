@@ -1,4 +1,4 @@
-"""A grammar as text that reads back as the same grammar."""
+"""Writing a grammar as text that reads back as the same grammar."""
 
 import json
 import re
@@ -14,8 +14,10 @@ _NEEDS_ESCAPE = re.compile(rf"[{RESERVED}]|^[@%]|(?<=-)>")
 
 
 def spell(name: Name) -> str:
+    """Write a symbol as the notation needs it, with quotes around a word and @ before a helper."""
     if name.kind != "word":
-        return "@" * (name.kind == "helper") + _NEEDS_ESCAPE.sub(r"\\\g<0>", name.text)
+        escaped = _NEEDS_ESCAPE.sub(r"\\\g<0>", name.text)
+        return f"@{escaped}" if name.kind == "helper" else escaped
     for quote in "'\"":
         if quote not in name.text and name.text.isprintable():
             return f"{quote}{name.text}{quote}"
@@ -23,6 +25,7 @@ def spell(name: Name) -> str:
 
 
 def spell_rule(grammar: Cfg, rule: Rule, dot: int | None = None) -> str:
+    """Write a rule without its weight. If `dot` is given, a dot stands before that child."""
     right = [spell(grammar.names[symbol]) for symbol in rule.right]
     if dot is not None:
         right.insert(dot, ".")
@@ -30,17 +33,23 @@ def spell_rule(grammar: Cfg, rule: Rule, dot: int | None = None) -> str:
 
 
 def write_grammar(grammar: Cfg) -> str:
-    """A rule a line. NLTK takes no exponent in a weight, so none is written."""
+    """Write a grammar with one rule on each line."""
     lines = [f"%start {spell(grammar.names[grammar.start])}"]
     for rule in grammar.rules:
-        weight = np.format_float_positional(rule.weight, trim="0")
-        lines.append(spell_rule(grammar, rule) + f" [{weight}]" * grammar.weighted)
+        line = spell_rule(grammar, rule)
+        if grammar.weighted:  # NLTK cannot read a weight that has an exponent.
+            line += f" [{np.format_float_positional(rule.weight, trim='0')}]"
+        lines.append(line)
     return "\n".join(lines) + "\n"
 
 
 def from_counts(counts: GrammarCounts) -> Cfg:
-    """Relative frequencies, for words too: the notation has no way to guess unknown ones."""
-    names, seen = Names(), counts.symbol_counts().tolist()
+    """Turn treebank counts into a grammar whose weights are their relative frequencies.
+
+    The words are not smoothed, because the notation has no way to describe unknown words.
+    """
+    names = Names()
+    seen = counts.symbol_counts().tolist()
     for label, kind, marks, history in counts.symbols:
         text = label + "".join(m if m.startswith(PARENT_MARK) else f"~{m}" for m in marks)
         if kind == "part":

@@ -12,24 +12,27 @@ from numba.core import event
 
 log = logging.getLogger(__name__)
 
-# In a kernel int() keeps a narrow or unsigned type, and a list or dict holds only one type.
+# A list or dict in a kernel holds only one type, and int() keeps a narrow or unsigned type as it
+# is. These two casts always give 64 bits.
 int64: Callable[[Any], int] = numba.int64
 float64: Callable[[Any], float] = numba.float64
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that allocates nothing, and so needs no reference counts."""
+    """Compile a function that allocates nothing, and so can skip reference counting."""
     return _compiled(function, allocates=False)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that may make arrays, lists and dicts."""
+    """Compile a function that may create arrays, lists and dicts."""
     return _compiled(function, allocates=True)
 
 
 def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
-    # Numba's cache watches only the function's own file, but kernels inline code from others.
+    # Numba's cache watches only the function's own file, but kernels inline code from other files.
+    # Putting a hash of those files in the name makes the cache miss when any of them changes.
     function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent)}"
+    # `_nrt` is a private option of Numba's, which is why pyproject.toml bounds Numba's version.
     options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     try:
         return numba.njit(function, cache=True, **options)
@@ -44,7 +47,7 @@ def _source_digest(folder: Path) -> str:
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the pause. Loading from the cache raises no event."""
+    """Tells the user why the first parse is slow. Loading from the cache raises no event."""
 
     given = False
 

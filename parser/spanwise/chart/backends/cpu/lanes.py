@@ -1,9 +1,12 @@
-"""Vector instructions for Numba: each lane of a vector belongs to another sentence.
+"""Vector instructions for Numba. Each lane of a vector belongs to a different sentence.
 
-Numba's own vectorizer cannot keep a running maximum in a register across an indirect loop, so
-these few operations are written in LLVM's portable vector types. LLVM maps them to AVX-512, AVX2
-or NEON. A `mode` argument carries the lane count and the semiring in its type, so each kernel is
-written once and compiled for each mode that is used. Indices count vectors and are not checked.
+Numba's own vectorizer cannot keep a running maximum in a register across an indirect loop, so these
+few operations are written with LLVM's portable vector types. LLVM maps them to AVX-512, AVX2 or
+NEON.
+
+The type of the `mode` argument carries the number of lanes and the semiring. So each kernel is
+written once, and compiled for each mode that is used. Indices count whole vectors, and are not
+checked.
 """
 
 import math
@@ -22,15 +25,19 @@ IMPOSSIBLE = np.float32(-np.inf)
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _MANTISSA_BITS = 23
 _ROUNDER = 1.5 * 2**_MANTISSA_BITS  # Adding it leaves a float's nearest integer in the low bits.
-_NEGLIGIBLE = -80.0  # exp() of this is lost beside 1, yet is no slow denormal.
-_SQRT_HALF_BITS = 0x3F3504F3
+_NEGLIGIBLE = -80.0  # Its exp() adds nothing to 1, but is not a denormal, which would be slow.
+_SQRT_HALF_BITS = 0x3F3504F3  # The square root of 1/2, as the bits of a float32.
 
 
 class MaxMode(NamedTuple):
+    """The mode of the Viterbi semiring. Only the length of `lanes` matters."""
+
     lanes: tuple[int, ...]
 
 
 class SumMode(NamedTuple):
+    """The mode of the log-sum semiring. Only the length of `lanes` matters."""
+
     lanes: tuple[int, ...]
 
 
@@ -51,7 +58,7 @@ def _vector_of(mode: Any) -> _Vector:
 
 
 def _operation(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
-    """An intrinsic whose body is `emit(builder, *values)`; an array arrives as its pointer."""
+    """Define an intrinsic whose body is `emit(builder, *values)`. An array arrives as a pointer."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         unpacked = []
@@ -79,7 +86,7 @@ def _address(builder: Any, data: Any, index: Any, lanes: int) -> Any:
 
 
 def _larger(builder: Any, first: Any, second: Any) -> Any:
-    """The maximum, or `second` if either is NaN."""
+    """Emit the maximum of two vectors, which is `second` where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
@@ -98,7 +105,7 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 
 
 def _exp(builder: Any, x: Any) -> Any:
-    """exp(x) for x <= 0, as 2^n exp(r); NaN, from -inf minus -inf, counts as negligible."""
+    """Emit exp(x) for x <= 0, as 2^n exp(r). NaN, from -inf minus -inf, counts as negligible."""
     lanes = x.type.count
     x = _larger(builder, x, _filled(lanes, _NEGLIGIBLE))
     rounded = _multiply_add(builder, x, _filled(lanes, 1 / math.log(2)), _filled(lanes, _ROUNDER))
@@ -111,12 +118,10 @@ def _exp(builder: Any, x: Any) -> Any:
 
 
 def _log(builder: Any, x: Any) -> Any:
-    """log(x) for x >= 1, as n log 2 + 2 atanh((m - 1) / (m + 1)) with m near 1."""
+    """Emit log(x) for x >= 1, as n log 2 + 2 atanh((m - 1) / (m + 1)) with m near 1."""
     lanes = x.type.count
-    bits, shift = (
-        builder.bitcast(x, ir.VectorType(_INT, lanes)),
-        _filled(lanes, _MANTISSA_BITS, _INT),
-    )
+    bits = builder.bitcast(x, ir.VectorType(_INT, lanes))
+    shift = _filled(lanes, _MANTISSA_BITS, _INT)
     power = builder.ashr(builder.sub(bits, _filled(lanes, _SQRT_HALF_BITS, _INT)), shift)
     near_one = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), x.type)
     one = _filled(lanes, 1.0)
@@ -128,6 +133,7 @@ def _log(builder: Any, x: Any) -> Any:
 
 @intrinsic
 def load(_: Any, mode: Any, array: Any, index: Any) -> Any:
+    """Load the vector at `index` of an array."""
     vector = _vector_of(mode)
 
     def emit(builder: Any, _: Any, data: Any, at: Any) -> Any:
@@ -138,6 +144,8 @@ def load(_: Any, mode: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Store a vector at `index` of an array."""
+
     def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
         builder.store(value, _address(builder, data, at, vector.lanes), align=4)
 
@@ -146,7 +154,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def at(_: Any, array: Any, index: Any) -> Any:
-    """array[index], without the test for a negative index that Numba adds."""
+    """Return array[index], without the test for a negative index that Numba would add."""
 
     def emit(builder: Any, data: Any, position: Any) -> Any:
         return builder.load(builder.gep(data, [position]))
@@ -156,7 +164,7 @@ def at(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def times(_: Any, vector: Any, factor: Any) -> Any:
-    """The semiring's product, a sum of logs. `factor` is a vector or a float32."""
+    """Multiply in the semiring, which adds logs. `factor` is a vector or a float32."""
 
     def emit(builder: Any, first: Any, second: Any) -> Any:
         if second.type == _FLOAT:
@@ -168,14 +176,14 @@ def times(_: Any, vector: Any, factor: Any) -> Any:
 
 
 @intrinsic
-def over(_: Any, vector: Any, divisor: Any) -> Any:
-    """The semiring's quotient."""
+def divided_by(_: Any, vector: Any, divisor: Any) -> Any:
+    """Divide in the semiring, which subtracts logs."""
     return _operation(vector, (vector, divisor), lambda builder, a, b: builder.fsub(a, b))
 
 
 @intrinsic
-def nothing(_: Any, mode: Any) -> Any:
-    """An empty running total: (largest term, the sum of the terms' ratios to it)."""
+def empty_total(_: Any, mode: Any) -> Any:
+    """Start a running total. It is the largest term, and the sum of the terms' ratios to that."""
     vector = _vector_of(mode)
     empty = (_filled(vector.lanes, -math.inf), _filled(vector.lanes, 1.0))
     return _operation(types.UniTuple(vector, 2), (mode,), lambda *_: empty)
@@ -200,7 +208,7 @@ def plus(_: Any, mode: Any, running: Any, vector: Any) -> Any:
 
 @intrinsic
 def total(_: Any, mode: Any, running: Any) -> Any:
-    """The value of a running total."""
+    """Return the value of a running total."""
 
     def emit(builder: Any, _: Any, state: Any) -> Any:
         peak, mass = cgutils.unpack_tuple(builder, state)
@@ -211,7 +219,7 @@ def total(_: Any, mode: Any, running: Any) -> Any:
 
 @intrinsic
 def possible(_: Any, vector: Any) -> Any:
-    """Whether any lane is above -inf."""
+    """Say whether any lane is above -inf."""
 
     def emit(builder: Any, value: Any) -> Any:
         above = builder.fcmp_ordered(">", value, _filled(vector.lanes, -math.inf))
@@ -223,7 +231,7 @@ def possible(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def where_possible(_: Any, test: Any, vector: Any) -> Any:
-    """`vector`, with -inf in the lanes where `test` has it."""
+    """Return `vector`, with -inf in the lanes where `test` is -inf."""
 
     def emit(builder: Any, first: Any, second: Any) -> Any:
         above = builder.fcmp_ordered(">", first, _filled(vector.lanes, -math.inf))
@@ -233,13 +241,13 @@ def where_possible(_: Any, test: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def holding(_: Any, vector: Any) -> Any:
-    """A running total of one term."""
+def total_of_one(_: Any, vector: Any) -> Any:
+    """Start a running total that holds one term."""
     one = _filled(vector.lanes, 1.0)
     return _operation(types.UniTuple(vector, 2), (vector,), lambda _, term: (term, one))
 
 
 @numba.njit(inline="always")
 def add_to(mode: Any, array: Any, index: int, vector: Any) -> None:
-    """Add a term to a stored total."""
-    store(array, index, total(mode, plus(mode, holding(load(mode, array, index)), vector)))
+    """Add a term to the total that is stored at `index` of an array."""
+    store(array, index, total(mode, plus(mode, total_of_one(load(mode, array, index)), vector)))

@@ -1,4 +1,4 @@
-"""What follows from the inside and outside charts together."""
+"""Combining the inside and outside charts, for pruning and for marginals."""
 
 from typing import Any
 
@@ -7,30 +7,36 @@ from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_to,
     at,
+    divided_by,
+    empty_total,
     load,
-    nothing,
-    over,
     plus,
     store,
     times,
     total,
     where_possible,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, Runs
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
 
 @kernel
-def best_margins(mode: Any, longest: Array, d: DenseChart, outside: Array, margins: Array) -> None:
-    """Write each span's best inside plus outside, and blank `outside` where there is no inside."""
-    impossible = total(mode, nothing(mode))
+def best_margins(
+    mode: Any, longest: Array, dense: DenseChart, outside: Array, margins: Array
+) -> None:
+    """Write each span's best inside plus outside score to `margins`, which is [row, lane].
+
+    This also sets `outside` to -inf wherever the inside score is -inf.
+    """
+    impossible = total(mode, empty_total(mode))
     for row in range(len(margins)):
-        cell, running = row * d.chart.shape[1], nothing(mode)
-        is_word = row < len(d.rows) - 1
+        cell = row * dense.chart.shape[1]
+        running = empty_total(mode)
+        is_word = row < len(dense.rows) - 1
         for symbol in range(len(longest)):
             written = is_word or at(longest, symbol) > 1
-            below = load(mode, d.chart, cell + symbol) if written else impossible
+            below = load(mode, dense.chart, cell + symbol) if written else impossible
             above = where_possible(below, load(mode, outside, cell + symbol))
             store(outside, cell + symbol, above)
             running = plus(mode, running, times(below, above))
@@ -40,33 +46,42 @@ def best_margins(mode: Any, longest: Array, d: DenseChart, outside: Array, margi
 @kernel
 def group_marginals(
     mode: Any,
-    g: Layout,
+    layout: Layout,
     plan: DensePlan,
-    d: DenseChart,
+    dense: DenseChart,
     outside: Array,
     groups: Array,
     marginals: Array,
 ) -> None:
-    """Write [row, group, lane], the total over the nodes of each group's symbols."""
+    """Write [row, group, lane], the log of the expected number of nodes of each group."""
     clear(mode, marginals, 0, len(marginals) * marginals.shape[1])
     for row in range(len(marginals)):
-        cell, first, is_word = row * g.columns, row * marginals.shape[1], row < len(d.rows) - 1
-        for symbol in range(g.symbols):
-            if at(g.base, symbol) == symbol and (is_word or at(g.longest, symbol) > 1):
-                below = load(mode, d.chart, cell + symbol)
+        cell = row * layout.columns
+        first = row * marginals.shape[1]
+        is_word = row < len(dense.rows) - 1
+        # First come the symbols that are in no unary rule.
+        for symbol in range(layout.symbols):
+            if at(layout.base, symbol) == symbol and (is_word or at(layout.longest, symbol) > 1):
+                below = load(mode, dense.chart, cell + symbol)
                 both = times(load(mode, outside, cell + symbol), below)
-                if len(d.span_scores):  # With one column, both sides hold the span score.
-                    span = load(mode, d.span_scores, row * d.span_scores.shape[1] + g.label[symbol])
-                    both = where_possible(below, over(both, span))
+                if len(dense.span_scores):  # Inside and outside both hold the span score.
+                    span = load(
+                        mode,
+                        dense.span_scores,
+                        row * dense.span_scores.shape[1] + layout.label[symbol],
+                    )
+                    both = where_possible(below, divided_by(both, span))
                 add_to(mode, marginals, first + at(groups, symbol), both)
         chains = plan.word_chains if is_word else plan.phrase_chains
-        _chained_marginals(mode, chains, g.base, groups, d.chart, outside, cell, marginals, first)
+        _chained_marginals(
+            mode, chains, layout.base, groups, dense.chart, outside, cell, marginals, first
+        )
 
 
 @kernel
 def _chained_marginals(
     mode: Any,
-    chains: Runs,
+    chains: GroupedEntries,
     base: Array,
     groups: Array,
     chart: Array,
@@ -75,9 +90,10 @@ def _chained_marginals(
     marginals: Array,
     first: int,
 ) -> None:
-    """A node may stand anywhere in its span's unary chain, so close the chain on both sides."""
+    """Add the symbols that are in unary rules, wherever they stand in their span's chain."""
     for run in range(len(chains.key)):
-        symbol, below = at(chains.key, run), nothing(mode)
+        symbol = at(chains.key, run)
+        below = empty_total(mode)
         for chain in range(at(chains.start, run), at(chains.start, run + 1)):
             built = load(mode, chart, cell + at(chains.source, chain))
             below = plus(mode, below, times(built, at(chains.score, chain)))

@@ -1,8 +1,8 @@
-"""The pruned Viterbi search: one sentence at a time, over lists of what is alive.
+"""The pruned Viterbi search. It takes one sentence at a time, and lists only what survives.
 
-A span keeps a handful of symbols, so vectors would be mostly empty. What costs time here is a
-mispredicted branch, so lists grow by writing first and counting afterwards, and indices are
-unsigned, which spares Numba's test for negative ones.
+A span keeps a handful of symbols, so vectors would be mostly empty. The main cost here is a
+mispredicted branch. That is why a list grows without an `if`: the new entry is always written, and
+the count then goes up by 0 or 1. Indices are unsigned, which spares Numba's test for negative ones.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ ITEM = np.dtype(
 
 
 class SparsePlan(NamedTuple):
-    """The grammar indexed from the children up."""
+    """A grammar indexed from the children up. A step is a target symbol and a score."""
 
     label: Array  # [symbol]
     as_left: Array  # [symbol] its row of `pair_of`, as an offset
@@ -35,163 +35,179 @@ class SparsePlan(NamedTuple):
     chains: Array  # steps to a top
 
 
-class Stage(NamedTuple):
-    """Scores within one span, all -inf between spans, and a list of those that are set."""
+class SpanScratch(NamedTuple):
+    """The scores of the span being built. They are all -inf again before the next span."""
 
     score: Array
-    touched: Array
+    touched: Array  # the indices of the scores that are set
 
 
 class SparseChart(NamedTuple):
-    """Scratch for one sentence."""
+    """The surviving items of one sentence, and the scratch space for finding them."""
 
     cells: Array  # [start, end, (first item, the end of those that can be right children, end)]
     items: Array  # ITEM
-    pairs: Stage  # [pair + 1]
-    built: Stage  # [symbol] before unary rules
-    closed: Stage  # [symbol] after them
-    merit: Array
+    pairs: SpanScratch  # [pair + 1]
+    built: SpanScratch  # [symbol] before unary rules
+    closed: SpanScratch  # [symbol] after them
+    merit: Array  # [position in closed.touched]
     hits: Array  # the pairs found at one split, or the symbols that one span keeps
 
 
 class CoarsePass(NamedTuple):
-    """What the first pass found for a batch, and the tables of `PruningGuide`."""
+    """What the coarse pass found for a batch, with the tables of its `PruningGuide`."""
 
     rows: Array  # [start, end]
     outside: Array  # [row, coarse column, lane]
     slack: Array  # [row, lane] how far below its best merit a span keeps symbols
     before: Array  # [class, symbol]
     after: Array  # [class, symbol]
-    span_scores: Array  # [row, label, lane], or of no rows
+    span_scores: Array  # [row, label, lane]; it has no rows if there are no span scores
 
 
 def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
-    g = grammar.layout
+    """Build the tables of the sparse kernels for one grammar."""
+    layout = grammar.layout
 
     def ranks(children: Array) -> Array:
-        """1, 2, ... for the symbols that occur as this child, and 0 for the others."""
-        occurs = np.bincount(children, minlength=g.symbols) > 0
+        """Number the symbols that occur as this child from 1, and give the others 0."""
+        occurs = np.bincount(children, minlength=layout.symbols) > 0
         return (np.cumsum(occurs) * occurs).astype(np.uint32)
 
     def steps(origin: Array, origins: int, target: Array, score: Array) -> tuple[Array, Array]:
-        possible = np.flatnonzero(score > -np.inf)  # A target is listed once it is above -inf.
+        # An impossible step would leave its target at -inf, to be listed as touched again.
+        possible = np.flatnonzero(score > -np.inf)
         order = possible[np.argsort(origin[possible], kind="stable")]
         table = np.empty(len(order), _STEP)
         table["target"], table["score"] = target[order], score[order]
         return run_starts(origin[order], origins).astype(np.uint32), table
 
-    as_left, as_right, pairs = ranks(g.pair_left), ranks(g.pair_right), len(g.pair_left)
+    as_left, as_right = ranks(layout.pair_left), ranks(layout.pair_right)
+    pairs = len(layout.pair_left)
     pair_of = np.zeros((as_left.max() + 1, as_right.max() + 1), np.uint32)
-    pair_of[as_left[g.pair_left], as_right[g.pair_right]] = np.arange(1, pairs + 1)
+    pair_of[as_left[layout.pair_left], as_right[layout.pair_right]] = np.arange(1, pairs + 1)
     return SparsePlan(
-        g.label.astype(np.uint32),
+        layout.label.astype(np.uint32),
         as_left * pair_of.shape[1],
         as_right,
         pair_of.ravel(),
-        *steps(g.rule_pair + 1, pairs + 1, g.rule_parent, grammar.rule_score),
-        *steps(g.chain_bottom, g.symbols, g.chain_top, grammar.best_chains.score),
+        *steps(layout.rule_pair + 1, pairs + 1, layout.rule_parent, grammar.rule_score),
+        *steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score),
     )
 
 
-def sparse_scratch(plan: SparsePlan, length: int, items: Array) -> SparseChart:
-    def stage(size: int) -> Stage:
-        return Stage(np.full(size, IMPOSSIBLE), np.empty(size + 1, np.uint32))
+def empty_sparse_chart(plan: SparsePlan, length: int, items: Array) -> SparseChart:
+    """Allocate a chart for sentences of up to `length` words. `items` is its room for items."""
 
-    symbols, cells = len(plan.label), np.empty((length + 1, length + 1, 3), np.uint32)
-    stages = stage(len(plan.rule_start)), stage(symbols), stage(symbols)
+    def scratch(size: int) -> SpanScratch:
+        return SpanScratch(np.full(size, IMPOSSIBLE), np.empty(size + 1, np.uint32))
+
+    symbols = len(plan.label)
     return SparseChart(
-        cells,
-        items,
-        *stages,
-        np.empty(symbols, np.float32),
-        np.empty(len(plan.rule_start) + symbols, _STEP),
+        cells=np.empty((length + 1, length + 1, 3), np.uint32),
+        items=items,
+        pairs=scratch(len(plan.rule_start)),
+        built=scratch(symbols),
+        closed=scratch(symbols),
+        merit=np.empty(symbols, np.float32),
+        hits=np.empty(len(plan.rule_start) + symbols, _STEP),
     )
 
 
 @kernel
 def fill_sparse(
     plan: SparsePlan,
-    s: SparseChart,
-    guide: CoarsePass,
+    sparse: SparseChart,
+    coarse: CoarsePass,
     lane: int,
     classes: Array,  # [word + 2]
     tag_scores: Array,  # [word, tag]
 ) -> bool:
-    """False if `s.items` is too small."""
-    used, length = 0, len(tag_scores)
-    rows, outside, slack, before, after, span_scores = guide
+    """Fill the chart of the sentence in one lane. Return False if `sparse.items` is too small."""
+    used = 0
+    length = len(tag_scores)
+    rows, outside, slack, before, after, span_scores = coarse
     for start in range(length - 1, -1, -1):
         for end in range(start + 1, length + 1):
             row = rows[start, end]
-            cell = s.cells[start, end]
+            cell = sparse.cells[start, end]
             cell[0] = cell[1] = cell[2] = used
             if slack[row, lane] > 0:
-                if used + len(plan.label) >= len(s.items):
+                if used + len(plan.label) >= len(sparse.items):
                     return False
-                pairs, built = build(plan, s, tag_scores, start, end)
-                closed = _advance(plan.chain_start, plan.chains, s.built, built, s.closed)
+                pairs, built = build_span(plan, sparse, tag_scores, start, end)
+                closed = _advance(plan.chain_start, plan.chains, sparse.built, built, sparse.closed)
                 if len(span_scores):
-                    for symbol in s.closed.touched[:closed]:
-                        s.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
+                    for symbol in sparse.closed.touched[:closed]:
+                        sparse.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
                 context = before[classes[start]], after[classes[end + 1]], outside[row, :, lane]
-                _keep(plan, s, closed, context, slack[row, lane], cell)
+                _keep(plan, sparse, closed, context, slack[row, lane], cell)
                 used = cell[2]
-                release(s.pairs, pairs)
-                release(s.built, built)
-                release(s.closed, closed)
+                release(sparse.pairs, pairs)
+                release(sparse.built, built)
+                release(sparse.closed, closed)
     return True
 
 
 @kernel
-def build(
-    plan: SparsePlan, s: SparseChart, tag_scores: Array, start: int, end: int
+def build_span(
+    plan: SparsePlan, sparse: SparseChart, tag_scores: Array, start: int, end: int
 ) -> tuple[Any, Any]:
-    """Fill the stages `pairs` and `built` for one span, and say how many of each are set."""
+    """Fill `sparse.pairs` and `sparse.built` for one span, and return how many of each are set."""
     count = _ZERO
     if end - start == 1:
         for tag in range(tag_scores.shape[1]):
-            s.built.score[tag], s.built.touched[count] = tag_scores[start, tag], tag
+            sparse.built.score[tag] = tag_scores[start, tag]
+            sparse.built.touched[count] = tag
             count += np.uint64(tag_scores[start, tag] > IMPOSSIBLE)
         return _ZERO, count
-    items, hits, (best, touched) = s.items, s.hits, s.pairs
+    items, hits = sparse.items, sparse.hits
+    best, touched = sparse.pairs
     for split in range(start + 1, end):
-        first, last = np.uint64(s.cells[split, end, 0]), np.uint64(s.cells[split, end, 1])
+        first, last = np.uint64(sparse.cells[split, end, 0]), np.uint64(sparse.cells[split, end, 1])
         if first == last:
             continue
         found = _ZERO
-        for left in range(np.uint64(s.cells[start, split, 0]), np.uint64(s.cells[start, split, 2])):
+        for left in range(
+            np.uint64(sparse.cells[start, split, 0]), np.uint64(sparse.cells[start, split, 2])
+        ):
             row, score = items[left].as_left, items[left].score
             for right in range(first, last):
                 pair = at(plan.pair_of, row + items[right].as_right)
-                hits[found].target, hits[found].score = pair, score + items[right].score
+                hits[found].target = pair
+                hits[found].score = score + items[right].score
                 found += np.uint64(pair != 0)
         for hit in range(found):
             pair = hits[hit].target
             touched[count] = pair
             count += np.uint64(best[pair] == IMPOSSIBLE)
             best[pair] = max(best[pair], hits[hit].score)
-    return count, _advance(plan.rule_start, plan.rules, s.pairs, count, s.built)
+    return count, _advance(plan.rule_start, plan.rules, sparse.pairs, count, sparse.built)
 
 
 @kernel
-def find_item(s: SparseChart, symbol: int, start: int, end: int) -> int:
-    """Its index in `s.items`, or -1 if the span did not keep that symbol."""
-    for item in range(int64(s.cells[start, end, 0]), int64(s.cells[start, end, 2])):
-        if s.items[item].symbol == symbol:
+def find_item(sparse: SparseChart, symbol: int, start: int, end: int) -> int:
+    """Return a symbol's index in `sparse.items`, or -1 if its span did not keep it."""
+    for item in range(int64(sparse.cells[start, end, 0]), int64(sparse.cells[start, end, 2])):
+        if sparse.items[item].symbol == symbol:
             return item
     return -1
 
 
 @kernel
-def release(stage: Stage, count: int) -> None:
-    for index in stage.touched[:count]:
-        stage.score[index] = IMPOSSIBLE
+def release(scratch: SpanScratch, count: int) -> None:
+    """Reset the `count` scores that were set to -inf, ready for the next span."""
+    for index in scratch.touched[:count]:
+        scratch.score[index] = IMPOSSIBLE
 
 
 @kernel
-def _advance(starts: Array, steps: Array, source: Stage, count: int, stage: Stage) -> Any:
-    """Take every step from what is set in `source`, and count the targets reached."""
-    reached, (best, touched) = _ZERO, stage
+def _advance(
+    starts: Array, steps: Array, source: SpanScratch, count: int, scratch: SpanScratch
+) -> Any:
+    """Take every step from the scores that are set in `source`. Return the targets' number."""
+    reached = _ZERO
+    best, touched = scratch
     for origin in source.touched[:count]:
         score = source.score[origin]
         for index in range(np.uint64(starts[origin]), np.uint64(starts[origin + _ONE])):
@@ -204,27 +220,33 @@ def _advance(starts: Array, steps: Array, source: Stage, count: int, stage: Stag
 
 @kernel
 def _keep(
-    plan: SparsePlan, s: SparseChart, count: int, context: Any, slack: float, cell: Array
+    plan: SparsePlan, sparse: SparseChart, count: int, context: Any, slack: float, cell: Array
 ) -> None:
-    """Make items of the closed symbols whose merit is near the best."""
-    best, (before, after, outside), (score, touched) = IMPOSSIBLE, context, s.closed
+    """Make an item of each symbol whose merit is within `slack` of the span's best."""
+    before, after, outside = context
+    score, touched = sparse.closed
+    best = IMPOSSIBLE
     for index in range(count):
         symbol = touched[index]
-        s.merit[index] = (
+        sparse.merit[index] = (
             score[symbol] + before[symbol] + after[symbol] + outside[plan.label[symbol]]
         )
-        best = max(best, s.merit[index])
-    least, alive = best - slack, _ZERO
+        best = max(best, sparse.merit[index])
+    least = best - slack
+    alive = _ZERO
     for index in range(count):
-        s.hits[alive].target = touched[index]
-        alive += np.uint64(s.merit[index] > least)
-    front, back = np.uint64(cell[0]), cell[0] + alive
+        sparse.hits[alive].target = touched[index]
+        alive += np.uint64(sparse.merit[index] > least)
+    # Symbols that can be right children fill the cell from the front, and others from the back.
+    front = np.uint64(cell[0])
+    back = cell[0] + alive
     cell[2] = back
     for index in range(alive):
-        symbol = s.hits[index].target
+        symbol = sparse.hits[index].target
         is_right = plan.as_right[symbol] > 0
-        item = s.items[front if is_right else back - _ONE]
-        item.score, item.symbol = score[symbol], symbol
+        item = sparse.items[front if is_right else back - _ONE]
+        item.score = score[symbol]
+        item.symbol = symbol
         item.as_left, item.as_right = plan.as_left[symbol], plan.as_right[symbol]
         front, back = front + np.uint64(is_right), back - np.uint64(not is_right)
     cell[1] = front

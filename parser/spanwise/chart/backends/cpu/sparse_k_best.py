@@ -1,6 +1,7 @@
-"""The k best derivations among the lists of a pruned search, by the method of `Forest`.
+"""The k best derivations in a sparse chart.
 
-Between two symbols of one span only the best unary chain is used.
+This is the algorithm of `support/k_best.py`, written again because Numba cannot call Python
+callbacks. Between two symbols on one span, it uses only the best unary chain.
 """
 
 import heapq
@@ -8,81 +9,96 @@ from typing import Any
 
 import numpy as np
 
+from spanwise.chart.backends.cpu.backtrack import put_node
 from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
-from spanwise.chart.backends.cpu.trace import put_node
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
 
 @allocating_kernel
-def list_best(
-    g: Layout,
+def list_k_best(
+    layout: Layout,
     plan: SparsePlan,
     chain_score: Array,
-    s: SparseChart,
+    sparse: SparseChart,
     tags: Array,  # [word, tag]
     scores: Array,  # [derivation], written for as many as there are
     nodes: Array,  # [derivation, node, (chain, start, end)], written
 ) -> None:
-    root, spans = find_item(s, g.root, 0, len(tags)), 2 * len(tags) - 1
+    """Write the best derivations of a filled sparse chart to `scores` and `nodes`."""
+    root = find_item(sparse, layout.root, 0, len(tags))
+    spans = 2 * len(tags) - 1
     if root < 0:
         return
-    # An edge is (-score, chain, split, left item, right item). Each item's are sorted when needed.
-    edges, runs, chain_to = [(0.0, 0, 0, 0, 0)], {-1: (0, 0)}, np.full(g.symbols, -1)
+    # These two start with a dummy entry, from which Numba infers their types.
+    expansions = [(0.0, 0, 0, 0, 0)]  # (-score, chain, split, left item, right item)
+    runs = {-1: (0, 0)}  # For each item reached, where its sorted expansions start and how many.
+    chain_to = np.full(layout.symbols, -1)
     ranks = np.zeros((len(scores), spans), np.int64)
-    queue = [(0.0, 0, -1)]  # (loss, the derivation that it departs from, where)
+    queue = [(0.0, 0, -1)]  # (extra cost, the derivation that it succeeds, its pivot)
     for number in range(len(scores)):
         if not queue:
             return
-        loss, source, departure = heapq.heappop(queue)
-        scores[number], tree, rank = s.items[root].score - loss, nodes[number], ranks[number]
-        if departure >= 0:
-            rank[: departure + 1] = ranks[source, : departure + 1]
-            rank[departure] += 1
+        extra_cost, source, pivot = heapq.heappop(queue)
+        scores[number] = sparse.items[root].score - extra_cost
+        tree, rank = nodes[number], ranks[number]
+        if pivot >= 0:
+            rank[: pivot + 1] = ranks[source, : pivot + 1]
+            rank[pivot] += 1
         put_node(tree, 0, root, 0, len(tags))
         for node in range(spans):
             item, start = int64(tree[node, 0]), int64(tree[node, 1])
             end = int64(tree[node, 2])
             if item not in runs:
-                found = _edges(g, plan, chain_score, s, tags, chain_to, item, start, end)
+                found = _expansions(
+                    layout, plan, chain_score, sparse, tags, chain_to, item, start, end
+                )
                 found.sort()
-                runs[item] = len(edges), min(len(found), len(scores))
-                edges.extend(found[: len(scores)])
+                runs[item] = len(expansions), min(len(found), len(scores))
+                expansions.extend(found[: len(scores)])
             first, count = runs[item]
-            cost, tree[node, 0], split, left, right = edges[first + rank[node]]
+            cost, tree[node, 0], split, left, right = expansions[first + rank[node]]
             if end - start > 1:
                 put_node(tree, node + 1, left, start, split)
                 put_node(tree, node + 2 * (split - start), right, split, end)
-            if node >= departure and rank[node] + 1 < count:
-                step = edges[first + rank[node] + 1][0] - cost
-                heapq.heappush(queue, (loss + step, int64(number), int64(node)))
+            if node >= pivot and rank[node] + 1 < count:
+                step = expansions[first + rank[node] + 1][0] - cost
+                heapq.heappush(queue, (extra_cost + step, int64(number), int64(node)))
 
 
 @allocating_kernel
-def _edges(
-    g: Layout,
+def _expansions(
+    layout: Layout,
     plan: SparsePlan,
     chain_score: Array,
-    s: SparseChart,
+    sparse: SparseChart,
     tags: Array,
     chain_to: Array,  # [bottom] all -1 between calls
     item: int,
     start: int,
     end: int,
 ) -> Any:
-    found, items = [(0.0, 0, 0, 0, 0)][:0], s.items
-    chains = range(g.chain_start[items[item].symbol], g.chain_start[items[item].symbol + 1])
+    """List every way to build one item, in no particular order."""
+    found = [(0.0, 0, 0, 0, 0)][:0]  # An empty list whose type Numba can infer.
+    items = sparse.items
+    chains = range(
+        layout.chain_start[items[item].symbol], layout.chain_start[items[item].symbol + 1]
+    )
     for chain in chains:
-        bottom = g.chain_bottom[chain]
+        bottom = layout.chain_bottom[chain]
         chain_to[bottom] = chain if chain_score[chain] > -np.inf else -1
-        if end - start == 1 and bottom < g.tags:
+        if end - start == 1 and bottom < layout.tags:
             score = tags[start, bottom] + chain_score[chain]
             if score > -np.inf:
                 found.append((-float64(score), int64(chain), 0, 0, 0))
     for split in range(start + 1, end):
-        for left in range(int64(s.cells[start, split, 0]), int64(s.cells[start, split, 2])):
-            for right in range(int64(s.cells[split, end, 0]), int64(s.cells[split, end, 1])):
+        for left in range(
+            int64(sparse.cells[start, split, 0]), int64(sparse.cells[start, split, 2])
+        ):
+            for right in range(
+                int64(sparse.cells[split, end, 0]), int64(sparse.cells[split, end, 1])
+            ):
                 pair = plan.pair_of[items[left].as_left + items[right].as_right]
                 for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
                     chain = chain_to[plan.rules[rule].target]
@@ -91,5 +107,5 @@ def _edges(
                         cost = -float64(score + chain_score[chain])
                         found.append((cost, int64(chain), split, int64(left), int64(right)))
     for chain in chains:
-        chain_to[g.chain_bottom[chain]] = -1
+        chain_to[layout.chain_bottom[chain]] = -1
     return found

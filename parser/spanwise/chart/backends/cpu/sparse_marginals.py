@@ -1,7 +1,7 @@
-"""Inside and outside over the lists of a pruned search: marginals among the trees that it kept.
+"""Inside and outside over a sparse chart, for marginals among the trees that survived pruning.
 
-Between two symbols of one span only the best unary chain counts. The sums are plain float64
-probabilities. Dividing each word by its share of the best tree keeps them in range.
+Between two symbols on one span, only the best unary chain counts. The sums are plain probabilities
+in float64, and not logs.
 """
 
 from typing import Any
@@ -19,105 +19,111 @@ _NEGLIGIBLE = 1e-12  # A span less likely than this passes nothing down.
 
 @allocating_kernel
 def sum_sparse(
-    g: Layout,
+    layout: Layout,
     plan: SparsePlan,
     chains: BestChains,
-    rule_chance: Array,  # as `plan.rules`
-    s: SparseChart,
+    rule_probability: Array,  # as `plan.rules`
+    sparse: SparseChart,
     tags: Array,  # [word, tag]
     groups: Array,  # [symbol]
     marginals: Array,  # [start, end, group], added to
 ) -> None:
-    length, root = len(tags), find_item(s, g.root, 0, len(tags))
+    """Add the expected number of nodes of each group on each span to `marginals`."""
+    length = len(tags)
+    root = find_item(sparse, layout.root, 0, length)
     if root < 0:
         return
-    words = _scaled(tags, s.items[root].score)
-    inside, outside = np.zeros((2, s.cells[0, length, 2]))
-    built, above = np.zeros((2, g.symbols))
-    chain_chance = np.exp(chains.score.astype(np.float64))
+    words = _scaled(tags, sparse.items[root].score)
+    inside, outside = np.zeros((2, sparse.cells[0, length, 2]))
+    built, above = np.zeros((2, layout.symbols))
+    chain_probability = np.exp(chains.score.astype(np.float64))
     for start in range(length - 1, -1, -1):
         for end in range(start + 1, length + 1):
-            if s.cells[start, end, 0] < s.cells[start, end, 2]:
-                _build(plan, rule_chance, s, inside, words, start, end, built)
-                for item in range(s.cells[start, end, 0], s.cells[start, end, 2]):
-                    top = s.items[item].symbol
-                    for chain in range(g.chain_start[top], g.chain_start[top + 1]):
-                        inside[item] += built[g.chain_bottom[chain]] * chain_chance[chain]
+            if sparse.cells[start, end, 0] < sparse.cells[start, end, 2]:
+                _sum_span(plan, rule_probability, sparse, inside, words, start, end, built)
+                for item in range(sparse.cells[start, end, 0], sparse.cells[start, end, 2]):
+                    top = sparse.items[item].symbol
+                    for chain in range(layout.chain_start[top], layout.chain_start[top + 1]):
+                        inside[item] += built[layout.chain_bottom[chain]] * chain_probability[chain]
     if not 0 < inside[root] < np.inf:
         return
     outside[root] = 1 / inside[root]
     for start in range(length):
         for end in range(length, start, -1):
-            first, last = s.cells[start, end, 0], s.cells[start, end, 2]
-            chance = 0.0
+            first, last = sparse.cells[start, end, 0], sparse.cells[start, end, 2]
+            span_probability = 0.0
             for item in range(first, last):
-                chance += inside[item] * outside[item]
-            if chance < _NEGLIGIBLE:
+                span_probability += inside[item] * outside[item]
+            if span_probability < _NEGLIGIBLE:
                 continue
-            _build(plan, rule_chance, s, inside, words, start, end, built)
+            _sum_span(plan, rule_probability, sparse, inside, words, start, end, built)
             above[:] = 0
             for item in range(first, last):
-                top = s.items[item].symbol
-                for chain in range(g.chain_start[top], g.chain_start[top + 1]):
-                    bottom, down = g.chain_bottom[chain], outside[item] * chain_chance[chain]
+                top = sparse.items[item].symbol
+                for chain in range(layout.chain_start[top], layout.chain_start[top + 1]):
+                    bottom = layout.chain_bottom[chain]
+                    down = outside[item] * chain_probability[chain]
                     if built[bottom] > 0:
                         above[bottom] += down
                         for step in range(chains.path_start[chain], chains.path_start[chain + 1]):
                             marginals[start, end, groups[chains.path[step]]] += down * built[bottom]
-            _pass_down(plan, rule_chance, s, inside, outside, start, end, above)
+            _pass_down(plan, rule_probability, sparse, inside, outside, start, end, above)
 
 
 @allocating_kernel
 def _scaled(tags: Array, best: float) -> Any:
+    """Turn tag scores into probabilities, scaled so that the best tree has 1 and none underflow."""
     peaks = np.array([row.max() for row in tags], np.float64)
     shares = peaks + (best - peaks.sum()) / len(tags)
     return np.exp(tags - shares.reshape(-1, 1))
 
 
 @kernel
-def _build(
+def _sum_span(
     plan: SparsePlan,
-    rule_chance: Array,
-    s: SparseChart,
+    rule_probability: Array,
+    sparse: SparseChart,
     inside: Array,
     words: Array,
     start: int,
     end: int,
     built: Array,
 ) -> None:
+    """Write each symbol's inside probability on one span, before unary rules, to `built`."""
     for symbol in range(len(built)):
         built[symbol] = 0
     if end - start == 1:
         for tag in range(words.shape[1]):
             built[tag] = words[start, tag]
     for split in range(start + 1, end):
-        for right in range(s.cells[split, end, 0], s.cells[split, end, 1]):
-            for left in range(s.cells[start, split, 0], s.cells[start, split, 2]):
-                pair = plan.pair_of[s.items[left].as_left + s.items[right].as_right]
+        for right in range(sparse.cells[split, end, 0], sparse.cells[split, end, 1]):
+            for left in range(sparse.cells[start, split, 0], sparse.cells[start, split, 2]):
+                pair = plan.pair_of[sparse.items[left].as_left + sparse.items[right].as_right]
                 if pair != 0:
                     both = inside[left] * inside[right]
                     for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
-                        built[plan.rules[rule].target] += both * rule_chance[rule]
+                        built[plan.rules[rule].target] += both * rule_probability[rule]
 
 
 @kernel
 def _pass_down(
     plan: SparsePlan,
-    rule_chance: Array,
-    s: SparseChart,
+    rule_probability: Array,
+    sparse: SparseChart,
     inside: Array,
     outside: Array,
     start: int,
     end: int,
     above: Array,
 ) -> None:
+    """Pass one span's outside probabilities, `above`, down to the items below it."""
     for split in range(start + 1, end):
-        for right in range(s.cells[split, end, 0], s.cells[split, end, 1]):
-            for left in range(s.cells[start, split, 0], s.cells[start, split, 2]):
-                pair = plan.pair_of[s.items[left].as_left + s.items[right].as_right]
+        for right in range(sparse.cells[split, end, 0], sparse.cells[split, end, 1]):
+            for left in range(sparse.cells[start, split, 0], sparse.cells[start, split, 2]):
+                pair = plan.pair_of[sparse.items[left].as_left + sparse.items[right].as_right]
                 if pair != 0:
                     weight = 0.0
                     for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
-                        weight += above[plan.rules[rule].target] * rule_chance[rule]
+                        weight += above[plan.rules[rule].target] * rule_probability[rule]
                     outside[left] += weight * inside[right]
                     outside[right] += weight * inside[left]

@@ -12,13 +12,13 @@ _CACHE_LINE = 64
 
 
 class Workspace(threading.local):
-    """Fresh pages cost as much as filling them, so buffers are kept until `clear`."""
+    """Each thread's buffers. They are kept, since new memory costs as much as filling a chart."""
 
     def __init__(self) -> None:
         self._buffers: dict[str, Array] = {}
 
     def take(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
-        """An uninitialised array that starts on a cache line. It replaces the last of its name."""
+        """Return an uninitialized array on a cache line. It reuses the last one of that name."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._buffers or len(self._buffers[name]) < size:
             self._buffers.pop(name, None)  # Free the old before taking the new.
@@ -27,4 +27,5 @@ class Workspace(threading.local):
         return self._buffers[name][:size].view(dtype).reshape(shape)
 
     def clear(self) -> None:
+        """Free this thread's buffers."""
         self._buffers.clear()

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.semirings import REDUCERS
+from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
 from spanwise.chart.closure import DIVERGENT
 from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import layout_of
@@ -17,42 +17,55 @@ from spanwise.support.arrays import Array
 
 
 def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:
-    """[chain] Kleene's algorithm in log space, where a matrix inverse would underflow."""
-    plus, layout = REDUCERS[Semiring.SUM], layout_of(rules)
+    """Return [chain], the log of the sum over every path from its top to its bottom.
+
+    This is Kleene's algorithm in log space. Inverting a matrix of probabilities would underflow.
+    """
+    plus = SEMIRING_SUMS[Semiring.SUM]
+    layout = layout_of(rules)
     of_rule, eliminations = _schedule(rules)
 
-    def put(table: Array) -> Tensor:
+    def to_device(table: Array) -> Tensor:
         return torch.tensor(table, dtype=torch.long, device=unary_scores.device)
 
-    paths = plus.into(unary_scores, put(of_rule), len(layout.chain_top))  # Of one rule or more.
+    # [chain] the sum over the paths found so far, each of one rule or more.
+    paths = plus.into(unary_scores, to_device(of_rule), len(layout.chain_top))
     loops = [paths.new_full((), -math.inf)]
     for loop, upper, lower, through in eliminations:
         loops.append(paths[loop])
         repeats = -(-paths[loop].expm1()).log()
-        detours = paths[put(upper)][:, None] + repeats + paths[put(lower)]  # [top, bottom]
-        paths = paths.index_put((put(through),), plus.two(paths[put(through)], detours))
+        detours = (
+            paths[to_device(upper)][:, None] + repeats + paths[to_device(lower)]
+        )  # [top, bottom]
+        paths = paths.index_put((to_device(through),), plus.two(paths[to_device(through)], detours))
     if (torch.stack(loops) >= 0).any():
         raise SpanwiseError(DIVERGENT)
-    empty = torch.full_like(paths, -math.inf).index_fill(0, put(layout.chain_start[:-1]), 0.0)
+    empty = torch.full_like(paths, -math.inf).index_fill(0, to_device(layout.chain_start[:-1]), 0.0)
     return plus.two(paths, empty)
 
 
 @lru_cache(maxsize=8)
 def _schedule(rules: Rules) -> tuple[Array, list[tuple[int, Array, Array, Array]]]:
-    """Each rule's chain; and for each inner symbol its loop and the chains to, from and via it."""
-    g = layout_of(rules)
-    keys = g.chain_top.astype(np.int64) * g.symbols + g.chain_bottom
+    """Plan Kleene's algorithm, which eliminates one symbol at a time.
+
+    Returns:
+        The chain of each unary rule, and a step for each symbol that can be in the middle of a
+        chain. A step is that symbol's loop, the chains down to it, the chains down from it, and the
+        chains that each pair of those makes.
+    """
+    layout = layout_of(rules)
+    keys = layout.chain_top.astype(np.int64) * layout.symbols + layout.chain_bottom
     order = np.argsort(keys)
 
     def chain_of(top: Array, bottom: Array) -> Array:
-        return order[np.searchsorted(keys, top.astype(np.int64) * g.symbols + bottom, sorter=order)]
+        return order[
+            np.searchsorted(keys, top.astype(np.int64) * layout.symbols + bottom, sorter=order)
+        ]
 
     eliminations = []
     for middle in np.intersect1d(rules.unary[:, 0], rules.unary[:, 1]):
-        upper, lower = (
-            np.flatnonzero(g.chain_bottom == middle),
-            np.flatnonzero(g.chain_top == middle),
-        )
-        through = chain_of(g.chain_top[upper][:, None], g.chain_bottom[lower])
-        eliminations.append((int(g.chain_start[middle]), upper, lower, through))
+        upper = np.flatnonzero(layout.chain_bottom == middle)
+        lower = np.flatnonzero(layout.chain_top == middle)
+        through = chain_of(layout.chain_top[upper][:, None], layout.chain_bottom[lower])
+        eliminations.append((int(layout.chain_start[middle]), upper, lower, through))
     return chain_of(*rules.unary.T), eliminations

@@ -1,7 +1,7 @@
-"""CKY for a whole batch, one width at a time.
+"""CKY for a whole batch, one span width at a time. This is the place to start reading the engine.
 
-Time is O(n^3 pairs + n^2 rules) and memory O(n^2 (symbols + pairs)) for a sentence of n words.
-Nothing in the loop reads a tensor's value, so a GPU is never waited for.
+A sentence of n words takes O(n^3 pairs + n^2 rules) time and O(n^2 (symbols + pairs)) memory.
+Nothing in the loop reads a tensor's value, so the host never waits for a GPU.
 """
 
 import math
@@ -12,64 +12,85 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from spanwise.chart.backends.torch.semirings import Reducer
-from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores, Side
+from spanwise.chart.backends.torch.semirings import SemiringSum
+from spanwise.chart.backends.torch.tables import ChildSymbols, DeviceLayout, DeviceScores
 
-_TILE = 1 << 17  # Floats.
+_CPU_TILE_FLOATS = 1 << 17  # This many floats stay in a CPU's cache.
 
-Prune = Callable[[Tensor, int], Tensor]  # ([symbol, start, batch], width) -> the same, thinned
+# Takes one width's [symbol, start, batch] scores and the width. Sets the pruned scores to -inf.
+PruneFunction = Callable[[Tensor, int], Tensor]
 
 
 def fill(
-    g: DeviceLayout, scores: DeviceScores, plus: Reducer, prune: Prune | None = None
+    tables: DeviceLayout,
+    scores: DeviceScores,
+    plus: SemiringSum,
+    prune: PruneFunction | None = None,
 ) -> Tensor:
-    """[column, row, batch] the total score of each symbol over each span."""
-    symbols, (tags, length, batch) = g.layout.symbols, scores.tag.shape
-    chart = scores.tag.new_empty(g.layout.columns, length * (length + 1) // 2, batch)
+    """Return the chart, [column, row, batch]: the total score of each symbol over each span."""
+    symbols = tables.layout.symbols
+    tags, length, batch = scores.tag.shape
+    chart = scores.tag.new_empty(tables.layout.columns, length * (length + 1) // 2, batch)
     for width in range(1, length + 1):
+        # `built` is [symbol, start, batch], before unary rules.
         if width == 1:
             built = pad(scores.tag, (0, 0, 0, 0, 0, symbols - tags), value=-math.inf)
         else:
-            joined = [join(chart, *kind, plus) for kind in children(g, scores.rows, width)]
-            pairs = torch.cat([tile for tiles in joined for tile in tiles])  # [pair, start, batch]
-            built = plus.into(weigh(pairs, g.rule_pair, scores.rule), g.rule_parent, symbols)
-        closed = plus.into(weigh(built, g.chain_bottom, scores.chain), g.chain_top, symbols)
+            # 1. Total each pair of children over the splits.
+            tiles: list[Tensor] = []
+            for left, right in children(tables, scores.rows, width):
+                tiles += join(chart, left, right, plus)
+            pairs = torch.cat(tiles)  # [pair, start, batch]
+            # 2. Apply the binary rules.
+            rules = add_scores(pairs, tables.rule_pair, scores.rule)
+            built = plus.into(rules, tables.rule_parent, symbols)
+        # 3. Apply the unary chains.
+        chains = add_scores(built, tables.chain_bottom, scores.chain)
+        closed = plus.into(chains, tables.chain_top, symbols)  # [symbol, start, batch]
+        # 4. Add the span score of the topmost symbol.
         rows = rows_of_width(length, width)
         if scores.span is not None:
-            closed = closed + scores.span[:, rows].index_select(0, g.label)
+            closed = closed + scores.span[:, rows].index_select(0, tables.label)
         if prune is not None:
-            closed = prune(closed, width)  # [symbol, start, batch], as is `built`
-        chart[:, rows] = torch.cat([closed, built.index_select(0, g.chained)])
+            closed = prune(closed, width)
+        chart[:, rows] = torch.cat([closed, built.index_select(0, tables.chained)])
     return chart
 
 
 class Child(NamedTuple):
-    """Where one child of some pairs lies in the chart."""
+    """Where the left children, or the right children, of some pairs are in the chart."""
 
-    side: Side
+    side: ChildSymbols
     rows: Tensor  # [split, start]
 
     def take(self, chart: Tensor) -> Tensor:
-        """[distinct symbol, split, start, batch]"""
+        """Gather their scores as [distinct symbol, split, start, batch]."""
         cells = self.side.symbols[:, None, None] * chart.shape[1] + self.rows
         return select(chart.flatten(0, 1), cells.flatten()).view(*cells.shape, chart.shape[2])
 
 
-def children(g: DeviceLayout, rows: Tensor, width: int) -> Iterator[tuple[Child, Child]]:
-    """For the pairs that take every split, then only the first, then only the last."""
+def children(tables: DeviceLayout, rows: Tensor, width: int) -> Iterator[tuple[Child, Child]]:
+    """Yield the left and right children of the spans of one width, for each kind of pair.
+
+    Wide pairs take every split. Pairs whose left child is one word take only the first split, and
+    pairs whose right child is one word take only the last.
+    """
     start = torch.arange(len(rows) - width, device=rows.device)
     middle = start + torch.arange(1, width, device=rows.device)[:, None]  # [split, start]
     left_rows, right_rows = rows[start, middle], rows[middle, start + width]
-    for (left, right), splits in zip(
-        g.sides, (slice(None), slice(1), slice(-1, None)), strict=True
-    ):
+    every = slice(None)
+    first = slice(1)
+    last = slice(-1, None)
+    for (left, right), splits in zip(tables.sides, (every, first, last), strict=True):
         yield Child(left, left_rows[splits]), Child(right, right_rows[splits])
 
 
-def join(chart: Tensor, left: Child, right: Child, plus: Reducer) -> Iterator[Tensor]:
-    """[pair, start, batch] reduced over splits; on a CPU, in tiles that stay in cache."""
+def join(chart: Tensor, left: Child, right: Child, plus: SemiringSum) -> Iterator[Tensor]:
+    """Total some pairs over their splits, and yield tiles of [pair, start, batch]."""
     lefts, rights = left.take(chart), right.take(chart)
-    size = _TILE // math.prod(lefts.shape[1:]) if chart.is_cpu else len(left.side.of_pair)
+    size = (
+        _CPU_TILE_FLOATS // math.prod(lefts.shape[1:]) if chart.is_cpu else len(left.side.of_pair)
+    )
     tiles = (torch.split(child.side.of_pair, max(size, 1)) for child in (left, right))
     for first, second in zip(*tiles, strict=True):
         both = select(lefts, first).add_(select(rights, second))  # [pair, split, start, batch]
@@ -77,20 +98,21 @@ def join(chart: Tensor, left: Child, right: Child, plus: Reducer) -> Iterator[Te
 
 
 def select(source: Tensor, index: Tensor) -> Tensor:
-    """source[index], by way of two axes, where torch copies fastest."""
+    """Return source[index]. Torch copies fastest from a tensor with two axes."""
     return source.flatten(1).index_select(0, index).view(len(index), *source.shape[1:])
 
 
-def weigh(source: Tensor, index: Tensor, scores: Tensor) -> Tensor:
-    """[entry, start, batch] each entry's source, times its score."""
+def add_scores(source: Tensor, index: Tensor, scores: Tensor) -> Tensor:
+    """Return [entry, start, batch], which is source[index[entry]] + scores[entry]."""
     return select(source, index).add_(scores[:, None, None])
 
 
 def rows_of_width(length: int, width: int) -> slice:
+    """Return the chart rows of the spans of one width."""
     first = (width - 1) * length - (width - 1) * (width - 2) // 2
     return slice(first, first + length - width + 1)
 
 
-def root_scores(g: DeviceLayout, scores: DeviceScores, chart: Tensor) -> Tensor:
-    """[batch] the root's score over each whole sentence."""
-    return chart[g.layout.root].gather(0, scores.rows[0][scores.lengths][None])[0]
+def root_scores(tables: DeviceLayout, scores: DeviceScores, chart: Tensor) -> Tensor:
+    """Return [batch], the root's score over each whole sentence."""
+    return chart[tables.layout.root].gather(0, scores.rows[0][scores.lengths][None])[0]

@@ -10,10 +10,12 @@ from torch import Tensor
 from spanwise.chart.compiled import Semiring
 
 
-class Reducer(NamedTuple):
-    two: Callable[[Tensor, Tensor], Tensor]
-    over: Callable[[Tensor, int], Tensor]  # (terms, axis) reduces one axis away
-    into: Callable[[Tensor, Tensor, int], Tensor]  # (terms, bin of each term, bins) on axis 0
+class SemiringSum(NamedTuple):
+    """A semiring's addition, in the three forms that the chart needs."""
+
+    two: Callable[[Tensor, Tensor], Tensor]  # Adds two tensors, element by element.
+    over: Callable[[Tensor, int], Tensor]  # Adds up the terms along one axis.
+    into: Callable[[Tensor, Tensor, int], Tensor]  # (terms, each term's bin, the number of bins)
 
 
 def _max_into(terms: Tensor, bins: Tensor, count: int) -> Tensor:
@@ -39,12 +41,12 @@ def _sum_into(terms: Tensor, bins: Tensor, count: int) -> Tensor:
 
 
 def safe_log(values: Tensor) -> Tensor:
-    """log, with a gradient of 0 rather than NaN where the value is 0."""
+    """Take the log, with a gradient of 0 instead of NaN where the value is 0."""
     impossible = values <= 0
     return values.masked_fill(impossible, 1.0).log().masked_fill(impossible, -math.inf)
 
 
-REDUCERS = {
-    Semiring.MAX: Reducer(torch.maximum, torch.amax, _max_into),
-    Semiring.SUM: Reducer(_sum_two, _sum_over, _sum_into),
+SEMIRING_SUMS = {
+    Semiring.MAX: SemiringSum(torch.maximum, torch.amax, _max_into),
+    Semiring.SUM: SemiringSum(_sum_two, _sum_over, _sum_into),
 }

@@ -12,8 +12,8 @@ from spanwise.chart.layout import Layout, layout_of, span_bounds, span_rows
 from spanwise.chart.rules import Rules
 
 
-class Side(NamedTuple):
-    """The left, or the right, children of a run of pairs."""
+class ChildSymbols(NamedTuple):
+    """The left children, or the right children, of the pairs of one kind."""
 
     pairs: slice
     symbols: Tensor  # the distinct ones
@@ -24,21 +24,27 @@ class DeviceLayout:
     """The index tables of a `Layout`, on a device."""
 
     def __init__(self, layout: Layout, device: torch.device) -> None:
-        def put(table: np.ndarray) -> Tensor:
+        def to_device(table: np.ndarray) -> Tensor:
             return torch.tensor(table, dtype=torch.long, device=device)
 
-        self.layout, self.device = layout, device
-        self.label, self.base = put(layout.label), put(layout.base)
-        self.chained = put(layout.chained)
-        self.pair_left, self.pair_right = put(layout.pair_left), put(layout.pair_right)
-        self.rule_start, self.rule_source = put(layout.rule_start), put(layout.rule_source)
-        self.rule_parent, self.rule_pair = put(layout.rule_parent), put(layout.rule_pair)
-        self.chain_start = put(layout.chain_start)
-        self.chain_top, self.chain_bottom = put(layout.chain_top), put(layout.chain_bottom)
-        wide, word = layout.wide_pairs, layout.wide_pairs + layout.left_word_pairs
+        self.layout = layout
+        self.device = device
+        self.label, self.base = to_device(layout.label), to_device(layout.base)
+        self.chained = to_device(layout.chained)
+        self.pair_left, self.pair_right = to_device(layout.pair_left), to_device(layout.pair_right)
+        self.rule_start = to_device(layout.rule_start)
+        self.rule_source = to_device(layout.rule_source)
+        self.rule_parent = to_device(layout.rule_parent)
+        self.rule_pair = to_device(layout.rule_pair)
+        self.chain_start = to_device(layout.chain_start)
+        self.chain_top = to_device(layout.chain_top)
+        self.chain_bottom = to_device(layout.chain_bottom)
+        wide = layout.wide_pairs
+        word = layout.wide_pairs + layout.left_word_pairs
+        # The left and right children of each of the layout's three kinds of pair.
         self.sides = [
             [
-                Side(pairs, *map(put, np.unique(child[pairs], return_inverse=True)))
+                ChildSymbols(pairs, *map(to_device, np.unique(child[pairs], return_inverse=True)))
                 for child in (layout.pair_left, layout.pair_right)
             ]
             for pairs in (slice(wide), slice(wide, word), slice(word, None))
@@ -51,7 +57,7 @@ _tables: WeakKeyDictionary[Rules, dict[torch.device, DeviceLayout]] = WeakKeyDic
 
 
 def device_layout(rules: Rules, device: torch.device) -> DeviceLayout:
-    """Built once for each device, whatever the scores."""
+    """Return the layout of some rules on a device. It is built once for each device."""
     by_device = _tables.setdefault(rules, {})
     if device not in by_device:
         with torch.inference_mode(False):  # A later call may need gradients.
@@ -70,11 +76,15 @@ class DeviceScores(NamedTuple):
     rows: Tensor  # [start, end] the chart row of each span
 
 
-def arrange(
+def arrange_scores(
     rule: Tensor, chain: Tensor, tag_scores: Tensor, span_scores: Tensor | None, lengths: Tensor
 ) -> DeviceScores:
-    """Turn [batch, word, tag] and [batch, start, end, label] around, and blank their padding."""
-    length, device = tag_scores.shape[1], tag_scores.device
+    """Move the batch to the last axis of the tag and span scores, and blank out their padding.
+
+    `tag_scores` is [batch, word, tag], and `span_scores` is [batch, start, end, label].
+    """
+    length = tag_scores.shape[1]
+    device = tag_scores.device
     padding = torch.arange(length, device=device)[:, None] >= lengths  # [word, batch]
     tags = tag_scores.permute(2, 1, 0).masked_fill(padding, -math.inf)
     if span_scores is not None:

@@ -12,7 +12,7 @@ from spanwise.errors import SpanwiseError
 
 
 def checked_triton(reference: TorchBackend) -> Backend:
-    """The triton backend on the reference's device, or an error that says why not."""
+    """Return the Triton backend on the reference's device, or raise an error that says why not."""
     if reference.device.type != "cuda" and os.environ.get("TRITON_INTERPRET") != "1":
         raise SpanwiseError(f"the triton backend needs a CUDA device, not '{reference.device}'")
     try:

@@ -12,7 +12,7 @@ IMPOSSIBLE = tl.constexpr(float("-inf"))
 
 @triton.jit
 def _shift(peak: tl.tensor) -> tl.tensor:
-    """What to subtract before exp(), such that -inf minus -inf never arises."""
+    """Return what to subtract before exp(), so that -inf minus -inf never arises."""
     return tl.where(peak == IMPOSSIBLE, 0.0, peak)
 
 

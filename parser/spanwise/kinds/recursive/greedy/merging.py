@@ -1,7 +1,8 @@
-"""Greedy and beam search over merges, with all the sentences of a batch advancing together.
+"""Greedy and beam search over merges. All the sentences of a batch advance together.
 
-Each node offers one merge with its right neighbour and one unary rule. A step takes the best
-offer, the leftmost on a tie, and scores the three that this opens up. A sentence ends at its root.
+Each node proposes one merge with its right neighbour, and one unary rule above itself. A step takes
+the best proposal, or the leftmost on a tie, and scores the three new ones that this opens up. A
+sentence is finished when it has its root.
 """
 
 from typing import NamedTuple
@@ -12,24 +13,37 @@ from torch import Tensor
 from spanwise.kinds.recursive.composition import NO_NODE
 from spanwise.kinds.recursive.greedy.pool import CATEGORY, END, LEFT, RIGHT, START, TOTAL, NodePool
 
-# What a hypothesis holds at each fence between words: the node that starts there, the one that
-# ends there, and the two offers of the first.
+# What a hypothesis holds at each boundary between words: the node that starts there, the node that
+# ends there, and the two proposals of the node that starts there.
 _STARTING, _ENDING, _MERGE, _UNARY = range(4)
-_MIXERS = (0x2545F4914F6CDD1D, 0x1B03738712FAD5C9, 0x369DEA0F31A53F85)
+_HASH_MULTIPLIERS = (0x2545F4914F6CDD1D, 0x1B03738712FAD5C9, 0x369DEA0F31A53F85)
+_HASH_SHIFT = 29
 
 
-class Merges(NamedTuple):
+class MergeHistory(NamedTuple):
+    """What a search did."""
+
     taken: Tensor  # [sentence, step] nodes, then NO_NODE
-    offers: list[Tensor]  # For each step, [hypothesis, offer] nodes. Kept on request.
+    proposals: list[Tensor]  # For each step, [hypothesis, proposal] nodes, if they were kept.
 
 
-def merge(pool: NodePool, leaves: Tensor, width: int = 1, keep_offers: bool = False) -> Merges:
-    """`leaves` is [sentence, word] from `NodePool.add_leaves`."""
+def merge(
+    pool: NodePool, leaves: Tensor, width: int = 1, keep_proposals: bool = False
+) -> MergeHistory:
+    """Merge nodes until every sentence has its root.
+
+    Args:
+        pool: Holds the nodes, and receives the new ones.
+        leaves: [sentence, word], from `NodePool.add_leaves`.
+        width: The number of hypotheses to keep for each sentence.
+        keep_proposals: Whether to record what each step chose from, as training needs.
+    """
     sentences, words = leaves.shape
     state = leaves.new_full((sentences, words + 1, _UNARY + 1), NO_NODE)
     state[:, :-1, _STARTING] = state[:, 1:, _ENDING] = leaves
-    here, following = leaves.flatten(), state[:, 1:, _STARTING].flatten()
-    opening = pool.offer(
+    here = leaves.flatten()
+    following = state[:, 1:, _STARTING].flatten()
+    opening = pool.propose(
         here.repeat(2),
         torch.cat([following, torch.full_like(here, NO_NODE)]),
         torch.cat([following, here]) != NO_NODE,
@@ -39,60 +53,67 @@ def merge(pool: NodePool, leaves: Tensor, width: int = 1, keep_offers: bool = Fa
     beam = _Beam(pool, sentences, width) if width > 1 else None
     steps, sources, seen = [], [], []
     while True:
-        offers = state[..., _MERGE:].flatten(1)
-        scores = pool.scores[:, TOTAL][offers]  # [hypothesis, offer]
+        proposals = state[..., _MERGE:].flatten(1)
+        scores = pool.scores[:, TOTAL][proposals]  # [hypothesis, proposal]
         if beam:
-            source, taken = beam.advance(offers, scores)
+            source, taken = beam.advance(proposals, scores)
             state = state[source]
             sources.append(source)
         else:
             best, choice = scores.max(dim=1, keepdim=True)
-            taken = (offers.gather(1, choice) * (best > -torch.inf))[:, 0]
+            taken = proposals.gather(1, choice).where(best > -torch.inf, NO_NODE)[:, 0]
         steps.append(taken)
-        if keep_offers:
-            seen.append(offers.clone())
+        if keep_proposals:
+            seen.append(proposals.clone())
         (active,) = taken.nonzero(as_tuple=True)
         if not len(active):
             break
         _take(pool, state, active, taken[active])
     hypothesis = torch.arange(sentences, device=leaves.device) * width  # A beam's best is first.
     for step in reversed(range(len(sources))):
-        steps[step], hypothesis = steps[step][hypothesis], sources[step][hypothesis]
-    return Merges(torch.stack(steps, dim=1), seen)
+        steps[step] = steps[step][hypothesis]
+        hypothesis = sources[step][hypothesis]
+    return MergeHistory(torch.stack(steps, dim=1), seen)
 
 
 def _take(pool: NodePool, state: Tensor, hypothesis: Tensor, node: Tensor) -> None:
-    facts = pool.facts[node]
-    start, end = facts[:, START], facts[:, END]
-    # The split of a merge, and the end of a unary node, whose offers there stay.
-    split = pool.facts[facts[:, LEFT], END]
-    state[hypothesis, split, _MERGE:] *= (facts[:, RIGHT] == NO_NODE)[:, None]
+    """Put each chosen node into its hypothesis, and propose its merges with its neighbours."""
+    fields = pool.fields[node]
+    start, end = fields[:, START], fields[:, END]
+    # A merge uses up its right child, whose proposals become NO_NODE. A unary rule keeps them.
+    split = pool.fields[fields[:, LEFT], END]
+    state[hypothesis, split, _MERGE:] *= (fields[:, RIGHT] == NO_NODE)[:, None]
     state[hypothesis, start, _STARTING] = state[hypothesis, end, _ENDING] = node
     before, after = state[hypothesis, start, _ENDING], state[hypothesis, end, _STARTING]
-    with_before, with_after, unary = pool.offer(
+    with_before, with_after, unary = pool.propose(
         torch.cat([before, node, node]),
         torch.cat([node, after, torch.full_like(node, NO_NODE)]),
         torch.cat([before, after, node]) != NO_NODE,
     ).chunk(3)
-    # With nothing before it this writes at its own start, which the next line overwrites.
-    state[hypothesis, pool.facts[before, START], _MERGE] = with_before
+    # For a sentence's first node this writes at its own start, which the next line overwrites.
+    state[hypothesis, pool.fields[before, START], _MERGE] = with_before
     state[hypothesis, start, _MERGE], state[hypothesis, start, _UNARY] = with_after, unary
 
 
 class _Beam:
-    """Orders of the same merges would fill a beam with one forest, so each forest is kept once."""
+    """The best hypotheses of each sentence.
+
+    The same merges in different orders would fill the beam with one set of trees, so each set is
+    kept only once.
+    """
 
     def __init__(self, pool: NodePool, sentences: int, width: int) -> None:
-        self._pool, self._width = pool, width
+        self._pool = pool
+        self._width = width
         self._totals = pool.scores.new_full((sentences, width), -torch.inf)
         self._totals[:, 0] = 0
-        self._forests = pool.facts.new_zeros(sentences * width)  # A hash: the sum of the nodes'.
+        self._forests = pool.fields.new_zeros(sentences * width)  # The sum of its nodes' hashes.
 
-    def advance(self, offers: Tensor, scores: Tensor) -> tuple[Tensor, Tensor]:
-        """For each new hypothesis, the one that it extends and the node that it takes."""
+    def advance(self, proposals: Tensor, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """Return, for each new hypothesis, the one that it extends and the node that it takes."""
         sentences, width = self._totals.shape
         scores, choice = (t[:, :width] for t in scores.sort(dim=1, descending=True, stable=True))
-        nodes = offers.gather(1, choice) * (scores > -torch.inf)
+        nodes = proposals.gather(1, choice).where(scores > -torch.inf, NO_NODE)
         scores[:, 0].masked_fill_(nodes[:, 0] == NO_NODE, 0)  # A finished tree waits as it is.
         totals = (self._totals.view(-1, 1) + scores).view(sentences, -1)
         forests = (self._forests[:, None] + self._hashes(nodes)).view(sentences, -1)
@@ -104,18 +125,19 @@ class _Beam:
         self._totals, kept = (
             t[:, :width] for t in totals.sort(dim=1, descending=True, stable=True)
         )
-        self._totals, self._forests = self._totals.contiguous(), forests.gather(1, kept).flatten()
+        self._totals = self._totals.contiguous()
+        self._forests = forests.gather(1, kept).flatten()
         first = torch.arange(sentences, device=kept.device)[:, None] * width
-        taken = nodes.view(sentences, -1).gather(1, kept) * (self._totals > -torch.inf)
+        taken = nodes.view(sentences, -1).gather(1, kept).where(self._totals > -torch.inf, NO_NODE)
         return (first + kept // nodes.shape[1]).flatten(), taken.flatten()
 
     def _hashes(self, nodes: Tensor) -> Tensor:
-        """0 for NO_NODE. Within a forest a node is known by its span, category and first child."""
-        facts = self._pool.facts[nodes]
-        child = self._pool.facts[facts[..., LEFT]]
+        """Hash each node's span, category and first child's category. NO_NODE gets 0."""
+        fields = self._pool.fields[nodes]
+        child = self._pool.fields[fields[..., LEFT]]
         hashes = torch.zeros_like(nodes)
-        for field in (*facts[..., [START, END, CATEGORY]].unbind(-1), child[..., CATEGORY]):
-            for mixer in _MIXERS:
-                hashes = (hashes + field + 1) * mixer
-                hashes ^= hashes >> 29
-        return hashes * (nodes != NO_NODE)
+        for field in (*fields[..., [START, END, CATEGORY]].unbind(-1), child[..., CATEGORY]):
+            for multiplier in _HASH_MULTIPLIERS:
+                hashes = (hashes + field + 1) * multiplier
+                hashes ^= hashes >> _HASH_SHIFT
+        return hashes.where(nodes != NO_NODE, 0)

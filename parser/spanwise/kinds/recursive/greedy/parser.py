@@ -9,8 +9,8 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.compiled import Derivations
-from spanwise.grammar.splits import Splitter
 from spanwise.kinds.recursive.base import RecursiveModel
+from spanwise.kinds.recursive.composition import NO_NODE
 from spanwise.kinds.recursive.greedy.loss import Oracle, gold_nodes, greedy_loss
 from spanwise.kinds.recursive.greedy.merge_rules import MergeRules
 from spanwise.kinds.recursive.greedy.merging import merge
@@ -31,63 +31,103 @@ from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.results import Answer, Query, Result
 from spanwise.support.arrays import Array, run_starts
 from spanwise.text.sentences import CheckedSentence
+from spanwise.trees.binarize import SymbolNode
 from spanwise.trees.tree import Tree
 
-_TAG_RANGE = 15.0  # In training, how far below a word's best tag any other can be.
+_TAG_RANGE = 15.0  # In training, no tag scores further than this below a word's best tag.
+_HYPOTHESES_PER_ENCODING = 4  # This many take as much memory as encoding the sentence.
 
 
 class GreedyModel(RecursiveModel):
-    _NAME, _OPTIONS = "a greedy model", frozenset({"beam_width", "trace", "vectors"})
-    _TAKES_SPANS = False
+    """Builds a tree from the bottom up, by always making the merge that scores best."""
+
+    description = "a greedy model"
+    query_options = frozenset({"beam_width", "trace", "vectors"})
+    takes_constraints = False
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
-        self._rules = MergeRules(self._search.counts, self._search.labeling.group).to(self._device)
+        self._rules = MergeRules(self.search.counts, self.search.labeling.group).to(self.device)
 
-    def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
-        binarized = list(map(Splitter(self._config.grammar, trees).split, trees))
+    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+        """Return a loss that runs the search, and then judges each of its steps."""
+        binarized = self._binarized(trees)
         gold = [gold_nodes(root, self._categories) for root in binarized]
-        lexical: list[Array] = []  # For each sentence, [word, tag category] log P.
-        for fold, search in self._held_out(binarized):
-            category = self._category_of(search.labeling)
-            table = search.word_table(
-                [CheckedSentence(index, sentences[index]) for index in fold], False
-            )
-            for number in range(len(fold)):
-                scores = self._by_category(table.rows([number]).tags, category)[0][0]
-                lexical.append(np.maximum(scores, scores.max(1, keepdims=True) - _TAG_RANGE))
-        network, weight = self._network, self._options.grammar_weight
-        search = self._search
-        seen = np.bincount(search.labeling.group, search.counts.symbol_counts())
+        lexical = self._held_out_tag_scores(binarized, token_lists)
+        network = self.network
+        weight = self._options.grammar_weight
+        seen = np.bincount(self.search.labeling.group, self.search.counts.symbol_counts())
         network.start_from_priors(seen, weight)
         # Any symbol of a tag's category will do for looking up rules.
         symbols = self._rules.symbol[0, : self._tags]
 
         def loss(batch: list[int]) -> Tensor:
-            leaves = network.leaves([sentences[index] for index in batch])
-            tables = [torch.as_tensor(lexical[index], device=self._device) for index in batch]
+            leaves = network.leaves([token_lists[index] for index in batch])
+            tables = [torch.as_tensor(lexical[index], device=self.device) for index in batch]
             log_p = torch.nn.utils.rnn.pad_sequence(tables, batch_first=True)
-            lengths = torch.tensor([len(table) for table in tables], device=self._device)
-            guided = torch.rand(len(batch), device=self._device) >= self._options.exploration
+            lengths = torch.tensor([len(table) for table in tables], device=self.device)
+            guided = torch.rand(len(batch), device=self.device) >= self._options.exploration
             oracle = Oracle([gold[index] for index in batch], guided)
             weights = network.weights()
             with torch.no_grad():
                 pool = NodePool(network, weights, self._rules, weight, lengths, oracle)
                 start = pool.add_leaves(leaves, log_p, symbols.expand_as(log_p))
-                merges = merge(pool, start, keep_offers=True)
+                history = merge(pool, start, keep_proposals=True)
             evaluated = network.evaluate(weights, leaves, pool.graph())
             tags = leaves.tag_scores + weight * log_p
-            return greedy_loss(network, self._rules, pool, merges, oracle, evaluated, tags)
+            return greedy_loss(network, self._rules, pool, history, oracle, evaluated, tags)
 
         return loss
 
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Run the greedy search, or a beam search, on batches of sentences."""
+        if not sentences:
+            return []
+        table = self.search.word_table(sentences, cuts_off_tags=False)
+        width = query.beam_width or self._options.beam_width
+        with torch.no_grad():
+            weights = self.network.weights()
+
+        def work(indices: list[int]) -> list[Result]:
+            token_lists = [sentences[index].tokens for index in indices]
+            lexical = self._by_category(table.batch(indices).tags, self.search.labeling.group)
+            lengths, log_p, symbols = (
+                torch.as_tensor(array, device=self.device)
+                for array in (table.lengths[indices].astype(np.int64), *lexical)
+            )
+            pool = NodePool(
+                self.network, weights, self._rules, self._options.grammar_weight, lengths
+            )
+            leaves = pool.add_leaves(self.network.leaves(token_lists), log_p, symbols)
+            made = torch.cat([leaves, merge(pool, leaves, width).taken], dim=1)
+            return self._results(pool, made[made != NO_NODE], token_lists, query)
+
+        def cost(length: int) -> int:
+            return length * (1 + width // _HYPOTHESES_PER_ENCODING)
+
+        return self._in_batches(sentences, work, cost)
+
+    def _held_out_tag_scores(
+        self, trees: Sequence[SymbolNode], token_lists: list[list[str]]
+    ) -> list[Array]:
+        """Return each sentence's [word, tag category] log P, by a lexicon that has not seen it."""
+        found = []
+        for fold, search in self._held_out(trees):
+            category = self._category_of(search.labeling)
+            sentences = [CheckedSentence(index, token_lists[index]) for index in fold]
+            table = search.word_table(sentences, cuts_off_tags=False)
+            for number in range(len(fold)):
+                (scores,), _ = self._by_category(table.batch([number]).tags, category)
+                found.append(np.maximum(scores, scores.max(1, keepdims=True) - _TAG_RANGE))
+        return found
+
     def _by_category(self, tag_scores: Array, category: Array) -> tuple[Array, Array]:
-        """[sentence, word, tag category] the best score among its split tags, and which it is."""
+        """Return [sentence, word, tag category]: the best split's score, and that split."""
         starts = run_starts(category[: tag_scores.shape[2]], self._tags)
         scores = np.full((*tag_scores.shape[:2], self._tags), -np.inf, np.float32)
         symbols = np.broadcast_to(starts[:-1], scores.shape).copy()
@@ -99,53 +139,34 @@ class GreedyModel(RecursiveModel):
             symbols[..., tag] += splits.argmax(axis=2)
         return scores, symbols
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        if not jobs:
-            return []
-        table, width = self._search.word_table(jobs, False), query.beam_width
-        width = width or self._options.beam_width
-        with torch.no_grad():
-            weights = self._network.weights()
-
-        def work(indices: list[int]) -> list[Result]:
-            sentences = [jobs[index].tokens for index in indices]
-            lexical = self._by_category(table.rows(indices).tags, self._search.labeling.group)
-            lengths, log_p, symbols = (
-                torch.as_tensor(array, device=self._device)
-                for array in (table.lengths[indices].astype(np.int64), *lexical)
-            )
-            pool = NodePool(
-                self._network, weights, self._rules, self._options.grammar_weight, lengths
-            )
-            leaves = pool.add_leaves(self._network.leaves(sentences), log_p, symbols)
-            made = torch.cat([leaves, merge(pool, leaves, width).taken], dim=1)
-            return self._results(pool, made[made != 0], sentences, query)
-
-        return self._in_batches(jobs, work, lambda length: length * (1 + width // 4))
-
     def _results(
-        self, pool: NodePool, nodes: Tensor, sentences: list[list[str]], query: Query
+        self, pool: NodePool, nodes: Tensor, token_lists: list[list[str]], query: Query
     ) -> list[Result]:
-        """`nodes` are those of each sentence in turn, in the order that they were made."""
-        facts, scores = pool.facts[nodes].cpu().numpy(), pool.scores[nodes].cpu().numpy()
-        starts = run_starts(facts[:, SENTENCE], len(sentences))
-        order = np.lexsort((-facts[:, HEIGHT], -facts[:, END], facts[:, START], facts[:, SENTENCE]))
+        """Build the results. `nodes` has each sentence's in turn, in the order of their making."""
+        fields = pool.fields[nodes].cpu().numpy()
+        scores = pool.scores[nodes].cpu().numpy()
+        starts = run_starts(fields[:, SENTENCE], len(token_lists))
+        preorder = np.lexsort(
+            (-fields[:, HEIGHT], -fields[:, END], fields[:, START], fields[:, SENTENCE])
+        )
         totals = np.add.reduceat(scores[:, TOTAL].astype(np.float64), starts[:-1])
-        found = Derivations(totals, starts, *facts[order][:, [SYMBOL, START, END]].T)
-        trees = self._search.labeling.trees(found, sentences)
+        found = Derivations(totals, starts, *fields[preorder][:, [SYMBOL, START, END]].T)
+        trees = self.search.labeling.trees(found, token_lists)
         results = [
             Result(tokens, tree, total)
-            for tokens, tree, total in zip(sentences, trees, totals.tolist(), strict=True)
+            for tokens, tree, total in zip(token_lists, trees, totals.tolist(), strict=True)
             if tree
         ]
-        spans, runs = facts[:, [CATEGORY, START, END]], [slice(*run) for run in pairwise(starts)]
+        spans = fields[:, [CATEGORY, START, END]]
+        runs = [slice(first, end) for first, end in pairwise(starts)]
         if query.trace:
-            children = pool.facts[pool.facts[nodes, LEFT : RIGHT + 1], CATEGORY].tolist()
-            merges = list(map(self._merge, spans.tolist(), children, scores[:, NEURAL:].tolist()))
+            children = pool.fields[pool.fields[nodes, LEFT : RIGHT + 1], CATEGORY].tolist()
+            both_scores = scores[:, NEURAL:].tolist()
+            merges = list(map(self._describe_merge, spans.tolist(), children, both_scores))
             for result, run in zip(results, runs, strict=True):
                 result.merges = merges[run]
         if query.vectors:
             vectors = pool.vectors[nodes].cpu().numpy()
             for result, run in zip(results, runs, strict=True):
-                result.vectors = self._phrase_vectors(spans[order[run]], vectors[order[run]])
+                result.vectors = self._phrase_vectors(spans[preorder[run]], vectors[preorder[run]])
         return results

@@ -1,4 +1,4 @@
-"""Teaching the reranker: the likelihood of a list's best trees, with a margin for each error."""
+"""The reranker's loss: the likelihood of a list's best trees, with a margin for each error."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,19 +15,23 @@ from spanwise.kinds.recursive.rerank.candidates import (
     RIGHT,
     START,
     Candidates,
-    padded,
+    pad_rows,
 )
 from spanwise.support.arrays import Array
 
 
 def count_errors(candidates: Candidates, gold: Array, is_phrase: Array) -> Array:
-    """[tree] brackets that are wrong or missed, less the fewest of any tree in the list.
+    """Return [tree], how many more brackets each gets wrong or misses than the best candidate.
 
-    `gold` is [phrase, (start, end, category)], and `is_phrase` is by category.
+    Args:
+        candidates: The trees of one sentence.
+        gold: [phrase, (start, end, category)] the gold tree's brackets.
+        is_phrase: [category] whether it counts as a bracket.
     """
-    nodes, wanted = candidates.nodes, set(map(tuple, gold.tolist()))
+    nodes = candidates.nodes
+    wanted = set(map(tuple, gold.tolist()))
     is_gold = [tuple(span) in wanted for span in nodes[:, [START, END, CATEGORY]].tolist()]
-    # Against a tree with no brackets, a right one mends an error and a wrong one adds one.
+    # Starting from a tree with no brackets, a right one removes an error and a wrong one adds one.
     own = np.where(is_gold, -1, 1) * is_phrase[nodes[:, CATEGORY]]
     errors = _sum_up(nodes, own)[candidates.roots]
     return (errors - errors.min()).astype(np.float32)
@@ -42,13 +46,16 @@ def _sum_up(nodes: Array, own: Array) -> Any:
 
 
 def rerank_loss(scores: Tensor, errors: Sequence[Array], margin: float) -> Tensor:
-    """`scores` is [sentence, tree]."""
-    extra = padded(errors, scores.device, 1)
+    """Return the summed loss of `scores`, which is [sentence, tree]."""
+    extra = pad_rows(errors, scores.device, 1)
     best = scores.masked_fill(extra > 0, -torch.inf)
     return ((scores + margin * extra).logsumexp(dim=1) - best.logsumexp(dim=1)).sum()
 
 
 def tagging_loss(scores: Tensor, tags: Sequence[Array]) -> Tensor:
-    """The trees of a list mostly agree on tags, so alone they would teach the leaves little."""
-    gold = padded(tags, scores.device, -1).flatten()
+    """Return the loss of the tag scores.
+
+    The candidates mostly agree on their tags, so ranking alone would teach the tagger little.
+    """
+    gold = pad_rows(tags, scores.device, -1).flatten()
     return nn.functional.cross_entropy(scores.flatten(0, 1), gold, ignore_index=-1, reduction="sum")

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,7 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.cpu.backend import cpu_backend
-from spanwise.chart.compiled import CompiledGrammar, Derivations, Semiring, expand_chains
-from spanwise.chart.forest import ChartForest
-from spanwise.grammar.splits import Splitter
-from spanwise.kinds.pcfg.search import ChartBatch, GrammarSearch
+from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.rerank.candidates import (
     CATEGORY,
@@ -25,197 +21,203 @@ from spanwise.kinds.recursive.rerank.candidates import (
     rescore,
     share_subtrees,
 )
+from spanwise.kinds.recursive.rerank.derivations import best_derivations, rule_scores
 from spanwise.kinds.recursive.rerank.loss import count_errors, rerank_loss, tagging_loss
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss
 from spanwise.parsing.config import Config
-from spanwise.parsing.labeling import tree_of
+from spanwise.parsing.labeling import Outline, tree_of
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import NO_PARSE, Query, Result
+from spanwise.parsing.queries import ChartBatch
+from spanwise.parsing.results import NO_PARSE, Answer, Merge, Query, Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored, Tree
 
 log = logging.getLogger(__name__)
 
+_CANDIDATES_PER_ENCODING = 200  # Scoring this many takes as much memory as encoding the sentence.
 
-class _Listed(NamedTuple):
+
+class _KBestList(NamedTuple):
     candidates: Candidates
     rule_scores: list[list[float]] | None  # For a trace: each tree's log P, node by node.
 
 
+class _NetworkOutput(NamedTuple):
+    """What the network gave for one sentence."""
+
+    totals: Array  # [tree] with the grammar's score
+    neural: Array  # [node]
+    vectors: Array  # [node, size]
+
+
 class RerankModel(RecursiveModel):
-    _NAME, _OPTIONS = "a reranker", frozenset({"exact", "k_best", "trace", "vectors"})
+    """Lists the PCFG's best trees, and orders them by the network's score plus their log P."""
+
+    description = "a reranker"
+    query_options = frozenset({"exact", "k_best", "trace", "vectors"})
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         # Listing trees is serial work on sparse charts, so it stays on the CPU for any device.
-        self._lister = cpu_backend(hardware, config.decoding.batch_memory_mb << 20)
+        self._cpu = cpu_backend(hardware, config.decoding.batch_memory_bytes)
 
-    def _loss(self, trees: Sequence[Tree], sentences: list[list[str]]) -> Loss:
-        is_phrase = np.array([kind == "phrase" for _, kind in self._names])
-        lists: dict[int, tuple[Candidates, Array]] = {}
-        binarized = list(map(Splitter(self._config.grammar, trees).split, trees))
-        for fold, search in self._held_out(binarized):
-            jobs = self._within_limit([CheckedSentence(index, sentences[index]) for index in fold])
-            for job, listed in zip(jobs, self._list(search, jobs, Query()), strict=True):
-                if isinstance(listed, _Listed):
-                    spans = trees[job.number].spans()
-                    gold = np.array([(*s[1:], self._categories[s[0], "phrase"]) for s in spans])
-                    errors = count_errors(listed.candidates, gold, is_phrase)
-                    lists[job.number] = listed.candidates, errors
-        if unlisted := len(trees) - len(lists):
-            log.info("%d sentence(s) got no held-out parse, and teach only their tags", unlisted)
+    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+        """List each training sentence's candidates with a grammar that has not seen it."""
+        examples = self._training_lists(trees, token_lists)
+        if unparsed := len(trees) - len(examples):
+            log.info("%d sentence(s) got no held-out parse, and teach only their tags", unparsed)
         tags = [np.array([self._categories[tag, "tag"] for tag in tree.tags()]) for tree in trees]
-        network, options = self._network, self._options
+        options = self._options
 
         def loss(batch: list[int]) -> Tensor:
-            batch = sorted(batch, key=lambda index: index not in lists)
-            leaves = network.leaves([sentences[index] for index in batch])
-            total = tagging_loss(
-                leaves.tag_scores / options.shrinkage, [tags[index] for index in batch]
-            )
-            if listed := [lists[index] for index in batch if index in lists]:
-                found = rescore(network, leaves, [candidates for candidates, _ in listed])
-                # A network is surer on its training set than it should be elsewhere.
+            batch = sorted(
+                batch, key=lambda index: index not in examples
+            )  # Those with lists first.
+            leaves = self.network.leaves([token_lists[index] for index in batch])
+            # A network is surer of its training set than it should be elsewhere. So it trains with
+            # its scores scaled up, and parses with them as they are.
+            tag_scores = leaves.tag_scores / options.shrinkage
+            total = tagging_loss(tag_scores, [tags[index] for index in batch])
+            if listed := [examples[index] for index in batch if index in examples]:
+                found = rescore(self.network, leaves, [candidates for candidates, _ in listed])
                 scores = found.totals / options.shrinkage + options.grammar_weight * found.log_p
-                total = total + rerank_loss(
-                    scores, [errors for _, errors in listed], options.margin
-                )
+                errors = [own for _, own in listed]
+                total = total + rerank_loss(scores, errors, options.margin)
             return total
 
         return loss
 
-    def _predictor(self, sentences: list[list[str]]) -> Callable[[], list[Result]]:
-        """The lists do not change from epoch to epoch."""
-        jobs, query = [CheckedSentence(*numbered) for numbered in enumerate(sentences)], Query()
-        short = self._within_limit(jobs)
-        lists = self._list(self._search, short, query)
-        return lambda: list(self._completed(jobs, self._rerank(short, lists, query), query))
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """List each sentence's candidates, and rerank them."""
+        return self._rerank(sentences, self._k_best_lists(self.search, sentences, query), query)
 
-    def _decode(self, jobs: list[CheckedSentence], query: Query) -> list[Result | str]:
-        return self._rerank(jobs, self._list(self._search, jobs, query), query)
+    def _training_lists(
+        self, trees: Sequence[Tree], token_lists: list[list[str]]
+    ) -> dict[int, tuple[Candidates, Array]]:
+        """Return the candidates and their errors, for each training tree that has any."""
+        is_phrase = np.array([kind == "phrase" for _, kind in self._names])
+        examples = {}
+        for fold, search in self._held_out(self._binarized(trees)):
+            sentences = self._decodable([CheckedSentence(n, token_lists[n]) for n in fold])
+            lists = self._k_best_lists(search, sentences, Query())
+            for sentence, found in zip(sentences, lists, strict=True):
+                if isinstance(found, _KBestList):
+                    gold = [
+                        (start, end, self._categories[label, "phrase"])
+                        for label, start, end in trees[sentence.number].spans()
+                    ]
+                    errors = count_errors(found.candidates, np.array(gold), is_phrase)
+                    examples[sentence.number] = found.candidates, errors
+        return examples
 
-    def _list(
-        self, search: GrammarSearch, jobs: list[CheckedSentence], query: Query
-    ) -> list[_Listed | str]:
-        k = max(self._options.candidates, query.k_best or 1)
+    def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
+        """List the candidates only once, since they are the same after every epoch."""
+        sentences = [CheckedSentence(*numbered) for numbered in enumerate(token_lists)]
+        decodable = self._decodable(sentences)
+        lists = self._k_best_lists(self.search, decodable, Query())
 
-        def solve(problem: ChartBatch) -> list[_Listed | str]:
-            found, category = self._derivations(problem, k), self._category_of(problem.labeling)
-            answers: list[_Listed | str] = []
+        def parse_dev() -> list[Result]:
+            answers = self._rerank(decodable, lists, Query())
+            return list(self._with_fallbacks(sentences, answers, Query()))
+
+        return parse_dev
+
+    def _list_length(self, query: Query) -> int:
+        return max(self._options.candidates, query.k_best or 1)
+
+    def _k_best_lists(
+        self, search: GrammarSearch, sentences: list[CheckedSentence], query: Query
+    ) -> list[_KBestList | str]:
+        k = self._list_length(query)
+
+        def solve(batch: ChartBatch) -> list[_KBestList | str]:
+            found = best_derivations(self._cpu, batch, k)
+            category = self._category_of(batch.labeling)
+            lists: list[_KBestList | str] = []
             for row, scores in enumerate(found.score.reshape(-1, k)):
                 chosen = row * k + np.flatnonzero(scores > -np.inf)
                 if not len(chosen):
-                    answers.append(NO_PARSE)
+                    lists.append(NO_PARSE)
                     continue
                 candidates = share_subtrees(found, chosen, category, self._tags)
-                parts = _rule_scores(problem, row, found, candidates) if query.trace else None
-                answers.append(_Listed(candidates, parts))
-            return answers
+                by_node = None
+                if query.trace:
+                    by_node = [rule_scores(batch, row, found, n) for n in candidates.derivations]
+                lists.append(_KBestList(candidates, by_node))
+            return lists
 
-        beam = None if query.exact else self._config.decoding.beam
-        return search.run(self._lister, jobs, solve, beam)
-
-    def _derivations(self, problem: ChartBatch, k: int) -> Derivations:
-        """k for each sentence; where it has fewer, the rest score -inf."""
-        _, grammar, _, batch, pruning = problem
-        if pruning:
-            trace = self._lister.k_best_pruned(grammar, batch, pruning, k)
-            return expand_chains(grammar, trace, batch.lengths.repeat(k))
-        charts, padded = self._lister.chart(grammar, batch, Semiring.MAX), batch.tag_scores.shape[1]
-        scores, sizes, nodes = np.full((len(charts), k), -np.inf, np.float32), [0], []
-        for row, length in enumerate(batch.lengths.tolist()):
-            forest = ChartForest(grammar, Semiring.MAX, charts[row], length, padded)
-            best = list(islice(forest.best_first(), k))
-            scores[row, : len(best)] = [derivation.score for derivation in best]
-            sizes += [len(derivation.nodes) for derivation in best] + [0] * (k - len(best))
-            nodes += [node for derivation in best for node in derivation.nodes]
-        columns = np.array(nodes, np.int32).reshape(-1, 3).T.copy()
-        return Derivations(scores.ravel(), np.cumsum(sizes), *columns)
+        beam = None if query.exact else self.config.decoding.beam
+        return search.run(self._cpu, sentences, solve, beam)
 
     def _rerank(
-        self, jobs: list[CheckedSentence], lists: list[_Listed | str], query: Query
-    ) -> list[Result | str]:
-        pairs = zip(jobs, lists, strict=True)
-        parsed = [(job, listed) for job, listed in pairs if isinstance(listed, _Listed)]
+        self, sentences: list[CheckedSentence], lists: list[_KBestList | str], query: Query
+    ) -> list[Answer]:
+        pairs = zip(sentences, lists, strict=True)
+        parsed = [(sentence, found) for sentence, found in pairs if isinstance(found, _KBestList)]
 
         def work(indices: list[int]) -> list[Result]:
             chosen = [parsed[index] for index in indices]
-            leaves = self._network.leaves([job.tokens for job, _ in chosen])
-            found = rescore(self._network, leaves, [listed.candidates for _, listed in chosen])
-            totals = (found.totals + self._options.grammar_weight * found.log_p).cpu().numpy()
-            neural, vectors = found.scores.cpu().numpy(), found.vectors.cpu().numpy()
-            results, first = [], 1
-            for (job, listed), scores in zip(chosen, totals, strict=True):
-                own = slice(first, first := first + len(listed.candidates.nodes))
-                results.append(self._result(job, listed, scores, neural[own], vectors[own], query))
+            leaves = self.network.leaves([sentence.tokens for sentence, _ in chosen])
+            scored = rescore(self.network, leaves, [found.candidates for _, found in chosen])
+            totals = (scored.totals + self._options.grammar_weight * scored.log_p).cpu().numpy()
+            neural = scored.scores.cpu().numpy()
+            vectors = scored.vectors.cpu().numpy()
+            results = []
+            first_node = 1  # Node 0 is NO_NODE.
+            for (sentence, found), own_totals in zip(chosen, totals, strict=True):
+                nodes = slice(first_node, first_node + len(found.candidates.nodes))
+                first_node = nodes.stop
+                output = _NetworkOutput(own_totals, neural[nodes], vectors[nodes])
+                results.append(self._result(sentence.tokens, found, output, query))
             return results
 
-        k = max(self._options.candidates, query.k_best or 1)
-        cost = lambda length: length * (1 + k // 200)  # noqa: E731
-        answers = iter(self._in_batches([job for job, _ in parsed], work, cost))
-        return [listed if isinstance(listed, str) else next(answers) for listed in lists]
+        def cost(length: int) -> int:
+            return length * (1 + self._list_length(query) // _CANDIDATES_PER_ENCODING)
+
+        answers = iter(self._in_batches([sentence for sentence, _ in parsed], work, cost))
+        return [found if isinstance(found, str) else next(answers) for found in lists]
 
     def _result(
-        self,
-        job: CheckedSentence,
-        listed: _Listed,
-        totals: Array,
-        neural: Array,
-        vectors: Array,
-        query: Query,
+        self, tokens: list[str], found: _KBestList, output: _NetworkOutput, query: Query
     ) -> Result:
-        candidates, nodes = listed.candidates, listed.candidates.nodes
-        order = np.argsort(-totals[: len(candidates.roots)], kind="stable").tolist()
-        ranked: dict[tuple[tuple[str, int, bool], ...], float] = {}
-        for tree in order:  # Binarizing from the head can give one tree in two ways.
-            spans = nodes[candidates.preorder(tree)][:, [CATEGORY, END]].tolist()
-            named = [(*self._names[category], end) for category, end in spans]
-            shown = tuple(
-                (label, end, kind == "tag") for label, kind, end in named if kind != "part"
-            )
-            ranked.setdefault(shown, totals.item(tree))
+        candidates = found.candidates
+        order = np.argsort(-output.totals[: len(candidates.roots)], kind="stable").tolist()
+        # Binarizing from the head can give one tree in two ways, and only the better one counts.
+        ranked: dict[Outline, float] = {}
+        for tree in order:
+            ranked.setdefault(self._outline(candidates, tree), output.totals.item(tree))
             if len(ranked) == (query.k_best or 1):
                 break
-        trees = [Scored(tree_of(outline, job.tokens), score) for outline, score in ranked.items()]
-        result = Result(job.tokens, *trees[0], k_best=trees if query.k_best else None)
-        if listed.rule_scores or query.vectors:
-            rows = candidates.preorder(order[0])
-            spans = nodes[rows][:, [CATEGORY, START, END]]
-        if listed.rule_scores:
-            category = np.append(len(self._names), nodes[:, CATEGORY])
-            children = category[nodes[rows, LEFT : RIGHT + 1]].tolist()
-            parts = zip(neural[rows].tolist(), listed.rule_scores[order[0]], strict=True)
-            merges = list(map(self._merge, spans.tolist(), children, parts))[::-1]
-            result.merges = sorted(merges, key=lambda m: (bool(m.children), m.end, -m.start))
+        trees = [Scored(tree_of(outline, tokens), score) for outline, score in ranked.items()]
+        result = Result(tokens, *trees[0], k_best=trees if query.k_best else None)
+        best = order[0]
+        if found.rule_scores:
+            result.merges = self._merges(candidates, best, output.neural, found.rule_scores[best])
         if query.vectors:
-            result.vectors = self._phrase_vectors(spans, vectors[rows])
+            rows = candidates.preorder(best)
+            nodes = candidates.nodes[rows][:, [CATEGORY, START, END]]
+            result.vectors = self._phrase_vectors(nodes, output.vectors[rows])
         return result
 
+    def _outline(self, candidates: Candidates, tree: int) -> Outline:
+        nodes = candidates.nodes[candidates.preorder(tree)][:, [CATEGORY, END]].tolist()
+        named = [(*self._names[category], end) for category, end in nodes]
+        return tuple((label, end, kind == "tag") for label, kind, end in named if kind != "part")
 
-def _rule_table(grammar: CompiledGrammar) -> dict[tuple[int, ...], float]:
-    rules = [*grammar.rules.binary.tolist(), *grammar.rules.unary.tolist()]
-    scores = [*grammar.binary_scores.tolist(), *grammar.unary_scores.tolist()]
-    return dict(zip(map(tuple, rules), scores, strict=True))
-
-
-def _rule_scores(
-    problem: ChartBatch, row: int, found: Derivations, candidates: Candidates
-) -> list[list[float]]:
-    table, trees = problem.grammar.derived(_rule_table), []
-    for derivation in candidates.derivations.tolist():
-        run = slice(*found.node_start[derivation : derivation + 2])
-        nodes = zip(*(t[run][::-1].tolist() for t in found[2:]), strict=True)
-        scores, built = [], list[tuple[int, int]]()
-        for symbol, start, end in nodes:
-            children = []
-            while built and built[-1][1] < end:
-                children.append(built.pop()[0])
-            built.append((symbol, start))
-            word = problem.batch.tag_scores[row, start]
-            scores.append(table[symbol, *children] if children else word.item(symbol))
-        trees.append(scores[::-1])
-    return trees
+    def _merges(
+        self, candidates: Candidates, tree: int, neural: Array, log_p: list[float]
+    ) -> list[Merge]:
+        """List one tree's nodes: first its tags, and then its phrases from the bottom up."""
+        rows = candidates.preorder(tree)
+        nodes = candidates.nodes[rows]
+        category = np.append(len(self._names), candidates.nodes[:, CATEGORY])  # With NO_NODE.
+        children = category[nodes[:, LEFT : RIGHT + 1]].tolist()
+        scores = zip(neural[rows].tolist(), log_p, strict=True)
+        spans = nodes[:, [CATEGORY, START, END]].tolist()
+        merges = list(map(self._describe_merge, spans, children, scores))
+        merges.reverse()  # The sort is stable, so within a unary chain the lower node stays first.
+        return sorted(merges, key=lambda m: (bool(m.children), m.end, -m.start))

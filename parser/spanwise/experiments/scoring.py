@@ -1,0 +1,94 @@
+"""Running a model on the words of gold trees, in order to score it."""
+
+import logging
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+from spanwise.chunks.scoring import score_chunks
+from spanwise.evaluation.params import COLLINS
+from spanwise.evaluation.parseval import score
+from spanwise.evaluation.scores import Metrics
+from spanwise.kinds.loading import kind_of
+from spanwise.parsing.model import Model
+from spanwise.parsing.results import EMPTY, Query
+from spanwise.support.files import PathLike
+from spanwise.text.sentences import OK, Sentence
+from spanwise.trees.brackets import LocatedTree
+from spanwise.trees.clean import Cleaning
+from spanwise.trees.treebank import cleaned, read_raw
+
+log = logging.getLogger(__name__)
+
+
+class FallbackCounter:
+    """Counts the sentences that got a fallback tree, to report them at the end."""
+
+    def __init__(self) -> None:
+        self.sentences = 0
+        self._fallbacks = 0
+        self._first = ""
+
+    def add(self, statuses: Sequence[str], first_index: int | None = None) -> None:
+        """Count some sentences. Give `first_index` if a resumed run has skipped earlier ones."""
+        if first_index is None:
+            first_index = self.sentences
+        for number, status in enumerate(statuses, first_index + 1):
+            if status not in (OK, EMPTY):
+                self._fallbacks += 1
+                self._first = self._first or f"sentence {number} ({status})"
+        self.sentences += len(statuses)
+
+    def report(self) -> None:
+        """Warn if any sentence got a fallback tree."""
+        if self._fallbacks:
+            message = "%d of %d sentences got a fallback tree; the first is %s"
+            log.warning(message, self._fallbacks, self.sentences, self._first)
+
+
+def read_gold(
+    paths: Sequence[PathLike], cleaning: Cleaning, encoding: str | None, skip_broken: bool
+) -> list[LocatedTree]:
+    """Read gold trees, and clean them as the training trees were, but always without traces."""
+    options = cleaning.model_copy(update={"keep_traces": False})
+    changes_labels = {"remove", "unwrap", "rename", "rename_under"}
+    if changed := options.model_dump(include=changes_labels, exclude_defaults=True):
+        log.info("the gold trees are cleaned as the model's were: %s", changed)
+    return list(cleaned(read_raw(paths, encoding, skip_broken), options))
+
+
+def predict(model: Model, gold: Sequence[LocatedTree], query: Query) -> list[LocatedTree]:
+    """Parse the words of each gold tree."""
+    stream = model.parse((located.tree.leaves() for located in gold), query)
+    results = list(tqdm(stream, "parsing", len(gold), unit=" sentences", leave=False, disable=None))
+    _report_fallbacks([result.status for result in results])
+    return [located._replace(tree=own.tree) for located, own in zip(gold, results, strict=True)]
+
+
+def predict_chunks(
+    model: Model, gold: Sequence[LocatedTree], with_tags: bool = True
+) -> list[LocatedTree]:
+    """Chunk the words of each gold tree. Only a chunker is ever given the gold tags."""
+    gives_tags = with_tags and kind_of(model.config).is_chunker
+    sentences = [
+        Sentence(located.tree.leaves(), tags=located.tree.tags() if gives_tags else None)
+        for located in gold
+    ]
+    found = list(model.chunk(sentences))
+    _report_fallbacks([chunked.status for chunked in found])
+    return [located._replace(tree=own.tree) for located, own in zip(gold, found, strict=True)]
+
+
+def score_dev(model: Model, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[LocatedTree]]:
+    """Return a model's scores on a dev set, and its predictions."""
+    if kind_of(model.config).is_chunker:
+        predicted = predict_chunks(model, gold)
+        return score_chunks(gold, predicted), predicted
+    predicted = predict(model, gold, Query())
+    return score(gold, predicted, COLLINS), predicted
+
+
+def _report_fallbacks(statuses: Sequence[str]) -> None:
+    counter = FallbackCounter()
+    counter.add(statuses)
+    counter.report()

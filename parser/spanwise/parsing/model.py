@@ -1,0 +1,151 @@
+"""`Model`, the base class that each kind of model implements.
+
+Users never see a `Model`. They get a `Parser`, which wraps one. The commands use it directly.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+from spanwise.chart.backends import Hardware, choose_backend
+from spanwise.chunks.derive import derive_chunks
+from spanwise.chunks.iob import Chunked
+from spanwise.errors import SpanwiseError
+from spanwise.grammar.counts import GrammarCounts
+from spanwise.parsing.collector import collector_paused
+from spanwise.parsing.config import Config
+from spanwise.parsing.model_file import ModelParts
+from spanwise.parsing.results import EMPTY, Answer, Query, Result, fallback_result, restore_words
+from spanwise.parsing.training_input import TrainingInput
+from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
+from spanwise.trees.tree import Tree
+
+# The input is read one window at a time, so that memory does not grow with it. A window holds this
+# many tokens, or fewer if each sentence gives so many trees that they would pass the second limit.
+_WINDOW_TOKENS = 1 << 16
+_WINDOW_TREE_TOKENS = 1 << 20
+
+
+class Model(ABC):
+    """A trained model.
+
+    A kind of model supplies the three class attributes and the five abstract methods. This class
+    adds tokenizing, streaming, the length limit and fallback trees.
+    """
+
+    description: ClassVar[str]  # How messages name this kind, such as "a PCFG".
+    query_options: ClassVar[frozenset[str]]  # The fields of `Query` that it can answer.
+    takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
+
+    def __init__(self, config: Config, hardware: Hardware) -> None:
+        self.config = config
+        self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
+
+    @classmethod
+    @abstractmethod
+    def train(cls, config: Config, data: TrainingInput) -> Self:
+        """Train a new model."""
+
+    @classmethod
+    @abstractmethod
+    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+        """Rebuild a model from the contents of its file."""
+
+    @abstractmethod
+    def to_parts(self) -> ModelParts:
+        """Return the contents of the model's file."""
+
+    @abstractmethod
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Parse sentences that are neither empty nor over the length limit."""
+
+    @abstractmethod
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Tag the words of a fallback tree, in time that is linear in their number."""
+
+    def pcfg_counts(self) -> GrammarCounts:
+        """Return the model's PCFG. The kinds that have one override this."""
+        raise SpanwiseError(f"{self.description} has no plain PCFG to export")
+
+    def chunks_of_tree(self, tree: Tree) -> Chunked:
+        """Read the chunks off one of this model's trees."""
+        return derive_chunks(tree)
+
+    def check_query(self, options: Mapping[str, Any]) -> Query:
+        """Check the options of `Parser.parse`, and refuse any that this kind cannot answer."""
+        query = Query.checked(options)
+        unsupported = query.model_dump(exclude={"seed", *self.query_options}, exclude_defaults=True)
+        if unsupported:
+            name = next(iter(unsupported))
+            offered = ", ".join(sorted(self.query_options))
+            raise SpanwiseError(f"{self.description} has no option '{name}'; it has {offered}")
+        return query
+
+    def parse(self, sentences: Iterable[SentenceInput], query: Query) -> Iterator[Result]:
+        """Stream one result for each sentence, in order."""
+        for window in self.split_into_windows(sentences, query):
+            yield from self.parse_window(window, query)
+
+    def chunk(self, sentences: Iterable[SentenceInput]) -> Iterator[Chunked]:
+        """Stream the chunks of each sentence, in order. A fallback tree gives no chunks."""
+        for result in self.parse(sentences, Query()):
+            found = self.chunks_of_tree(result.tree) if result.tokens else Chunked([], [], [])
+            is_fallback = result.score == -math.inf
+            yield found._replace(chunks=[] if is_fallback else found.chunks, status=result.status)
+
+    def split_into_windows(
+        self, sentences: Iterable[SentenceInput], query: Query, first_number: int = 0
+    ) -> Iterator[list[CheckedSentence]]:
+        """Tokenize and check sentences, and group them into windows for `parse_window`."""
+        trees_per_sentence = 1 + (query.k_best or 0) + (query.samples or 0)
+        max_tokens = min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees_per_sentence)
+        window: list[CheckedSentence] = []
+        tokens = 0
+        for number, sentence in enumerate(sentences, first_number):
+            if isinstance(sentence, str):
+                from spanwise.text.tokens import tokenize  # NLTK is slow to import.
+
+                sentence = tokenize(sentence, self.config.text)
+            window.append(check_sentence(sentence, number))
+            tokens += len(window[-1].tokens) + 1  # The 1 lets empty sentences fill a window too.
+            if tokens >= max_tokens:
+                yield window
+                window = []
+                tokens = 0
+        if window:
+            yield window
+
+    def parse_window(self, window: list[CheckedSentence], query: Query) -> Iterator[Result]:
+        """Give one result for each sentence of a window."""
+        for sentence in window:
+            if sentence.constraints and not self.takes_constraints:
+                cause = f"{self.description} cannot require or forbid spans"
+                raise SentenceError(sentence.number, cause)
+        with collector_paused():
+            answers = self.decode(self._decodable(window), query)
+        return self._with_fallbacks(window, answers, query)
+
+    def _decodable(self, sentences: list[CheckedSentence]) -> list[CheckedSentence]:
+        limit = self.config.decoding.max_length
+        return [sentence for sentence in sentences if 0 < len(sentence.tokens) <= limit]
+
+    def _with_fallbacks(
+        self, window: list[CheckedSentence], decoded: list[Answer], query: Query
+    ) -> Iterator[Result]:
+        """Give every sentence a result. `decoded` has the answers for the decodable ones."""
+        limit = self.config.decoding.max_length
+        answers = iter(decoded)
+        for sentence in window:
+            length = len(sentence.tokens)
+            if length > limit:
+                answer: Answer = f"too long: {length} words, limit {limit}"
+            elif length == 0:
+                answer = EMPTY
+            else:
+                answer = next(answers)
+            if isinstance(answer, str):
+                answer = fallback_result(sentence, self.guess_tags(sentence.tokens), answer, query)
+            if sentence.source:
+                restore_words(answer, sentence.source)
+            yield answer
