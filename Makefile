@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
 
-.PHONY: demo test lint
+.PHONY: demo test lint check-install test-oldest
 
 demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
@@ -16,6 +17,19 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# A CPU build of torch has fewer requirements than the published build, and can hide a conflict.
+# "===" matches only the published one. From version 23.3 on, a dry run of pip needs no wheels.
+check-install: .venv/installed
+	$(INSTALL) 'pip>=23.3'
+	$(INSTALL) --dry-run --ignore-installed 'torch===$(TORCH_VERSION)' '.[dev]'
+
+# Runs the tests on the oldest versions that pyproject.toml allows. This downloads several GB.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	build/oldest/bin/python -m pip install --quiet --constraint constraints-oldest.txt --editable '.[dev]'
+	build/oldest/bin/python -m pytest
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spanwise needs Python 3.11 or later; set PYTHON")'
