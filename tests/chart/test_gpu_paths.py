@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,10 @@ from spanwise.chart.backends.triton import check
 pytest.importorskip("triton")
 
 
+@pytest.mark.skipif(
+    version("triton").startswith("3.1."),
+    reason="Triton 3.1's interpreter cannot even copy a tensor under NumPy 2",
+)
 def test_in_tritons_interpreter():
     tests = Path(__file__).with_name("test_triton_interpreted.py")
     command = [sys.executable, "-m", "pytest", "-q", tests]

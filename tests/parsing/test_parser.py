@@ -1,4 +1,5 @@
 import gc
+import inspect
 import math
 import random
 import subprocess
@@ -43,7 +44,10 @@ def test_best_scores_equal_nltks(sample_model, hardware):
             if score > -math.inf
         ]
         grammar = nltk.CFG(names[counts.root], rules + lexical)
-        (peer,) = nltk.ViterbiParser(grammar, max_time=None).parse(tokens)
+        # Newer versions of NLTK give up after a few seconds, unless they are told not to.
+        has_limit = "max_time" in inspect.signature(nltk.ViterbiParser).parameters
+        options = {"max_time": None} if has_limit else {}
+        (peer,) = nltk.ViterbiParser(grammar, **options).parse(tokens)
         assert result.score == pytest.approx(math.log(peer.prob()), abs=1e-4)
 
 

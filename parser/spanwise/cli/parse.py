@@ -27,7 +27,7 @@ _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
 
 def _span(text: str) -> Span:
     if not (match := _SPAN.fullmatch(text)):
-        raise ValueError(f"{text!r} is not START-END or LABEL:START-END")
+        raise click.BadParameter(f"{text!r} is not START-END or LABEL:START-END")
     label, start, end = match.groups()
     return (label, int(start), int(end)) if label else (int(start), int(end))
 

@@ -12,6 +12,8 @@ from spanwise.trees.tree import Tree, fold
 _MAX_DEPTH, _MAX_WORDS = 100, 200
 # NLTK counts each character as one column. This filler follows a double-width one during layout.
 _SECOND_HALF = "\ue000"
+# NLTK wraps a longer label. Its older versions need a limit, and its newer ones refuse a huge one.
+_MAX_LABEL_WIDTH = 10_000
 _HIGHLIGHT_COLOUR = "#c1121f"
 _LATEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
@@ -33,7 +35,7 @@ def as_text(tree: Tree) -> str:
         return nltk.Tree(padded(node.label), children or ["\u03b5"])
 
     printer = nltk.tree.TreePrettyPrinter(fold(tree, convert, padded))
-    drawing = printer.text(unicodelines=True, maxwidth=None)
+    drawing = printer.text(unicodelines=True, maxwidth=_MAX_LABEL_WIDTH)
     lines = (line.replace(_SECOND_HALF, "").rstrip() for line in drawing.split("\n"))
     return "\n".join(line for line in lines if line)
 
