@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import lzma
 import random
 import signal
 
@@ -44,6 +45,7 @@ SAVED_AS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "xz": lambda text: lzma.compress(text.encode()),
     "blank lines": lambda text: f"\n \n{text}\n\n".encode(),
     "header": lambda text: f"# Copyright © 2001 (c)\n#\n\n{text}".encode(),
 }

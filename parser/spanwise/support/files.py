@@ -3,6 +3,7 @@
 import glob
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
@@ -20,6 +21,7 @@ STDIN = "-"
 
 _LONGEST_LINE = 100_000_000  # Characters. A whole treebank may be written on one line.
 _GZIP_SIGNATURE = b"\x1f\x8b"
+_XZ_SIGNATURE = b"\xfd7zXZ\x00"
 _NOT_DATA = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\..*)?")
 
 
@@ -67,7 +69,7 @@ def _walk(path: Path) -> Iterator[Path]:
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """Stream the lines of a text file, without their line ends.
 
-    Gzip and byte-order marks are recognized.
+    Gzip, xz and byte-order marks are recognized.
 
     Args:
         path: A file, or "-" for standard input.
@@ -82,6 +84,8 @@ def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
                 raw = io.BufferedReader(raw)
             if raw.peek(2).startswith(_GZIP_SIGNATURE):
                 raw = stack.enter_context(gzip.open(raw))
+            elif raw.peek(len(_XZ_SIGNATURE)).startswith(_XZ_SIGNATURE):
+                raw = stack.enter_context(lzma.open(raw))
             encoding = choose_encoding(raw.peek(4), encoding)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.
@@ -97,5 +101,5 @@ def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
                 yield decoder.decode(line.removesuffix("\n"), number).lstrip("\ufeff")
     except UnicodeError as error:
         raise SpanwiseError(f"{name}:{number + 1}: not {encoding} text: {error}") from None
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise SpanwiseError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
