@@ -187,3 +187,10 @@ def test_loading_a_transformer_draws_no_progress_bar_in_a_log(bert, capfd):
     TransformerEncoder.fresh(EncoderOptions(transformer=str(bert)), [], None)
     assert capfd.readouterr().err == ""
     assert transformers.utils.logging.is_progress_bar_enabled()
+
+
+def test_a_state_does_not_depend_on_how_the_windows_are_grouped(transformer, monkeypatch):
+    sentences = [*sample_sentences(), ["a"]]
+    together = transformer(sentences)
+    monkeypatch.setattr("spanwise.neural.transformer._CPU_GROUP_SUBWORDS", 25)
+    assert torch.allclose(transformer(sentences), together, atol=1e-5)

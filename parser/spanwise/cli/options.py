@@ -65,14 +65,13 @@ def hardware_of(given: dict[str, Any]) -> Hardware:
 
 
 def config(command: Command) -> Command:
-    """Add the argument CONFIG and the options --train, --dev and --set to a command."""
+    """Add the options --train, --dev and --set to a command that takes a config."""
     for decorator in (
         click.option("--set", multiple=True, metavar="KEY=VALUE", help="Replaces any key."),
         click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
         click.option(
             "--train", multiple=True, metavar="PATH", help="Replaces data.train; repeatable."
         ),
-        click.argument("config_path", metavar="CONFIG"),
     ):
         command = decorator(command)
     return command

@@ -14,38 +14,49 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
+@click.argument("config_path", metavar="[CONFIG]", required=False)
 @options.config
-@click.option("--out", metavar="MODEL", help="[default: the config's name, with .model]")
+@click.option("--from", "init", metavar="NAME|PATH", help="Fine-tune this neural model.")
+@click.option(
+    "--out", metavar="MODEL", help="[default: the config's name with .model, or fine-tuned.model]"
+)
 @click.option(
     "--run", type=Path, metavar="FOLDER", help="Keep the model there, with a record of the run."
 )
 @options.hardware
-def train(config_path: str, out: str | None, run: Path | None, **given: Any) -> None:
+def train(
+    config_path: str | None, init: str | None, out: str | None, run: Path | None, **given: Any
+) -> None:
     """Train the model that CONFIG describes, save it, and print its dev F1.
 
-    CONFIG is a TOML file, or the name of a shipped one, such as pcfg or span. A neural kind keeps
-    MODEL.checkpoint while it trains, and the same command resumes from it.
+    CONFIG is a TOML file, or the name of a shipped one, such as pcfg or span. It may be left out
+    with --from. A neural kind keeps MODEL.checkpoint while it trains, and the same command resumes
+    from it.
     """
     from spanwise.experiments import records
-    from spanwise.experiments.config_file import read_config_file
-    from spanwise.experiments.run import inputs_of_run, read_dev, train_model
+    from spanwise.experiments.run import inputs_of_run, read_dev, read_run, train_model
     from spanwise.experiments.scoring import score_dev
-    from spanwise.kinds.loading import kind_of
+    from spanwise.kinds.loading import kind_of, load_model
     from spanwise.parsing.model_file import model_bytes
 
     overrides = options.overrides_of(given)
-    file = read_config_file(config_path)
-    config = file.run_config(overrides)
+    if init:
+        overrides["model.init"] = init
+    file, config = read_run(config_path, overrides)
     hardware = options.hardware_of(given)
 
     inputs = inputs_of_run(file, config)
-    default_path = run / records.MODEL if run else f"{Path(config_path).stem}.model"
+    default_name = Path(config_path).stem if config_path else "fine-tuned"
+    default_path = run / records.MODEL if run else f"{default_name}.model"
     model_file = OutputFile(out or default_path, inputs)
     run_folder = records.RunFolder(run, inputs) if run else None
     checkpoint = None
     if kind_of(config).is_neural and not model_file.is_stream:
         checkpoint = OutputFile(f"{model_file.name}.checkpoint", inputs)
 
+    if config.model.init and config.data.dev:
+        before, _ = score_dev(load_model(config.model.init, hardware), read_dev(config))
+        print(f"dev F1 {before['f1']:.2f} before fine-tuning", flush=True)
     if run_folder:
         record = records.recorded_run(config, hardware, checkpoint)
         run_folder.save(record)
@@ -61,7 +72,8 @@ def train(config_path: str, out: str | None, run: Path | None, **given: Any) -> 
         checkpoint.remove()
     log.info("saved %s", model_file.name)
     if not scores:
-        log.warning("there is no dev set to score; give one with --dev")
+        level = logging.INFO if config.model.init else logging.WARNING
+        log.log(level, "there is no dev set to score; give one with --dev")
         return
     print(
         f"dev F1 {scores['f1']:.2f} (precision {scores['precision']:.2f}, "

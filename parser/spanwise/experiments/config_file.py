@@ -8,13 +8,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.experiments import fine_tuning
 from spanwise.kinds.loading import check_config
 from spanwise.parsing.config import Config
 from spanwise.support.files import STDIN, PathLike, find_files, name_of, read_lines
 from spanwise.support.settings import SettingError
-from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs
+from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs, shipped_models
 
-_PATH_KEYS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer")
+_PATH_KEYS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer", "model.init")
+# Setting one of these keys drops an inherited value of another, which was chosen to go with it.
+_DROPS = {
+    ("data", "train"): "weights",
+    ("training", "epochs"): "min_updates",
+    ("training", "batch_words"): "min_updates",
+}
 _TABLE_HEADER = re.compile(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$")
 _KEY = re.compile(r"\s*([^=#\[]+)=")
 
@@ -30,21 +37,17 @@ class ConfigFile(NamedTuple):
     def config(self, overrides: Mapping[str, Any] | None = None) -> Config:
         """Check and return the config, with the values of some dotted keys replaced.
 
-        The paths in `overrides` are left as they are.
+        The paths in `overrides` are left as they are. If `model.init` names a model, that model's
+        own config lies under this one.
         """
-        overrides = overrides or {}
-        values = check_config(self.values).model_dump()
-        if "data.train" in overrides:
-            values["data"]["weights"] = []  # They belong to the corpora that are being replaced.
-        for key, value in overrides.items():
-            *tables, last = key.split(".")
-            table = values
-            for part in tables:
-                table = table.setdefault(part, {})
-                if not isinstance(table, dict):
-                    raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
-            table[last] = value
-        return check_config(values)
+        config = _with_overrides(self.values, overrides or {})
+        if config.model.init is None:
+            return config
+        saved = fine_tuning.saved_config(config.model.init)
+        values = _merge_values([fine_tuning.inherited_values(saved), self.values])
+        config = _with_overrides(values, overrides or {})
+        fine_tuning.check_fits(config, saved)
+        return config
 
     def run_config(self, overrides: Mapping[str, Any]) -> Config:
         """Return the config of a run. With another treebank, its own dev set may be absent."""
@@ -55,6 +58,9 @@ class ConfigFile(NamedTuple):
             except SpanwiseError:
                 return self.config({**overrides, "data.dev": []})
         return config
+
+
+NO_CONFIG = ConfigFile("", {}, {}, [])
 
 
 def read_config_file(path: PathLike, is_sweep: bool = False) -> ConfigFile:
@@ -99,7 +105,7 @@ def _read(path: PathLike, extended_by: tuple[Path, ...]) -> ConfigFile:
         raise SpanwiseError(f"{name}: not valid TOML: {error}") from None
     except SettingError as error:
         raise SpanwiseError(f"{name}{_line_of(error.key, lines)}: {error}") from None
-    for table in values.keys() & {"data", "encoder"}:
+    for table in values.keys() & {"data", "encoder", "model"}:
         for key, value in values[table].items():
             values[table][key] = _resolve(path, f"{table}.{key}", value)
     grid = {key: [_resolve(path, key, value) for value in own] for key, own in grid.items()}
@@ -128,17 +134,38 @@ def _find_base(path: PathLike, base_name: Any, place: str) -> Path:
 
 
 def _merge(name: str, layers: list[ConfigFile]) -> ConfigFile:
-    """Combine some files key by key. A later file wins."""
-    merged = ConfigFile(name, {}, {}, [])
+    """Combine some files. A later file wins."""
+    grid = {key: values for layer in layers for key, values in layer.grid.items()}
+    files = [file for layer in layers for file in layer.files]
+    return ConfigFile(name, _merge_values([layer.values for layer in layers]), grid, files)
+
+
+def _merge_values(layers: list[dict[str, Any]]) -> dict[str, Any]:
+    """Combine some sets of tables key by key. A later set wins."""
+    merged: dict[str, Any] = {}
     for layer in layers:
-        if "train" in layer.values.get("data", {}):
-            merged.values.get("data", {}).pop("weights", None)  # They go with the old corpora.
-        for key, value in layer.values.items():
-            is_table = isinstance(value, dict)
-            merged.values[key] = merged.values.get(key, {}) | value if is_table else value
-        merged.grid.update(layer.grid)
-        merged.files.extend(layer.files)
+        for (table, key), dropped in _DROPS.items():
+            if key in layer.get(table, {}):
+                merged.get(table, {}).pop(dropped, None)
+        for name, value in layer.items():
+            merged[name] = merged.get(name, {}) | value if isinstance(value, dict) else value
     return merged
+
+
+def _with_overrides(values: dict[str, Any], overrides: Mapping[str, Any]) -> Config:
+    values = check_config(values).model_dump()
+    for (table_name, key), dropped in _DROPS.items():
+        if f"{table_name}.{key}" in overrides:
+            values[table_name].pop(dropped, None)
+    for key, value in overrides.items():
+        *table_names, last = key.split(".")
+        table = values
+        for part in table_names:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise SpanwiseError(f"unknown key '{key}': '{part}' is not a table")
+        table[last] = value
+    return check_config(values)
 
 
 def _grid_entries(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
@@ -164,7 +191,8 @@ def _resolve(config_path: PathLike, key: str, value: Any) -> Any:
         config_path = "configs/name"
     resolved = _beside(config_path, value)
     is_hub_name = key == "encoder.transformer" and not Path(resolved).is_dir()
-    return value if is_hub_name else resolved
+    is_shipped = key == "model.init" and value in shipped_models() and not Path(resolved).is_file()
+    return value if is_hub_name or is_shipped else resolved
 
 
 def _beside(config_path: PathLike, entry: str) -> str:

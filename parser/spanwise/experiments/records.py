@@ -15,6 +15,7 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.run import read_dev, train_model
 from spanwise.experiments.scoring import score_dev
+from spanwise.kinds.loading import find_model
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
 from spanwise.support.files import STDIN, PathLike, find_files
@@ -61,8 +62,11 @@ class RunFolder:
 
 def checksums(config: Config) -> dict[str, dict[str, str]]:
     """Return the SHA-256 of each data file that a run reads."""
-    vectors = [config.encoder.vectors] if config.encoder.vectors else []
+    # A model that is fine-tuned holds its word vectors already.
+    vectors = [config.encoder.vectors] if config.encoder.vectors and not config.model.init else []
     groups = {"train": config.data.train, "dev": config.data.dev, "vectors": vectors}
+    if config.model.init:
+        groups["init"] = [str(find_model(config.model.init))]
     return {name: {f: _sha256(f) for f in find_files(paths)} for name, paths in groups.items()}
 
 
@@ -78,6 +82,8 @@ def with_absolute_paths(config: Config) -> Config:
     for key in ("vectors", "transformer"):
         if (path := values["encoder"][key]) and Path(absolute(path)).exists():
             values["encoder"][key] = absolute(path)
+    if config.model.init and Path(config.model.init).is_file():
+        values["model"]["init"] = absolute(config.model.init)
     return Config.checked(values)
 
 

@@ -14,18 +14,21 @@ from tqdm import tqdm
 from spanwise.chart.backends import Hardware
 from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
-from spanwise.experiments.config_file import ConfigFile, read_config_file
+from spanwise.experiments.config_file import NO_CONFIG, ConfigFile, read_config_file
 from spanwise.experiments.scoring import read_gold
-from spanwise.kinds.loading import kind_of
+from spanwise.kinds.loading import find_model, kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
+from spanwise.parsing.model_file import read_model
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.training_input import TrainingInput, draw_epoch
 from spanwise.support.arrays import Array
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
+from spanwise.support.shipped import shipped_models
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import without_full_stop
+from spanwise.trees.compact import CompactTrees
 from spanwise.trees.tree import Tree
 from spanwise.trees.treebank import cleaned, read_raw
 
@@ -33,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 def train(
-    config: PathLike,
+    config: PathLike | None,
     overrides: Mapping[str, Any] | None = None,
     *,
     checkpoint: PathLike | None = None,
@@ -41,7 +44,9 @@ def train(
     """Train the model that a config describes.
 
     Args:
-        config: A TOML file, or the name of a shipped config, such as "pcfg" or "span".
+        config: A TOML file, or the name of a shipped config, such as "pcfg" or "span". To fine-tune
+            a model with the default settings, give None, and name the model as "model.init" in
+            `overrides`.
         overrides: Values that replace the config's, by dotted key, such as `{"data.train":
             "my/trees", "grammar.vertical": 3}`.
         checkpoint: A file in which a neural model saves its progress. If the file exists, training
@@ -56,8 +61,8 @@ def train(
         >>> [phrase.text for phrase in result.phrases("VP")]
         ['painted the boat']
     """
-    file = read_config_file(config)
-    checked = file.run_config({key: _plain(value) for key, value in (overrides or {}).items()})
+    values = {key: _plain(value) for key, value in (overrides or {}).items()}
+    file, checked = read_run(config, values)
     inputs = inputs_of_run(file, checked)
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
     dev = read_dev(checked) if kind_of(checked).is_neural else []
@@ -65,10 +70,29 @@ def train(
     return Parser(model, trained_from=list(_existing_files(inputs)))
 
 
+def read_run(path: PathLike | None, overrides: Mapping[str, Any]) -> tuple[ConfigFile, Config]:
+    """Read the config of one run. Only a run that fine-tunes a model may do without a file."""
+    if path is None and not overrides.get("model.init"):
+        raise SpanwiseError("give a config, such as pcfg or span, or a model to start --from")
+    file = NO_CONFIG if path is None else read_config_file(path)
+    config = file.run_config(overrides)
+    name = Path(file.name).stem
+    looks_like_fine_tuning = name in shipped_models() and "data.train" in overrides
+    if looks_like_fine_tuning and kind_of(config).is_neural and config.model.init is None:
+        log.warning(
+            "this is the recipe of %s, and starts from random weights; "
+            "to adapt the trained model to your trees, use --from %s instead",
+            name,
+            name,
+        )
+    return file, config
+
+
 def inputs_of_run(file: ConfigFile, config: Config) -> list[PathLike]:
     """List the paths that a run reads, which none of its outputs may overwrite."""
     pretrained = [path for path in (config.encoder.vectors, config.encoder.transformer) if path]
-    return [*file.files, *config.data.train, *config.data.dev, *pretrained]
+    init = [find_model(config.model.init)] if config.model.init else []
+    return [*file.files, *config.data.train, *config.data.dev, *pretrained, *init]
 
 
 def read_dev(config: Config) -> list[LocatedTree]:
@@ -99,16 +123,14 @@ def train_model(
         raise SpanwiseError("data.weights are so small that no tree is left to train on")
     text = config.text.learned_from(word for index in drawn for word in trees[index].leaves())
     config = config.model_copy(update={"text": text})
-    rng = random.Random(config.seed)
-    share = config.data.drop_full_stops
-    trees = [without_full_stop(tree) if rng.random() < share else tree for tree in trees]
-    data = TrainingInput(trees, weights, dev, hardware, checkpoint, began)
+    init = read_model(find_model(config.model.init)) if config.model.init else None
+    data = TrainingInput(trees, weights, dev, hardware, checkpoint, began, init)
     model = kind_of(config).model_class(config).train(config, data)
     log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
     return model
 
 
-def _read_training_trees(config: Config) -> tuple[list[Tree], Array]:
+def _read_training_trees(config: Config) -> tuple[Sequence[Tree], Array]:
     """Return the cleaned trees of every corpus, and the weight of each tree."""
     data = config.data
     if not data.train:
@@ -119,7 +141,9 @@ def _read_training_trees(config: Config) -> tuple[list[Tree], Array]:
             f"{len(data.train)} path(s); give one weight for each path"
         )
     find_files(data.train)  # A missing corpus is reported before the others are read.
-    trees: list[Tree] = []
+    # A network can learn from millions of words. The kinds that only count are faster with a list.
+    trees: list[Tree] | CompactTrees = CompactTrees() if kind_of(config).is_neural else []
+    rng = random.Random(config.seed)
     weights: list[float] = []
     for path, weight in zip(data.train, data.weights or [1.0] * len(data.train), strict=True):
         if kind_of(config).is_chunker:
@@ -127,7 +151,8 @@ def _read_training_trees(config: Config) -> tuple[list[Tree], Array]:
         else:
             corpus = cleaned(read_raw([path], data.encoding, data.skip_broken), config.cleaning)
         for located in tqdm(corpus, "reading", unit=" trees", leave=False, disable=None):
-            trees.append(located.tree)
+            drops_full_stop = rng.random() < data.drop_full_stops
+            trees.append(without_full_stop(located.tree) if drops_full_stop else located.tree)
             weights.append(weight)
     if not trees:
         raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")

@@ -127,10 +127,12 @@ def _identity(config: Config) -> str:
 
     Default values are left out, so that a release with a new key does not repeat finished runs.
     """
-    paths: Any = {"data": {"train", "dev"}, "encoder": {"vectors"}}
+    paths: Any = {"data": {"train", "dev"}, "encoder": {"vectors"}, "model": {"init"}}
     settings = config.model_dump(exclude=paths, exclude_defaults=True)
     sums = checksums(config)
     train = [sums["train"][file] for file in find_files(config.data.train)]  # With any repeats.
     data = [train, list(sums["dev"].values()), list(sums["vectors"].values())]
+    if "init" in sums:
+        data.append(list(sums["init"].values()))
     digest = hashlib.sha256(json.dumps([settings, data], sort_keys=True).encode())
     return digest.hexdigest()[:_IDENTITY_LENGTH]

@@ -84,10 +84,13 @@ class GrammarCounts:
         return cls(symbols, vocabularies["words"], *tables)
 
 
-def count_treebank(trees: Sequence[Tree], options: GrammarOptions) -> GrammarCounts:
-    """Split the symbols of some trees, binarize the trees, and count their rules."""
+def count_treebank(
+    trees: Sequence[Tree], options: GrammarOptions, earlier: GrammarCounts | None = None
+) -> GrammarCounts:
+    """Split and binarize some trees, count their rules, and add any `earlier` counts."""
+    splitter = Splitter(options, trees, earlier.symbols if earlier else ())
     progress = tqdm(trees, "counting", unit=" trees", leave=False, disable=None)
-    return count_grammar(map(Splitter(options, trees).split, progress), options)
+    return count_grammar(map(splitter.split, progress), options, earlier)
 
 
 class _Occurrences:
@@ -127,48 +130,78 @@ class _Occurrences:
                 next_tag[child] = first_tag[sibling] if sibling else next_tag[node]
 
 
-def count_grammar(trees: Iterable[SymbolNode], options: GrammarOptions) -> GrammarCounts:
-    """Count the rules and words of trees that are already split and binarized."""
+def count_grammar(
+    trees: Iterable[SymbolNode], options: GrammarOptions, earlier: GrammarCounts | None = None
+) -> GrammarCounts:
+    """Count trees that are already split and binarized, and add them to any `earlier` counts."""
     found = _Occurrences()
     for tree in trees:
         found.add(tree)
 
     # Every node has one row in `before`, which begins with its symbol.
-    frequencies = np.bincount(found.before[::2]).tolist()
-    merged = _merge_rare(dict(zip(found.symbol_ids, frequencies, strict=True)), options)
-    symbols = sorted(set(merged.values()), key=lambda s: (_KIND_ORDER.index(s.kind), s))
-    index = {symbol: number for number, symbol in enumerate(symbols)}
-    tags = sum(symbol.kind == "tag" for symbol in symbols)
-    # The last entry renumbers _SENTENCE_EDGE.
-    new_symbol = np.array([*(index[merged[old]] for old in found.symbol_ids), tags])
-
-    def count_rows(rows: Array) -> Array:
-        return sum_duplicate_rows(np.column_stack([rows, np.ones(len(rows), int)]))
-
-    def count_symbol_rows(flat: "array[int]", width: int) -> Array:
-        return count_rows(new_symbol[np.array(flat, int).reshape(-1, width)])
-
-    # The words are sorted, because in the order met they would spell out the first sentences.
-    words = sorted(found.word_ids)
-    new_word = np.argsort([found.word_ids[word] for word in words])
-    word, tag = np.array(found.lexical).reshape(-1, 2).T
-    return GrammarCounts(
-        symbols=symbols,
-        words=words,
-        binary=_most_frequent_first(count_symbol_rows(found.binary, 3)),
-        unary=_most_frequent_first(count_symbol_rows(found.unary, 2)),
-        lexical=count_rows(np.column_stack([new_word[word], new_symbol[tag]])),
-        before=count_symbol_rows(found.before, 2),
-        after=count_symbol_rows(found.after, 2),
+    frequencies = dict(zip(found.symbol_ids, np.bincount(found.before[::2]).tolist(), strict=True))
+    earlier_symbols = earlier.symbols if earlier else []
+    merged = _merge_rare(frequencies, options, set(earlier_symbols))
+    symbols = sorted(
+        {*merged.values(), *earlier_symbols}, key=lambda s: (_KIND_ORDER.index(s.kind), s)
     )
+    index = {symbol: number for number, symbol in enumerate(symbols)}
+    edge = sum(symbol.kind == "tag" for symbol in symbols)
+    # The words are sorted, because in the order met they would spell out the first sentences.
+    words = sorted({*found.word_ids, *(earlier.words if earlier else ())})
+    word_index = {word: number for number, word in enumerate(words)}
+
+    # Each table gets a row for each occurrence, with the final numbers and a count of 1.
+    # The last entry of `new_symbol` renumbers _SENTENCE_EDGE.
+    new_symbol = np.array([*(index[merged[old]] for old in found.symbol_ids), edge])
+    new_word = np.array([word_index[word] for word in found.word_ids])
+    word, tag = np.array(found.lexical).reshape(-1, 2).T
+    rows = {"lexical": np.column_stack([new_word[word], new_symbol[tag]])}
+    for name, width in (("binary", 3), ("unary", 2), ("before", 2), ("after", 2)):
+        rows[name] = new_symbol[np.array(getattr(found, name), int).reshape(-1, width)]
+    tables = {name: np.column_stack([own, np.ones(len(own), int)]) for name, own in rows.items()}
+    if earlier:
+        for name, table in _renumbered_tables(earlier, index, word_index, edge).items():
+            tables[name] = np.concatenate([tables[name], table])
+    tables = {name: sum_duplicate_rows(table) for name, table in tables.items()}
+    for name in ("binary", "unary"):
+        tables[name] = _most_frequent_first(tables[name])
+    return GrammarCounts(symbols, words, **tables)
 
 
-def _merge_rare(seen: dict[Symbol, int], options: GrammarOptions) -> dict[Symbol, Symbol]:
-    """Map each symbol to what it becomes when it forgets context that is too rare to trust."""
+def _renumbered_tables(
+    counts: GrammarCounts, symbol_index: dict[Symbol, int], word_index: dict[str, int], edge: int
+) -> dict[str, Array]:
+    """Return the tables of `counts` with the numbers of a larger set of symbols and words."""
+    symbol = np.array([symbol_index[old] for old in counts.symbols])
+    word = np.array([word_index[old] for old in counts.words])
+    neighbour = np.append(symbol[: counts.tags], edge)
+    columns = {
+        "binary": [symbol, symbol, symbol],
+        "unary": [symbol, symbol],
+        "lexical": [word, symbol],
+        "before": [symbol, neighbour],
+        "after": [symbol, neighbour],
+    }
+    tables = {}
+    for name, new_numbers in columns.items():
+        table = getattr(counts, name)
+        renumbered = [numbers[table[:, column]] for column, numbers in enumerate(new_numbers)]
+        tables[name] = np.column_stack([*renumbered, table[:, -1]])
+    return tables
+
+
+def _merge_rare(
+    seen: dict[Symbol, int], options: GrammarOptions, established: set[Symbol]
+) -> dict[Symbol, Symbol]:
+    """Map each symbol to what it becomes when it forgets context that is too rare to trust.
+
+    The `established` symbols have enough earlier counts, however rare they are here.
+    """
 
     def keeps_parents(symbol: Symbol) -> bool:
         if symbol.kind != "part":
-            return seen[symbol] >= options.min_parent_count
+            return symbol in established or seen[symbol] >= options.min_parent_count
         return options.part_parents and keeps_parents(Symbol(symbol.label, "phrase", symbol.marks))
 
     merged = {old: old if keeps_parents(old) else without_parents(old) for old in seen}
@@ -176,7 +209,8 @@ def _merge_rare(seen: dict[Symbol, int], options: GrammarOptions) -> dict[Symbol
     for old, new in merged.items():
         uses[new] += seen[old]
     for old, new in merged.items():
-        if len(new.history) > 2 and uses[new] < options.min_history_count:
+        is_rare = new not in established and uses[new] < options.min_history_count
+        if len(new.history) > 2 and is_rare:
             merged[old] = new._replace(history=(new.history[0], new.history[-1]))
     return merged
 

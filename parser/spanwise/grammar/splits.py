@@ -56,9 +56,18 @@ def without_parents(symbol: Symbol) -> Symbol:
 
 
 class Splitter:
-    """Applies state splits and binarization. `treebank` is read to find its frequent words."""
+    """Applies state splits and binarization.
 
-    def __init__(self, options: GrammarOptions, treebank: Iterable[Tree]) -> None:
+    Args:
+        options: Which splits to make.
+        treebank: The trees whose frequent function words get tags of their own.
+        earlier: The symbols of a grammar that is being extended. Its function words keep their
+            tags.
+    """
+
+    def __init__(
+        self, options: GrammarOptions, treebank: Iterable[Tree], earlier: Iterable[Symbol] = ()
+    ) -> None:
         self._options = options
         self._heads = HeadFinder(options.head_rules)
         self._class_of = {tag: name for name, tags in options.tag_classes.items() for tag in tags}
@@ -70,6 +79,12 @@ class Splitter:
         self._frequent = {
             use for use, count in uses.items() if count >= options.function_word_count
         }
+
+        for tag in (symbol for symbol in earlier if symbol.kind == "tag"):
+            words = [
+                mark.removeprefix(WORD_MARK) for mark in tag.marks if mark.startswith(WORD_MARK)
+            ]
+            self._frequent.update((tag.label, word) for word in words)
 
     def split(self, tree: Tree) -> SymbolNode:
         """Return a binarized copy of a tree, with marked symbols."""

@@ -18,7 +18,11 @@ from spanwise.support.output import OutputFile
 _FORMAT = "spanwise-checkpoint-1"
 # The config keys that the first release did not have. One of these enters the fingerprint only when
 # it is set, so that the checkpoints of earlier releases can still be resumed.
-_LATER_KEYS = {"cleaning": ["rename_under"], "encoder": ["frozen_layers", "capitals"]}
+_LATER_KEYS = {
+    "cleaning": ["rename_under"],
+    "encoder": ["frozen_layers", "capitals"],
+    "training": ["min_updates"],
+}
 
 
 def fingerprint_of(config: Config, data: TrainingInput) -> str:
@@ -27,14 +31,20 @@ def fingerprint_of(config: Config, data: TrainingInput) -> str:
     The data's paths and the limits on time are left out. So the files may move, and the time budget
     may grow, and it is still the same run.
     """
-    left_out: dict[str, Any] = {"data": True, "text": True, "training": {"minutes", "patience"}}
+    left_out: dict[str, Any] = {"data": True, "text": True, "model": {"init"}}
+    left_out["training"] = {"minutes", "patience"}
     changed = config.model_dump(exclude_defaults=True)
     for table, keys in _LATER_KEYS.items():
         unset = set(keys) - set(changed.get(table, ()))
         left_out[table] = unset | left_out.get(table, set())
     digest = hashlib.sha256(config.model_dump_json(exclude=left_out).encode())
     for trees in (data.trees, [located.tree for located in data.dev]):
-        digest.update("\n".join(map(str, trees)).encode() + b"\0")
+        for number, tree in enumerate(trees):
+            digest.update(f"\n{tree}".encode() if number else str(tree).encode())
+        digest.update(b"\0")
+    if data.init:
+        for name in sorted(data.init.tensors):
+            digest.update(data.init.tensors[name].tobytes())
     if (data.weights != 1).any():
         digest.update(data.weights.tobytes())
     return digest.hexdigest()

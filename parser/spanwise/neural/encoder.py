@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from spanwise.neural.features import Features, frequent_features
+from spanwise.neural.features import Features, column_of, frequent_features
+from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
 
@@ -38,6 +39,12 @@ class Encoder(nn.Module):
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
         """Build a new encoder for the training sentences. `encoding` is that of any vector file."""
         raise NotImplementedError
+
+    def extended(self, options: EncoderOptions, sentences: TokenLists) -> Self:
+        """Return a copy for fine-tuning, which also knows the frequent words of `sentences`."""
+        copy = type(self)(options, self.vocabulary)
+        copy.load_state_dict(self.state_dict())
+        return copy
 
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
         """Return the weights that are only fine-tuned, and their learning rate."""
@@ -88,6 +95,23 @@ class WordEncoder(Encoder):
         # The vectors are normalized, since files differ in scale by orders of magnitude.
         encoder.loaded[:-1] = torch.from_numpy(vectors / (np.abs(vectors).mean() or 1))
         return encoder
+
+    def extended(self, options: EncoderOptions, sentences: TokenLists) -> Self:
+        """Add the new features. Each starts as its column's unknown, so no output changes yet."""
+        known = set(self.vocabulary["features"])
+        added = set(frequent_features(sentences, options.spelling, options.min_count)) - known
+        features = sorted(known | added)
+        copy = type(self)(options, self.vocabulary | {"features": features})
+        copy_weights(self.state_dict(), self.axis_names(), copy, copy.axis_names())
+        table = copy.embedding.weight.detach()
+        for row, feature in enumerate(features, len(table) - len(features)):
+            if feature in added:
+                table[row] = table[column_of(feature)]
+        return copy
+
+    def axis_names(self) -> AxisNames:
+        """Name the rows of the embeddings."""
+        return {"embedding.weight": [self._features.names]}
 
     def forward(self, sentences: TokenLists) -> Tensor:
         """Return [batch, word + 2, size]."""

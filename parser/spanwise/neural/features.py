@@ -51,6 +51,7 @@ class Features:
     def __init__(self, known: Sequence[str], spelling: bool) -> None:
         self.columns = len(features_of("a", spelling))
         self.size = self.columns + 2 + len(known)
+        self.names = [*range(self.columns + 2), *known]  # What each number stands for.
         self.edges = [[self.columns + side] * self.columns for side in range(2)]
         ids = {feature: number for number, feature in enumerate(known, self.columns + 2)}
 
@@ -59,3 +60,9 @@ class Features:
             return [ids.get(f, column) for column, f in enumerate(features_of(word, spelling))]
 
         self.ids_of = ids_of
+
+
+def column_of(feature: str) -> int:
+    """Return the column of `features_of` that a feature belongs to."""
+    columns = ["w", "s", *(f"p{size}" for size in _PREFIXES), *(f"e{size}" for size in _SUFFIXES)]
+    return next(column for column, start in enumerate(columns) if feature.startswith(start))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Generic, Self, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -13,7 +14,9 @@ from spanwise.chart.backends.torch.backend import torch_threads
 from spanwise.chart.batching import run_batches
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
 from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
+from spanwise.neural.schedule import fit_to_treebank
 from spanwise.neural.training import Objective, Trainer, seeded
+from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.weights import is_weight, load_weights, weights_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
@@ -52,11 +55,18 @@ class NeuralModel(Model, Generic[Network]):
         self.device = torch.device(getattr(self.backend, "device", "cpu"))
         self._tables = tables
         self._hardware = hardware
+        self.earlier_tables: ModelParts | None = None  # In fine-tuning, the model it starts from.
 
     @classmethod
     @abstractmethod
-    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
-        """Collect the `tables` of a new model from its training trees."""
+    def count_tables(
+        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
+    ) -> ModelParts:
+        """Collect a model's `tables` from its training trees and from any model it extends."""
+
+    @abstractmethod
+    def axis_names(self) -> AxisNames:
+        """Name the positions of the network's weights that depend on `tables`, for fine-tuning."""
 
     @abstractmethod
     def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
@@ -64,7 +74,7 @@ class NeuralModel(Model, Generic[Network]):
 
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
-        """Build a network with random weights, and fit it to the training trees."""
+        """Fit a network to the training trees. It starts from `data.init`, or at random."""
         checkpoint = None
         if data.checkpoint:
             checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
@@ -72,21 +82,40 @@ class NeuralModel(Model, Generic[Network]):
         token_lists = [tree.leaves() for tree in data.trees]
         with torch_threads(data.hardware.threads):
             with seeded(config.seed, torch.device("cpu")):
-                encoder_class = _encoder_class(config)
-                encoder = encoder_class.fresh(config.encoder, token_lists, config.data.encoding)
-                model = cls(config, cls.count_tables(config, data.trees), encoder, data.hardware)
+                model = cls._untrained(config, data, token_lists)
             network = model.network.to(model.device).eval()
             if config.training.epochs:
+                lengths = [model.encoder.input_length(tokens) for tokens in token_lists]
+                words = float(data.weights @ (np.array(lengths) + EDGE_WORDS))
+                options = fit_to_treebank(config.training, words, is_fresh=data.init is None)
                 objective = Objective(
-                    lengths=[encoder.input_length(tokens) for tokens in token_lists],
+                    lengths=lengths,
                     weights=data.weights,
                     loss=model.prepare_loss(data.trees, token_lists),
                     dev_f1=model.prepare_dev_f1(data) if data.dev else None,
                 )
-                trainer = Trainer(network, config.training, config.seed, checkpoint, data.began)
-                trainer.fit(objective)
+                Trainer(network, options, config.seed, checkpoint, data.began).fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
+        return model
+
+    @classmethod
+    def _untrained(cls, config: Config, data: TrainingInput, token_lists: list[list[str]]) -> Self:
+        """Build the model that training starts from."""
+        tables = cls.count_tables(config, data.trees, data.init)
+        if data.init is None:
+            encoder = _encoder_class(config).fresh(
+                config.encoder, token_lists, config.data.encoding
+            )
+            return cls(config, tables, encoder, data.hardware)
+        old = cls.from_parts(Config.checked(data.init.config), data.init, Hardware("cpu"))
+        model = cls(
+            config, tables, old.encoder.extended(config.encoder, token_lists), data.hardware
+        )
+        weights = old.network.state_dict().items()
+        above_encoder = {key: own for key, own in weights if not key.startswith("encoder.")}
+        copy_weights(above_encoder, old.axis_names(), model.network, model.axis_names())
+        model.earlier_tables = data.init
         return model
 
     @classmethod

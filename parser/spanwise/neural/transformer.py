@@ -30,6 +30,7 @@ _LOADING_OPTIONS = {"trust_remote_code": False, "dtype": torch.float32}
 _RUNS_CODE = re.compile("auto_map|implementation|use_kernels|quantization|custom_")
 _CACHED_WORDS = 1 << 16
 _MAX_POSITIONS = 512  # Attention's cost is quadratic, and a phrase needs no more context.
+_CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster, and need more padding.
 _RESERVED_POSITIONS = 2  # RoBERTa and its relatives keep this many positions for themselves.
 # A pretrained transformer has seen brackets and quotes as people type them.
 _AS_TYPED = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
@@ -111,17 +112,19 @@ class TransformerEncoder(Encoder):
         """Return [batch, word + 2, size]. A long sentence is read in overlapping windows."""
         device = self.edges.device
         windows, locations = self._split_into_windows(sentences)
-        width = max(map(len, windows))
-        ids = torch.tensor([own + [-1] * (width - len(own)) for own in windows], device=device)
-        with self._precision(device):
-            output = self.model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
-        # Row 0 of this table is the first edge, and row 1 is the last edge and the padding.
-        table = torch.cat([self.edges, output.last_hidden_state.float().flatten(0, 1)])
+        # The table of states begins with the first edge, and then the last edge, which also pads.
+        pieces: list[Tensor] = [self.edges]
+        first_row = np.empty(len(windows), np.int64)  # Where each window is in that table.
+        for group in self._groups(windows):
+            states = self._run([windows[index] for index in group])
+            first_row[group] = sum(map(len, pieces)) + states.shape[1] * np.arange(len(group))
+            pieces.append(states.flatten(0, 1))
+        table = torch.cat(pieces)
         positions = max(map(len, sentences)) + EDGE_WORDS
         rows = np.ones((len(sentences), positions, 2), np.int64)  # [batch, word + 2, half]
         rows[:, 0] = 0
         for row, location in zip(rows, locations, strict=True):
-            row[1 : len(location) + 1] = EDGE_WORDS + location[..., 0] * width + location[..., 1]
+            row[1 : len(location) + 1] = first_row[location[..., 0]] + location[..., 1]
         read = self.dropout(nn.functional.embedding(torch.as_tensor(rows, device=device), table))
         states = torch.cat([half(read[:, :, n]) for n, half in enumerate(self.halves)], dim=2)
         if self.capitals is None:
@@ -130,6 +133,30 @@ class TransformerEncoder(Encoder):
         for row, words in zip(casings, sentences, strict=True):
             row[1 : len(words) + 1] = [_casing(word) for word in words]
         return states + self.capitals(torch.as_tensor(casings, device=device))
+
+    def _groups(self, windows: list[list[int]]) -> list[list[int]]:
+        """Decide which windows go through the transformer together.
+
+        Sentences with the same number of words differ widely in their subwords, and a CPU pays in
+        full for padding. So when parsing there, windows of about the same length go together.
+        """
+        if self.training or not self.edges.is_cpu:
+            return [list(range(len(windows)))]
+        groups: list[list[int]] = []
+        for index in sorted(range(len(windows)), key=lambda index: len(windows[index])):
+            if not groups or len(groups[-1]) * len(windows[index]) >= _CPU_GROUP_SUBWORDS:
+                groups.append([])
+            groups[-1].append(index)
+        return groups
+
+    def _run(self, windows: list[list[int]]) -> Tensor:
+        """Return the transformer's last layer, as [window, position, size]."""
+        device = self.edges.device
+        width = max(map(len, windows))
+        ids = torch.tensor([own + [-1] * (width - len(own)) for own in windows], device=device)
+        with self._precision(device):
+            output = self.model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
+        return output.last_hidden_state.float()
 
     def _freeze(self, frozen_layers: int, layer_count: int) -> None:
         """Train only the layers above the lowest `frozen_layers`."""

@@ -36,6 +36,7 @@ class ModelOptions(Settings):
     """The [model] table."""
 
     kind: str = "pcfg"  # `kinds/loading.py` checks it against the table of kinds.
+    init: str | None = None
 
 
 class LexicalizedOptions(Settings):
@@ -74,6 +75,7 @@ class TrainingOptions(Settings):
     learning_rate: float = Field(default=0.004, gt=0, allow_inf_nan=False)
     weight_decay: float = Field(default=0.05, ge=0, allow_inf_nan=False)
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    min_updates: int = Field(default=0, ge=0)
 
 
 class RecursiveOptions(Settings):

@@ -8,6 +8,7 @@ import numpy as np
 from spanwise.chart.backends import Hardware
 from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
+from spanwise.parsing.model_file import ModelParts
 from spanwise.support.arrays import Array
 from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
@@ -23,6 +24,7 @@ class TrainingInput(NamedTuple):
     hardware: Hardware
     checkpoint: OutputFile | None
     began: float  # When the run started, by `time.perf_counter`.
+    init: ModelParts | None = None  # The model to fine-tune, if `model.init` names one.
 
     def weighted_trees(self, seed: int) -> list[Tree]:
         """Repeat or leave out trees by their weights, for a kind that counts them only once."""

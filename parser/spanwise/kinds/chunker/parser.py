@@ -12,6 +12,7 @@ from spanwise.chunks.scoring import score_chunks
 from spanwise.kinds.chunker.network import EDGE, FIRST_TAG, NOT_GIVEN, ChunkNetwork
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss, NeuralModel
+from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Answer, Query, Result
@@ -44,12 +45,28 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
         self.network = ChunkNetwork(encoder, self._iob_tags, len(self._tags))
 
     @classmethod
-    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
-        """Collect the IOB tags and the parts of speech of the training sentences."""
-        types = sorted({label for tree in trees for label, _, _ in tree.spans()[1:]})
-        iob_tags = [OUTSIDE, *(f"{prefix}-{label}" for label in types for prefix in "BI")]
-        tags = sorted({tag for tree in trees for tag in tree.tags()} - {NO_TAG}) or [NO_TAG]
-        return ModelParts({}, {"marks": iob_tags, "tags": tags}, {})
+    def count_tables(
+        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
+    ) -> ModelParts:
+        """Collect the IOB tags and the parts of speech."""
+        types = {label for tree in trees for label, _, _ in tree.spans()[1:]}
+        tags = {tag for tree in trees for tag in tree.tags()} - {NO_TAG}
+        if earlier:
+            types |= {
+                iob_tag[2:] for iob_tag in earlier.vocabularies["marks"] if iob_tag != OUTSIDE
+            }
+            tags |= set(earlier.vocabularies["tags"])
+        iob_tags = [OUTSIDE, *(f"{prefix}-{label}" for label in sorted(types) for prefix in "BI")]
+        return ModelParts({}, {"marks": iob_tags, "tags": sorted(tags) or [NO_TAG]}, {})
+
+    def axis_names(self) -> AxisNames:
+        """Name the IOB tags and the parts of speech, wherever the network has one for each."""
+        return {
+            **output_layer("scorer.2", self._iob_tags),
+            **output_layer("tagger", self._tags),
+            "tag_embedding.weight": [[*range(FIRST_TAG), *self._tags]],
+            "crf.transitions": [[*self._iob_tags, "start"], self._iob_tags],
+        }
 
     def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
         """Return the CRF's loss plus the tagger's."""

@@ -60,11 +60,16 @@ class HybridModel(SpanModel):
         self._is_top = torch.tensor(is_top, device=self.device)
 
     @classmethod
-    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+    def count_tables(
+        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
+    ) -> ModelParts:
         """Collect the span model's labels, and count a PCFG on the trees with the extra word."""
         with_end = [Tree(ROOT, [*tree.children, Tree(_END, [_END])]) for tree in trees]
-        vocabularies, tensors = count_treebank(with_end, config.grammar).to_parts()
-        span_vocabularies = super().count_tables(config, trees).vocabularies
+        counts = (
+            GrammarCounts.from_parts(earlier.vocabularies, earlier.tensors) if earlier else None
+        )
+        vocabularies, tensors = count_treebank(with_end, config.grammar, counts).to_parts()
+        span_vocabularies = super().count_tables(config, trees, earlier).vocabularies
         return ModelParts({}, span_vocabularies | vocabularies, tensors)
 
     @classmethod

@@ -9,9 +9,10 @@ from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts, count_grammar, count_treebank
 from spanwise.grammar.splits import Splitter
 from spanwise.kinds.pcfg.search import GrammarSearch
-from spanwise.kinds.recursive.network import RecursiveNetwork, number_matrices
+from spanwise.kinds.recursive.network import SHARED_MATRICES, RecursiveNetwork, number_matrices
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import NeuralModel
+from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
@@ -43,9 +44,23 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         self.network = RecursiveNetwork(encoder, self._options, matrix_of, self._tags)
 
     @classmethod
-    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
+    def count_tables(
+        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
+    ) -> ModelParts:
         """Count the PCFG."""
-        return ModelParts({}, *count_treebank(trees, config.grammar).to_parts())
+        return ModelParts(
+            {}, *count_treebank(trees, config.grammar, _counts_in(earlier)).to_parts()
+        )
+
+    def axis_names(self) -> AxisNames:
+        """Name the categories that the network scores, and the pair that each matrix serves."""
+        names = [*self._names, None]  # The last stands for a missing child.
+        pairs = [(names[left], names[right]) for left, right in self.network.own_pairs()]
+        return {
+            **output_layer("tagger", self._names[: self._tags]),
+            **output_layer("labeler", self._names),
+            "own": [[*range(SHARED_MATRICES), *pairs]],
+        }
 
     def pcfg_counts(self) -> GrammarCounts:
         """Return the PCFG that the network adds its scores to."""
@@ -56,7 +71,8 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         return self.search.likeliest_tags(tokens)
 
     def _binarized(self, trees: Sequence[Tree]) -> list[SymbolNode]:
-        splitter = Splitter(self.config.grammar, trees)
+        earlier = _counts_in(self.earlier_tables)
+        splitter = Splitter(self.config.grammar, trees, earlier.symbols if earlier else ())
         return [splitter.split(tree) for tree in trees]
 
     def _category_of(self, labeling: Labeling) -> Array:
@@ -76,7 +92,8 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         for fold in tqdm(range(folds), "holding out", unit=" folds", leave=False, disable=None):
             first = len(trees) * fold // folds
             end = len(trees) * (fold + 1) // folds
-            counts = count_grammar([*trees[:first], *trees[end:]], self.config.grammar)
+            others = [*trees[:first], *trees[end:]]
+            counts = count_grammar(others, self.config.grammar, _counts_in(self.earlier_tables))
             yield range(first, end), GrammarSearch(counts, self.config.lexicon)
 
     def _describe_merge(
@@ -105,3 +122,7 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
             if kind == "phrase":
                 found.setdefault((label, start, end), vector)
         return found
+
+
+def _counts_in(parts: ModelParts | None) -> GrammarCounts | None:
+    return GrammarCounts.from_parts(parts.vocabularies, parts.tensors) if parts else None

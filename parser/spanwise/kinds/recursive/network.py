@@ -21,7 +21,7 @@ from spanwise.support.arrays import Array
 
 # The two shared matrices, which a rare pair of children uses instead of one of its own.
 _BINARY, _UNARY = 0, 1
-_SHARED_MATRICES = 2
+SHARED_MATRICES = 2
 # Adam moves every parameter at about the same speed. To give each part a speed that suits it, it is
 # stored divided by one of these factors, and multiplied by it when it is used.
 _W_PACE = 0.25
@@ -45,7 +45,7 @@ def number_matrices(counts: GrammarCounts, category: Array, options: RecursiveOp
     matrix = np.full(uses.shape, _BINARY)
     matrix[:, none] = _UNARY
     own = (uses >= options.min_pair_count) & options.untied
-    matrix[own] = _SHARED_MATRICES + np.arange(own.sum())
+    matrix[own] = SHARED_MATRICES + np.arange(own.sum())
     return matrix
 
 
@@ -118,6 +118,12 @@ class RecursiveNetwork(nn.Module):
         self.tagger.bias.copy_(prior[: len(self.tagger.bias)])
         if self.labeler is not None:
             self.labeler.bias.copy_(prior + grammar_weight * _TYPICAL_MERGE_COST)
+
+    def own_pairs(self) -> list[tuple[int, int]]:
+        """List the pairs of categories that have a matrix of their own, in the matrices' order."""
+        return [
+            (left, right) for left, right in (self.matrix_of >= SHARED_MATRICES).nonzero().tolist()
+        ]
 
     def weights(self) -> Weights:
         """Add up the shared and own parameters."""

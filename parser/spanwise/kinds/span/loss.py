@@ -43,11 +43,13 @@ class SpanLoss:
         self._network = network
         self._crf_backend = crf_backend
         self._sentences = sentences
-        self._tags = [np.array([tag_ids[tag] for tag in tree.tags()]) for tree in trees]
+        # These are 32-bit, to keep millions of words small.
+        self._tags: list[Array] = []  # For each tree, [word].
         self._phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
         for tree in trees:
+            self._tags.append(np.array([tag_ids[tag] for tag in tree.tags()], np.int32))
             rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
-            self._phrases.append(np.array(rows, int).reshape(-1, 3))
+            self._phrases.append(np.array(rows, np.int32).reshape(-1, 3))
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
@@ -58,7 +60,8 @@ class SpanLoss:
         rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
         gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
         row, start, end, label = torch.as_tensor(gold_phrases, device=device).T
-        gold_tags = torch.as_tensor(np.concatenate([self._tags[i] for i in batch]), device=device)
+        all_tags = np.concatenate([self._tags[index] for index in batch], dtype=np.int64)
+        gold_tags = torch.as_tensor(all_tags, device=device)
         position = torch.arange(spans.shape[1], device=device)
         is_span = (position[:, None] < position) & (position <= lengths[:, None, None])
         is_word = is_span[:, 0, 1:]

@@ -21,6 +21,7 @@ from spanwise.kinds.span.network import SpanNetwork
 from spanwise.kinds.span.queries import SentenceSpanScores
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss, NeuralModel
+from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
@@ -49,13 +50,23 @@ class SpanModel(NeuralModel[SpanNetwork]):
         self.network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
 
     @classmethod
-    def count_tables(cls, config: Config, trees: Sequence[Tree]) -> ModelParts:
-        """Collect the unary chains and the tags of the training trees."""
-        chains = sorted({chain for tree in trees for chain in chains_of(tree).values()})
+    def count_tables(
+        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
+    ) -> ModelParts:
+        """Collect the unary chains and the tags."""
+        chains = set(map(tuple, earlier.vocabularies["chains"])) if earlier else set()
+        tags = set(earlier.vocabularies["tags"]) if earlier else set()
+        for tree in trees:
+            chains.update(chains_of(tree).values())
+            tags.update(tree.tags())
         if not chains:
             raise SpanwiseError(f"{', '.join(config.data.train)}: no tree has a phrase to learn")
-        tags = sorted({tag for tree in trees for tag in tree.tags()})
-        return ModelParts({}, {"chains": chains, "tags": tags}, {})
+        return ModelParts({}, {"chains": sorted(chains), "tags": sorted(tags)}, {})
+
+    def axis_names(self) -> AxisNames:
+        """Name the outputs of the labeler and of the tagger."""
+        chains = [tuple(chain) for chain in self._labels.chains]
+        return {**output_layer("labeler.2", chains), **output_layer("tagger", self._tags)}
 
     def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
         """Return the local loss or the CRF loss, as `span.loss` says."""

@@ -61,8 +61,9 @@ class GreedyModel(RecursiveModel):
         lexical = self._held_out_tag_scores(binarized, token_lists)
         network = self.network
         weight = self._options.grammar_weight
-        seen = np.bincount(self.search.labeling.group, self.search.counts.symbol_counts())
-        network.start_from_priors(seen, weight)
+        if self.earlier_tables is None:
+            seen = np.bincount(self.search.labeling.group, self.search.counts.symbol_counts())
+            network.start_from_priors(seen, weight)
         # Any symbol of a tag's category will do for looking up rules.
         symbols = self._rules.symbol[0, : self._tags]
 

@@ -1,0 +1,52 @@
+"""The config of a run that starts from a trained model."""
+
+from typing import Any
+
+from spanwise.errors import SpanwiseError
+from spanwise.kinds.loading import KINDS, check_config, find_model, kind_of
+from spanwise.parsing.config import Config
+from spanwise.parsing.model_file import read_model
+
+# The [training] table that fine-tuning starts from. It suits a few hundred trees, with no dev set.
+DEFAULT_TRAINING = {"epochs": 8, "batch_words": 300, "learning_rate": 0.001, "weight_decay": 0.0}
+
+# These keys decide the shape of the network or the meaning of its weights, and so cannot change.
+_FIXED_KEYS = {
+    "model": ["kind"],
+    "encoder": [
+        "embedding_size", "spelling", "layers", "hidden_size", "vectors", "transformer", "capitals",
+    ],
+    "span": ["size"],
+    "recursive": ["decoder", "size", "activation", "untied", "min_pair_count", "label_scores"],
+}  # fmt: skip
+
+
+def saved_config(name: str) -> Config:
+    """Read the config of the model that `model.init` names, which must be a neural one."""
+    config = check_config(read_model(find_model(name)).config)
+    if not kind_of(config).is_neural:
+        neural = ", ".join(key for key, kind in KINDS.items() if kind.is_neural)
+        raise SpanwiseError(
+            f"{name}: a {config.model.kind} model only counts, and cannot be fine-tuned; train a "
+            f"new one on both treebanks, or start from one of these kinds: {neural}"
+        )
+    return config
+
+
+def inherited_values(saved: Config) -> dict[str, Any]:
+    """Return what a fine-tuning run takes from its model: all but the data and the schedule."""
+    values = saved.model_dump(exclude={"data", "training"})
+    return values | {"training": dict(DEFAULT_TRAINING)}
+
+
+def check_fits(config: Config, saved: Config) -> None:
+    """Refuse a config whose network could not take the weights of the model it starts from."""
+    for table, keys in _FIXED_KEYS.items():
+        for key in keys:
+            wanted = getattr(getattr(config, table), key)
+            found = getattr(getattr(saved, table), key)
+            if wanted != found:
+                raise SpanwiseError(
+                    f"{table}.{key} is {wanted!r}, but {config.model.init} has {found!r}, and "
+                    "fine-tuning cannot change it; leave that key, or the whole config, out"
+                )
