@@ -12,8 +12,8 @@ _WORD = -1  # Stands in the place of a node's number of children.
 class CompactTrees(Sequence[Tree]):
     """Holds trees as flat arrays of numbers, and builds a `Tree` again whenever one is read.
 
-    That takes about a tenth of the memory of the trees themselves. Equal words share one string, so
-    lists of the trees' leaves are small too.
+    That takes about an eighth of the memory of the trees themselves. Equal words share one string,
+    so lists of the trees' leaves are small too.
     """
 
     def __init__(self) -> None:
