@@ -79,7 +79,8 @@ def test_what_was_learned_is_kept_and_new_names_are_added(base, new_trees):
 
 
 def test_it_learns_the_new_trees_and_is_saved_whole(base, new_trees, tmp_path):
-    parser = fine_tuned(base, new_trees, epochs=60, learning_rate=0.03)
+    # The base has scrambled weights, so with fewer epochs the result depends on the seed.
+    parser = fine_tuned(base, new_trees, epochs=150, learning_rate=0.03)
     parser.save(tmp_path / "tuned.model")
     words = ["aardvarks", "abound", "left", "."][: 3 if base.stem == "chunker" else 4]
     (result,) = spanwise.load(tmp_path / "tuned.model").parse([words])
