@@ -11,19 +11,21 @@ from typing import NamedTuple
 
 import click
 
+import soft_targets
 from quantizing import quantize
 from spanwise import SpanwiseError, evaluate, read_trees
 from spanwise.chart.backends import Hardware
 from spanwise.kinds.loading import find_model, load_model
+from spanwise.kinds.span.parser import SpanModel
 from spanwise.neural.parser import NeuralModel
 from spanwise.parsing.model import Model
-from spanwise.parsing.results import Query
+from spanwise.parsing.results import Query, Result
 from spanwise.support.files import PathLike, find_files, read_lines
 from spanwise.support.output import OutputFile
 from spanwise.text.convention import QUOTES, TextOptions
 from spanwise.text.sentences import OK
 from spanwise.text.tokens import tokenize
-from spanwise.trees.tree import Tree, with_words
+from spanwise.trees.tree import with_words
 
 log = logging.getLogger("spanwise")
 
@@ -121,14 +123,31 @@ def capitalized(token: str) -> str:
     return token[0].upper() + token[1:] if len(token) > 3 else token
 
 
-def label(model: Model, shard: Shard, seed: int) -> list[Tree]:
+def label(model: Model, shard: Shard, seed: int) -> list[tuple[Variant, Result]]:
     """Parse one shard. A line that is too long, or that gets a fallback tree, is left out."""
     rng = random.Random(f"{seed} {shard.name}")
     variants = [vary(line, rng) for line in shard.lines]
     variants = [variant for variant in variants if 0 < len(variant.tokens) <= MAX_TOKENS]
     results = model.parse((variant.tokens for variant in variants), Query())
     pairs = zip(variants, results, strict=True)
-    return [with_words(result.tree, own.shown) for own, result in pairs if result.status == OK]
+    return [(variant, result) for variant, result in pairs if result.status == OK]
+
+
+def label_and_save(
+    model: Model, shard: Shard, seed: int, trees_file: OutputFile, soft_file: OutputFile | None
+) -> int:
+    """Parse one shard, save its trees and any soft targets, and return the number of trees."""
+    if soft_file:
+        assert isinstance(model, SpanModel)
+        with soft_targets.recording(model.network) as targets:
+            labelled = label(model, shard, seed)
+        # The trees are saved last, since their file marks the shard as done.
+        soft_file.write(soft_targets.to_bytes([targets[tuple(own.tokens)] for _, own in labelled]))
+    else:
+        labelled = label(model, shard, seed)
+    lines = (f"{with_words(result.tree, variant.shown)}\n" for variant, result in labelled)
+    trees_file.write("".join(lines).encode())
+    return len(labelled)
 
 
 def use_int8(model: Model, sample: list[str]) -> None:
@@ -142,6 +161,7 @@ def use_int8(model: Model, sample: list[str]) -> None:
 @click.argument("texts", metavar="TEXT...", nargs=-1, required=True)
 @click.option("--model", "name", metavar="NAME|PATH", required=True, help="The teacher.")
 @click.option("--out", type=Path, metavar="FOLDER", required=True, help="Gets SOURCE/NNNN.mrg.")
+@click.option("--soft", type=Path, metavar="FOLDER", help="Also save soft targets, in this folder.")
 @click.option("--words", type=int, metavar="N", help="Stop at this many words.  [default: all]")
 @click.option("--exclude", multiple=True, metavar="FILE", help="Sentences never to label.")
 @click.option("--int8", is_flag=True, help="Use reduced precision, on the CPU.")
@@ -153,6 +173,7 @@ def label_text(
     texts: tuple[str, ...],
     name: str,
     out: Path,
+    soft: Path | None,
     words: int | None,
     exclude: tuple[str, ...],
     int8: bool,
@@ -176,6 +197,8 @@ def label_text(
         if not shards:
             raise SpanwiseError(f"{', '.join(texts)}: no sentence to label")
         model = load_model(name, Hardware("cpu" if int8 else device, threads=threads))
+        if soft and not (type(model) is SpanModel and model.config.span.loss == "local"):
+            raise SpanwiseError("--soft needs a span model that was trained with the local loss")
         if int8:
             lines_each = CALIBRATION_LINES // min(len(shards), CALIBRATION_SHARDS)
             sample = [shard.lines[:lines_each] for shard in shards[:CALIBRATION_SHARDS]]
@@ -189,15 +212,17 @@ def label_text(
             if words is not None and done >= words:
                 break
             done += shard.words
-            if (out / shard.name).exists():
+            trees_file = OutputFile(out / shard.name, inputs)
+            soft_file = None
+            if soft:
+                soft_file = OutputFile(soft_targets.file_for(Path(shard.name), soft), inputs)
+            if all(file.path.exists() for file in (trees_file, soft_file) if file):
                 continue
-            file = OutputFile(out / shard.name, inputs)
             began = time.perf_counter()
-            trees = label(model, shard, seed)
-            file.write("".join(f"{tree}\n" for tree in trees).encode())
+            trees = label_and_save(model, shard, seed, trees_file, soft_file)
             rate = shard.words / (time.perf_counter() - began)
             message = "%s: %d of %d lines, at %.0f words/s; %d words in all"
-            log.info(message, shard.name, len(trees), len(shard.lines), rate, done)
+            log.info(message, shard.name, trees, len(shard.lines), rate, done)
     except SpanwiseError as error:
         raise click.UsageError(str(error)) from None
 

@@ -5,7 +5,7 @@ from typing import Any
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import KINDS, check_config, find_model, kind_of
 from spanwise.parsing.config import Config
-from spanwise.parsing.model_file import read_model
+from spanwise.parsing.model_file import read_config
 
 # The [training] table that fine-tuning starts from. It suits a few hundred trees, with no dev set.
 DEFAULT_TRAINING = {"epochs": 8, "batch_words": 300, "learning_rate": 0.001, "weight_decay": 0.0}
@@ -23,7 +23,7 @@ _FIXED_KEYS = {
 
 def saved_config(name: str) -> Config:
     """Read the config of the model that `model.init` names, which must be a neural one."""
-    config = check_config(read_model(find_model(name)).config)
+    config = check_config(read_config(find_model(name)))
     if not kind_of(config).is_neural:
         neural = ", ".join(key for key, kind in KINDS.items() if kind.is_neural)
         raise SpanwiseError(

@@ -115,6 +115,16 @@ def train_model(
     checkpoint: OutputFile | None = None,
 ) -> Model:
     """Read the training trees of a config, and train its kind of model on them."""
+    config, data = read_training_input(config, dev, hardware, checkpoint)
+    model = kind_of(config).model_class(config).train(config, data)
+    log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - data.began)
+    return model
+
+
+def read_training_input(
+    config: Config, dev: Sequence[LocatedTree], hardware: Hardware, checkpoint: OutputFile | None
+) -> tuple[Config, TrainingInput]:
+    """Read what a run trains on. The config comes back with its [text] table filled in."""
     began = time.perf_counter()
     trees, weights = _read_training_trees(config)
     # The text conventions are learned from the corpora in their weighted proportions.
@@ -124,10 +134,7 @@ def train_model(
     text = config.text.learned_from(word for index in drawn for word in trees[index].leaves())
     config = config.model_copy(update={"text": text})
     init = read_model(find_model(config.model.init)) if config.model.init else None
-    data = TrainingInput(trees, weights, dev, hardware, checkpoint, began, init)
-    model = kind_of(config).model_class(config).train(config, data)
-    log.info("trained on %d trees in %.1f s", len(trees), time.perf_counter() - began)
-    return model
+    return config, TrainingInput(trees, weights, dev, hardware, checkpoint, began, init)
 
 
 def _read_training_trees(config: Config) -> tuple[Sequence[Tree], Array]:

@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import safetensors.numpy
@@ -42,6 +44,23 @@ def model_bytes(parts: ModelParts) -> bytes:
 
 def read_model(path: PathLike) -> ModelParts:
     """Read a model file, or raise an error that says why it cannot be read."""
+    with _opened(path) as (config, archive):
+        return ModelParts(
+            config,
+            json.loads(archive.read("vocabularies.json")),
+            safetensors.numpy.load(archive.read("tensors.safetensors")),
+        )
+
+
+def read_config(path: PathLike) -> dict[str, Any]:
+    """Read only the config of a model file, which is quick however large the model is."""
+    with _opened(path) as (config, _):
+        return config
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], zipfile.ZipFile]]:
+    """Check a file's format, and give its config and its archive. Explain any failure to read."""
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))
@@ -52,11 +71,7 @@ def read_model(path: PathLike) -> ModelParts:
                     f"{path}: the model has format {manifest['version']}, and this spanwise "
                     f"reads up to {VERSION}; upgrade spanwise"
                 )
-            return ModelParts(
-                manifest["config"],
-                json.loads(archive.read("vocabularies.json")),
-                safetensors.numpy.load(archive.read("tensors.safetensors")),
-            )
+            yield manifest["config"], archive
     except SpanwiseError:
         raise
     except OSError as error:

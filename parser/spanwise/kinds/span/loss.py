@@ -45,17 +45,24 @@ class SpanLoss:
         self._sentences = sentences
         # These are 32-bit, to keep millions of words small.
         self._tags: list[Array] = []  # For each tree, [word].
-        self._phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
+        self.phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
         for tree in trees:
             self._tags.append(np.array([tag_ids[tag] for tag in tree.tags()], np.int32))
             rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
-            self._phrases.append(np.array(rows, np.int32).reshape(-1, 3))
+            self.phrases.append(np.array(rows, np.int32).reshape(-1, 3))
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
-        spans, tags, boundaries = self._network([self._sentences[index] for index in batch])
+        return self.loss_of(batch, *self.run_network(batch))
+
+    def run_network(self, batch: list[int]) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the network's outputs for the sentences with these indices."""
+        return self._network([self._sentences[index] for index in batch])
+
+    def loss_of(self, batch: list[int], spans: Tensor, tags: Tensor, boundaries: Tensor) -> Tensor:
+        """Return the summed loss of a batch, given the network's outputs for it."""
         device = spans.device
-        phrases = [self._phrases[index] for index in batch]
+        phrases = [self.phrases[index] for index in batch]
         lengths = torch.tensor([len(self._tags[index]) for index in batch], device=device)
         rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
         gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
