@@ -14,23 +14,28 @@ from spanwise.chart.backends import Hardware, choose_backend
 
 CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("backends", "threads", "peers", "peak", "growth", "scale", "queries")
-ON_REQUEST = ("kinds", "grammars")
+ON_REQUEST = ("kinds", "grammars", "device-costs", "kernels", "agreement")
+# These can do without CRAFT.
+WORK_ON_THE_SAMPLE = {"device-costs", "kernels", "agreement"}
+SAMPLE = CONFIGS.parent / "data/sample"
 
 
 @click.command()
-@click.option("--train", metavar="PATH", default=str(CRAFT / "train"))
-@click.option("--dev", metavar="PATH", default=str(CRAFT / "dev"), help="Up to 40 words are used.")
-@click.option("--device", default="cpu", help="cuda or mps adds that GPU's backends.")
+@click.option("--train", metavar="PATH", help="By default, CRAFT's training set.")
+@click.option("--dev", metavar="PATH", help="By default, CRAFT's. Up to 40 words are used.")
+@click.option("--device", default="cpu", help="Check that cuda or mps agrees with the CPU.")
 @click.option("--only", type=click.Choice(SECTIONS + ON_REQUEST), multiple=True)
+@click.option("--json", "as_json", is_flag=True, help="For device-costs: print JSON.")
 @click.option("--stanford-rate", type=float, help="Its sentences/s on one core of this machine.")
 @click.option("--plot", type=Path, help="Where to draw the growth curves.")
 @click.option("--models", type=Path, help="Where CONFIG.model files are kept from run to run.")
 @click.option("--grammar", type=Path, help="For grammars: G.cfg, with G_sentences.txt beside it.")
 def benchmark(
-    train: str,
-    dev: str,
+    train: str | None,
+    dev: str | None,
     device: str,
     only: tuple[str, ...],
+    as_json: bool,
     stanford_rate: float | None,
     plot: Path | None,
     models: Path | None,
@@ -38,8 +43,30 @@ def benchmark(
 ) -> None:
     """Print sentences/s, F1, peak memory and ratios, as Markdown. Run nothing else meanwhile."""
     # Imported here because each measuring process imports this file, and should stay small.
-    from benchmarks import grammars, growth, kinds, peak, peers, scale, speed
+    from benchmarks import (
+        agreement,
+        device_costs,
+        grammars,
+        growth,
+        kinds,
+        peak,
+        peers,
+        scale,
+        speed,
+    )
 
+    if as_json and only != ("device-costs",):
+        raise click.UsageError("--json needs --only device-costs, and no other section")
+    chosen = only or (SECTIONS if device == "cpu" else ("agreement",))
+    if not CRAFT.exists() and WORK_ON_THE_SAMPLE.issuperset(chosen):
+        if not dev:
+            click.echo(
+                "CRAFT has not been fetched, so this uses the small sample treebank", err=True
+            )
+        train = train or str(SAMPLE / "train.mrg")
+        dev = dev or str(SAMPLE / "dev.mrg")
+    train = train or str(CRAFT / "train")
+    dev = dev or str(CRAFT / "dev")
     sections: dict[str, Callable[[Setting], None]] = {
         "backends": speed.backends,
         "threads": speed.threads,
@@ -50,6 +77,9 @@ def benchmark(
         "queries": speed.queries,
         "kinds": kinds.kinds,
         "grammars": lambda _: grammars.grammars(grammar),
+        "device-costs": partial(device_costs.device_costs, as_json=as_json),
+        "kernels": _kernels,
+        "agreement": agreement.agreement,
     }
     try:
         choose_backend(Hardware(device), 1)
@@ -58,10 +88,16 @@ def benchmark(
             setting = Setting(
                 train, gold, Path(folder), models or Path(folder), device, stanford_rate
             )
-            for name in only or SECTIONS:
+            for name in chosen:
                 sections[name](setting)
     except spanwise.SpanwiseError as error:
         raise click.UsageError(str(error)) from None
+
+
+def _kernels(_: Setting) -> None:
+    from benchmarks.kernels import kernels  # It imports Triton, which only Linux has.
+
+    kernels()
 
 
 if __name__ == "__main__":

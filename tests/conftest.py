@@ -61,9 +61,11 @@ def write(tmp_path):
 def train_on(write):
     """Train the plain treebank grammar, or a variant, on a string of trees."""
 
-    def train_on(trees, overrides=None):
+    def train_on(trees, overrides=None, **hardware):
         data = {"data.train": write(trees, "train.mrg")}
-        return spanwise.train(REPO / "configs/pcfg-plain.toml", data | (overrides or {}))
+        return spanwise.train(
+            REPO / "configs/pcfg-plain.toml", data | (overrides or {}), **hardware
+        )
 
     return train_on
 

@@ -140,6 +140,14 @@ def random_pruning(seed, beam):
     return fine, batch, Pruning(guide, batch.tag_scores, classes, beam)
 
 
+def select(batch, indices):
+    """Some of the sentences, padded only to the longest of them."""
+    lengths = batch.lengths[indices]
+    size = lengths.max() + 1
+    spans = None if batch.span_scores is None else batch.span_scores[indices, :size, :size]
+    return Batch(np.ascontiguousarray(batch.tag_scores[indices, : size - 1]), lengths, spans)
+
+
 def pruned(backend, grammar, batch, pruning):
     trace = backend.best_pruned(grammar, batch, pruning)
     return as_list(expand_chains(grammar, trace, batch.lengths))

@@ -19,9 +19,10 @@ _QUERIES: list[dict[str, Any]] = [
 
 
 def backends(setting: Setting) -> None:
-    choices = [ONE_CORE, ONE_CORE | {"backend": "torch"}, *setting.accelerated()]
+    never_pruning = [ONE_CORE | {"backend": "torch"}, *setting.accelerated()]
     rows = []
     for exact in (False, True):
+        choices = [ONE_CORE, *never_pruning] if exact else [ONE_CORE]
         runs = [
             isolated(
                 run_spanwise, setting.model("pcfg"), setting.sentences, hardware, {"exact": exact}

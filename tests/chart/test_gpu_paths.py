@@ -12,11 +12,15 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
 
-from enumeration import random_case, random_pruning
+from enumeration import random_case
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch import backend as torch_backend
+from spanwise.chart.backends.torch import transfer
+from spanwise.chart.backends.torch.tables import chart_input
 from spanwise.chart.backends.triton import check
+from spanwise.chart.backends.triton.tiles import tile_pairs
+from spanwise.chart.compiled import Semiring
 
 pytest.importorskip("triton")
 
@@ -31,7 +35,7 @@ def test_in_tritons_interpreter():
     done = subprocess.run(
         command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True
     )
-    assert done.returncode == 0 and "4 passed" in done.stdout, done.stdout
+    assert done.returncode == 0 and "7 passed" in done.stdout, done.stdout
 
 
 def test_asking_for_the_gpu_tests_says_whether_any_ran():
@@ -44,31 +48,45 @@ def test_asking_for_the_gpu_tests_says_whether_any_ran():
 
 
 @pytest.mark.parametrize("capability", [80, 90])
-@pytest.mark.parametrize("summed", [False, True])
 @pytest.mark.filterwarnings("ignore:TRITON_DEFAULT_FP_FUSION")
-def test_kernels_compile(capability, summed):
+def test_every_variant_of_every_kernel_is_self_checked_and_compiles(capability):
     import triton
-    from triton.backends.compiler import GPUTarget
-    from triton.compiler import ASTSource
 
-    from spanwise.chart.backends.triton.backend import TILE
-    from spanwise.chart.backends.triton.kernels import join_pairs, reduce_runs
+    from benchmarks.kernels import compile_variant, self_checked_variants
+    from spanwise.chart.backends.triton.kernels import backtrack, bracketing, widths
 
-    types = dict.fromkeys(["chart", "pairs", "source", "score", "target", "spans"], "*fp32")
-    types |= dict.fromkeys(["pair_left", "pair_right", "start", "index", "label"], "*i64")
-    for kernel, flags in [
-        (join_pairs, {}),
-        (reduce_runs, {"SPANS": False}),
-        (reduce_runs, {"SPANS": True}),
-    ]:
-        constants = {"SUM": summed, **flags, **TILE}
-        signature = {
-            n: "constexpr" if n in constants else types.get(n, "i32") for n in kernel.arg_names
+    kernels = {
+        own
+        for module in (backtrack, bracketing, widths)
+        for own in vars(module).values()
+        if isinstance(own, triton.JITFunction) and own.do_not_specialize
+    }
+    variants = self_checked_variants()
+    # SUM is the only constant that a launch chooses, and nothing else is specialized.
+    assert {(v.kernel, v.constants.get("SUM")) for v in variants} == {
+        (kernel, is_sum)
+        for kernel in kernels
+        for is_sum in ((False, True) if "SUM" in kernel.arg_names else (None,))
+    }
+    assert len(variants) == 8
+    for variant in variants:
+        assert {*variant.kernel.do_not_specialize, *variant.constants} == {
+            *variant.kernel.arg_names
         }
-        built = triton.compile(
-            ASTSource(kernel, signature, constants), target=GPUTarget("cuda", capability, 32)
-        )
+        built = compile_variant(variant, capability)
         assert built.asm["cubin"].startswith(b"\x7fELF") and f"sm_{capability}" in built.asm["ptx"]
+
+
+def test_each_pair_is_in_one_tile_and_children_are_shared(english):
+    layout = english._model.search.grammar.layout
+    tiles = tile_pairs(layout)
+    tile, left, right = np.nonzero(tiles.pair >= 0)
+    pair = tiles.pair[tile, left, right]
+    assert sorted(pair) == list(range(len(layout.pair_left)))
+    assert np.array_equal(tiles.left[tile, left], layout.pair_left[pair])
+    assert np.array_equal(tiles.right[tile, right], layout.pair_right[pair])
+    assert np.array_equal(tiles.splits[tile].any(axis=1), pair >= layout.wide_pairs)
+    assert tiles.loads.sum() < len(pair)  # Without tiles, each pair makes two loads.
 
 
 @pytest.fixture
@@ -101,23 +119,18 @@ class GuardlessIndexing(TorchFunctionMode):
 
 def test_tensors_stay_on_the_device_and_are_never_read(pretend_gpu, monkeypatch):
     """Fake tensors raise on mixed devices, and on reading a value, which would wait for a GPU."""
-    backend, results = torch_backend.TorchBackend("cuda:0", None, 0), []
-
-    def get(tensor):
-        results.append(tensor.device.type)
-        return np.zeros(tensor.shape)
-
-    monkeypatch.setattr(backend, "_to_host", get)
+    backend = torch_backend.TorchBackend("cuda:0", None, 0)
+    monkeypatch.setattr(transfer, "_has_pinned_memory", lambda _: False)
     with FakeTensorMode(allow_non_fake_inputs=True), GuardlessIndexing():
         grammar, batch = random_case(1, span_scores=True)
-        backend.best(grammar, batch)
-        backend.marginals(grammar, batch, np.arange(grammar.rules.symbols))
-        backend.best_pruned(*random_pruning(1, 5.0))
+        given = chart_input(grammar, batch, Semiring.MAX, backend.device)
+        results = backend.viterbi(given)
+        results += backend.inside_outside(given, np.arange(grammar.rules.symbols))
         with pytest.raises(RuntimeError, match="device"):
             torch.zeros(2, device="cuda") + torch.zeros(2)
         with pytest.raises(RuntimeError, match="_local_scalar_dense"):
             torch.zeros(2, device="cuda").sum().item()
-    assert results == ["cuda"] * 6
+    assert [tensor.device.type for tensor in results] == ["cuda"] * 4
 
 
 def test_batches_are_sized_from_free_memory(pretend_gpu, monkeypatch, english):
@@ -128,6 +141,8 @@ def test_batches_are_sized_from_free_memory(pretend_gpu, monkeypatch, english):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _, free=free: (free, 16 << 30))
         sizes.append(backend.batch_size(english._model.search.grammar, 30))
     assert sizes[0] == 0 < sizes[1] and sizes[2] // 2 == sizes[1]
+    shared = choose_backend(Hardware("cuda", "torch", gpu_share=0.5), 0)
+    assert shared.batch_size(english._model.search.grammar, 30) == sizes[1]
 
 
 def test_auto_falls_back_to_torch_with_a_warning(pretend_gpu, monkeypatch, caplog):

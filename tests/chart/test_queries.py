@@ -7,7 +7,7 @@ from itertools import islice, product
 import numpy as np
 import pytest
 
-from enumeration import all_chains, chains_from, derivations, log_total, random_case
+from enumeration import all_chains, chains_from, derivations, log_total, random_case, select
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.chart.constraints import SpanConstraint, constrain_grammar, constraint_scores
@@ -65,7 +65,7 @@ def test_k_best_goes_round_unary_cycles(backend):
     repeats = 0
     for seed in range(40):
         grammar, batch = random_case(seed)
-        batch = batch.select(np.argsort(batch.lengths)[:3].tolist())
+        batch = select(batch, np.argsort(batch.lengths)[:3].tolist())
         for index, forest in enumerate(forests(backend, grammar, batch, Semiring.MAX)):
             found = list(islice(forest.best_first(), 12))
             floor = max(found[-1].score if found else 0, -9) - 0.25
@@ -116,7 +116,7 @@ def test_demands_keep_just_the_derivations_that_meet_them():
                 binary=rules.binary, unary=[*rules.unary, (rules.symbols, rules.root)],
             )  # fmt: skip
             grammar = CompiledGrammar(rules, grammar.binary_scores, [*grammar.unary_scores, 0])
-        batch = batch.select([int(batch.lengths.argmax())])
+        batch = select(batch, [int(batch.lengths.argmax())])
         length, marks = int(batch.lengths[0]), rng.integers(0, 4, rules.symbols).tolist()
         span = tuple(sorted(rng.choice(length + 1, 2, replace=False).tolist()))
         demand = [

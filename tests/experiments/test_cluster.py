@@ -8,20 +8,26 @@ import pytest
 from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, sample_sentences
+from spanwise.chart.backends import Hardware
+from spanwise.experiments.cluster import hardware_of_worker
 from spanwise.experiments.scoring import FallbackCounter
 from spanwise.parsing import model as base
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
 
 
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
+
+
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **settings
-        ) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -78,3 +84,25 @@ def test_a_sweep_equals_the_local_one(client, cli, tmp_path):
     assert len(files) == 6
     for file in files:
         assert file.read_bytes() == (tmp_path / "there" / file.parent.name / file.name).read_bytes()
+
+
+def test_workers_spread_over_the_gpus_and_share_their_memory(monkeypatch):
+    monkeypatch.setattr("spanwise.experiments.cluster.has_cuda", lambda: True)
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
+    # These workers are threads of this process, so that they see the two pretended GPUs.
+    options = {"processes": False, "protocol": "tcp://", **ON_LOOPBACK}
+    with (
+        LocalCluster(n_workers=3, threads_per_worker=2, **options) as three,
+        Client(three) as client,
+    ):
+
+        def placed(device):
+            tasks = [
+                client.submit(hardware_of_worker, Hardware(device), workers=[own], pure=False)
+                for own in client.nthreads()
+            ]
+            return sorted((found.device, found.gpu_share) for found in client.gather(tasks))
+
+        assert placed("auto") == [("cuda:0", 1 / 4), ("cuda:0", 1 / 4), ("cuda:1", 1 / 2)]
+        assert placed("cuda:1") == [("cuda:1", 1 / 6)] * 3
+        assert placed("cpu") == [("cpu", 1)] * 3

@@ -1,12 +1,17 @@
 """Running work on batches of sentences that are of similar length and that fit in memory."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import partial
+from itertools import zip_longest
+from typing import TypeAlias, TypeVar
 
 from spanwise.chart.backends.base import Backend
 
 Output = TypeVar("Output")
+# What the work on a batch gives: its outputs, or a function that waits for a device to make them.
+Started: TypeAlias = Sequence[Output] | Callable[[], Sequence[Output]]
 
 # A batch's longest sentence is at most this many times as long as its shortest, plus a few words.
 # Padding is costly, because a chart's work grows with the cube of the length.
@@ -18,7 +23,7 @@ def run_batches(
     backend: Backend,
     lengths: Sequence[int],
     batch_size: Callable[[int], int],
-    work: Callable[[list[int]], Sequence[Output]],
+    work: Callable[[list[int]], Started[Output]],
     too_large: Output,
 ) -> list[Output]:
     """Run `work` on every sentence, in batches. A batch that runs out of memory is halved.
@@ -27,41 +32,82 @@ def run_batches(
         backend: Says how many batches may run at once.
         lengths: The length of each sentence.
         batch_size: Says how many sentences of a length fit in the memory budget.
-        work: Takes the indices of a batch, longest first, and returns an output for each.
+        work: Takes the indices of a batch, longest first, and returns an output for each. If it
+            returns a function instead, the next batch is started before that function is called. So
+            the device has work to do while the host builds trees.
         too_large: The output for a sentence that runs out of memory by itself.
 
     Returns:
         The output for each sentence, in the order of `lengths`.
     """
 
-    def attempt(batch: list[int]) -> Sequence[Output]:
-        try:
-            return work(batch)
-        except Exception as error:
-            if not backend.is_out_of_memory(error):
-                raise
-        # The retry is outside the handler, which keeps the failed attempt's tensors alive.
+    def attempt(batch: list[int]) -> Sequence[Output] | None:
+        return _finish(backend, _start(backend, work, batch))
+
+    def retry(batch: list[int]) -> Sequence[Output]:
         if len(batch) == 1:
-            return [too_large]
-        half = len(batch) // 2
-        return [*attempt(batch[:half]), *attempt(batch[half:])]
+            return attempt(batch) or [too_large]
+        halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
+        outputs: list[Output] = []
+        for half in halves:
+            outputs += retry(half) if len(half) == 1 else attempt(half) or retry(half)
+        return outputs
 
     oversized, batches = _plan_batches(lengths, batch_size)
-    results: list[Sequence[Output]] = []
-    # A sentence over the budget is still parsed, but with nothing else in memory beside it.
-    for batch in oversized:
-        with backend.running():
-            results.append(attempt(batch))
     with backend.running():
-        if backend.workers > 1 and len(batches) > 1:
+        if backend.uses_tensors:
+            found = _run_overlapped(backend, work, batches)
+        elif backend.workers > 1 and len(batches) > 1:
             with ThreadPoolExecutor(backend.workers) as pool:
-                results += pool.map(attempt, batches)
+                found = list(pool.map(attempt, batches))
         else:
-            results += map(attempt, batches)
+            found = list(map(attempt, batches))
     by_index: dict[int, Output] = {}
-    for batch, outputs in zip([*oversized, *batches], results, strict=True):
+    for batch, outputs in zip_longest([*batches, *oversized], found):
+        if outputs is None:
+            # A batch that failed, or a sentence over the budget, runs with nothing else in memory.
+            with backend.running():
+                outputs = retry(batch)
         by_index.update(zip(batch, outputs, strict=True))
     return [by_index[index] for index in range(len(lengths))]
+
+
+def finished(started: Started[Output]) -> Sequence[Output]:
+    """Return the outputs of a batch, and wait for them if they are not ready."""
+    return started() if callable(started) else started
+
+
+def _run_overlapped(
+    backend: Backend, work: Callable[[list[int]], Started[Output]], batches: list[list[int]]
+) -> list[Sequence[Output] | None]:
+    """Start each batch before finishing the last. One that runs out of memory gives None."""
+    found: list[Sequence[Output] | None] = []
+    in_flight: deque[Started[Output] | None] = deque()
+    for batch in batches:
+        in_flight.append(_start(backend, work, batch))
+        if len(in_flight) > 1:
+            found.append(_finish(backend, in_flight.popleft()))
+    return found + [_finish(backend, started) for started in in_flight]
+
+
+def _start(
+    backend: Backend, work: Callable[[list[int]], Started[Output]], batch: list[int]
+) -> Started[Output] | None:
+    return _unless_out_of_memory(backend, partial(work, batch))
+
+
+def _finish(backend: Backend, started: Started[Output] | None) -> Sequence[Output] | None:
+    return _unless_out_of_memory(backend, started) if callable(started) else started
+
+
+def _unless_out_of_memory(backend: Backend, step: Callable[[], Output]) -> Output | None:
+    """Return None if memory runs out. Leaving the handler frees the failed step's tensors."""
+    try:
+        return step()
+    except Exception as error:
+        if not backend.is_out_of_memory(error):
+            raise
+    return None
 
 
 def _plan_batches(

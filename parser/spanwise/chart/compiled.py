@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ from spanwise.support.arrays import Array, expand_runs
 
 Derived = TypeVar("Derived")
 ChartItem = tuple[int, int, int]  # (symbol, start, end)
+# An array of float32. A backend that `uses_tensors` also takes a tensor on its own device.
+Scores: TypeAlias = Any
 
 
 class Semiring(Enum):
@@ -70,17 +72,9 @@ def _scores(name: str, scores: ArrayLike, count: int) -> Array:
 class Batch(NamedTuple):
     """The scores of sentences that have at least one word. Scores in the padding are ignored."""
 
-    tag_scores: Array  # [batch, word, tag] float32
-    lengths: Array  # [batch] int32
-    span_scores: Array | None = None  # [batch, start, end, label], for each span's topmost symbol
-
-    def select(self, indices: list[int]) -> "Batch":
-        """Return some of the sentences, padded only to the longest of them."""
-        lengths = self.lengths[indices]
-        size = lengths.max() + 1
-        spans = self.span_scores
-        tag_scores = np.ascontiguousarray(self.tag_scores[indices, : size - 1])
-        return Batch(tag_scores, lengths, None if spans is None else spans[indices, :size, :size])
+    tag_scores: Scores  # [batch, word, tag]
+    lengths: Array  # [batch] int32, always on the host
+    span_scores: Scores | None = None  # [batch, start, end, label], for each span's topmost symbol
 
 
 class PruningGuide(NamedTuple):

@@ -1,19 +1,20 @@
 """The engine's public functions, which take torch tensors."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
+from spanwise.chart.backends.torch.backend import TorchBackend, differentiable_totals
 from spanwise.chart.backends.torch.closure import summed_chains
-from spanwise.chart.backends.torch.inside import fill, root_scores
-from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
-from spanwise.chart.backends.torch.tables import arrange_scores, device_layout
-from spanwise.chart.batching import run_batches
-from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Semiring, expand_chains
+from spanwise.chart.backends.torch.tables import ChartInput, device_layout
+from spanwise.chart.backends.torch.transfer import Download, upload
+from spanwise.chart.batching import Started, run_batches
+from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Scores, expand_chains
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
@@ -61,16 +62,19 @@ def log_partition(
     )
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
     tables = device_layout(rules, tag_scores.device)
-    scores = arrange_scores(
+    given = ChartInput(
+        tables,
         binary_scores.to(dtype)[tables.rule_source],
         summed_chains(rules, unary_scores.to(dtype)),
         tag_scores.to(dtype),
         None if span_scores is None else span_scores.to(dtype),
-        torch.tensor(sizes, dtype=torch.long, device=tables.device),
+        sizes,
     )
-    totals = root_scores(tables, scores, fill(tables, scores, SEMIRING_SUMS[Semiring.SUM]))
-    # This changes no value. It stops the gradient of a sentence that has no tree.
-    return totals.masked_fill(totals.isneginf(), -torch.inf)
+    if not tag_scores.is_cuda:
+        return differentiable_totals(given)
+    engine = _backend(tag_scores.device, "auto")
+    assert isinstance(engine, TorchBackend)
+    return engine.totals(given)
 
 
 def best_trees(
@@ -108,19 +112,25 @@ def best_trees(
     unary_scores, sizes = _check_arguments(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
-    grammar = CompiledGrammar(rules, _to_numpy(binary_scores), _to_numpy(unary_scores))
+    # The host finds the best unary chains. The scores of the words and spans stay where they are.
+    grammar = CompiledGrammar(rules, *Download(binary_scores.float(), unary_scores.float()).wait())
     engine = _backend(tag_scores.device, backend)
-    whole = Batch(
-        _to_numpy(tag_scores),
-        torch.tensor(sizes, dtype=torch.int32).numpy(),
-        None if span_scores is None else _to_numpy(span_scores),
-    )
 
-    def work(indices: list[int]) -> Sequence[Derivation | None]:
-        batch = whole.select(indices)
-        return expand_chains(grammar, engine.best(grammar, batch), batch.lengths).to_list()
+    def select(scores: Tensor, indices: list[int]) -> Scores:
+        chosen = scores.detach().index_select(0, upload(np.array(indices), scores.device)).float()
+        return chosen if engine.uses_tensors else chosen.numpy()
 
-    trees = run_batches(engine, sizes, lambda n: engine.batch_size(grammar, n), work, None)
+    def work(indices: list[int]) -> Started[Derivation | None]:
+        own_sizes = sizes[indices]
+        longest = int(own_sizes.max())
+        spans = None
+        if span_scores is not None:
+            spans = select(span_scores[:, : longest + 1, : longest + 1], indices)
+        tags = select(tag_scores[:, :longest], indices)
+        wait = engine.start_best(grammar, Batch(tags, own_sizes, spans))
+        return lambda: expand_chains(grammar, wait(), own_sizes).to_list()
+
+    trees = run_batches(engine, sizes.tolist(), partial(engine.batch_size, grammar), work, None)
     if None in trees:
         raise MemoryError(f"the chart of sentence {trees.index(None)} does not fit in memory")
     return [tree for tree in trees if tree is not None]
@@ -133,10 +143,6 @@ def _backend(device: torch.device, name: str) -> Backend:
     )
 
 
-def _to_numpy(scores: Tensor) -> Array:
-    return scores.detach().float().cpu().numpy()
-
-
 def _check_arguments(
     rules: Rules,
     tags: Tensor,
@@ -144,14 +150,14 @@ def _check_arguments(
     unary: Tensor | None,
     lengths: Lengths,
     spans: Tensor | None,
-) -> tuple[Tensor, list[int]]:
+) -> tuple[Tensor, Array]:
     """Check the shapes, devices and values, and return the unary scores and the lengths."""
     if tags.dim() != 3 or tags.shape[2] != rules.tags or 0 in tags.shape:
         raise SpanwiseError(
             f"tag_scores should be [batch, word, {rules.tags}], not {list(tags.shape)}"
         )
     batch, words, _ = tags.shape
-    given = torch.as_tensor([words] * batch if lengths is None else lengths)
+    given = torch.as_tensor([words] * batch if lengths is None else lengths, device="cpu")
     if (
         given.shape != (batch,)
         or given.is_floating_point()
@@ -161,15 +167,18 @@ def _check_arguments(
         raise SpanwiseError(f"lengths should be {batch} whole numbers from 1 to {words}")
     unary = tags.new_zeros(0) if unary is None else unary
     end = torch.arange(words + 1, device=tags.device)
-    sizes = given.to(tags.device)[:, None]
-    in_span = (end[:, None] < end) & (end <= sizes[:, None])  # [batch, start, end]
+    host_sizes = np.array(given.tolist(), np.int32)
+    sizes = upload(host_sizes, tags.device)[:, None]
+    is_past_end = end > sizes  # [batch, boundary]
+    is_no_span = (end[:, None] >= end) | is_past_end[:, None]  # [batch, start, end]
     labels = max(int(rules.labels.max()) + 1, 0 if spans is None else spans.shape[-1])
-    # The last column picks the entries that the chart reads. Padding may hold anything.
-    for name, scores, shape, read in (
-        ("tag_scores", tags, tags.shape, end[1:] <= sizes),
-        ("binary_scores", binary, (len(rules.binary),), ...),
-        ("unary_scores", unary, (len(rules.unary),), ...),
-        ("span_scores", spans, (batch, words + 1, words + 1, labels), in_span),
+    is_sound = {}
+    # The last column marks the padding, which may hold anything.
+    for name, scores, shape, is_padding in (
+        ("tag_scores", tags, tags.shape, is_past_end[:, 1:, None]),
+        ("binary_scores", binary, (len(rules.binary),), False),
+        ("unary_scores", unary, (len(rules.unary),), False),
+        ("span_scores", spans, (batch, words + 1, words + 1, labels), is_no_span[..., None]),
     ):
         if scores is None:
             continue
@@ -177,6 +186,9 @@ def _check_arguments(
             raise SpanwiseError(f"{name} should have shape {list(shape)}, not {list(scores.shape)}")
         if scores.device != tags.device:
             raise SpanwiseError(f"{name} is on {scores.device}, but tag_scores is on {tags.device}")
-        if not (scores < torch.inf)[read].all():
+        is_sound[name] = ((scores < torch.inf) | is_padding).all()
+    # The answers are read together, so that the host waits for a GPU only once.
+    for name, answer in zip(is_sound, torch.stack([*is_sound.values()]).tolist(), strict=True):
+        if not answer:
             raise SpanwiseError(f"{name} holds NaN or +inf")
-    return unary, given.tolist()
+    return unary, host_sizes

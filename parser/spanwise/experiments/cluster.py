@@ -1,15 +1,18 @@
 """Running work on a Dask cluster. The scheduler repeats the tasks of any worker that is lost."""
 
 import logging
+import os
+import socket
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import replace
 from threading import Lock
 from typing import Any, TypeVar
 
-from spanwise.chart.backends import Hardware
+from spanwise.chart.backends import Hardware, has_cuda
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import model_from_parts
 from spanwise.parsing.model import Model
@@ -42,8 +45,42 @@ class _ModelPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
     def model(self) -> Model:
         """Load the model on first use. That is on the worker, so "auto" finds its GPU."""
         with _loading:
-            self._model = self._model or model_from_parts(self._parts, "the model", self._hardware)
+            if self._model is None:
+                hardware = hardware_of_worker(self._hardware)
+                self._model = model_from_parts(self._parts, "the model", hardware)
             return self._model
+
+
+def hardware_of_worker(hardware: Hardware) -> Hardware:
+    """Choose this worker's GPU and its share of that GPU's memory. Call it from within a task.
+
+    The workers that see the same GPUs take one each in turn. A GPU's memory is divided among all
+    the threads that use it.
+    """
+    may_use_cuda = hardware.device.startswith(("auto", "cuda")) and hardware.backend != "cpu"
+    if not (may_use_cuda and has_cuda()):
+        return hardware
+    import torch
+
+    address = distributed.get_worker().address
+    client = distributed.get_client()
+    views = client.run(_visible_gpus, on_error="ignore")
+    sharers = sorted({address, *(own for own, view in views.items() if view == _visible_gpus())})
+    device = hardware.device
+    if device in ("auto", "cuda"):
+        gpus = torch.cuda.device_count()
+        index = sharers.index(address) % gpus
+        sharers = sharers[index::gpus]
+        device = f"cuda:{index}"
+    threads = client.nthreads()
+    return replace(
+        hardware, device=device, gpu_share=1 / sum(threads.get(own, 1) for own in sharers)
+    )
+
+
+def _visible_gpus() -> tuple[str, str | None]:
+    """Return a value that is the same for the workers that see the same GPUs."""
+    return socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES")
 
 
 def in_order(

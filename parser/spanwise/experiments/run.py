@@ -40,6 +40,9 @@ def train(
     overrides: Mapping[str, Any] | None = None,
     *,
     checkpoint: PathLike | None = None,
+    device: str = "auto",
+    backend: str = "auto",
+    threads: int | None = None,
 ) -> Parser:
     """Train the model that a config describes.
 
@@ -51,6 +54,9 @@ def train(
             "my/trees", "grammar.vertical": 3}`.
         checkpoint: A file in which a neural model saves its progress. If the file exists, training
             resumes from it.
+        device: Where to train, and where the parser then runs. It is as for `load`.
+        backend: As for `load`.
+        threads: As for `load`.
 
     Returns:
         The trained parser. Call its `save` method to keep it.
@@ -61,12 +67,13 @@ def train(
         >>> [phrase.text for phrase in result.phrases("VP")]
         ['painted the boat']
     """
+    hardware = Hardware(device, backend, threads)
     values = {key: _plain(value) for key, value in (overrides or {}).items()}
     file, checked = read_run(config, values)
     inputs = inputs_of_run(file, checked)
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
     dev = read_dev(checked) if kind_of(checked).is_neural else []
-    model = train_model(checked, dev, Hardware(), checkpoint_file)
+    model = train_model(checked, dev, hardware, checkpoint_file)
     return Parser(model, trained_from=list(_existing_files(inputs)))
 
 

@@ -9,6 +9,7 @@ word) in two steps, and then turns it into P(word | tag) by Bayes' rule.
 """
 
 from collections.abc import Sequence
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,22 @@ class WordScores(NamedTuple):
 
     tags: Array  # [word, tag] log P(word | tag)
     group: Array  # [word] its likeliest group
+
+
+class WordKeys(NamedTuple):
+    """All that the scores of some words depend on."""
+
+    word: Array  # [word] its number. The one after the last known word's stands for any other.
+    caseless: Array  # [word] the number of its lower-case form, or -1 if that is unknown too
+    spelling: Array  # [word] its row of the spelling model
+
+
+class StoredScores(NamedTuple):
+    """The tag scores of every known word, and then of every spelling of an unknown word."""
+
+    start: Array  # [row + 1] its entries
+    tag: Array  # [entry]
+    score: Array  # [entry]
 
 
 class _Entries(NamedTuple):
@@ -94,7 +111,9 @@ class Lexicon:
         self._tag_mass = np.zeros(self.tags)
         for first in range(0, len(words), _WORDS_AT_ONCE):
             chunk = slice(first, first + _WORDS_AT_ONCE)
-            joint, self.word_group[chunk] = self._joint(words[chunk], options.tag_cutoff)
+            joint, self.word_group[chunk] = self._joint(
+                self._keys(words[chunk]), options.tag_cutoff
+            )
             self._tag_mass += np.bincount(joint.tag, joint.value, self.tags)
         # [tag] the score of a word that is given a tag it never takes. Closed classes score less.
         self.least_scores = np.log(_GIVEN_TAG_WEIGHT * variety / self._tag_mass).astype(np.float32)
@@ -111,9 +130,36 @@ class Lexicon:
         min_share = self.options.tag_cutoff if cutoff else 0.0
         for first in range(0, len(words), _WORDS_AT_ONCE):
             chunk = slice(first, first + _WORDS_AT_ONCE)
-            joint, groups[chunk] = self._joint([escape(word) for word in words[chunk]], min_share)
-            table[first + joint.word, joint.tag] = np.log(joint.value / self._tag_mass[joint.tag])
+            joint, groups[chunk] = self._joint(self._keys(words[chunk]), min_share)
+            table[first + joint.word, joint.tag] = self._scores(joint)
         return WordScores(table, groups)
+
+    def stored_scores(self) -> StoredScores:
+        """Compute in advance what `look_up` gives with its cutoff, for a device to keep."""
+        known = len(self._word_ids)
+        spellings = np.arange(len(self._spelling.table))
+        keys = WordKeys(
+            np.append(np.arange(known), np.full_like(spellings, known)),
+            np.append(self._known_rows[:, 0], np.full_like(spellings, -1)),
+            np.append(self._known_rows[:, 1], spellings),
+        )
+        parts = []
+        for first in range(0, len(keys.word), _WORDS_AT_ONCE):
+            chunk = WordKeys._make(column[first : first + _WORDS_AT_ONCE] for column in keys)
+            joint, _ = self._joint(chunk, self.options.tag_cutoff)
+            parts.append((first + joint.word, joint.tag, self._scores(joint).astype(np.float32)))
+        row, tag, score = map(np.concatenate, zip(*parts, strict=True))
+        return StoredScores(run_starts(row, len(keys.word)), tag, score)
+
+    def stored_rows(self, words: Sequence[str]) -> Array:
+        """Return each word's row of `stored_scores`.
+
+        An unknown word that is known in another casing has scores of its own, and gets -1.
+        """
+        known = len(self._word_ids)
+        keys = self._keys(words)
+        by_spelling = np.where(keys.caseless < 0, known + keys.spelling, -1)
+        return np.where(keys.word < known, keys.word, by_spelling)
 
     def likeliest_tags(self, words: Sequence[str]) -> Array:
         """Return [word], a tag from the group that each word takes most often."""
@@ -132,26 +178,37 @@ class Lexicon:
         )
         return table
 
-    def _group_counts(self, words: Sequence[str]) -> tuple[_Entries, Array, Array]:
-        """Return the words' entries, and their [word, group] counts before and after smoothing."""
+    def _keys(self, words: Sequence[str]) -> WordKeys:
         unknown = len(self._word_ids)
-        ids = np.array([self._word_ids.get(word, unknown) for word in words])
+        ids = np.fromiter(map(self._word_ids.get, words, repeat(unknown)), np.int64, len(words))
+        # The known words are stored escaped, so a word that needs escaping is not found at first.
+        missed = np.flatnonzero(ids == unknown)
+        escaped = [escape(words[index]) for index in missed.tolist()]
+        ids[missed] = [self._word_ids.get(word, unknown) for word in escaped]
+        new = list(compress(escaped, ids[missed] == unknown))
         caseless, spelling = self._known_rows.take(ids, axis=0, mode="clip").T
-        new = [words[index] for index in np.flatnonzero(ids == unknown).tolist()]
         caseless[ids == unknown] = [self._caseless_ids.get(word.lower(), -1) for word in new]
         spelling[ids == unknown] = self._spelling.rows(new)
-        entries = self._entries(ids)
-        own = self._by_group(entries, len(words))
-        prior = self._caseless[caseless] - own + self._spelling.table[spelling]
+        return WordKeys(ids, caseless, spelling)
+
+    def _scores(self, joint: _Entries) -> Array:
+        """Turn count(word) * P(tag | word) into log P(word | tag)."""
+        return np.log(joint.value / self._tag_mass[joint.tag])
+
+    def _group_counts(self, keys: WordKeys) -> tuple[_Entries, Array, Array]:
+        """Return the words' entries, and their [word, group] counts before and after smoothing."""
+        entries = self._entries(keys.word)
+        own = self._by_group(entries, len(keys.word))
+        prior = self._caseless[keys.caseless] - own + self._spelling.table[keys.spelling]
         prior *= self.options.word_smoothing / prior.sum(axis=1, keepdims=True)
         return entries, own, own + prior
 
-    def _joint(self, words: Sequence[str], cutoff: float) -> tuple[_Entries, Array]:
+    def _joint(self, keys: WordKeys, cutoff: float) -> tuple[_Entries, Array]:
         """Return count(word) * P(tag | word), and each word's likeliest group.
 
         An unseen group is left out if it has less than `cutoff` times the count of the likeliest.
         """
-        entries, own, smoothed = self._group_counts(words)
+        entries, own, smoothed = self._group_counts(keys)
         likely = (smoothed >= cutoff * smoothed.max(axis=1, keepdims=True)) & (smoothed > 0)
         word, group = np.divmod(np.flatnonzero(likely | (own > 0)), self._groups)
         seen = own.sum(axis=1)
@@ -160,7 +217,7 @@ class Lexicon:
         mass /= own[word, group] + weight
         run, member = expand_runs(self._member_start[group], self._member_start[group + 1])
         word, tag = word[run], self._members[member]
-        tagged = np.zeros((len(words), self.tags), np.float32)
+        tagged = np.zeros((len(keys.word), self.tags), np.float32)
         tagged[entries.word, entries.tag] = entries.value
         joint = mass[run] * (tagged[word, tag] + weight * self._share[tag])
         return _Entries(word, tag, joint), smoothed.argmax(axis=1)

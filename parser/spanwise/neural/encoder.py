@@ -1,16 +1,20 @@
 """Turning words into vectors, with summed embeddings and any number of BiLSTM layers."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from spanwise.chart.backends.torch.transfer import upload
 from spanwise.neural.features import Features, column_of, frequent_features
+from spanwise.neural.operations import lstm_in_float32, sum_rows
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
+from spanwise.support.arrays import Array, number_distinct, pad_runs
 
 TokenLists = Sequence[Sequence[str]]
 
@@ -115,19 +119,20 @@ class WordEncoder(Encoder):
 
     def forward(self, sentences: TokenLists) -> Tensor:
         """Return [batch, word + 2, size]."""
-        states = self._dropout(self._embed(sentences))  # [position, batch, size]
+        lengths = np.array([len(words) for words in sentences])
+        states = self._dropout(self._embed(sentences, lengths))  # [position, batch, size]
         # The leftward LSTMs read each sentence reversed in place. That keeps the padding at the
         # end, and is faster than torch's packed sequences.
         position, row = np.ogrid[: len(states), : len(sentences)]
-        last = np.array([len(words) + 1 for words in sentences])
+        last = lengths + 1
         mirrored = np.where(position <= last, last - position, position) * len(sentences) + row
-        mirror = torch.as_tensor(mirrored.ravel(), device=states.device)
+        mirror = upload(mirrored.ravel().astype(np.int32), states.device)
 
         def reverse(tensor: Tensor) -> Tensor:
             return tensor.flatten(0, 1).index_select(0, mirror).view_as(tensor)
 
         for layer, rightward in enumerate(self.rightward):
-            with self._precision(states.device):
+            with self._precision(states.device), self._without_tf32(states.device):
                 halves = rightward(states)[0], reverse(self.leftward[layer](reverse(states))[0])
             # Without normalizing, an LSTM's states start tiny, and the layers above learn slowly.
             both = torch.stack(halves, dim=2).float()
@@ -135,29 +140,32 @@ class WordEncoder(Encoder):
             states = (states + both) * _RESIDUAL_SCALE if layer else both
         return states.transpose(0, 1)
 
-    def _embed(self, sentences: TokenLists) -> Tensor:
+    def _without_tf32(self, device: torch.device) -> AbstractContextManager[None]:
+        """Parse in float32, so that a GPU gives the CPU's trees. Training may use TF32."""
+        return lstm_in_float32() if device.type == "cuda" and not self.training else nullcontext()
+
+    def _embed(self, sentences: TokenLists, lengths: Array) -> Tensor:
         """Return [position, batch, size], the sum of each word's embeddings."""
         device = self.embedding.weight.device
         # Each distinct word is looked up once. Number 0 is the first edge, and number 1 is both
         # the last edge and the padding.
-        word_ids: dict[str, int] = {}
-        tokens = np.ones((max(map(len, sentences)) + EDGE_WORDS, len(sentences)), np.int64)
+        words, numbers = number_distinct(sentences)
+        tokens = np.ones((lengths.max() + EDGE_WORDS, len(sentences)), np.int32)
         tokens[0] = 0
-        for row, words in enumerate(sentences):
-            numbered = [word_ids.setdefault(word, len(word_ids) + EDGE_WORDS) for word in words]
-            tokens[1 : len(words) + 1, row] = numbered
-        table = np.array([*self._features.edges, *map(self._features.ids_of, word_ids)])
-        features = torch.as_tensor(table[tokens.ravel()], device=device)  # [token, column]
+        tokens[1:-1] = pad_runs(numbers + EDGE_WORDS, lengths, filler=1).T
+        word_of_token = upload(tokens.ravel(), device)
+        table = upload(self._features.table(words), device)
+        features = table.index_select(0, word_of_token).long()  # [token, column]
         if self.training:
             unknown = torch.arange(self._features.columns, device=device)
             dropout = torch.where(unknown == 0, 1.0, _SPELLING_DROPOUT) * self._options.word_dropout
             features = features.where(torch.rand(features.shape, device=device) >= dropout, unknown)
-        embedded = self.embedding(features)
+        embedded = sum_rows(self.embedding.weight, features)
         if known := self._loaded_ids:
             no_vector = -1
-            found = [known.get(word, known.get(word.lower(), no_vector)) for word in word_ids]
-            rows = np.array([no_vector] * EDGE_WORDS + found)
-            vectors = self.loaded[torch.as_tensor(rows[tokens.ravel()], device=device)]
+            found = [known.get(word, known.get(word.lower(), no_vector)) for word in words]
+            rows = upload(np.array([no_vector] * EDGE_WORDS + found), device)
+            vectors = self.loaded[rows.index_select(0, word_of_token)]
             embedded = embedded + self.projection(vectors)
         return embedded.view(*tokens.shape, -1)
 

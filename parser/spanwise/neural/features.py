@@ -1,10 +1,14 @@
 """What the encoder sees of a word: the word itself, its affixes and its shape."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+import numpy as np
+
 from spanwise.grammar.spelling import shape
+from spanwise.support.arrays import Array
 from spanwise.trees.tree import escape
 
 _PREFIXES = (1, 2, 3)
@@ -52,14 +56,21 @@ class Features:
         self.columns = len(features_of("a", spelling))
         self.size = self.columns + 2 + len(known)
         self.names = [*range(self.columns + 2), *known]  # What each number stands for.
-        self.edges = [[self.columns + side] * self.columns for side in range(2)]
+        self._edges = array("i", [self.columns] * self.columns + [self.columns + 1] * self.columns)
         ids = {feature: number for number, feature in enumerate(known, self.columns + 2)}
 
         @lru_cache(maxsize=_CACHED_WORDS)
-        def ids_of(word: str) -> list[int]:
-            return [ids.get(f, column) for column, f in enumerate(features_of(word, spelling))]
+        def row_of(word: str) -> bytes:
+            features = enumerate(features_of(word, spelling))
+            return array("i", [ids.get(feature, column) for column, feature in features]).tobytes()
 
-        self.ids_of = ids_of
+        self._row_of = row_of
+
+    def table(self, words: Iterable[str]) -> Array:
+        """Return [2 + word, column], the numbers of the two edges and of some words' features."""
+        # Joining bytes is several times as fast as making an array from lists.
+        joined = bytearray().join([self._edges, *map(self._row_of, words)])
+        return np.frombuffer(joined, np.int32).reshape(-1, self.columns)
 
 
 def column_of(feature: str) -> int:

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.backend import torch_threads
-from spanwise.chart.batching import run_batches
+from spanwise.chart.backends.torch.backend import TorchBackend, torch_threads
+from spanwise.chart.batching import Started, run_batches
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
 from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
 from spanwise.neural.schedule import fit_to_treebank
@@ -53,6 +53,7 @@ class NeuralModel(Model, Generic[Network]):
         super().__init__(config, hardware)
         self.encoder = encoder
         self.device = torch.device(getattr(self.backend, "device", "cpu"))
+        self._is_on_gpu = isinstance(self.backend, TorchBackend) and self.backend.is_gpu
         self._tables = tables
         self._hardware = hardware
         self.earlier_tables: ModelParts | None = None  # In fine-tuning, the model it starts from.
@@ -158,14 +159,16 @@ class NeuralModel(Model, Generic[Network]):
     def _in_batches(
         self,
         sentences: list[CheckedSentence],
-        work: Callable[[list[int]], Sequence[Answer]],
+        work: Callable[[list[int]], Started[Answer]],
         cost: Callable[[int], int] = lambda length: length,
     ) -> list[Answer]:
         """Run `work` on batches of indices into `sentences`, without gradients.
 
         `cost` gives the memory that a sentence of some length needs, in units of one encoded word.
         """
-        budget = _CPU_BATCH_WORDS if self.device.type == "cpu" else _GPU_BATCH_WORDS
+        budget = _CPU_BATCH_WORDS
+        if self._is_on_gpu:
+            budget = max(int(_GPU_BATCH_WORDS * self._hardware.gpu_share), budget)
 
         def batch_size(length: int) -> int:
             return budget // (cost(length) + EDGE_WORDS)

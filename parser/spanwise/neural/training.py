@@ -1,7 +1,8 @@
 """The training loop that every neural kind uses.
 
 The randomness of each step comes from the seed and the step's number. So a checkpoint needs no
-generator state, and a resumed run goes on exactly as it would have without the break.
+generator state, and a resumed run takes the same steps as it would have without the break. On a CPU
+it ends with the same weights. A GPU adds in no fixed order, so no two of its runs are identical.
 """
 
 import logging

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from spanwise.chart.backends.torch.transfer import upload
 from spanwise.errors import SpanwiseError
 from spanwise.neural.encoder import EDGE_WORDS, Encoder, TokenLists
 from spanwise.parsing.config import EncoderOptions
@@ -125,14 +126,14 @@ class TransformerEncoder(Encoder):
         rows[:, 0] = 0
         for row, location in zip(rows, locations, strict=True):
             row[1 : len(location) + 1] = first_row[location[..., 0]] + location[..., 1]
-        read = self.dropout(nn.functional.embedding(torch.as_tensor(rows, device=device), table))
+        read = self.dropout(nn.functional.embedding(upload(rows, device), table))
         states = torch.cat([half(read[:, :, n]) for n, half in enumerate(self.halves)], dim=2)
         if self.capitals is None:
             return states
         casings = np.full((len(sentences), positions), _NO_CAPITAL)
         for row, words in zip(casings, sentences, strict=True):
             row[1 : len(words) + 1] = [_casing(word) for word in words]
-        return states + self.capitals(torch.as_tensor(casings, device=device))
+        return states + self.capitals(upload(casings, device))
 
     def _groups(self, windows: list[list[int]]) -> list[list[int]]:
         """Decide which windows go through the transformer together.
@@ -153,7 +154,7 @@ class TransformerEncoder(Encoder):
         """Return the transformer's last layer, as [window, position, size]."""
         device = self.edges.device
         width = max(map(len, windows))
-        ids = torch.tensor([own + [-1] * (width - len(own)) for own in windows], device=device)
+        ids = upload(np.array([own + [-1] * (width - len(own)) for own in windows]), device)
         with self._precision(device):
             output = self.model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
         return output.last_hidden_state.float()

@@ -1,13 +1,14 @@
 """Turning the engine's numbered symbols into trees with treebank labels."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, compress
 
 import numpy as np
 
 from spanwise.chart.compiled import ChartItem, Derivations
 from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
+from spanwise.trees.building import build_trees
 from spanwise.trees.tree import ROOT, Tree
 
 # A tree as the (label, end, is a tag) of each node in preorder. Equal trees have equal outlines.
@@ -55,18 +56,17 @@ class Labeling:
 
     def trees(self, found: Derivations, token_lists: Sequence[list[str]]) -> list[Tree | None]:
         """Build the tree of each sentence's derivation, or None where it has no parse."""
+        sizes = np.diff(found.node_start)
+        has_parse = sizes > 0
+        if not has_parse.any():
+            return [None] * len(token_lists)
+        lengths = found.end[found.node_start[:-1][has_parse]].astype(int)
+        ends = found.end + np.repeat(lengths.cumsum() - lengths, sizes[has_parse])
         shown = np.flatnonzero(self._is_shown[found.symbol])
         symbol = found.symbol[shown]
-        labels = self.labels[symbol].tolist()
-        ends = found.end[shown].tolist()
-        is_tag = self._is_tag[symbol].tolist()
-        bounds = pairwise(np.searchsorted(shown, found.node_start).tolist())
-        return [
-            unbinarize(labels[first:last], ends[first:last], is_tag[first:last], tokens)
-            if first < last
-            else None
-            for tokens, (first, last) in zip(token_lists, bounds, strict=True)
-        ]
+        words = chain.from_iterable(compress(token_lists, has_parse.tolist()))
+        trees = iter(build_trees(self.labels[symbol], ends[shown], self._is_tag[symbol], words))
+        return [next(trees) if is_parsed else None for is_parsed in has_parse.tolist()]
 
     def outline(self, nodes: list[ChartItem]) -> Outline:
         """Return the outline of one derivation, given in preorder."""

@@ -6,8 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.base import Backend
-from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, Semiring, expand_chains
+from spanwise.chart.backends.base import Backend, PruningBackend
+from spanwise.chart.batching import Started, finished
+from spanwise.chart.compiled import (
+    Batch,
+    CollapsedDerivations,
+    CompiledGrammar,
+    Pruning,
+    Semiring,
+    expand_chains,
+)
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.parsing.bracket_decoding import likeliest_brackets, unary_weights
@@ -38,9 +46,14 @@ class ChartBatch(NamedTuple):
         return self.scores.tag_scores.shape[1]
 
 
-def answer_query(backend: Backend, batch: ChartBatch, query: Query, config: Config) -> list[Answer]:
+def answer_query(
+    backend: Backend, batch: ChartBatch, query: Query, config: Config
+) -> Started[Answer]:
     """Find each sentence's best tree, and add whatever else the query asks for."""
-    answers = _best_trees(backend, batch)
+    best = _start_best_trees(backend, batch)
+    if not query.needs_full_chart:
+        return best
+    answers = finished(best)
     parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
     if parsed and query.k_best:
         for row, forest in _forests(backend, batch, Semiring.MAX, parsed):
@@ -59,18 +72,28 @@ def answer_query(backend: Backend, batch: ChartBatch, query: Query, config: Conf
     return answers
 
 
-def _best_trees(backend: Backend, batch: ChartBatch) -> list[Answer]:
-    if batch.pruning:
-        collapsed = backend.best_pruned(batch.grammar, batch.scores, batch.pruning)
-    else:
-        collapsed = backend.best(batch.grammar, batch.scores)
-    found = expand_chains(batch.grammar, collapsed, batch.scores.lengths)
+def _start_best_trees(backend: Backend, batch: ChartBatch) -> Started[Answer]:
+    # The functions below outlive this call, and must not keep the batch's scores in memory.
+    grammar = batch.grammar
+    labeling = batch.labeling
+    lengths = batch.scores.lengths
     token_lists = [sentence.tokens for sentence in batch.sentences]
-    trees = batch.labeling.trees(found, token_lists)
-    return [
-        NO_PARSE if tree is None else Result(tokens, tree, score)
-        for tokens, tree, score in zip(token_lists, trees, found.score.tolist(), strict=True)
-    ]
+
+    def answers_from(collapsed: CollapsedDerivations) -> list[Answer]:
+        found = expand_chains(grammar, collapsed, lengths)
+        trees = labeling.trees(found, token_lists)
+        answers: list[Answer] = [
+            NO_PARSE if tree is None else Result(tokens, tree, score)
+            for tokens, tree, score in zip(token_lists, trees, found.score.tolist(), strict=True)
+        ]
+        collect_young()
+        return answers
+
+    if batch.pruning:
+        assert isinstance(backend, PruningBackend)
+        return answers_from(backend.best_pruned(grammar, batch.scores, batch.pruning))
+    wait = backend.start_best(grammar, batch.scores)
+    return lambda: answers_from(wait())
 
 
 def _forests(

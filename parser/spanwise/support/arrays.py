@@ -4,12 +4,16 @@ A ragged table is stored as one flat array, together with the position at which 
 The entries of one row are called a run.
 """
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from itertools import chain, count
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Item = TypeVar("Item", bound=Hashable)
 
 
 def run_starts(sorted_keys: Array, count: int) -> Array:
@@ -40,3 +44,21 @@ def expand_runs(starts: Array, ends: Array) -> tuple[Array, Array]:
     run = np.repeat(np.arange(len(sizes)), sizes)
     start_in_result = np.cumsum(sizes) - sizes
     return run, np.arange(len(run)) + (starts - start_in_result)[run]
+
+
+def number_distinct(rows: Iterable[Iterable[Item]]) -> tuple[list[Item], Array]:
+    """Number the distinct items of some rows, in the order in which they first occur.
+
+    Returns:
+        The distinct items, and the 32-bit number of every item, one row after another.
+    """
+    numbers: dict[Item, int] = defaultdict(count().__next__)
+    numbered = np.fromiter(map(numbers.__getitem__, chain.from_iterable(rows)), np.int32)
+    return list(numbers), numbered
+
+
+def pad_runs(values: Array, lengths: Array, filler: float = 0) -> Array:
+    """Turn a flat array into [run, position], with `filler` after the end of each run."""
+    table = np.full((len(lengths), lengths.max()), filler, values.dtype)
+    table[np.arange(table.shape[1]) < lengths[:, None]] = values
+    return table

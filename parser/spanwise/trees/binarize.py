@@ -109,7 +109,7 @@ def unbinarize(
     """
     finished: list[Tree] = []  # The subtrees that have no parent yet, rightmost first.
     right_of = [0] * (len(words) + 1)  # How many of them lie to the right of each position.
-    new = Tree.__new__  # This loop is the parser's largest cost in Python, so it skips __init__.
+    new = Tree.__new__  # Skipping __init__ saves much of this loop's time.
     for label, end, tag in zip(labels[::-1], ends[::-1], is_tag[::-1], strict=True):
         node = new(Tree)
         node.label = label

@@ -3,6 +3,7 @@ import pytest
 import spanwise
 from enumeration import as_list, pruned, random_pruning
 from helpers import SAMPLE
+from plain_pruning import best_surviving_score
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.cpu import backend as cpu
 from spanwise.chart.compiled import expand_chains
@@ -10,23 +11,26 @@ from spanwise.grammar.counts import count_grammar
 from spanwise.grammar.splits import GrammarOptions, Splitter
 
 
-def test_a_wide_beam_is_exact_and_a_narrow_one_is_the_same_everywhere(backend, monkeypatch):
+def test_a_wide_beam_is_exact_and_a_narrow_one_prunes_as_described(monkeypatch):
     monkeypatch.setattr(cpu, "_ITEMS_PER_SPAN", 0)  # The lists must grow when they fill.
-    reference, lost = choose_backend(Hardware("cpu", "torch"), 1 << 28), 0
+    backend, lost = choose_backend(Hardware("cpu", "cpu"), 1 << 28), 0
     for seed in range(40):
         grammar, batch, pruning = random_pruning(seed, 1000.0)
         exact = as_list(expand_chains(grammar, backend.best(grammar, batch), batch.lengths))
         assert pruned(backend, grammar, batch, pruning) == exact, seed
         narrow = pruning._replace(beam=1.0)
         found = pruned(backend, grammar, batch, narrow)
-        assert found == pruned(reference, grammar, batch, narrow), seed
+        expected = [best_surviving_score(grammar, batch, narrow, row) for row in range(len(found))]
+        assert [derivation.score for derivation in found] == expected, seed
         lost += sum(a.score < b.score for a, b in zip(found, exact, strict=True))
     assert lost >= 20
 
 
 def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
     parser = train_on(
-        (SAMPLE / "train.mrg").read_text(), {"decoding.beam": 1e-3, "grammar.vertical": 3}
+        (SAMPLE / "train.mrg").read_text(),
+        {"decoding.beam": 1e-3, "grammar.vertical": 3},
+        device="cpu",
     )
     sentences = [tree.leaves() for tree in spanwise.read_trees(SAMPLE / "dev.mrg")]
     exact, search, tries = parser.parse(sentences, exact=True), parser._model.search._try, []
@@ -39,6 +43,14 @@ def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
     monkeypatch.setattr(parser._model.search, "gains_from_pruning", True)
     assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
     assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
+
+
+def test_the_torch_backend_searches_exactly(monkeypatch):
+    monkeypatch.setattr("spanwise.kinds.pcfg.search.Pruning", None)
+    with pytest.raises(TypeError):
+        spanwise.load("english-pcfg", device="cpu").parse(["It rained."])
+    (result,) = spanwise.load("english-pcfg", device="cpu", backend="torch").parse(["It rained."])
+    assert [result] == spanwise.load("english-pcfg", device="cpu").parse(["It rained."], exact=True)
 
 
 def test_neighbours_are_counted(write):

@@ -171,7 +171,7 @@ def test_the_written_out_gradient_is_right(activation):
     children = torch.tensor(
         [[0, 0], [0, 0], [0, 0], [0, 0], [1, 2], [2, 3], [4, 3], [4, 0], [7, 5]]
     )
-    graph = Graph(children, None, torch.tensor([0, 0, 0, 0, 1, 1, 2, 2, 3]), None)
+    graph = Graph(children, None, torch.tensor([0, 0, 0, 0, 1, 1, 2, 2, 3]), None, [4, 2, 2, 1])
     matrix = torch.tensor([0, 0, 0, 0, 2, 0, 2, 1, 0])
     shapes = (9, 3), (4, 6, 3), (4, 3)
     inputs = [torch.randn(shape, dtype=torch.float64, requires_grad=True) for shape in shapes]

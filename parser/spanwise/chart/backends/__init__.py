@@ -26,6 +26,7 @@ class Hardware:
     device: str = "auto"
     backend: str = "auto"
     threads: int | None = None
+    gpu_share: float = 1.0  # It is less when several workers of a cluster use the same GPU.
 
     def __post_init__(self) -> None:
         kind, colon, index = self.device.partition(":")
@@ -47,7 +48,7 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
     device = hardware.device
     threads = hardware.threads or _cores()
     if device == "auto":
-        device = "cuda" if hardware.backend != "cpu" and _has_cuda() else "cpu"
+        device = "cuda" if hardware.backend != "cpu" and has_cuda() else "cpu"
     if hardware.backend == "cpu" and device != "cpu":
         raise SpanwiseError(f"the cpu backend cannot run on the device '{device}'")
     if device == "cpu" and hardware.backend in ("auto", "cpu"):
@@ -57,7 +58,7 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
         return CpuBackend(threads, min(memory, _physical_memory() // (2 * threads)))
     from spanwise.chart.backends.torch.backend import TorchBackend
 
-    reference = TorchBackend(device, hardware.threads, memory)
+    reference = TorchBackend(device, hardware.threads, memory, hardware.gpu_share)
     if hardware.backend == "torch" or (hardware.backend == "auto" and device == "mps"):
         return reference
     from spanwise.chart.backends.triton.check import checked_triton
@@ -82,7 +83,8 @@ def _physical_memory() -> int:
         return sys.maxsize
 
 
-def _has_cuda() -> bool:
+def has_cuda() -> bool:
+    """Say whether this machine has a CUDA GPU that torch can use."""
     # Looking for the driver is much quicker than importing torch to ask it.
     if "torch" not in sys.modules:
         try:

@@ -9,6 +9,7 @@ order given, and that rule's leftmost best split.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from spanwise.chart.compiled import (
@@ -21,12 +22,23 @@ from spanwise.chart.compiled import (
 )
 from spanwise.support.arrays import Array
 
+# Only its message tells that a RuntimeError means a lack of memory, when it comes from MPS, from
+# torch on the CPU, or from cuBLAS or cuDNN.
+_OUT_OF_MEMORY_PHRASES = (
+    "out of memory",
+    "can't allocate memory",
+    "Invalid buffer size",
+    "ALLOC_FAILED",
+    "ALLOCATION_FAILED",
+)
+
 
 class Backend(ABC):
     """Fills the charts of a batch. Its rows are those of `span_rows` for the padded length."""
 
     name: str
     workers: int  # How many batches may run at once, each on a thread of its own.
+    uses_tensors = False  # Whether scores should be made on its device, and stay there.
 
     @abstractmethod
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
@@ -37,18 +49,15 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
-        """Return the batch size for `best_pruned`."""
-
-    @abstractmethod
     def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         """Find the best derivation of each sentence."""
 
-    @abstractmethod
-    def best_pruned(
-        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
-    ) -> CollapsedDerivations:
-        """Find the best derivation that survives pruning. Any span scores must be finite."""
+    def start_best(
+        self, grammar: CompiledGrammar, batch: Batch
+    ) -> Callable[[], CollapsedDerivations]:
+        """Start `best`, and return a function that waits for it. A GPU works in the meantime."""
+        found = self.best(grammar, batch)
+        return lambda: found
 
     @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
@@ -78,7 +87,24 @@ class Backend(ABC):
 
     def is_out_of_memory(self, error: Exception) -> bool:
         """Say whether an error means that the batch was too large."""
-        # On MPS and on the CPU, torch raises a plain RuntimeError, so only its message tells.
-        phrases = ("out of memory", "can't allocate memory", "Invalid buffer size")
-        said = isinstance(error, RuntimeError) and any(phrase in str(error) for phrase in phrases)
-        return said or isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+        if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError":
+            return True
+        says_so = any(phrase in str(error) for phrase in _OUT_OF_MEMORY_PHRASES)
+        return isinstance(error, RuntimeError) and says_so
+
+
+class PruningBackend(Backend):
+    """A backend that can skip the unlikely parts of a chart.
+
+    A GPU fills a whole chart at once, so pruning would only add to its work.
+    """
+
+    @abstractmethod
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
+        """Return the batch size for `best_pruned`."""
+
+    @abstractmethod
+    def best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
+    ) -> CollapsedDerivations:
+        """Find the best derivation that survives pruning. Any span scores must be finite."""

@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.torch.transfer import Download, upload
 from spanwise.chunks.iob import NO_TAG, OUTSIDE, Chunked, chunks_of, from_flat_tree
 from spanwise.chunks.scoring import score_chunks
 from spanwise.kinds.chunker.network import EDGE, FIRST_TAG, NOT_GIVEN, ChunkNetwork
@@ -120,24 +122,28 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
             sentences, lambda indices: self._decode_batch([sentences[index] for index in indices])
         )
 
-    def _decode_batch(self, sentences: list[CheckedSentence]) -> list[Result]:
+    def _decode_batch(self, sentences: list[CheckedSentence]) -> Callable[[], list[Result]]:
         given = [sentence.tags or [None] * len(sentence.tokens) for sentence in sentences]
         tag_ids = self._padded(
             [[self._tag_ids.get(tag or NO_TAG, NOT_GIVEN) for tag in tags] for tags in given]
         )
         iob_scores, tag_scores = self.network([sentence.tokens for sentence in sentences], tag_ids)
         totals, paths = self.network.crf.best(iob_scores, (tag_ids != EDGE).sum(dim=1))
-        guesses = tag_scores.argmax(dim=2).tolist()
-        rows = zip(sentences, given, guesses, paths.tolist(), totals.tolist(), strict=True)
-        results = []
-        for sentence, own, guessed, path, total in rows:
-            tags = [tag or self._tags[guess] for tag, guess in zip(own, guessed, strict=False)]
-            chunks = chunks_of([self._iob_tags[number] for number in path[: len(tags)]])
-            tree = Chunked(sentence.tokens, tags, chunks).tree
-            results.append(Result(sentence.tokens, tree, total))
-        return results
+        download = Download(tag_scores.argmax(dim=2).int(), paths.int(), totals)
+
+        def finish() -> list[Result]:
+            rows = zip(sentences, given, *(own.tolist() for own in download.wait()), strict=True)
+            results = []
+            for sentence, own, guessed, path, total in rows:
+                tags = [tag or self._tags[guess] for tag, guess in zip(own, guessed, strict=False)]
+                chunks = chunks_of([self._iob_tags[number] for number in path[: len(tags)]])
+                tree = Chunked(sentence.tokens, tags, chunks).tree
+                results.append(Result(sentence.tokens, tree, total))
+            return results
+
+        return finish
 
     def _padded(self, rows: list[list[int]]) -> Tensor:
         width = max(map(len, rows))
         padded = [row + [EDGE] * (width - len(row)) for row in rows]
-        return torch.tensor(padded, device=self.device)
+        return upload(np.array(padded, np.int64), self.device)

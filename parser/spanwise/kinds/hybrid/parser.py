@@ -11,9 +11,13 @@ from typing import Self
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.compiled import Batch, CompiledGrammar
+from spanwise.chart.backends.torch.transfer import upload
+from spanwise.chart.batching import Started
+from spanwise.chart.compiled import Batch, CompiledGrammar, Scores
+from spanwise.chart.layout import span_bounds
 from spanwise.chart.rules import Rules
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
@@ -52,9 +56,10 @@ class HybridModel(SpanModel):
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
         self.search = GrammarSearch(counts, config.lexicon)
         labeling = self.search.labeling
-        self._tag_groups = [labeling.tag_groups[tag] for tag in self._tags]
+        tag_groups = [labeling.tag_groups[tag] for tag in self._tags]
+        self._tag_groups = torch.tensor(tag_groups, device=self.device)
         phrases = {label: n for label, n in labeling.phrase_groups.items() if label != ROOT}
-        self._phrase_groups = list(phrases.values())
+        self._phrase_groups = torch.tensor(list(phrases.values()), device=self.device)
         # [chain, phrase group] 1 where that label is the top of that chain
         is_top = [[float(chain[0] == label) for label in phrases] for chain in self._labels.chains]
         self._is_top = torch.tensor(is_top, device=self.device)
@@ -102,7 +107,7 @@ class HybridModel(SpanModel):
         weight = self.config.hybrid.weight
         assert weight is not None
 
-        def solve(batch: ChartBatch) -> list[Answer]:
+        def solve(batch: ChartBatch) -> Started[Answer]:
             return answer_query(self.backend, self._add_network(batch, weight), query, self.config)
 
         beam = None
@@ -130,34 +135,50 @@ class HybridModel(SpanModel):
         grammar = batch.grammar
         labeling = batch.labeling
         tag_scores, lengths, constraints = batch.scores
-        tags, spans = (weight * table for table in self._network_scores(batch.sentences))
-        is_end = np.arange(tags.shape[1]) == lengths[:, None] - 1
-        tags[..., labeling.tag_groups[_END]] = np.where(is_end, 0, -np.inf)
-        tag_scores = tag_scores + tags.take(labeling.group[: tag_scores.shape[2]], axis=2)
+        tags, spans = self._network_scores(batch.sentences, weight)
+        tag_group = upload(labeling.group[: tag_scores.shape[2]], self.device)
+        tag_scores = upload(tag_scores, self.device) + tags.index_select(2, tag_group)
         if constraints is not None:
             grammar, group, label_set = grammar.derived(_with_paired_labels, labeling)
-            spans = spans[..., group] + constraints[..., label_set]
+            allowed = upload(constraints, self.device)[..., upload(label_set, self.device)]
+            spans = spans[..., upload(group, self.device)] + allowed
         pruning = batch.pruning
         if pruning:
-            pruning = pruning._replace(tag_scores=pruning.tag_scores + tags)
-        scores = Batch(tag_scores, lengths, spans)
+            pruning = pruning._replace(tag_scores=pruning.tag_scores + tags.numpy())
+        scores = Batch(self._for_backend(tag_scores), lengths, self._for_backend(spans))
         return ChartBatch(batch.sentences, grammar, labeling, scores, pruning)
 
+    def _for_backend(self, scores: Tensor) -> Scores:
+        return scores if self.backend.uses_tensors else scores.numpy()
+
     @torch.no_grad()
-    def _network_scores(self, sentences: list[CheckedSentence]) -> tuple[Array, Array]:
-        """Return [batch, word, tag group] and [batch, start, end, group]. The extra word has 0."""
-        spans, tags, boundaries = self.network([sentence.tokens[:-1] for sentence in sentences])
+    def _network_scores(
+        self, sentences: list[CheckedSentence], weight: float
+    ) -> tuple[Tensor, Tensor]:
+        """Return the weighted scores, as [batch, word, tag group] and [batch, start, end, group].
+
+        The extra word, and any span that includes it, scores 0.
+        """
+        token_lists = [sentence.tokens[:-1] for sentence in sentences]
+        spans, tags, boundaries = self.network(token_lists)
+        lengths = upload(np.array([len(tokens) for tokens in token_lists]), self.device)[:, None]
         words = spans.shape[1]  # With the extra word.
         labeling = self.search.labeling
-        by_tag = np.zeros((len(sentences), words, len(labeling.tag_groups)), np.float32)
-        by_span = np.zeros((len(sentences), words + 1, words + 1, len(labeling.groups)), np.float32)
-        for row, sentence in enumerate(sentences):
-            size = len(sentence.tokens)
+
+        position = torch.arange(words, device=self.device)
+        by_tag = spans.new_zeros(len(sentences), words, len(labeling.tag_groups))
+        by_tag[:, :-1, self._tag_groups] = weight * tags
+        by_tag.masked_fill_((position >= lengths)[..., None], 0)
+        by_tag[..., labeling.tag_groups[_END]].masked_fill_(position != lengths, -torch.inf)
+
+        start, end = upload(np.stack(span_bounds(words - 1)), self.device)
+        by_span = spans.new_zeros(len(sentences), words + 1, words + 1, len(labeling.groups))
+        for rows, labels in self.network.labels_in_pieces(boundaries, start, end):
             # A label's probability is that of all the chains which have it at the top.
-            labels = self.network.all_labels(boundaries[row, :size]).exp() @ self._is_top
-            scores = labels.add_(_MIN_LABEL_PROBABILITY).log_() + spans[row, :size, :size, None]
-            by_span[row][:size, :size, self._phrase_groups] = scores.cpu().numpy()
-            by_tag[row][: size - 1, self._tag_groups] = tags[row, : size - 1].cpu().numpy()
+            scores = (labels.exp_() @ self._is_top).add_(_MIN_LABEL_PROBABILITY).log_()
+            scores.add_(spans[rows, start, end, None]).mul_(weight)
+            scores.masked_fill_((end > lengths[rows])[..., None], 0)
+            by_span[rows, start[:, None], end[:, None], self._phrase_groups] = scores
         return by_tag, by_span
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.cpu.backend import cpu_backend
+from spanwise.chart.batching import finished
 from spanwise.chart.layout import span_rows
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts, count_treebank
@@ -92,7 +93,7 @@ class LexicalizedModel(Model):
             found = list(map(self._best, batch.sentences, self._marginals(batch)))
             if all(found):
                 return [result for result in found if result]
-            pcfg_answers = answer_query(backend, batch, Query(), self.config)
+            pcfg_answers = finished(answer_query(backend, batch, Query(), self.config))
             for answer in pcfg_answers:
                 if isinstance(answer, Result):
                     answer.status = PCFG_TREE

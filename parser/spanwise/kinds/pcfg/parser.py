@@ -3,6 +3,7 @@
 from typing import Self
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.batching import Started
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.parsing.config import Config
@@ -50,7 +51,7 @@ class PcfgModel(Model):
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Search the chart, with pruning if the query allows it and the grammar gains from it."""
 
-        def solve(batch: ChartBatch) -> list[Answer]:
+        def solve(batch: ChartBatch) -> Started[Answer]:
             return answer_query(self.backend, batch, query, self.config)
 
         prunes = query.may_prune and self.search.gains_from_pruning

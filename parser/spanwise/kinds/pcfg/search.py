@@ -3,32 +3,35 @@
 The lexicalized, hybrid and recursive kinds search their PCFG through this class too.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spanwise.chart.backends.base import Backend
-from spanwise.chart.batching import run_batches
-from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, PruningGuide
+from spanwise.chart.backends.base import Backend, PruningBackend
+from spanwise.chart.batching import Started, run_batches
+from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, PruningGuide, Scores
 from spanwise.chart.constraints import ConstrainedGrammar, constraint_scores
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
-from spanwise.grammar.lexicon import Lexicon, LexiconOptions
+from spanwise.grammar.lexicon import Lexicon, LexiconOptions, WordScores
 from spanwise.kinds.pcfg.coarse import coarsen, neighbour_scores
 from spanwise.kinds.pcfg.constraints import (
     ConstrainedLabels,
     constrained_grammar,
     span_constraints_of,
 )
-from spanwise.kinds.pcfg.word_table import BatchScores, WordTable
+from spanwise.kinds.pcfg.word_table import WindowWords, score_words
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.queries import ChartBatch
 from spanwise.parsing.results import NO_PARSE, OUT_OF_MEMORY
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, SentenceError
+
+if TYPE_CHECKING:
+    from spanwise.kinds.pcfg.device_lexicon import DeviceLexicon
 
 # Pruning pays only if the grammar has more than this many times the rules of the coarse grammar.
 _MIN_RULE_RATIO = 3
@@ -36,6 +39,8 @@ _RETRY_BEAM_FACTOR = 1.5
 _CACHED_CONSTRAINED_GRAMMARS = 8
 
 Solution = TypeVar("Solution")
+# Takes a batch's word numbers and lengths. Returns its tag scores, and how to prune it.
+_BatchScorer = Callable[[Array, Array], tuple[Scores, Pruning | None]]
 
 
 class _Attempt(NamedTuple):
@@ -65,20 +70,21 @@ class GrammarSearch:
         self.gains_from_pruning = len(counts.binary) > _MIN_RULE_RATIO * len(self._coarse.binary)
         constrain = partial(constrained_grammar, self.grammar, self.labeling)
         self._constrained = lru_cache(maxsize=_CACHED_CONSTRAINED_GRAMMARS)(constrain)
+        self._device_lexicons: dict[Any, DeviceLexicon] = {}
 
     def likeliest_tags(self, tokens: list[str]) -> list[str]:
         """Return the tag that each word takes most often."""
         return list(self.labeling.labels[self.lexicon.likeliest_tags(tokens)])
 
-    def word_table(self, sentences: Sequence[CheckedSentence], cuts_off_tags: bool) -> WordTable:
+    def score_words(self, window: WindowWords, cuts_off_tags: bool) -> WordScores:
         """Look up the words of some sentences."""
-        return WordTable(self.lexicon, self._coarse, self.labeling, sentences, cuts_off_tags)
+        return score_words(self.lexicon, self.labeling, window, cuts_off_tags)
 
     def run(
         self,
         backend: Backend,
         sentences: list[CheckedSentence],
-        solve: Callable[[ChartBatch], Sequence[Solution | str]],
+        solve: Callable[[ChartBatch], Started[Solution | str]],
         beam: float | None,
         charts: int = 1,
     ) -> list[Solution | str]:
@@ -91,7 +97,8 @@ class GrammarSearch:
             backend: Decides the sizes of the batches, and how many run at once.
             sentences: The sentences to parse.
             solve: Returns, for each sentence of a batch, a solution or the reason for having none.
-            beam: The beam of the first try, or None for an exact search.
+            beam: The beam of the first try, or None for an exact search. A backend that cannot
+                prune always searches exactly.
             charts: How many charts `solve` holds at once in an exact search.
 
         Returns:
@@ -110,7 +117,8 @@ class GrammarSearch:
             except SpanwiseError as error:
                 raise SentenceError(waiting[0].number, str(error)) from None
             attempts = [_Attempt(None, True), _Attempt(None, False)]
-            if beam and labels is None:  # Constraints always get an exact search.
+            # Constraints always get an exact search.
+            if beam and labels is None and isinstance(backend, PruningBackend):
                 attempts[:0] = [_Attempt(beam, True), _Attempt(_RETRY_BEAM_FACTOR * beam, True)]
             for attempt in attempts:
                 found = self._try(backend, waiting, solve, constrained, charts, attempt)
@@ -124,40 +132,72 @@ class GrammarSearch:
         self,
         backend: Backend,
         sentences: list[CheckedSentence],
-        solve: Callable[[ChartBatch], Sequence[Solution | str]],
+        solve: Callable[[ChartBatch], Started[Solution | str]],
         constrained: tuple[ConstrainedGrammar, Labeling] | None,
         charts: int,
         attempt: _Attempt,
     ) -> list[Solution | str]:
-        table = self.word_table(sentences, attempt.cuts_off_tags)
+        window = WindowWords(self.labeling, sentences)
+        if backend.uses_tensors:
+            score_batch = self._device_scorer(backend, window, attempt)
+        else:
+            score_batch = self._host_scorer(window, attempt)
         grammar = constrained[0].grammar if constrained else self.grammar
         labeling = constrained[1] if constrained else self.labeling
 
-        def work(indices: list[int]) -> Sequence[Solution | str]:
+        def work(indices: list[int]) -> Started[Solution | str]:
             chosen = [sentences[index] for index in indices]
-            lengths = table.lengths[indices]
-            words = table.batch(indices)
+            lengths = window.lengths[indices]
+            tag_scores, pruning = score_batch(window.batch(indices), lengths)
             span_scores = None
             if constrained:
                 by_span = [span_constraints_of(each, self.labeling)[1] for each in chosen]
                 span_scores = constraint_scores(constrained[0], by_span, lengths)
-            pruning = self._pruning(words, lengths, attempt.beam) if attempt.beam else None
-            scores = Batch(words.tags, lengths, span_scores)
+            scores = Batch(tag_scores, lengths, span_scores)
             return solve(ChartBatch(chosen, grammar, labeling, scores, pruning))
 
         if attempt.beam:
+            assert isinstance(backend, PruningBackend)
             batch_size = partial(backend.pruned_batch_size, grammar, self._guide)
         else:
             batch_size = partial(backend.batch_size, grammar, charts=charts)
-        return run_batches(backend, table.lengths.tolist(), batch_size, work, OUT_OF_MEMORY)
+        return run_batches(backend, window.lengths.tolist(), batch_size, work, OUT_OF_MEMORY)
 
-    def _pruning(self, words: BatchScores, lengths: Array, beam: float) -> Pruning:
-        sentences, padded_length = words.groups.shape
+    def _host_scorer(self, window: WindowWords, attempt: _Attempt) -> _BatchScorer:
+        tags, groups = self.score_words(window, attempt.cuts_off_tags)
+        beam = attempt.beam
+        if not beam:
+            return lambda words, _: (tags.take(words, axis=0), None)
+        coarse_tags = self._coarse.tag_scores(tags)
         edge_class = len(self._guide.before) - 1
-        classes = np.full((sentences, padded_length + 2), edge_class)
-        is_word = np.arange(padded_length) < lengths[:, None]
-        np.copyto(classes[:, 1:-1], words.groups, where=is_word)
-        return Pruning(self._guide, words.coarse_tags, classes, beam)
+
+        def score_batch(words: Array, lengths: Array) -> tuple[Scores, Pruning]:
+            sentences, padded_length = words.shape
+            classes = np.full((sentences, padded_length + 2), edge_class)
+            is_word = np.arange(padded_length) < lengths[:, None]
+            np.copyto(classes[:, 1:-1], groups[words], where=is_word)
+            pruning = Pruning(self._guide, coarse_tags.take(words, axis=0), classes, beam)
+            return tags.take(words, axis=0), pruning
+
+        return score_batch
+
+    def _device_scorer(self, backend: Any, window: WindowWords, attempt: _Attempt) -> _BatchScorer:
+        from spanwise.kinds.pcfg.device_lexicon import DeviceLexicon  # It imports torch.
+
+        # The first batch makes the tables, so that running out of memory here is handled too.
+        @cache
+        def tables() -> tuple[DeviceLexicon, Scores]:
+            device = backend.device
+            if device not in self._device_lexicons:
+                self._device_lexicons[device] = DeviceLexicon(self.lexicon, self.labeling, device)
+            lexicon = self._device_lexicons[device]
+            return lexicon, lexicon.score_words(window, attempt.cuts_off_tags)
+
+        def score_batch(words: Array, _: Array) -> tuple[Scores, None]:
+            lexicon, table = tables()
+            return lexicon.batch(table, words), None
+
+        return score_batch
 
     @cached_property
     def _guide(self) -> PruningGuide:

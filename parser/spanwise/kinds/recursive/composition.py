@@ -10,7 +10,9 @@ backward pass is written out by hand.
 from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+
+from spanwise.neural.operations import sum_rows
 
 NO_NODE = 0  # The right child of a unary node, and both children of a leaf. Its vector is 0.
 
@@ -36,6 +38,7 @@ class Graph(NamedTuple):
     category: Tensor  # [node]
     level: Tensor  # [node] 0 for a leaf, and else more than its children's
     word: Tensor  # [node] for a leaf, its word among all those of the padded batch
+    level_sizes: list[int]  # The number of nodes on each level, which the host must know.
 
 
 def activate(activation: str, sums: Tensor) -> Tensor:
@@ -46,7 +49,7 @@ def activate(activation: str, sums: Tensor) -> Tensor:
 def levels_of(graph: Graph, matrix: Tensor) -> list[Tensor]:
     """List the nodes of each level above the leaves. They are sorted by matrix, for the cache."""
     order = (graph.level * (matrix.max() + 1) + matrix).argsort(stable=True)
-    return list(torch.split(order, graph.level.bincount().tolist())[1:])
+    return list(torch.split(order, graph.level_sizes)[1:])
 
 
 def compose_graph(
@@ -60,8 +63,7 @@ def _multiply(weight: Tensor, matrix: Tensor, vectors: Tensor) -> Tensor:
     """Multiply each vector by its own matrix."""
     height = weight.shape[1]
     rows = matrix[:, None].int() * height + torch.arange(height, device=matrix.device).int()
-    table = weight.detach().flatten(0, 1)
-    return nn.functional.embedding_bag(rows, table, mode="sum", per_sample_weights=vectors)
+    return sum_rows(weight.detach().flatten(0, 1), rows, vectors)
 
 
 class _Recursion(torch.autograd.Function):

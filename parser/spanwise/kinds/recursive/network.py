@@ -146,7 +146,7 @@ class RecursiveNetwork(nn.Module):
         matrix = self.matrices(graph.category, graph.children)
         levels = levels_of(graph, matrix)
         words = leaves.vectors.flatten(0, 1).index_select(0, graph.word)
-        words = words.index_fill(0, graph.word.new_tensor(NO_NODE), 0)
+        words[NO_NODE].zero_()
         vectors = compose_graph(weights.compose, graph, matrix, levels, words)
         merge_scores = (weights.scoring.index_select(0, matrix) * vectors).sum(1)
         return Evaluated(vectors, merge_scores, levels)

@@ -47,19 +47,23 @@ class SpanLabels:
             chains: [tree, node] the label of each of those spans.
             tags: [tree, word] the tag of each word.
         """
-        start, end = spans
-        sizes = np.array([2 * len(tokens) - 1 for tokens in token_lists])
-        runs = np.full((*chains.shape, 3), self.no_chain)  # [tree, node, (root, chain, tag)]
-        runs[:, 0, 0] = self._root_run
-        runs[..., 1] = chains
-        tag = np.take_along_axis(tags, start.clip(0, tags.shape[1] - 1), axis=1)
-        np.copyto(runs[..., 2], self._first_tag_run + tag, where=end - start == 1)
+        lengths = np.array([len(tokens) for tokens in token_lists])
+        sizes = 2 * lengths - 1
         used = np.arange(chains.shape[1]) < sizes[:, None]
-        listed = runs[used].ravel()
+        start, end = (bound[used] for bound in spans)  # [node], one tree after another
+        first_node = np.append(0, sizes.cumsum())
+        runs = np.full((len(start), 3), self.no_chain)  # [node, (root, chain, tag)]
+        runs[first_node[:-1], 0] = self._root_run
+        runs[:, 1] = chains[used]
+        # The spans of one word come in the order of the words.
+        is_word = np.arange(tags.shape[1]) < lengths[:, None]
+        runs[end - start == 1, 2] = tags[is_word].astype(int) + self._first_tag_run
+        (filled,) = np.nonzero(runs.ravel() != self.no_chain)
+        listed = runs.ravel()[filled]
         run, place = expand_runs(self._run_start[listed], self._run_start[listed + 1])
-        node = run // 3
-        node_start = np.searchsorted(node, np.append(0, sizes.cumsum()))
-        found = Derivations(sizes, node_start, self._symbols[place], *spans[:, used][:, node])
+        node = filled[run] // 3
+        node_start = np.searchsorted(node, first_node)
+        found = Derivations(sizes, node_start, self._symbols[place], start[node], end[node])
         return [tree for tree in self.labeling.trees(found, token_lists) if tree]
 
     def apply_constraints(self, sentence: CheckedSentence, scores: Array) -> None:
@@ -73,7 +77,11 @@ class SpanLabels:
             if is_required:
                 forbid_crossing(scores, start, end)
 
-    def apply_given_tags(self, sentence: CheckedSentence, scores: Array) -> None:
-        """In [word, tag], give -inf to every other tag of a word whose tag was given."""
-        for position, tag in self.labeling.given_tags(sentence):
-            scores[position, np.arange(scores.shape[1]) != tag] = -np.inf
+    def given_tags(self, sentences: Sequence[CheckedSentence]) -> Array:
+        """Return [batch, word], the tag that each word was given, or -1."""
+        longest = max(len(sentence.tokens) for sentence in sentences)
+        given = np.full((len(sentences), longest), -1, np.int32)
+        for row, sentence in zip(given, sentences, strict=True):
+            for position, tag in self.labeling.given_tags(sentence):
+                row[position] = tag
+        return given

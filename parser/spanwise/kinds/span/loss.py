@@ -7,13 +7,16 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends.base import Backend
-from spanwise.kinds.span.bracketing import batch_of, phrase_marginals
+from spanwise.chart.backends.torch.transfer import upload
+from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.neural.encoder import TokenLists
-from spanwise.support.arrays import Array
+from spanwise.support.arrays import Array, pad_runs
 from spanwise.trees.tree import Tree
 
 Chain = tuple[str, ...]
+
+_PADDING = -1  # In place of a gold tag.
 
 
 def chains_of(tree: Tree) -> dict[tuple[int, int], Chain]:
@@ -63,32 +66,31 @@ class SpanLoss:
         """Return the summed loss of a batch, given the network's outputs for it."""
         device = spans.device
         phrases = [self.phrases[index] for index in batch]
-        lengths = torch.tensor([len(self._tags[index]) for index in batch], device=device)
+        lengths = np.array([len(self._tags[index]) for index in batch])
         rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
         gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
-        row, start, end, label = torch.as_tensor(gold_phrases, device=device).T
+        row, start, end, label = upload(gold_phrases, device).T
         all_tags = np.concatenate([self._tags[index] for index in batch], dtype=np.int64)
-        gold_tags = torch.as_tensor(all_tags, device=device)
-        position = torch.arange(spans.shape[1], device=device)
-        is_span = (position[:, None] < position) & (position <= lengths[:, None, None])
-        is_word = is_span[:, 0, 1:]
+        gold_tags = upload(pad_runs(all_tags, lengths, _PADDING), device)  # [batch, word]
         labels = self._network.labels(boundaries, row, start, end)
         loss = nn.functional.nll_loss(labels, label, reduction="sum")
-        loss += nn.functional.nll_loss(tags[is_word], gold_tags, reduction="sum")
+        loss += nn.functional.nll_loss(
+            tags.flatten(0, 1), gold_tags.flatten(), ignore_index=_PADDING, reduction="sum"
+        )
         loss -= spans[row, start, end].sum()
         if self._crf_backend:
-            return loss + _summed_log_partitions(self._crf_backend, spans, lengths, is_span)
-        return loss + nn.functional.softplus(spans[is_span]).sum()
+            return loss + _summed_log_partitions(self._crf_backend, spans, lengths)
+        position = torch.arange(spans.shape[1], device=device)
+        is_in_sentence = position <= upload(lengths, device)[:, None, None]
+        is_span = (position[:, None] < position) & is_in_sentence
+        return loss + nn.functional.softplus(spans).where(is_span, 0).sum()
 
 
-def _summed_log_partitions(
-    crf_backend: Backend, spans: Tensor, lengths: Tensor, is_span: Tensor
-) -> Tensor:
+def _summed_log_partitions(crf_backend: Backend, spans: Tensor, lengths: Array) -> Tensor:
     """Sum the sentences' log partitions, with their marginals as the gradient."""
-    root = torch.arange(len(spans), device=spans.device), torch.zeros_like(lengths), lengths
-    scores = spans.index_put(root, nn.functional.softplus(spans[root]))
-    batch = batch_of(scores.detach().cpu().numpy(), lengths.cpu().numpy())
-    totals, marginals = phrase_marginals(crf_backend, batch)
-    expected = (scores * torch.as_tensor(marginals, device=spans.device))[is_span].sum()
+    scores = with_optional_root(spans, root_spans(lengths, spans.device))
+    totals, marginals = sum_bracketings(crf_backend, scores.detach(), lengths, with_marginals=True)
+    assert marginals is not None
+    expected = (scores * marginals).sum()
     # The first two terms cancel in value, and leave only the gradient. So any backend will do.
-    return expected - expected.detach() + float(totals.sum())
+    return expected - expected.detach() + totals.sum()

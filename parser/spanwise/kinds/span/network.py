@@ -5,7 +5,8 @@ a whole unary chain. A label can only lower a span's score, so most spans never 
 scored.
 """
 
-from typing import cast
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +14,17 @@ from torch import Tensor, nn
 from spanwise.neural.encoder import Encoder, TokenLists
 
 _LEAKY_SLOPE = 0.1
+# How many spans are labeled at once. A CPU wants them in its cache, and a GPU wants few launches.
+_CPU_SPANS = 1 << 11
+_GPU_SPANS = 1 << 19
+
+
+class SpanOutputs(NamedTuple):
+    """What the network makes of a batch."""
+
+    spans: Tensor  # [batch, start, end] each span's score as a phrase, with any label
+    tags: Tensor  # [batch, word, tag] log P(tag)
+    boundaries: Tensor  # [batch, word + 1, size] a vector for each boundary between words
 
 
 class SpanNetwork(nn.Module):
@@ -29,13 +41,8 @@ class SpanNetwork(nn.Module):
         )
         self.tagger = nn.Linear(encoder.size, tags)
 
-    def forward(self, sentences: TokenLists) -> tuple[Tensor, Tensor, Tensor]:
-        """Score the spans and tags of some sentences.
-
-        Returns:
-            The span scores as [batch, start, end], log P(tag) as [batch, word, tag], and a vector
-            for each boundary between words as [batch, word + 1, size].
-        """
+    def forward(self, sentences: TokenLists) -> SpanOutputs:
+        """Score the spans and tags of some sentences."""
         states = self.encoder(sentences)
         half = self.encoder.size // 2
         # A boundary sees the text before it through one half, and the text after through the other.
@@ -44,7 +51,7 @@ class SpanNetwork(nn.Module):
             2, dim=2
         )
         spans = self.biaffine(opens) @ closes.transpose(1, 2)
-        return spans, self.tagger(states[:, 1:-1]).log_softmax(dim=2), boundaries
+        return SpanOutputs(spans, self.tagger(states[:, 1:-1]).log_softmax(dim=2), boundaries)
 
     def labels(self, boundaries: Tensor, row: Tensor, start: Tensor, end: Tensor) -> Tensor:
         """Return [span, label], log P(label | span), for the spans that the indices list."""
@@ -54,6 +61,29 @@ class SpanNetwork(nn.Module):
 
     def all_labels(self, boundaries: Tensor) -> Tensor:
         """Return [start, end, label] for every span of one sentence, from its boundaries."""
-        first, _, last = cast(list[nn.Linear], self.labeler)
+        opens, closes = self._label_halves(boundaries)
+        return self._finish_labels(opens[:, None] + closes)
+
+    def labels_in_pieces(
+        self, boundaries: Tensor, start: Tensor, end: Tensor
+    ) -> Iterator[tuple[slice, Tensor]]:
+        """Label the same spans in every sentence, a few sentences at a time to bound the memory.
+
+        Yields:
+            Those sentences' rows of the batch, and [sentence, span, label], log P(label | span).
+        """
+        opens, closes = self._label_halves(boundaries)
+        size = max((_CPU_SPANS if boundaries.is_cpu else _GPU_SPANS) // len(start), 1)
+        for first in range(0, len(boundaries), size):
+            rows = slice(first, first + size)
+            hidden = opens[rows].index_select(1, start).add_(closes[rows].index_select(1, end))
+            yield rows, self._finish_labels(hidden)
+
+    def _label_halves(self, boundaries: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what each boundary adds to the labeler's hidden layer, as a start and an end."""
+        first = cast(nn.Linear, self.labeler[0])
         opens, closes = (boundaries @ half.T for half in first.weight.chunk(2, dim=1))
-        return last(((opens + first.bias)[:, None] + closes).relu_()).log_softmax(dim=2)
+        return opens + first.bias, closes
+
+    def _finish_labels(self, hidden: Tensor) -> Tensor:
+        return self.labeler[2](hidden.relu_()).log_softmax(dim=-1)

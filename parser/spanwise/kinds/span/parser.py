@@ -4,20 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.torch.transfer import upload
+from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
-from spanwise.kinds.span.bracketing import (
-    GRAMMAR,
-    PHRASE,
-    batch_of,
-    log_partition,
-    split_for_backend,
-)
+from spanwise.kinds.span.best_trees import start_best_trees
+from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
-from spanwise.kinds.span.network import SpanNetwork
+from spanwise.kinds.span.network import SpanNetwork, SpanOutputs
 from spanwise.kinds.span.queries import SentenceSpanScores
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss, NeuralModel
@@ -25,12 +21,12 @@ from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, Result
-from spanwise.support.arrays import Array
+from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of this many.
+_UNKNOWN_TAG = "X"  # For the words of a fallback tree, if even the tagger runs out of memory.
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
 
 
@@ -77,17 +73,23 @@ class SpanModel(NeuralModel[SpanNetwork]):
 
     def guess_tags(self, tokens: list[str]) -> list[str]:
         """Tag the words with the network, a piece of the sentence at a time."""
-        tags: list[str] = []
-        for first in range(0, len(tokens), _TAGGED_AT_ONCE):
-            with torch.no_grad():
-                _, (scores,), _ = self.network([tokens[first : first + _TAGGED_AT_ONCE]])
-            tags += [self._tags[tag] for tag in scores.argmax(dim=1).tolist()]
-        return tags
+        firsts = range(0, len(tokens), _TAGGED_AT_ONCE)
+        pieces = [tokens[first : first + _TAGGED_AT_ONCE] for first in firsts]
+
+        @torch.no_grad()
+        def work(indices: list[int]) -> list[list[str]]:
+            scores = self.network([pieces[index] for index in indices]).tags
+            return [[self._tags[tag] for tag in row] for row in scores.argmax(dim=2).tolist()]
+
+        untagged = [_UNKNOWN_TAG] * _TAGGED_AT_ONCE
+        with self._threads():
+            found = run_batches(self.backend, list(map(len, pieces)), lambda _: 1, work, untagged)
+        return [tag for piece in found for tag in piece][: len(tokens)]
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Run the network and the chart on batches of sentences."""
 
-        def work(indices: list[int]) -> list[Answer]:
+        def work(indices: list[int]) -> Started[Answer]:
             return self._decode_batch([sentences[index] for index in indices], query)
 
         def cost(length: int) -> int:
@@ -95,70 +97,39 @@ class SpanModel(NeuralModel[SpanNetwork]):
 
         return self._in_batches(sentences, work, cost)
 
-    def _decode_batch(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+    def _decode_batch(self, sentences: list[CheckedSentence], query: Query) -> Started[Answer]:
         token_lists = [sentence.tokens for sentence in sentences]
-        spans, tags, boundaries = self.network(token_lists)
-        tag_scores = tags.cpu().numpy()  # [batch, word, tag]
-        lengths = np.array([len(tokens) for tokens in token_lists])
-        # Subtract log Z from the first word's tag scores. Every tree uses exactly one of them, so
-        # tree scores become log-probabilities.
-        tag_scores[:, 0] -= log_partition(self.backend, spans.cpu().numpy(), lengths)[:, None]
-        for sentence, scores in zip(sentences, tag_scores, strict=True):
-            self._labels.apply_given_tags(sentence, scores)
-        answers: list[Answer] = [*self._best_trees(token_lists, spans, tag_scores, boundaries)]
-        for row, sentence in enumerate(sentences):
-            if query.needs_full_chart or sentence.constraints:
-                length = len(sentence.tokens)
-                labels = self.network.all_labels(boundaries[row, : length + 1])
-                labeled = spans[row, : length + 1, : length + 1, None] + labels
-                with_no_chain = torch.nn.functional.pad(labeled, (0, 1)).cpu().numpy()
-                all_scores = SentenceSpanScores(
-                    self.backend, self._labels, sentence, with_no_chain, tag_scores[row, :length]
-                )
-                answers[row] = all_scores.answer(query, self.config)
+        outputs = self._score(sentences)
+        best = start_best_trees(self.backend, self.network, self._labels, token_lists, outputs)
+        needs_all_labels = query.needs_full_chart
+        rows = [row for row, own in enumerate(sentences) if needs_all_labels or own.constraints]
+        if not rows:
+            return best
+        answers: list[Answer] = [*best()]
+        tag_scores = outputs.tags.cpu().numpy()
+        for row in rows:
+            length = len(token_lists[row])
+            labels = self.network.all_labels(outputs.boundaries[row, : length + 1])
+            labeled = outputs.spans[row, : length + 1, : length + 1, None] + labels
+            with_no_chain = torch.nn.functional.pad(labeled, (0, 1)).cpu().numpy()
+            all_scores = SentenceSpanScores(
+                self.backend, self._labels, sentences[row], with_no_chain, tag_scores[row, :length]
+            )
+            answers[row] = all_scores.answer(query, self.config)
         collect_young()
         return answers
 
-    def _best_trees(
-        self, token_lists: list[list[str]], spans: Tensor, tags: Array, boundaries: Tensor
-    ) -> list[Result]:
-        """Find each sentence's best tree, while scoring the labels of as few spans as possible."""
-        lengths = np.array([len(tokens) for tokens in token_lists])
-        rows = np.arange(len(lengths))
-        phrase, chains = self._best_labels(spans, boundaries, lengths)
-        # A tie between a phrase and no phrase must go to no phrase, as that span has no label.
-        phrase[phrase == 0] = -1
-        # The root is a PHRASE even without a label, which scores 0.
-        phrase[rows, 0, lengths] = phrase[rows, 0, lengths].clip(min=0)
-
-        pieces = split_for_backend(self.backend, batch_of(phrase, lengths))
-        found = [self.backend.best(GRAMMAR, piece) for piece in pieces]
-        score, chain, start, end = map(np.concatenate, zip(*found, strict=True))
-        is_node = np.arange(chain.shape[1]) < 2 * lengths[:, None] - 1  # [batch, node]
-        chain, start, end = (np.where(is_node, table, 0) for table in (chain, start, end))
-        is_phrase = GRAMMAR.layout.chain_top[chain] == PHRASE
-        labels = np.where(is_phrase, chains[rows[:, None], start, end], self._labels.no_chain)
-        trees = self._labels.trees(token_lists, np.stack([start, end]), labels, tags.argmax(axis=2))
-        is_word = np.arange(tags.shape[1]) < lengths[:, None]
-        totals = score + tags.max(axis=2).sum(axis=1, dtype=float, where=is_word)
-        return list(map(Result, token_lists, trees, totals.clip(max=0).tolist()))
-
-    def _best_labels(
-        self, spans: Tensor, boundaries: Tensor, lengths: Array
-    ) -> tuple[Array, Array]:
-        """Return [batch, start, end], each span's score with its best label, and that label.
-
-        A label only lowers a score. So a span that scores 0 or less is in no best tree whatever its
-        label, and is not labeled at all.
-        """
-        phrase = spans.cpu().numpy().copy()
-        position = np.arange(spans.shape[1])
-        is_span = (position[:, None] < position) & (position <= lengths[:, None, None])
-        promising = np.nonzero((phrase > 0) & is_span)
-        row, start, end = (torch.as_tensor(axis, device=self.device) for axis in promising)
-        label_score, label = self.network.labels(boundaries, row, start, end).max(dim=1)
-        phrase[promising] += label_score.cpu().numpy()
-        no_chain = self._labels.no_chain
-        chains = np.full(phrase.shape, no_chain)
-        chains[promising] = np.where(phrase[promising] > 0, label.cpu().numpy(), no_chain)
-        return phrase, chains
+    def _score(self, sentences: list[CheckedSentence]) -> SpanOutputs:
+        """Run the network, normalize its scores, and rule out all but the tags that were given."""
+        outputs = self.network([sentence.tokens for sentence in sentences])
+        lengths = np.array([len(sentence.tokens) for sentence in sentences])
+        spans = with_optional_root(outputs.spans, root_spans(lengths, self.device))
+        log_partitions, _ = sum_bracketings(self.backend, spans, lengths)
+        # Subtract log Z from the first word's tag scores. Every tree uses exactly one of them, so
+        # tree scores become log-probabilities.
+        outputs.tags[:, 0].sub_(log_partitions[:, None])
+        if any(sentence.tags for sentence in sentences):
+            given = upload(self._labels.given_tags(sentences), self.device)[..., None]
+            tag = torch.arange(len(self._tags), device=self.device)
+            outputs.tags.masked_fill_((given >= 0) & (given != tag), -torch.inf)
+        return outputs

@@ -8,10 +8,10 @@ from itertools import islice, pairwise
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
+from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, phrase_marginals
 from spanwise.chart.compiled import Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
-from spanwise.kinds.span.bracketing import GRAMMAR, PHRASE, WORD, batch_of, phrase_marginals
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.parsing.bracket_decoding import likeliest_brackets
 from spanwise.parsing.config import Config

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.chart.backends.base import Backend
+from spanwise.chart.backends.base import PruningBackend
 from spanwise.chart.backends.cpu.backtrack import backtrack
 from spanwise.chart.backends.cpu.inside import DenseChart, fill
 from spanwise.chart.backends.cpu.lanes import MaxMode, SumMode
@@ -44,7 +44,7 @@ _ITEMS_PER_SPAN = 32
 _GROWTH_FACTOR = 4
 
 
-class CpuBackend(Backend):
+class CpuBackend(PruningBackend):
     """Parses one batch on each thread, with one sentence in each lane of a vector."""
 
     name = "cpu"

@@ -1,30 +1,27 @@
 """The torch backend, which runs on any device and is the reference for the others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import torch
 from torch import Tensor
 
+from spanwise.chart import bracketing
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backtrack import backtrack
-from spanwise.chart.backends.torch.inside import PruneFunction, fill, root_scores
-from spanwise.chart.backends.torch.outside import group_marginals, make_prune_function
+from spanwise.chart.backends.torch.inside import fill, root_scores
+from spanwise.chart.backends.torch.outside import group_marginals
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
 from spanwise.chart.backends.torch.tables import (
+    ChartInput,
     DeviceLayout,
     DeviceScores,
     arrange_scores,
-    device_layout,
+    chart_input,
 )
-from spanwise.chart.compiled import (
-    Batch,
-    CollapsedDerivations,
-    CompiledGrammar,
-    Pruning,
-    PruningGuide,
-    Semiring,
-)
+from spanwise.chart.backends.torch.transfer import Download, upload
+from spanwise.chart.compiled import Batch, CollapsedDerivations, CompiledGrammar, Semiring
+from spanwise.chart.layout import span_rows
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
 
@@ -33,12 +30,7 @@ _FLOAT_BYTES = 4
 # A larger batch is slower on a CPU, because each temporary then takes new pages from the system.
 _FASTEST_CPU_BYTES = 128 << 20
 _TEMPORARY_COPIES = 4  # How many tensors of the largest size one step of the recursion holds.
-_WORDS_PER_EXTRA_WORD = (
-    8  # Budgeting for a sentence an eighth longer leaves room for coarse charts.
-)
 _SHARE_OF_FREE_MEMORY = 0.6
-
-FilledChart = tuple[DeviceLayout, DeviceScores, Tensor]
 
 
 def checked_device(name: str) -> torch.device:
@@ -68,15 +60,27 @@ def torch_threads(count: int | None) -> Iterator[None]:
 
 
 class TorchBackend(Backend):
-    """Fills the charts of a whole batch with tensor operations, one span width at a time."""
+    """Fills the charts of a whole batch with tensor operations, one span width at a time.
+
+    The methods that return tensors only queue work on the device, and never wait for it.
+
+    Args:
+        device: The name of the device.
+        threads: How many CPU threads torch may use.
+        memory: The budget in bytes for one batch on a CPU.
+        gpu_share: The share of a GPU's budget that this backend may use.
+    """
 
     name = "torch"
     workers = 1  # Torch spreads each operation over the cores itself.
+    uses_tensors = True
 
-    def __init__(self, device: str, threads: int | None, memory: int) -> None:
+    def __init__(self, device: str, threads: int | None, memory: int, gpu_share: float = 1.0):
         self.device = checked_device(device)
+        self.is_gpu = self.device.type != "cpu"
         self.threads = threads
         self.memory = memory
+        self.gpu_share = gpu_share
 
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
         """Return how many sentences' charts and temporaries fit in the memory budget."""
@@ -84,13 +88,9 @@ class TorchBackend(Backend):
         floats = charts * chart + self._temporaries(grammar, length, inside_only=charts == 1)
         sentence_bytes = _FLOAT_BYTES * floats
         limit = _MAX_BATCH_SIZE
-        if self.device.type == "cpu":
+        if not self.is_gpu:
             limit = min(limit, max(_FASTEST_CPU_BYTES // sentence_bytes, 1))
         return min(self._budget() // sentence_bytes, limit)
-
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
-        """Return a little less than `batch_size`, since the full chart is dense here too."""
-        return self.batch_size(grammar, length + length // _WORDS_PER_EXTRA_WORD)
 
     def _temporaries(self, grammar: CompiledGrammar, length: int, inside_only: bool) -> int:
         """Return how many floats one sentence needs at the largest step, beside its chart."""
@@ -100,15 +100,15 @@ class TorchBackend(Backend):
         return _TEMPORARY_COPIES * (pairs + len(layout.rule_pair) * length)
 
     def _budget(self) -> int:
-        if self.device.type == "cuda":
+        if not self.is_gpu:
+            return self.memory
+        if self.device.type == "mps":
+            free = torch.mps.recommended_max_memory() - torch.mps.current_allocated_memory()
+        else:
             reserved = torch.cuda.memory_reserved(self.device)
             cached = reserved - torch.cuda.memory_allocated(self.device)
             free = torch.cuda.mem_get_info(self.device)[0] + cached
-        elif self.device.type == "mps":
-            free = torch.mps.recommended_max_memory() - torch.mps.current_allocated_memory()
-        else:
-            return self.memory
-        return max(int(_SHARE_OF_FREE_MEMORY * free), 0)
+        return max(int(_SHARE_OF_FREE_MEMORY * self.gpu_share * free), 0)
 
     def running(self) -> AbstractContextManager[None]:
         """Hold torch to the number of threads that the user asked for."""
@@ -116,73 +116,104 @@ class TorchBackend(Backend):
 
     def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         """Fill a Viterbi chart, and backtrack through it on the device."""
-        return self._backtrack(self._fill(grammar, batch, Semiring.MAX))
+        return self.start_best(grammar, batch)()
 
-    def best_pruned(
-        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
-    ) -> CollapsedDerivations:
-        """Prune a dense chart. This gives the CPU backend's trees, but saves no work."""
-        guide = pruning.guide
-        classes = self._to_device(pruning.classes).T
-        coarse_batch = batch._replace(tag_scores=pruning.tag_scores)
-        coarse = self._fill(guide.coarse, coarse_batch, Semiring.MAX)
-        before, after = (
-            self._to_device(table).T[:, classes] for table in (guide.before, guide.after)
-        )
-        label = device_layout(grammar.rules, self.device).label
-        prune = make_prune_function(label, coarse, before, after, pruning.beam)
-        return self._backtrack(self._fill(grammar, batch, Semiring.MAX, prune))
+    def start_best(
+        self, grammar: CompiledGrammar, batch: Batch
+    ) -> Callable[[], CollapsedDerivations]:
+        """Queue the search, and the copy of its derivations to the host."""
+        download = Download(*self.viterbi(chart_input(grammar, batch, Semiring.MAX, self.device)))
+
+        def wait() -> CollapsedDerivations:
+            scores, nodes = download.wait()
+            return CollapsedDerivations(scores, *nodes)
+
+        return wait
 
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
         """Fill an inside chart, and copy only the root's scores to the host."""
-        return self._to_host(root_scores(*self._fill(grammar, batch, Semiring.SUM)))
+        return self.totals(chart_input(grammar, batch, Semiring.SUM, self.device)).cpu().numpy()
 
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
         """Fill a chart, and copy all of it to the host."""
-        return self._to_host(self._fill(grammar, batch, semiring)[2]).transpose(2, 1, 0)
+        given = chart_input(grammar, batch, semiring, self.device)
+        return self.whole_chart(given, semiring).cpu().numpy()
 
     def marginals(
         self, grammar: CompiledGrammar, batch: Batch, groups: Array
     ) -> tuple[Array, Array]:
         """Run inside and outside on the device, and copy the marginals to the host."""
-        filled = self._fill(grammar, batch, Semiring.SUM)
-        marginals = group_marginals(*filled, self._to_device(groups).long(), int(groups.max()) + 1)
-        return self._to_host(root_scores(*filled)), self._to_host(marginals).transpose(2, 1, 0)
+        given = chart_input(grammar, batch, Semiring.SUM, self.device)
+        totals, marginals = self.inside_outside(given, groups)
+        return totals.cpu().numpy(), marginals.cpu().numpy()
 
-    def _backtrack(self, filled: FilledChart) -> CollapsedDerivations:
-        nodes = self._to_host(backtrack(*filled))
-        return CollapsedDerivations(
-            self._to_host(root_scores(*filled)), nodes[0], nodes[1], nodes[2]
-        )
+    def viterbi(self, given: ChartInput) -> tuple[Tensor, Tensor]:
+        """Return [batch], the best scores, and [(chain, start, end), batch, node] in preorder."""
+        filled = _fill(given, Semiring.MAX)
+        return root_scores(*filled), backtrack(*filled).int()
 
-    def _fill(
-        self,
-        grammar: CompiledGrammar,
-        batch: Batch,
-        semiring: Semiring,
-        prune: PruneFunction | None = None,
-    ) -> FilledChart:
-        tables = device_layout(grammar.rules, self.device)
-        scores = arrange_scores(
-            self._to_device(grammar.rule_score),
-            self._to_device(grammar.chain_score(semiring)),
-            self._to_device(batch.tag_scores),
-            None if batch.span_scores is None else self._to_device(batch.span_scores),
-            self._to_device(batch.lengths).long(),
-        )
-        return tables, scores, self._recursion(tables, scores, semiring, prune)
+    def totals(self, given: ChartInput) -> Tensor:
+        """Return [batch], the log of the sum over all derivations. It is differentiable."""
+        return differentiable_totals(given)
 
-    def _recursion(
-        self,
-        tables: DeviceLayout,
-        scores: DeviceScores,
-        semiring: Semiring,
-        prune: PruneFunction | None,
-    ) -> Tensor:
-        return fill(tables, scores, SEMIRING_SUMS[semiring], prune)
+    def whole_chart(self, given: ChartInput, semiring: Semiring) -> Tensor:
+        """Return [batch, row, column], with -inf in the padding."""
+        return _fill(given, semiring)[2].permute(2, 1, 0)
 
-    def _to_device(self, array: Array) -> Tensor:
-        return torch.as_tensor(array, device=self.device)
+    def inside_outside(self, given: ChartInput, groups: Array) -> tuple[Tensor, Tensor]:
+        """Return what `marginals` does, as tensors."""
+        filled = _fill(given, Semiring.SUM)
+        group = upload(groups, self.device).long()
+        marginals = group_marginals(*filled, group, int(groups.max()) + 1)
+        return root_scores(*filled), marginals.permute(2, 1, 0)
 
-    def _to_host(self, tensor: Tensor) -> Array:
-        return tensor.cpu().numpy()
+    def best_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+        """Find each sentence's best tree under the grammar of `spanwise.chart.bracketing`.
+
+        Args:
+            phrase: [batch, start, end] each span's score as a phrase. Any other span scores 0.
+            lengths: [batch] the number of words in each sentence.
+
+        Returns:
+            [batch], the best scores, and [(is a phrase, start, end), batch, node] in preorder. The
+            nodes after a sentence's last are 0.
+        """
+        given = self._bracketing_input(phrase, lengths, Semiring.MAX)
+        scores, (chain, start, end) = self.viterbi(given)
+        is_phrase = (given.tables.chain_top[chain] == bracketing.PHRASE).int()
+        return scores, torch.stack([is_phrase, start, end]) * (end > 0)
+
+    def sum_bracketings(
+        self, phrase: Tensor, lengths: Array, with_marginals: bool
+    ) -> tuple[Tensor, Tensor | None]:
+        """Sum over the trees that `best_bracketings` chooses from.
+
+        Returns:
+            [batch], the log partition. If it is asked for, also [batch, start, end], the
+            probability that each span is a phrase.
+        """
+        given = self._bracketing_input(phrase, lengths, Semiring.SUM)
+        if not with_marginals:
+            return self.totals(given), None
+        totals, marginals = self.inside_outside(given, bracketing.GROUPS)
+        rows = upload(span_rows(phrase.shape[1] - 1), self.device)
+        return totals, marginals[..., bracketing.PHRASE_GROUP][:, rows].triu(1)
+
+    def _bracketing_input(self, phrase: Tensor, lengths: Array, semiring: Semiring) -> ChartInput:
+        sentences, boundaries, _ = phrase.shape
+        spans = phrase.new_zeros(*phrase.shape, bracketing.GRAMMAR.rules.symbols)
+        spans[..., bracketing.PHRASE] = phrase
+        batch = Batch(phrase.new_zeros(sentences, boundaries - 1, 1), lengths, spans)
+        return chart_input(bracketing.GRAMMAR, batch, semiring, self.device)
+
+
+def differentiable_totals(given: ChartInput) -> Tensor:
+    """Return [batch], the log partition, by plain tensor operations that autograd can follow."""
+    totals = root_scores(*_fill(given, Semiring.SUM))
+    # This changes no value. It stops the gradient of a sentence that has no tree.
+    return totals.masked_fill(totals.isneginf(), -torch.inf)
+
+
+def _fill(given: ChartInput, semiring: Semiring) -> tuple[DeviceLayout, DeviceScores, Tensor]:
+    scores = arrange_scores(given)
+    return given.tables, scores, fill(given.tables, scores, SEMIRING_SUMS[semiring])

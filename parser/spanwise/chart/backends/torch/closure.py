@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
+from spanwise.chart.backends.torch.tables import device_layout
 from spanwise.chart.closure import DIVERGENT
 from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import layout_of
@@ -23,29 +24,26 @@ def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:
     """
     plus = SEMIRING_SUMS[Semiring.SUM]
     layout = layout_of(rules)
-    of_rule, eliminations = _schedule(rules)
-
-    def to_device(table: Array) -> Tensor:
-        return torch.tensor(table, dtype=torch.long, device=unary_scores.device)
-
+    of_rule, eliminations = _schedule(rules, unary_scores.device)
     # [chain] the sum over the paths found so far, each of one rule or more.
-    paths = plus.into(unary_scores, to_device(of_rule), len(layout.chain_top))
-    loops = [paths.new_full((), -math.inf)]
+    paths = plus.into(unary_scores, of_rule, len(layout.chain_top))
+    loops = []
     for loop, upper, lower, through in eliminations:
         loops.append(paths[loop])
         repeats = -(-paths[loop].expm1()).log()
-        detours = (
-            paths[to_device(upper)][:, None] + repeats + paths[to_device(lower)]
-        )  # [top, bottom]
-        paths = paths.index_put((to_device(through),), plus.two(paths[to_device(through)], detours))
-    if (torch.stack(loops) >= 0).any():
+        detours = paths[upper][:, None] + repeats + paths[lower]  # [top, bottom]
+        paths = paths.index_put((through,), plus.two(paths[through], detours))
+    if loops and (torch.stack(loops) >= 0).any():
         raise SpanwiseError(DIVERGENT)
-    empty = torch.full_like(paths, -math.inf).index_fill(0, to_device(layout.chain_start[:-1]), 0.0)
-    return plus.two(paths, empty)
+    empty_chains = device_layout(rules, paths.device).chain_start[:-1]
+    return plus.two(paths, torch.full_like(paths, -math.inf).index_fill(0, empty_chains, 0.0))
 
 
 @lru_cache(maxsize=8)
-def _schedule(rules: Rules) -> tuple[Array, list[tuple[int, Array, Array, Array]]]:
+@torch.inference_mode(False)  # A later call may need gradients.
+def _schedule(
+    rules: Rules, device: torch.device
+) -> tuple[Tensor, list[tuple[int, Tensor, Tensor, Tensor]]]:
     """Plan Kleene's algorithm, which eliminates one symbol at a time.
 
     Returns:
@@ -62,10 +60,14 @@ def _schedule(rules: Rules) -> tuple[Array, list[tuple[int, Array, Array, Array]
             np.searchsorted(keys, top.astype(np.int64) * layout.symbols + bottom, sorter=order)
         ]
 
+    def to_device(table: Array) -> Tensor:
+        return torch.tensor(table, dtype=torch.long, device=device)
+
     eliminations = []
     for middle in np.intersect1d(rules.unary[:, 0], rules.unary[:, 1]):
         upper = np.flatnonzero(layout.chain_bottom == middle)
         lower = np.flatnonzero(layout.chain_top == middle)
         through = chain_of(layout.chain_top[upper][:, None], layout.chain_bottom[lower])
-        eliminations.append((int(layout.chain_start[middle]), upper, lower, through))
-    return chain_of(*rules.unary.T), eliminations
+        loop = int(layout.chain_start[middle])
+        eliminations.append((loop, to_device(upper), to_device(lower), to_device(through)))
+    return to_device(chain_of(*rules.unary.T)), eliminations

@@ -5,7 +5,7 @@ Nothing in the loop reads a tensor's value, so the host never waits for a GPU.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
@@ -17,16 +17,8 @@ from spanwise.chart.backends.torch.tables import ChildSymbols, DeviceLayout, Dev
 
 _CPU_TILE_FLOATS = 1 << 17  # This many floats stay in a CPU's cache.
 
-# Takes one width's [symbol, start, batch] scores and the width. Sets the pruned scores to -inf.
-PruneFunction = Callable[[Tensor, int], Tensor]
 
-
-def fill(
-    tables: DeviceLayout,
-    scores: DeviceScores,
-    plus: SemiringSum,
-    prune: PruneFunction | None = None,
-) -> Tensor:
+def fill(tables: DeviceLayout, scores: DeviceScores, plus: SemiringSum) -> Tensor:
     """Return the chart, [column, row, batch]: the total score of each symbol over each span."""
     symbols = tables.layout.symbols
     tags, length, batch = scores.tag.shape
@@ -51,8 +43,6 @@ def fill(
         rows = rows_of_width(length, width)
         if scores.span is not None:
             closed = closed + scores.span[:, rows].index_select(0, tables.label)
-        if prune is not None:
-            closed = prune(closed, width)
         chart[:, rows] = torch.cat([closed, built.index_select(0, tables.chained)])
     return chart
 

@@ -1,4 +1,4 @@
-"""The outside pass, and the marginals and pruning that follow from it."""
+"""The outside pass, and the marginals that follow from it."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.torch.inside import (
-    PruneFunction,
     add_scores,
     children,
     root_scores,
@@ -76,29 +75,3 @@ def group_marginals(
         below = plus.into(chains, tables.chain_top, symbols)
         marginals[:, rows].index_add_(0, groups, (torch.where(alone, top, anywhere) + below).exp())
     return marginals
-
-
-def make_prune_function(
-    label: Tensor,  # [symbol]
-    coarse: tuple[DeviceLayout, DeviceScores, Tensor],
-    before: Tensor,  # [symbol, word + 2, batch]
-    after: Tensor,
-    beam: float,
-) -> PruneFunction:
-    """Run the coarse outside pass, and return a function that prunes as `Pruning` describes."""
-    tables, scores, chart = coarse
-    inside = chart[: tables.layout.symbols]
-    length = scores.tag.shape[1]
-    outside = torch.empty_like(inside)
-    for rows, top, _ in outside_by_width(tables, scores, chart, SEMIRING_SUMS[Semiring.MAX]):
-        outside[:, rows] = top
-    outside.masked_fill_(inside == -math.inf, -math.inf)
-    slack = (inside + outside).amax(0) + beam  # [row, batch]
-
-    def prune(closed: Tensor, width: int) -> Tensor:
-        rows = rows_of_width(length, width)
-        merit = closed + before[:, : length - width + 1]
-        merit.add_(after[:, width + 1 :]).add_(outside[:, rows].index_select(0, label))
-        return closed.where(merit > merit.amax(0) - slack[rows], -math.inf)
-
-    return prune

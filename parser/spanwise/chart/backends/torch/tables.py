@@ -8,8 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from spanwise.chart.backends.torch.transfer import upload
+from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.chart.layout import Layout, layout_of, span_bounds, span_rows
 from spanwise.chart.rules import Rules
+from spanwise.support.arrays import Array
 
 
 class ChildSymbols(NamedTuple):
@@ -65,8 +68,37 @@ def device_layout(rules: Rules, device: torch.device) -> DeviceLayout:
     return by_device[device]
 
 
+class ChartInput(NamedTuple):
+    """Everything that a chart is filled from, on one device and as the caller gave it."""
+
+    tables: DeviceLayout
+    rule: Tensor  # [rule] in the layout's order
+    chain: Tensor  # [chain]
+    tag: Tensor  # [batch, word, tag]
+    span: Tensor | None  # [batch, start, end, label]
+    lengths: Array  # [batch], on the host
+
+
+def chart_input(
+    grammar: CompiledGrammar, batch: Batch, semiring: Semiring, device: torch.device
+) -> ChartInput:
+    """Put whatever is not on the device yet there. The grammar stays there for later batches."""
+    rule, chain = grammar.derived(_grammar_scores, semiring, device)
+    span = None if batch.span_scores is None else upload(batch.span_scores, device)
+    tables = device_layout(grammar.rules, device)
+    return ChartInput(tables, rule, chain, upload(batch.tag_scores, device), span, batch.lengths)
+
+
+def _grammar_scores(
+    grammar: CompiledGrammar, semiring: Semiring, device: torch.device
+) -> tuple[Tensor, Tensor]:
+    # A table that is kept is copied in the ordinary way, so that any stream may read it later.
+    rule = torch.tensor(grammar.rule_score, device=device)
+    return rule, torch.tensor(grammar.chain_score(semiring), device=device)
+
+
 class DeviceScores(NamedTuple):
-    """Everything that a chart is filled from, with the batch as the last axis."""
+    """A `ChartInput` with the batch as the last axis, which the torch recursion wants."""
 
     rule: Tensor  # [rule]
     chain: Tensor  # [chain]
@@ -76,20 +108,17 @@ class DeviceScores(NamedTuple):
     rows: Tensor  # [start, end] the chart row of each span
 
 
-def arrange_scores(
-    rule: Tensor, chain: Tensor, tag_scores: Tensor, span_scores: Tensor | None, lengths: Tensor
-) -> DeviceScores:
-    """Move the batch to the last axis of the tag and span scores, and blank out their padding.
-
-    `tag_scores` is [batch, word, tag], and `span_scores` is [batch, start, end, label].
-    """
-    length = tag_scores.shape[1]
-    device = tag_scores.device
+def arrange_scores(given: ChartInput) -> DeviceScores:
+    """Move the batch to the last axis of the tag and span scores, and blank out their padding."""
+    length = given.tag.shape[1]
+    device = given.tag.device
+    lengths = upload(given.lengths.astype(np.int64), device)
     padding = torch.arange(length, device=device)[:, None] >= lengths  # [word, batch]
-    tags = tag_scores.permute(2, 1, 0).masked_fill(padding, -math.inf)
-    if span_scores is not None:
-        start, end = (torch.tensor(bound, device=device) for bound in span_bounds(length))
-        span_scores = span_scores[:, start, end].permute(2, 1, 0)
-        span_scores = span_scores.masked_fill(end[:, None] > lengths, 0.0).contiguous()
-    rows = torch.tensor(span_rows(length), device=device)
-    return DeviceScores(rule, chain, tags, span_scores, lengths, rows)
+    tags = given.tag.permute(2, 1, 0).masked_fill(padding, -math.inf)
+    spans = None
+    if given.span is not None:
+        start, end = (upload(bound, device) for bound in span_bounds(length))
+        spans = given.span[:, start, end].permute(2, 1, 0)
+        spans = spans.masked_fill(end[:, None] > lengths, 0.0).contiguous()
+    rows = upload(span_rows(length), device)
+    return DeviceScores(given.rule, given.chain, tags, spans, lengths, rows)

@@ -1,1 +1,1 @@
-"""The triton backend: the torch backend, with its inside pass as fused CUDA kernels."""
+"""The triton backend, which does the torch backend's work in fused CUDA kernels."""

@@ -1,84 +1,95 @@
-"""The Triton backend, which fills the inside chart with three kernel launches for each width."""
+"""The Triton backend, which replaces the torch backend's loops by fused kernels."""
 
 import math
-from contextlib import nullcontext
 
-import torch
-import triton
+import numpy as np
 from torch import Tensor
 
 from spanwise.chart.backends.torch.backend import TorchBackend
-from spanwise.chart.backends.torch.inside import PruneFunction, rows_of_width
-from spanwise.chart.backends.torch.tables import DeviceLayout, DeviceScores
-from spanwise.chart.backends.triton.kernels import join_pairs, reduce_runs
+from spanwise.chart.backends.torch.tables import ChartInput
+from spanwise.chart.backends.torch.transfer import upload
+from spanwise.chart.backends.triton.chart import PackedChart
+from spanwise.chart.backends.triton.gradients import fused_totals
+from spanwise.chart.backends.triton.kernels import bracketing
+from spanwise.chart.backends.triton.kernels.common import launch
 from spanwise.chart.compiled import CompiledGrammar, Semiring
+from spanwise.support.arrays import Array
 
-_SYMBOL_TEMPORARIES = 6  # The [symbol, start] tensors that filling and pruning one width hold.
-TILE = {"ENTRIES": 8, "POSITIONS": 128}
+# One program would be slow on a longer sentence, so its widths get a launch each instead.
+MAX_FUSED_WORDS = 256
+BRACKETING_TILE = {"TERMS": 8, "SPANS": 32}
+_MAX_CELLS = (1 << 31) - 1  # The kernels number the cells of a batch in 32 bits.
+_SYMBOL_TEMPORARIES = 4  # The [symbol, start] tensors that one width of the outside pass holds.
 
 
 class TritonBackend(TorchBackend):
-    """The torch backend, with the inside pass replaced by fused kernels."""
+    """Does no work on padding, and recovers a batch's trees in one launch."""
 
     name = "triton"
 
+    def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
+        """Return how many sentences fit in memory, and in the kernels' numbering."""
+        spans = length * (length + 1) // 2
+        return min(super().batch_size(grammar, length, charts), _MAX_CELLS // spans)
+
     def _temporaries(self, grammar: CompiledGrammar, length: int, inside_only: bool) -> int:
-        if not inside_only:
-            return super()._temporaries(grammar, length, inside_only)
         # The kernels total the splits as they go, and never hold them in memory.
         layout = grammar.layout
         return (len(layout.pair_left) + _SYMBOL_TEMPORARIES * layout.symbols) * length
 
-    def _recursion(
-        self,
-        tables: DeviceLayout,
-        scores: DeviceScores,
-        semiring: Semiring,
-        prune: PruneFunction | None,
-    ) -> Tensor:
-        # Triton launches on the current device, whichever device the tensors are on.
-        with torch.cuda.device(self.device) if self.device.type == "cuda" else nullcontext():
-            return _fill(tables, scores, semiring is Semiring.SUM, prune)
+    def viterbi(self, given: ChartInput) -> tuple[Tensor, Tensor]:
+        """Fill a packed Viterbi chart, and backtrack through it."""
+        filled = PackedChart(given, Semiring.MAX)
+        return filled.totals, filled.best_nodes()
 
+    def totals(self, given: ChartInput) -> Tensor:
+        """Fill a packed inside chart. The outside kernels give the gradient."""
+        return fused_totals(given)
 
-def _fill(
-    tables: DeviceLayout, scores: DeviceScores, summed: bool, prune: PruneFunction | None
-) -> Tensor:
-    layout = tables.layout
-    tags, length, batch = scores.tag.shape
-    symbols = layout.symbols
-    pair_count = len(layout.pair_left)
-    cells = length * (length + 1) // 2
-    chart = scores.tag.new_empty(layout.columns, cells, batch)
-    pairs = chart.new_empty(max(pair_count, 1) * length * batch)
-    scratch = chart.new_full((symbols * length * batch,), -math.inf)
-    word_pairs = layout.wide_pairs + layout.left_word_pairs
-    spans = chart if scores.span is None else scores.span  # An unused argument needs a pointer.
-    for width in range(1, length + 1):
-        rows = rows_of_width(length, width)
-        positions = (length - width + 1) * batch
-        blocks = triton.cdiv(positions, TILE["POSITIONS"])
-        built = scratch[: symbols * positions].view(symbols, -1, batch)
-        if width == 1:
-            built[:tags] = scores.tag
-        elif pair_count:
-            join_pairs[triton.cdiv(pair_count, TILE["ENTRIES"]), blocks](
-                chart, pairs, tables.pair_left, tables.pair_right, pair_count,
-                layout.wide_pairs,
-                word_pairs, length, width, batch, SUM=summed, **TILE,
-            )  # fmt: skip
-            reduce_runs[symbols, blocks](
-                pairs, tables.rule_start, tables.rule_pair, scores.rule, built, spans, tables.label,
-                positions, positions, 0, SUM=summed, SPANS=False, **TILE,
-            )  # fmt: skip
-        else:
-            built.fill_(-math.inf)
-        reduce_runs[symbols, blocks](
-            built, tables.chain_start, tables.chain_bottom, scores.chain, chart, spans,
-            tables.label, positions, cells * batch, rows.start * batch, SUM=summed,
-            SPANS=scores.span is not None, **TILE,
+    def whole_chart(self, given: ChartInput, semiring: Semiring) -> Tensor:
+        """Fill a packed chart, and put the padding back in."""
+        filled = PackedChart(given, semiring)
+        return filled.packing.unpack(filled.chart, given.tag.shape[1], -math.inf)
+
+    def inside_outside(self, given: ChartInput, groups: Array) -> tuple[Tensor, Tensor]:
+        """Run both passes on a packed chart, and put the padding back into the marginals."""
+        filled = PackedChart(given, Semiring.SUM)
+        marginals = filled.group_marginals(upload(groups, self.device), int(groups.max()) + 1)
+        return filled.totals, filled.packing.unpack(marginals, given.tag.shape[1], 0.0)
+
+    def best_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+        """Fill every sentence's chart and recover its tree, all in one launch."""
+        sentences, size, _ = phrase.shape
+        if size - 1 > MAX_FUSED_WORDS:
+            return super().best_bracketings(phrase, lengths)
+        phrase, sizes, tables, totals = self._bracketing_arguments(phrase, lengths)
+        nodes = sizes.new_zeros(3, sentences, 2 * (size - 1) - 1)
+        launch(
+            bracketing.best_bracketing, (sentences,), phrase, sizes, tables, totals, nodes, size,
+            **BRACKETING_TILE,
         )  # fmt: skip
-        chart[symbols:, rows] = built.index_select(0, tables.chained)
-        if prune is not None:
-            chart[:symbols, rows] = prune(chart[:symbols, rows], width)
-    return chart
+        return totals, nodes
+
+    def sum_bracketings(
+        self, phrase: Tensor, lengths: Array, with_marginals: bool
+    ) -> tuple[Tensor, Tensor | None]:
+        """Run every sentence's inside pass, and any outside pass, in one launch."""
+        sentences, size, _ = phrase.shape
+        if size - 1 > MAX_FUSED_WORDS:
+            return super().sum_bracketings(phrase, lengths, with_marginals)
+        phrase, sizes, tables, totals = self._bracketing_arguments(phrase, lengths)
+        marginals = phrase.new_zeros(phrase.shape) if with_marginals else None
+        launch(
+            bracketing.sum_bracketings, (sentences,), phrase, sizes, tables, totals,
+            phrase if marginals is None else marginals, size, int(with_marginals),
+            **BRACKETING_TILE,
+        )  # fmt: skip
+        return totals, marginals
+
+    def _bracketing_arguments(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, ...]:
+        """Return the scores and the lengths, with room for the kernel's tables and its totals."""
+        phrase = phrase.float().contiguous()
+        sentences, size, _ = phrase.shape
+        tables = phrase.new_empty(sentences, bracketing.TABLES, size, size)
+        sizes = upload(lengths.astype(np.int32), self.device)
+        return phrase, sizes, tables, phrase.new_empty(sentences)

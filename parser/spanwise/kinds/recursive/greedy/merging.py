@@ -27,10 +27,8 @@ class MergeHistory(NamedTuple):
     proposals: list[Tensor]  # For each step, [hypothesis, proposal] nodes, if they were kept.
 
 
-def merge(
-    pool: NodePool, leaves: Tensor, width: int = 1, keep_proposals: bool = False
-) -> MergeHistory:
-    """Merge nodes until every sentence has its root.
+class MergeSearch:
+    """The state of the search in every sentence of a batch.
 
     Args:
         pool: Holds the nodes, and receives the new ones.
@@ -38,42 +36,74 @@ def merge(
         width: The number of hypotheses to keep for each sentence.
         keep_proposals: Whether to record what each step chose from, as training needs.
     """
-    sentences, words = leaves.shape
-    state = leaves.new_full((sentences, words + 1, _UNARY + 1), NO_NODE)
-    state[:, :-1, _STARTING] = state[:, 1:, _ENDING] = leaves
-    here = leaves.flatten()
-    following = state[:, 1:, _STARTING].flatten()
-    opening = pool.propose(
-        here.repeat(2),
-        torch.cat([following, torch.full_like(here, NO_NODE)]),
-        torch.cat([following, here]) != NO_NODE,
-    )
-    state[:, :-1, _MERGE:] = opening.view(2, sentences, words).permute(1, 2, 0)
-    state = state.repeat_interleave(width, dim=0)
-    beam = _Beam(pool, sentences, width) if width > 1 else None
-    steps, sources, seen = [], [], []
-    while True:
-        proposals = state[..., _MERGE:].flatten(1)
-        scores = pool.scores[:, TOTAL][proposals]  # [hypothesis, proposal]
-        if beam:
-            source, taken = beam.advance(proposals, scores)
-            state = state[source]
-            sources.append(source)
+
+    def __init__(
+        self, pool: NodePool, leaves: Tensor, width: int = 1, keep_proposals: bool = False
+    ) -> None:
+        sentences, words = leaves.shape
+        state = leaves.new_full((sentences, words + 1, _UNARY + 1), NO_NODE)
+        state[:, :-1, _STARTING] = state[:, 1:, _ENDING] = leaves
+        here = leaves.flatten()
+        following = state[:, 1:, _STARTING].flatten()
+        opening = pool.propose(
+            here.repeat(2),
+            torch.cat([following, torch.full_like(here, NO_NODE)]),
+            torch.cat([following, here]) != NO_NODE,
+        )
+        state[:, :-1, _MERGE:] = opening.view(2, sentences, words).permute(1, 2, 0)
+        self._pool = pool
+        self._width = width
+        self._keeps_proposals = keep_proposals
+        self._state = state.repeat_interleave(width, dim=0)  # [hypothesis, boundary, what it holds]
+        self._beam = _Beam(pool, sentences, width) if width > 1 else None
+        self._taken: list[Tensor] = []
+        self._sources: list[Tensor] = []
+        self._proposals: list[Tensor] = []
+
+    def run_to_end(self) -> None:
+        """Merge until every sentence has its root. The host waits for the device at every step."""
+        while True:
+            taken = self._choose()
+            (active,) = taken.nonzero(as_tuple=True)
+            if not len(active):
+                return
+            _take(self._pool, self._state, active, taken[active])
+
+    def run_masked_steps(self, count: int) -> Tensor:
+        """Take a fixed number of steps without waiting, and return whether more are needed.
+
+        A finished hypothesis takes NO_NODE. That proposes nothing, and so it stays finished.
+        """
+        every = torch.arange(len(self._state), device=self._state.device)
+        for _ in range(count):
+            taken = self._choose()
+            _take(self._pool, self._state, every, taken)
+        return (self._taken[-1] != NO_NODE).any()
+
+    def history(self) -> MergeHistory:
+        """Return the steps that led to each sentence's best hypothesis, which is its first."""
+        steps = self._taken.copy()
+        hypothesis = torch.arange(0, len(self._state), self._width, device=self._state.device)
+        for step in reversed(range(len(self._sources))):
+            steps[step] = steps[step][hypothesis]
+            hypothesis = self._sources[step][hypothesis]
+        return MergeHistory(torch.stack(steps, dim=1), self._proposals)
+
+    def _choose(self) -> Tensor:
+        """Return [hypothesis], the node that each takes next, or NO_NODE."""
+        proposals = self._state[..., _MERGE:].flatten(1)
+        scores = self._pool.scores[:, TOTAL][proposals]  # [hypothesis, proposal]
+        if self._beam:
+            source, taken = self._beam.advance(proposals, scores)
+            self._state = self._state[source]
+            self._sources.append(source)
         else:
             best, choice = scores.max(dim=1, keepdim=True)
             taken = proposals.gather(1, choice).where(best > -torch.inf, NO_NODE)[:, 0]
-        steps.append(taken)
-        if keep_proposals:
-            seen.append(proposals.clone())
-        (active,) = taken.nonzero(as_tuple=True)
-        if not len(active):
-            break
-        _take(pool, state, active, taken[active])
-    hypothesis = torch.arange(sentences, device=leaves.device) * width  # A beam's best is first.
-    for step in reversed(range(len(sources))):
-        steps[step] = steps[step][hypothesis]
-        hypothesis = sources[step][hypothesis]
-    return MergeHistory(torch.stack(steps, dim=1), seen)
+        self._taken.append(taken)
+        if self._keeps_proposals:
+            self._proposals.append(proposals.clone())
+        return taken
 
 
 def _take(pool: NodePool, state: Tensor, hypothesis: Tensor, node: Tensor) -> None:
@@ -136,7 +166,8 @@ class _Beam:
         fields = self._pool.fields[nodes]
         child = self._pool.fields[fields[..., LEFT]]
         hashes = torch.zeros_like(nodes)
-        for field in (*fields[..., [START, END, CATEGORY]].unbind(-1), child[..., CATEGORY]):
+        own = [fields[..., column] for column in (START, END, CATEGORY)]
+        for field in (*own, child[..., CATEGORY]):
             for multiplier in _HASH_MULTIPLIERS:
                 hashes = (hashes + field + 1) * multiplier
                 hashes ^= hashes >> _HASH_SHIFT

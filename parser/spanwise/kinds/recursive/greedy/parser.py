@@ -1,6 +1,7 @@
 """The recursive network as a greedy parser."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -8,12 +9,14 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.torch.transfer import Download, upload
 from spanwise.chart.compiled import Derivations
+from spanwise.kinds.pcfg.word_table import WindowWords
 from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.composition import NO_NODE
 from spanwise.kinds.recursive.greedy.loss import Oracle, gold_nodes, greedy_loss
 from spanwise.kinds.recursive.greedy.merge_rules import MergeRules
-from spanwise.kinds.recursive.greedy.merging import merge
+from spanwise.kinds.recursive.greedy.merging import MergeSearch
 from spanwise.kinds.recursive.greedy.pool import (
     CATEGORY,
     END,
@@ -27,6 +30,7 @@ from spanwise.kinds.recursive.greedy.pool import (
     TOTAL,
     NodePool,
 )
+from spanwise.kinds.recursive.network import Weights
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.parser import Loss
 from spanwise.parsing.config import Config
@@ -39,6 +43,9 @@ from spanwise.trees.tree import Tree
 
 _TAG_RANGE = 15.0  # In training, no tag scores further than this below a word's best tag.
 _HYPOTHESES_PER_ENCODING = 4  # This many take as much memory as encoding the sentence.
+# A tree takes a step for each merge and each unary rule. This many are nearly always enough.
+_STEPS_PER_WORD = 1.5
+_EXTRA_STEPS = 4
 
 
 class GreedyModel(RecursiveModel):
@@ -69,16 +76,18 @@ class GreedyModel(RecursiveModel):
 
         def loss(batch: list[int]) -> Tensor:
             leaves = network.leaves([token_lists[index] for index in batch])
-            tables = [torch.as_tensor(lexical[index], device=self.device) for index in batch]
+            tables = [upload(lexical[index], self.device) for index in batch]
             log_p = torch.nn.utils.rnn.pad_sequence(tables, batch_first=True)
-            lengths = torch.tensor([len(table) for table in tables], device=self.device)
+            lengths = np.array([len(table) for table in tables])
             guided = torch.rand(len(batch), device=self.device) >= self._options.exploration
             oracle = Oracle([gold[index] for index in batch], guided)
             weights = network.weights()
             with torch.no_grad():
                 pool = NodePool(network, weights, self._rules, weight, lengths, oracle)
                 start = pool.add_leaves(leaves, log_p, symbols.expand_as(log_p))
-                history = merge(pool, start, keep_proposals=True)
+                search = MergeSearch(pool, start, keep_proposals=True)
+                search.run_to_end()
+                history = search.history()
             evaluated = network.evaluate(weights, leaves, pool.graph())
             tags = leaves.tag_scores + weight * log_p
             return greedy_loss(network, self._rules, pool, history, oracle, evaluated, tags)
@@ -89,29 +98,73 @@ class GreedyModel(RecursiveModel):
         """Run the greedy search, or a beam search, on batches of sentences."""
         if not sentences:
             return []
-        table = self.search.word_table(sentences, cuts_off_tags=False)
+        window = WindowWords(self.search.labeling, sentences)
+        tag_scores = self.search.score_words(window, cuts_off_tags=False).tags
+        lexical = self._by_category(tag_scores, self.search.labeling.group)
         width = query.beam_width or self._options.beam_width
-        with torch.no_grad():
-            weights = self.network.weights()
 
-        def work(indices: list[int]) -> list[Result]:
+        # The first batch makes these, so that running out of memory here is handled too.
+        @cache
+        def on_device() -> tuple[Weights, Tensor, Tensor]:
+            log_p, symbols = (upload(table, self.device) for table in lexical)
+            return self.network.weights(), log_p, symbols.long()
+
+        def work(indices: list[int]) -> Callable[[], list[Result]]:
             token_lists = [sentences[index].tokens for index in indices]
-            lexical = self._by_category(table.batch(indices).tags, self.search.labeling.group)
-            lengths, log_p, symbols = (
-                torch.as_tensor(array, device=self.device)
-                for array in (table.lengths[indices].astype(np.int64), *lexical)
-            )
+            weights, log_p, symbols = on_device()
+            words = upload(window.batch(indices), self.device)
             pool = NodePool(
-                self.network, weights, self._rules, self._options.grammar_weight, lengths
+                self.network,
+                weights,
+                self._rules,
+                self._options.grammar_weight,
+                window.lengths[indices],
+                is_masked=self.backend.uses_tensors,
             )
-            leaves = pool.add_leaves(self.network.leaves(token_lists), log_p, symbols)
-            made = torch.cat([leaves, merge(pool, leaves, width).taken], dim=1)
-            return self._results(pool, made[made != NO_NODE], token_lists, query)
+            encoded = self.network.leaves(token_lists)
+            leaves = pool.add_leaves(encoded, log_p[words], symbols[words])
+            return self._start_search(pool, leaves, width, token_lists, query)
 
         def cost(length: int) -> int:
             return length * (1 + width // _HYPOTHESES_PER_ENCODING)
 
         return self._in_batches(sentences, work, cost)
+
+    def _start_search(
+        self, pool: NodePool, leaves: Tensor, width: int, token_lists: list[list[str]], query: Query
+    ) -> Callable[[], list[Result]]:
+        """Queue the merges of a batch, and return a function that waits and builds the results."""
+        search = MergeSearch(pool, leaves, width)
+
+        @torch.no_grad()
+        def advance() -> Download:
+            if pool.is_masked:
+                steps = int(_STEPS_PER_WORD * pool.words) + _EXTRA_STEPS
+                is_unfinished = search.run_masked_steps(steps)
+            else:
+                search.run_to_end()
+                is_unfinished = leaves.new_zeros(())
+            made = torch.cat([leaves, search.history().taken], dim=1)  # [sentence, step]
+            fields = pool.fields[made]
+            children = pool.fields[:, CATEGORY][fields[..., LEFT : RIGHT + 1]]
+            return Download(
+                is_unfinished,
+                made != NO_NODE,
+                torch.cat([fields, children], dim=2).int(),
+                pool.scores[made],
+                pool.vectors[:, : None if query.vectors else 0][made],
+            )
+
+        download = advance()
+
+        def finish() -> list[Result]:
+            is_unfinished, is_node, *tables = download.wait()
+            while is_unfinished:
+                is_unfinished, is_node, *tables = advance().wait()
+            fields, scores, vectors = (table[is_node] for table in tables)
+            return self._results(fields, scores, vectors, token_lists, query)
+
+        return finish
 
     def _held_out_tag_scores(
         self, trees: Sequence[SymbolNode], token_lists: list[list[str]]
@@ -121,31 +174,35 @@ class GreedyModel(RecursiveModel):
         for fold, search in self._held_out(trees):
             category = self._category_of(search.labeling)
             sentences = [CheckedSentence(index, token_lists[index]) for index in fold]
-            table = search.word_table(sentences, cuts_off_tags=False)
-            for number in range(len(fold)):
-                (scores,), _ = self._by_category(table.batch([number]).tags, category)
-                found.append(np.maximum(scores, scores.max(1, keepdims=True) - _TAG_RANGE))
+            window = WindowWords(search.labeling, sentences)
+            tag_scores = search.score_words(window, cuts_off_tags=False).tags
+            scores, _ = self._by_category(tag_scores, category)
+            scores = np.maximum(scores, scores.max(axis=1, keepdims=True) - _TAG_RANGE)
+            found += [scores[window.batch([number])[0]] for number in range(len(fold))]
         return found
 
     def _by_category(self, tag_scores: Array, category: Array) -> tuple[Array, Array]:
-        """Return [sentence, word, tag category]: the best split's score, and that split."""
-        starts = run_starts(category[: tag_scores.shape[2]], self._tags)
-        scores = np.full((*tag_scores.shape[:2], self._tags), -np.inf, np.float32)
-        symbols = np.broadcast_to(starts[:-1], scores.shape).copy()
+        """Return [word, tag category]: the best split's score, and that split."""
+        starts = run_starts(category[: tag_scores.shape[1]], self._tags)
+        scores = np.full((len(tag_scores), self._tags), -np.inf, np.float32)
+        symbols = np.broadcast_to(starts[:-1], scores.shape).astype(np.int32)
         sizes = np.diff(starts)
         scores[..., sizes == 1] = tag_scores[..., starts[:-1][sizes == 1]]
         for tag in np.flatnonzero(sizes > 1).tolist():
             splits = tag_scores[..., starts[tag] : starts[tag + 1]]
-            scores[..., tag] = splits.max(axis=2)
-            symbols[..., tag] += splits.argmax(axis=2)
+            scores[..., tag] = splits.max(axis=1)
+            symbols[..., tag] += splits.argmax(axis=1)
         return scores, symbols
 
     def _results(
-        self, pool: NodePool, nodes: Tensor, token_lists: list[list[str]], query: Query
+        self,
+        fields: Array,  # [node, the pool's fields and then the categories of the two children]
+        scores: Array,
+        vectors: Array,
+        token_lists: list[list[str]],
+        query: Query,
     ) -> list[Result]:
-        """Build the results. `nodes` has each sentence's in turn, in the order of their making."""
-        fields = pool.fields[nodes].cpu().numpy()
-        scores = pool.scores[nodes].cpu().numpy()
+        """Build the results from each sentence's nodes in turn, in the order of their making."""
         starts = run_starts(fields[:, SENTENCE], len(token_lists))
         preorder = np.lexsort(
             (-fields[:, HEIGHT], -fields[:, END], fields[:, START], fields[:, SENTENCE])
@@ -161,13 +218,12 @@ class GreedyModel(RecursiveModel):
         spans = fields[:, [CATEGORY, START, END]]
         runs = [slice(first, end) for first, end in pairwise(starts)]
         if query.trace:
-            children = pool.fields[pool.fields[nodes, LEFT : RIGHT + 1], CATEGORY].tolist()
+            children = fields[:, -2:].tolist()
             both_scores = scores[:, NEURAL:].tolist()
             merges = list(map(self._describe_merge, spans.tolist(), children, both_scores))
             for result, run in zip(results, runs, strict=True):
                 result.merges = merges[run]
         if query.vectors:
-            vectors = pool.vectors[nodes].cpu().numpy()
             for result, run in zip(results, runs, strict=True):
                 result.vectors = self._phrase_vectors(spans[preorder[run]], vectors[preorder[run]])
         return results

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from spanwise.chart.backends.torch.transfer import upload
 from spanwise.kinds.recursive.composition import NO_NODE, Graph, child_vectors
 from spanwise.kinds.recursive.greedy.merge_rules import MAX_UNARIES, NO_UNARY, MergeRules, weighted
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork, Weights
+from spanwise.support.arrays import Array
 
-# The columns of `NodePool.facts`. HEIGHT counts the unary rules on a node's span, LEVEL is its
+# The columns of `NodePool.fields`. HEIGHT counts the unary rules on a node's span, LEVEL is its
 # distance from the leaves, and ROW is its children's row in `MergeRules`.
 SENTENCE, START, END, HEIGHT, LEVEL, ROW, LEFT, RIGHT, CATEGORY, SYMBOL = range(10)
 # The columns of `NodePool.scores`.
@@ -25,6 +28,9 @@ class NodePool:
     """The fields, scores and vector of each node, in three tables on the device.
 
     Node 0 is NO_NODE. The leaves follow it, sentence by sentence and with their padding.
+
+    A pool that `is_masked` also scores the proposals that nobody wants, and never refers to them.
+    That is more arithmetic, but to leave them out the host would have to wait for the device.
     """
 
     def __init__(
@@ -33,19 +39,21 @@ class NodePool:
         weights: Weights,
         rules: MergeRules,
         grammar_weight: float,
-        lengths: Tensor,
+        lengths: Array,
         category_filter: CategoryFilter | None = None,
+        is_masked: bool = False,
     ) -> None:
         self._network = network
         self._weights = weights
         self._rules = rules
         self._category_filter = category_filter
         self.grammar_weight = grammar_weight
-        self.lengths = lengths
+        self.is_masked = is_masked
+        self.lengths = upload(lengths.astype(np.int64), weights.scoring.device)
         self.words = int(lengths.max())
         self.size = 1
         capacity = 1 + _NODES_PER_WORD * len(lengths) * self.words
-        self.fields = lengths.new_empty(capacity, SYMBOL + 1)
+        self.fields = self.lengths.new_empty(capacity, SYMBOL + 1)
         self.scores = weights.scoring.new_empty(capacity, LOG_P + 1)
         self.vectors = weights.scoring.new_empty(capacity, weights.scoring.shape[1])
         self.fields[NO_NODE] = 0
@@ -88,17 +96,24 @@ class NodePool:
         fields = torch.stack(columns, dim=1)
         is_whole = self.is_whole(fields)
         possible = is_whole | ((row != NO_UNARY) & (height <= MAX_UNARIES))
-        (kept,) = (wanted & possible & (first[:, CATEGORY] != rules.root)).nonzero(as_tuple=True)
+        is_kept = wanted & possible & (first[:, CATEGORY] != rules.root)
         matrix = self._network.matrix_of[first[:, CATEGORY], second[:, CATEGORY]]
+        if self.is_masked:
+            return self._add_parents(fields, matrix, is_whole).where(is_kept, NO_NODE)
+        (kept,) = is_kept.nonzero(as_tuple=True)
         matrix, order = matrix[kept].sort(stable=True)  # One matrix after another, for the cache.
         kept = kept[order]
-        fields = fields[kept]
+        nodes = self._add_parents(fields[kept], matrix, is_whole[kept])
+        return torch.full_like(left, NO_NODE).index_put_((kept,), nodes)
+
+    def _add_parents(self, fields: Tensor, matrix: Tensor, is_whole: Tensor) -> Tensor:
+        """Compose and score the nodes that `fields` describes, and return their numbers."""
+        rules = self._rules
         vectors = self._weights.compose(matrix, child_vectors(self.vectors, fields[:, LEFT:]))
         merge = (self._weights.scoring.index_select(0, matrix) * vectors).sum(1, keepdim=True)
         neural = merge + self._network.label_scores(vectors)
-        log_p = rules.parents(fields[:, ROW], is_whole[kept], fields[:, HEIGHT])
-        nodes = self._add(fields, vectors, neural, log_p, lambda c: rules.symbol[fields[:, ROW], c])
-        return torch.full_like(left, NO_NODE).index_put_((kept,), nodes)
+        log_p = rules.parents(fields[:, ROW], is_whole, fields[:, HEIGHT])
+        return self._add(fields, vectors, neural, log_p, lambda c: rules.symbol[fields[:, ROW], c])
 
     def is_whole(self, fields: Tensor) -> Tensor:
         """Return [node], whether each node covers its whole sentence."""
@@ -108,7 +123,9 @@ class NodePool:
         """Return all the nodes as a graph, so that training can score them again with gradients."""
         fields = self.fields[: self.size]
         word = fields[:, SENTENCE] * self.words + fields[:, START]
-        return Graph(fields[:, LEFT : RIGHT + 1], fields[:, CATEGORY], fields[:, LEVEL], word)
+        level = fields[:, LEVEL]
+        sizes = level.bincount().tolist()
+        return Graph(fields[:, LEFT : RIGHT + 1], fields[:, CATEGORY], level, word, sizes)
 
     def _add(
         self,

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, int64
+from spanwise.chart.backends.torch.transfer import upload
 from spanwise.chart.compiled import Derivations
 from spanwise.kinds.recursive.composition import NO_NODE, Graph
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork
-from spanwise.support.arrays import Array
+from spanwise.support.arrays import Array, pad_runs
 
 # The columns of `Candidates.nodes`.
 LEFT, RIGHT, CATEGORY, LEVEL, START, END = range(6)
@@ -105,8 +106,15 @@ def rescore(network: RecursiveNetwork, leaves: Leaves, lists: Sequence[Candidate
     children = joined[1:, LEFT : RIGHT + 1]
     children += np.where(children != NO_NODE, offsets[sentence, None], 0)
     joined[1:, START] += sentence * words
-    nodes = torch.as_tensor(joined, device=device)
-    graph = Graph(nodes[:, LEFT : RIGHT + 1], nodes[:, CATEGORY], nodes[:, LEVEL], nodes[:, START])
+    nodes = upload(joined[:, :END].astype(np.int32), device).long()
+    level_sizes = np.bincount(joined[:, LEVEL]).tolist()
+    graph = Graph(
+        nodes[:, LEFT : RIGHT + 1],
+        nodes[:, CATEGORY],
+        nodes[:, LEVEL],
+        nodes[:, START],
+        level_sizes,
+    )
 
     vectors, scores, levels = network.evaluate(network.weights(), leaves, graph)
     if network.labeler is not None:
@@ -128,7 +136,5 @@ def rescore(network: RecursiveNetwork, leaves: Leaves, lists: Sequence[Candidate
 
 def pad_rows(rows: Sequence[Array], device: torch.device, filler: float = 0) -> Tensor:
     """Stack rows of different lengths into one tensor."""
-    table = np.full((len(rows), max(map(len, rows))), filler, rows[0].dtype)
-    for number, row in enumerate(rows):
-        table[number, : len(row)] = row
-    return torch.as_tensor(table, device=device)
+    lengths = np.array([len(row) for row in rows])
+    return upload(pad_runs(np.concatenate(rows), lengths, filler), device)

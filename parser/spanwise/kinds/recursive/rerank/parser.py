@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.cpu.backend import cpu_backend
+from spanwise.chart.backends.torch.transfer import Download
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.rerank.candidates import (
@@ -48,8 +50,8 @@ class _NetworkOutput(NamedTuple):
     """What the network gave for one sentence."""
 
     totals: Array  # [tree] with the grammar's score
-    neural: Array  # [node]
-    vectors: Array  # [node, size]
+    neural: Array  # [node], or empty unless a trace was asked for
+    vectors: Array  # [node, size], or empty unless they were asked for
 
 
 class RerankModel(RecursiveModel):
@@ -159,13 +161,21 @@ class RerankModel(RecursiveModel):
         pairs = zip(sentences, lists, strict=True)
         parsed = [(sentence, found) for sentence, found in pairs if isinstance(found, _KBestList)]
 
-        def work(indices: list[int]) -> list[Result]:
+        def work(indices: list[int]) -> Callable[[], list[Result]]:
             chosen = [parsed[index] for index in indices]
             leaves = self.network.leaves([sentence.tokens for sentence, _ in chosen])
             scored = rescore(self.network, leaves, [found.candidates for _, found in chosen])
-            totals = (scored.totals + self._options.grammar_weight * scored.log_p).cpu().numpy()
-            neural = scored.scores.cpu().numpy()
-            vectors = scored.vectors.cpu().numpy()
+            download = Download(
+                scored.totals + self._options.grammar_weight * scored.log_p,
+                scored.scores if query.trace else scored.scores[:0],
+                scored.vectors if query.vectors else scored.vectors[:0],
+            )
+            return partial(finish, chosen, download)
+
+        def finish(
+            chosen: list[tuple[CheckedSentence, _KBestList]], download: Download
+        ) -> list[Result]:
+            totals, neural, vectors = download.wait()
             results = []
             first_node = 1  # Node 0 is NO_NODE.
             for (sentence, found), own_totals in zip(chosen, totals, strict=True):

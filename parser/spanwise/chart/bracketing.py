@@ -28,6 +28,9 @@ _BINARY = [
 # The root is a PHRASE whether or not it has a label under TOP, so its score must cover both.
 _RULES = Rules(symbols=3, tags=1, root=PHRASE, binary=_BINARY, unary=[(PHRASE, WORD)])
 GRAMMAR = CompiledGrammar(_RULES, [0.0] * len(_BINARY), [0.0])
+# For marginals, PHRASE is in a group by itself.
+PHRASE_GROUP = 1
+GROUPS = np.array([0, PHRASE_GROUP, 0])
 
 
 def batch_of(phrase: Array, lengths: Array, no_phrase: Array | float = 0.0) -> Batch:
@@ -50,23 +53,10 @@ def split_for_backend(backend: Backend, batch: Batch, charts: int = 1) -> Iterat
         yield Batch(*(table[rows] for table in batch if table is not None))
 
 
-def log_partition(backend: Backend, phrase: Array, lengths: Array) -> Array:
-    """Return [batch], the log of the sum over all trees. `phrase` is summed over labels."""
-    batch = batch_of(phrase, lengths)
-    rows = np.arange(len(lengths))
-    assert batch.span_scores is not None
-    batch.span_scores[rows, 0, lengths, PHRASE] = np.logaddexp(phrase[rows, 0, lengths], 0)
-    return np.concatenate(
-        [backend.log_partition(GRAMMAR, own) for own in split_for_backend(backend, batch)]
-    )
-
-
 def phrase_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
     """Return [batch], the log partition, and [batch, start, end], the probability of a PHRASE."""
-    groups = np.array([0, 1, 0])  # Only PHRASE is in group 1.
     length = batch.tag_scores.shape[1]
-    found = [
-        backend.marginals(GRAMMAR, piece, groups) for piece in split_for_backend(backend, batch, 2)
-    ]
+    pieces = split_for_backend(backend, batch, charts=2)
+    found = [backend.marginals(GRAMMAR, piece, GROUPS) for piece in pieces]
     totals, marginals = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    return totals, np.triu(marginals[..., 1][:, span_rows(length)], 1)
+    return totals, np.triu(marginals[..., PHRASE_GROUP][:, span_rows(length)], 1)

@@ -1,0 +1,1 @@
+"""The Triton kernels. Every value that they store has one writer, so they need no atomics."""
