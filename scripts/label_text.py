@@ -219,10 +219,10 @@ def label_text(
             if all(file.path.exists() for file in (trees_file, soft_file) if file):
                 continue
             began = time.perf_counter()
-            trees = label_and_save(model, shard, seed, trees_file, soft_file)
+            saved = label_and_save(model, shard, seed, trees_file, soft_file)
             rate = shard.words / (time.perf_counter() - began)
             message = "%s: %d of %d lines, at %.0f words/s; %d words in all"
-            log.info(message, shard.name, trees, len(shard.lines), rate, done)
+            log.info(message, shard.name, saved, len(shard.lines), rate, done)
     except SpanwiseError as error:
         raise click.UsageError(str(error)) from None
 

@@ -39,6 +39,11 @@ def test_every_kind_waits_once_for_a_batch(kind):
     assert costs.waits == costs.batches > 0
 
 
+def test_a_lexicalized_model_stays_on_the_cpu_even_when_it_retries():
+    costs = device_meter.measure(FIXTURES / "lexicalized.model", [["the"] * 3, ["."] * 4], 1)
+    assert (costs.launches, costs.waits) == (0, 0)
+
+
 def test_a_pcfg_batch_costs_what_its_shape_says():
     words, sentences = 5, 3
     tokens = ["She", "painted", "the", "gate", "."]

@@ -14,10 +14,10 @@ from spanwise.kinds.loading import find_model
 
 SHIPPED = ("english", "english-pcfg")
 _OTHER_KINDS = ("hybrid", "recursive-greedy", "recursive", "lexicalized", "chunker")
-_ROUNDS = 7
+_ROUNDS = 5
 # The other kinds get a small model and a share of the sentences, since they are slow to rehearse.
 _SMALL_TREEBANK = 1000
-_SMALL_SAMPLE = 300
+_SMALL_SAMPLE = 150
 _FLOAT_BYTES = 4
 
 
@@ -87,7 +87,7 @@ def _small_model(setting: Setting, config: str) -> Path:
     first = islice(spanwise.read_trees(setting.train), _SMALL_TREEBANK)
     trees.write_text("".join(f"{tree}\n" for tree in first), encoding="utf-8")
     overrides = {"data.train": trees, "data.dev": [], "training.epochs": 1}
-    overrides |= {"training.min_updates": 0, "training.batch_words": 300}
+    overrides |= {"training.min_updates": 0, "training.batch_words": 200}
     path = setting.folder / f"small-{config}.model"
     spanwise.train(CONFIGS / f"{config}.toml", overrides, device="cpu").save(path)
     return path

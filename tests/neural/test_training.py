@@ -155,8 +155,10 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
     sentences = sample_sentences() + sample_sentences("train")[:20]
     together = spanwise.load(model, **hardware, threads=2).parse(sentences)
     alone = spanwise.load(model, device="cpu", threads=1)
+    # Only the CPU backend prunes the hybrid's search.
+    exact = hardware["backend"] != "cpu" and alone._model.config.model.kind == "hybrid"
     for words, result in zip(sentences, together, strict=True):
-        (expected,) = alone.parse([words])
+        (expected,) = alone.parse([words], exact=exact)
         assert result.tree == expected.tree
         assert result.score == pytest.approx(expected.score, abs=2e-3)
 

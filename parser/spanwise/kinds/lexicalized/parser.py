@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.cpu.backend import cpu_backend
 from spanwise.chart.batching import finished
 from spanwise.chart.layout import span_rows
@@ -90,7 +91,7 @@ class LexicalizedModel(Model):
         backend = self.backend if query.exact else self._cpu
 
         def solve(batch: ChartBatch) -> list[Answer]:
-            found = list(map(self._best, batch.sentences, self._marginals(batch)))
+            found = list(map(self._best, batch.sentences, self._marginals(backend, batch)))
             if all(found):
                 return [result for result in found if result]
             pcfg_answers = finished(answer_query(backend, batch, Query(), self.config))
@@ -102,12 +103,12 @@ class LexicalizedModel(Model):
         beam = None if query.exact else self.config.decoding.beam
         return self.search.run(backend, sentences, solve, beam, charts=2)
 
-    def _marginals(self, batch: ChartBatch) -> list[Array]:
+    def _marginals(self, backend: Backend, batch: ChartBatch) -> list[Array]:
         """Return the PCFG's marginals for each sentence, as [start, end, group]."""
         groups = batch.labeling.group
         if batch.pruning:
             return self._cpu.marginals_pruned(batch.grammar, batch.scores, batch.pruning, groups)
-        _, by_row = self.backend.marginals(batch.grammar, batch.scores, groups)
+        _, by_row = backend.marginals(batch.grammar, batch.scores, groups)
         rows = span_rows(batch.padded_length)
         found = []
         for own, length in zip(by_row, batch.scores.lengths.tolist(), strict=True):

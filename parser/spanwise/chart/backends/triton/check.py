@@ -57,7 +57,7 @@ def _answers(backend: TorchBackend) -> Iterator[tuple[Tensor, float]]:
     def halves(*shape: int) -> Array:
         return rng.integers(-2, 2, shape).astype(np.float32) / 2
 
-    def grammar_of(symbols: int, binary: list[tuple[int, int, int]]) -> CompiledGrammar:
+    def grammar_of(symbols: int, binary: list[tuple[int, ...]]) -> CompiledGrammar:
         """Add a unary cycle, and each kind of pair: symbol 0 can cover only one word."""
         binary = [*binary, (3, 0, 2), (3, 2, 0)]
         unary = [(2, 3), (3, 2), (3, 0), (1, 2)]

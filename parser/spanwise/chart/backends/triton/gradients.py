@@ -21,9 +21,8 @@ def fused_totals(given: ChartInput) -> Tensor:
     scores = (given.rule, given.chain, given.tag, given.span)
     # Torch has no public way to ask whether this call is inside one of `torch.func`'s transforms.
     is_transformed = torch._C._are_functorch_transforms_active()  # noqa: SLF001
-    has_tangent = any(
-        forward_ad.unpack_dual(own).tangent is not None for own in scores if own is not None
-    )
+    unpack: Any = forward_ad.unpack_dual
+    has_tangent = any(unpack(own).tangent is not None for own in scores if own is not None)
     if given.tag.dtype != torch.float32 or is_transformed or has_tangent:
         return differentiable_totals(given)
     return _Totals.apply(given, *scores)  # type: ignore[no-untyped-call]
@@ -55,7 +54,6 @@ class _Totals(torch.autograd.Function):
         return None, *(next(found) if is_needed else None for is_needed in needed)
 
 
-@torch.autocast("cuda", enabled=False)
 def _expected_counts(
     chart: PackedChart,
     weights: Tensor,
