@@ -15,7 +15,7 @@ import pytest
 import spanwise
 from helpers import FIXTURES, SAMPLE
 from spanwise.chunks.iob import Chunked
-from spanwise.cli import spanwise as command
+from spanwise.cli.commands import spanwise as command
 from spanwise.kinds.loading import KINDS
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_model

@@ -4,14 +4,12 @@
 grammar that you write, and `evaluate` scores trees against a treebank.
 """
 
-from typing import TYPE_CHECKING
-
 from spanwise import chart
 from spanwise.errors import SpanwiseError
 from spanwise.support.lazy import lazy_names
 from spanwise.support.old_pickles import register_old_modules
-from spanwise.trees.tree import Tree
 
+TYPE_CHECKING = False  # Importing `typing` would delay the command's handling of Ctrl-C.
 if TYPE_CHECKING:
     from spanwise.evaluation.parseval import evaluate
     from spanwise.experiments.run import train
@@ -19,6 +17,7 @@ if TYPE_CHECKING:
     from spanwise.parsing.parser import Parser
     from spanwise.parsing.results import Result
     from spanwise.text.sentences import Sentence
+    from spanwise.trees.tree import Tree
     from spanwise.trees.treebank import read_trees
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
@@ -45,6 +44,7 @@ __getattr__ = lazy_names(
     Parser="parsing.parser",
     Result="parsing.results",
     Sentence="text.sentences",
+    Tree="trees.tree",
     evaluate="evaluation.parseval",
     load="kinds.loading",
     read_trees="trees.treebank",

@@ -67,9 +67,9 @@ def test_output_equals_the_local_runs_when_a_worker_is_killed(
 
 
 def test_a_workers_error_names_the_line(client, cli, sample_model):
-    command = "parse", "--model", sample_model, "--input", "tagged"
-    run = cli(*command, "--scheduler", client.scheduler.address, stdin="a/DT\nb/ZZ")
-    assert run.code == 2 and "<stdin>:2: the model has no tag 'ZZ'" in run.err
+    command = "parse", "--model", sample_model, "--input", "tokens", "--require", "ZZ:0-1"
+    run = cli(*command, "--scheduler", client.scheduler.address, stdin="\nb")
+    assert run.code == 2 and "<stdin>:2: the model has no phrase label 'ZZ'" in run.err
 
 
 def test_a_sweep_equals_the_local_one(client, cli, tmp_path):

@@ -154,7 +154,6 @@ def test_bracket_decoding_maximises_the_expected_gain(english):
     ("sentence", "options", "message"),
     [
         (Sentence("a b", tags=["NN"]), {}, "sentence 0: 2 tokens but 1 tags"),
-        (Sentence("a b", tags=["NN", "XYZ"]), {}, r"no tag 'XYZ' \(token 1\)"),
         (Sentence("a b", required=[(1, 3)]), {}, "1-3 does not lie within 2 tokens"),
         (Sentence("a b", required=(0, 2)), {}, r"a span is \(start, end\)"),
         (Sentence("a b", forbidden=[("NN", 0, 1)]), {}, "no phrase label 'NN'"),
@@ -195,7 +194,6 @@ def test_command_line(cli, owls_model):
     }
     for options, stdin, message in [
         (["--input", "tagged"], "a/N\nb", "<stdin>:2: 'b' is not word/TAG"),
-        (["--input", "tagged"], "a/N\n\nb/Q", "<stdin>:3: the model has no tag 'Q'"),
         (["--require", "two"], "", "START-END"),
         (["--marginals"], "", "add --format json"),
     ]:

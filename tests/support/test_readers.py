@@ -1,20 +1,26 @@
 """Every reader, on files as people save them and on damaged ones."""
 
+import bz2
 import contextlib
 import gzip
+import io
 import lzma
 import random
+import re
 import signal
+import zipfile
 
 import pytest
 
-from helpers import GRAMMARS, REPO, SAMPLE, read_config
+from helpers import FIXTURES, GRAMMARS, REPO, SAMPLE, read_config
 from spanwise import Grammar, SpanwiseError, read_trees
 from spanwise.chunks.reading import read_chunked
 from spanwise.cli.reading import read_sentences
 from spanwise.neural.word_vectors import read_vectors
+from spanwise.support.files import read_lines
 from spanwise.text.convention import TextOptions
 from spanwise.trees.clean import Cleaning
+from spanwise.trees.treebank import Reading
 
 
 def use_grammar(path):
@@ -28,7 +34,7 @@ READERS = {
     "config": ('[grammar]\nhead_words = { PP = ["à"] }\n', read_config),
     "columns": (
         "café N B-NP\nbrûle V B-VP\n\nthé N B-NP\n",
-        lambda path: [found.tree for found in read_chunked([path], Cleaning(), None)],
+        lambda path: [found.tree for found in read_chunked([path], Cleaning(), Reading())],
     ),
     "vectors": ("café 1 2\nthé 3 4\n", lambda path: str(read_vectors(path, 9, ()))),
     "text": (
@@ -118,3 +124,37 @@ def test_a_damaged_file_is_read_or_refused_with_our_error(kind, write):
         signal.alarm(0)
         signal.signal(signal.SIGALRM, before)
     assert 0 < succeeded < 400
+
+
+def zipped(member):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(member, "It rained.")
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "what"),
+    [
+        (bz2.compress(b"It rained."), "bzip2"),
+        (zipped("word/document.xml"), r"Word document \(.docx\)"),
+        (zipped("xl/workbook.xml"), "Excel workbook"),
+        (zipped("notes.txt"), "zip archive"),
+        (b"%PDF-1.7\n%\xe2\xe3", "PDF"),
+        (b"{\\rtf1\\ansi It rained.}", "RTF"),
+        ((FIXTURES / "pcfg.model").read_bytes(), "a spanwise model"),
+    ],
+    ids=range(7),
+)
+def test_a_file_that_is_not_text_is_named(content, what, write, cli):
+    path = write(content, "file")
+    for command in (["convert", path], ["train", path], ["grammar", "check", path]):
+        run = cli(*command)
+        assert run.code == 2 and re.search(f"file: this is .*{what}", run.err)
+
+
+@pytest.mark.parametrize("words", ["café crème", "кот кот кот"])
+def test_a_stray_byte_in_a_utf8_line_is_located(words, write):
+    path = write(f"{words} ".encode() + b"\xe9 ok")
+    with pytest.raises(SpanwiseError, match=f"1:{len(words) + 2}: byte 0xE9 in column"):
+        list(read_lines(path))

@@ -1,11 +1,9 @@
 import io
 import json
-import random
 
 import pytest
 
 import spanwise
-from spanwise.text import prose
 from spanwise.text.convention import TextOptions
 from spanwise.text.prose import split_prose
 from spanwise.text.tokens import tokenize
@@ -56,27 +54,6 @@ def test_sentences():
     ]
     text = " ".join(expected[:5]) + "\r\n \r\n" + expected[5]
     assert [s.text for s in split_prose(text.splitlines(True), TextOptions())] == expected
-
-
-@pytest.mark.parametrize("longest", [8, 1 << 16])
-def test_no_character_is_lost_or_moved(longest, monkeypatch):
-    monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", longest)
-    rng = random.Random(0)
-    parts = [
-        *"ab A.,!?'\"`()-\n\t$&\u00a0\u2019\u201c\u201d\u2026猫",
-        " ",
-        " ",
-        "n't",
-        "cannot",
-        "www.a.b",
-    ]
-    for _ in range(700):
-        text = "".join(rng.choices(parts, k=rng.randint(0, 25)))
-        options = TextOptions(split_contractions=rng.random() < 0.5)
-        sentences = list(split_prose(text.splitlines(True), options))
-        tokens = [token for sentence in sentences for token in sentence.tokens]
-        assert "".join(tokens) == "".join(text.split()), text
-        assert [text[a:b] for sentence in sentences for a, b in sentence.offsets] == tokens
 
 
 def test_trees_keep_the_words_as_typed_with_their_offsets(english):

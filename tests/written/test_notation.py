@@ -188,3 +188,34 @@ def test_a_trained_pcfg_exports(sample_model, cli, write):
     trees = [re.sub(r"\^\S+", "", str(tree)) for tree in grammar.parse(gold.leaves())]
     assert str(gold) in trees and str(parser.parse([gold.leaves()])[0].tree) in trees
     assert all(grammar.parse_all(sample_sentences("train")))
+
+
+def test_parentheses_group_unless_they_are_asked_to_be_optional(caplog, cli, write):
+    text = "NP -> (Det) N ('x' | 'y')?\nDet -> 'a'\nN -> 'dog'"
+    assert not Grammar(text).parse("dog")
+    assert "1:7: parentheses only group" in caplog.text and "write Det?" in caplog.text
+    caplog.clear()
+    textbook = Grammar(text, optional_parentheses=True)
+    assert textbook.parse("dog") and textbook.parse("a dog x") and not caplog.text
+    path = write(text, "g.cfg")
+    assert "Det?" in cli("grammar", "check", path).err
+    assert cli("grammar", "count", path, "--optional-parentheses", stdin="dog").out == "1\n"
+
+
+def test_weights_may_be_fractions_or_percentages():
+    grammar = Grammar("S -> 'a' [1/2] | 'b' [ 1 / 4 ] | 'c' [25%]")
+    assert str(grammar) == str(Grammar("S -> 'a' [0.5] | 'b' [0.25] | 'c' [0.25]"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("S/?x -> VP/?x", "1:1: feature structures"),
+        ("S -> VP/?x", "1:6: feature structures"),
+        (r"S -> 'it\'s'", "1:6: .* use double quotes"),
+        ("S -> 'a' [1/0]", "1:11: a weight is a number"),
+    ],
+)
+def test_other_tools_notations_are_explained(text, message):
+    with pytest.raises(SpanwiseError, match=message):
+        Grammar(text)

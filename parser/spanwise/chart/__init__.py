@@ -1,9 +1,8 @@
 """The batched chart engine. It works on scores and numbered symbols, never on words or files."""
 
-from typing import TYPE_CHECKING
-
 from spanwise.support.lazy import lazy_names
 
+TYPE_CHECKING = False  # Importing `typing` would delay the command's handling of Ctrl-C.
 if TYPE_CHECKING:
     from spanwise.chart.functions import best_trees, log_partition
     from spanwise.chart.rules import Rules

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import zip_longest
 from typing import TypeAlias, TypeVar
 
 from spanwise.chart.backends.base import Backend
+from spanwise.chart.threads import map_on_threads
 
 Output = TypeVar("Output")
 # What the work on a batch gives: its outputs, or a function that waits for a device to make them.
@@ -17,6 +17,7 @@ Started: TypeAlias = Sequence[Output] | Callable[[], Sequence[Output]]
 # Padding is costly, because a chart's work grows with the cube of the length.
 _MAX_LENGTH_RATIO = 1.5
 _FREE_PADDING_WORDS = 4
+_QUICK_LENGTH = 40
 
 
 def run_batches(
@@ -54,12 +55,13 @@ def run_batches(
         return outputs
 
     oversized, batches = _plan_batches(lengths, batch_size)
+    # One call of compiled code may then take seconds, which Ctrl-C must not have to wait for.
+    is_slow = not backend.uses_tensors and max(lengths, default=0) > _QUICK_LENGTH
     with backend.running():
         if backend.uses_tensors:
             found = _run_overlapped(backend, work, batches)
-        elif backend.workers > 1 and len(batches) > 1:
-            with ThreadPoolExecutor(backend.workers) as pool:
-                found = list(pool.map(attempt, batches))
+        elif is_slow or (backend.workers > 1 and len(batches) > 1):
+            found = map_on_threads(attempt, batches, backend.workers)
         else:
             found = list(map(attempt, batches))
     by_index: dict[int, Output] = {}
@@ -67,7 +69,7 @@ def run_batches(
         if outputs is None:
             # A batch that failed, or a sentence over the budget, runs with nothing else in memory.
             with backend.running():
-                outputs = retry(batch)
+                outputs = map_on_threads(retry, [batch], 1)[0] if is_slow else retry(batch)
         by_index.update(zip(batch, outputs, strict=True))
     return [by_index[index] for index in range(len(lengths))]
 

@@ -1,6 +1,5 @@
 """`spanwise chunk`: print the flat phrases of sentences."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -10,18 +9,14 @@ from spanwise.cli.output import format_chunks
 from spanwise.cli.reading import read_sentences
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import name_of
-from spanwise.text.sentences import SentenceError, SentenceInput
+from spanwise.text.sentences import SentenceError
 
 
 @click.command()
 @click.argument("file", default="-")
 @options.model
 @click.option(
-    "--input",
-    "kind",
-    type=click.Choice([*options.INPUTS, "columns"]),
-    default="text",
-    help=f"{options.INPUT_HELP} In columns a line has a word and perhaps its tag.",
+    "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
 )
 @click.option(
     "--format", "format_name", type=click.Choice(["bracket", "columns", "json"]), default="bracket"
@@ -31,20 +26,14 @@ from spanwise.text.sentences import SentenceError, SentenceInput
 @options.hardware
 def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given: Any) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
-    from spanwise.chunks.reading import read_words
     from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import load_model
 
     model = load_model(given["model"], options.hardware_of(given), given["max_length"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
-    groups: Iterable[Iterable[SentenceInput]] = (
-        [read_words(file, encoding)]
-        if kind == "columns"
-        else read_sentences(file, kind, encoding, model.config.text, is_typed)
-    )
     try:
-        for group in groups:
+        for group in read_sentences(file, kind, encoding, model.config.text, is_typed):
             for found in model.chunk(group):
                 fallbacks.add([found.status])
                 print(format_chunks(found, format_name), flush=is_typed)

@@ -21,6 +21,8 @@ from spanwise.trees.tree import Tree
 @options.head_rules
 @click.option("--keep-traces", is_flag=True, help="Keep empty elements.")
 @click.option("--keep-function-tags", is_flag=True, help="Keep NP-SBJ rather than NP.")
+@click.option("--keep-whole-tags", is_flag=True, help="Keep a tag such as N-D rather than N.")
+@options.dialect
 @options.skip_broken
 @options.encoding
 def convert(paths: tuple[str, ...], name: str, head_rules: str | None, **reading: Any) -> None:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 @options.decode
 @options.beam_width
 @options.max_length
+@options.dialect
 @options.skip_broken
 @options.encoding
 @options.hardware
@@ -98,11 +99,11 @@ def _gold_and_predicted(
 
     if predicted is not None:
         read = inputs.read_as_written if given["evalb"] else inputs.read_cleaned
-        return read(gold, predicted, given["encoding"], given["skip_broken"])
+        return read(gold, predicted, options.reading_of(given))
     from spanwise.experiments.scoring import predict, read_gold
 
     assert model
-    expected = read_gold([gold], model.config.cleaning, given["encoding"], given["skip_broken"])
+    expected = read_gold([gold], model.config.cleaning, options.reading_of(given))
     query = model.check_query({key: given[key] for key in ("exact", "decode", "beam_width")})
     return expected, predict(model, expected, query)
 
@@ -158,14 +159,15 @@ def _print_chunks(
     from spanwise.chunks.reading import read_chunked
     from spanwise.chunks.scoring import format_chunk_scores, score_chunks
     from spanwise.trees.clean import Cleaning
+    from spanwise.trees.treebank import Reading
 
     cleaning = model.config.cleaning if model else Cleaning()
-    expected = list(read_chunked([gold], cleaning, given["encoding"], given["skip_broken"]))
+    expected = list(read_chunked([gold], cleaning, options.reading_of(given)))
     if model:
         from spanwise.experiments.scoring import predict_chunks
 
         found = predict_chunks(model, expected, with_tags=not given["no_tags"])
     else:
-        found = list(read_chunked([str(predicted)], cleaning, given["encoding"]))
+        found = list(read_chunked([str(predicted)], cleaning, Reading(given["encoding"])))
     scores = score_chunks(expected, found, given["beta"])
     print(json.dumps(scores) if given["as_json"] else format_chunk_scores(scores))

@@ -42,7 +42,11 @@ def grammar() -> None:
 
 def _takes_grammar(command: Callable[..., Any]) -> Callable[..., Any]:
     normalize = click.option("--normalize", is_flag=True, help="Scale weights to sum to 1.")
-    return click.argument("path", metavar="GRAMMAR")(normalize(options.encoding(command)))
+    parentheses = click.option(
+        "--optional-parentheses", is_flag=True, help="Read (Det) as Det?, as textbooks do."
+    )
+    command = normalize(parentheses(options.encoding(command)))
+    return click.argument("path", metavar="GRAMMAR")(command)
 
 
 def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,7 +66,9 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
 def _read_rules(given: dict[str, Any]) -> "Cfg":
     from spanwise.written.grammar import read_cfg
 
-    return read_cfg(given["path"], given["normalize"], given["encoding"])
+    return read_cfg(
+        given["path"], given["normalize"], given["encoding"], given["optional_parentheses"]
+    )
 
 
 def _as_grammar(rules: "Cfg") -> "Grammar":
@@ -183,12 +189,12 @@ def count(**given: Any) -> None:
 
 @grammar.command()
 @_takes_grammar
-def check(path: str, normalize: bool, encoding: str | None) -> None:
+def check(path: str, normalize: bool, optional_parentheses: bool, encoding: str | None) -> None:
     """Report wrong sums and useless symbols, which exit with 1, and cycles and left recursion."""
     from spanwise.written.rules.analysis import findings, normalized
     from spanwise.written.rules.notation import read_grammar
 
-    cfg, places = read_grammar(read_lines(path, encoding), name_of(path))
+    cfg, places = read_grammar(read_lines(path, encoding), name_of(path), optional_parentheses)
     found = list(findings(normalized(cfg) if normalize else cfg))
     for symbol, message, is_fault in found:
         print(f"{places.get(symbol, name_of(path))}: {'fault' if is_fault else 'note'}: {message}")

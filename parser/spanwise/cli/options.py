@@ -2,24 +2,32 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
 from spanwise.chart.backends import BACKENDS, DEVICES, Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, PathLike
+from spanwise.trees.dialects import DIALECT_NAMES
+
+if TYPE_CHECKING:
+    from spanwise.trees.treebank import Reading
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-INPUTS = ("text", "lines", "tokens", "tagged")
-INPUT_HELP = "Running prose; or a sentence a line: as written, split on blanks, or as word/TAG."
+INPUTS = ("text", "lines", "tokens", "tagged", "columns", "conllu")
+INPUT_HELP = (
+    "Running prose. Or a sentence a line: as written, split on blanks, or as word/TAG or word_TAG. "
+    "Or a word a line: with perhaps its tag, or as CoNLL-U."
+)
 _TYPING = {
     "text": "some text",
     "lines": "a sentence a line",
     "tokens": "a sentence a line, with blanks between tokens",
     "tagged": "a sentence a line, as word/TAG word/TAG",
     "columns": "a word a line, with a blank line after each sentence",
+    "conllu": "CoNLL-U, with a blank line after each sentence",
 }
 
 model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
@@ -32,6 +40,12 @@ encoding = click.option(
 )
 skip_broken = click.option(
     "--skip-broken", is_flag=True, help="List broken trees and go on without them."
+)
+dialect = click.option(
+    "--dialect",
+    type=click.Choice(DIALECT_NAMES),
+    default="auto",
+    help="How the treebank writes its leaves.  [default: detected]",
 )
 exact = click.option("--exact", is_flag=True, help="Search the whole chart, with no pruning.")
 decode = click.option(
@@ -64,9 +78,17 @@ def hardware_of(given: dict[str, Any]) -> Hardware:
     return Hardware(given["device"], given["backend"], given["threads"])
 
 
+def reading_of(given: dict[str, Any]) -> "Reading":
+    """Return what the options --encoding, --skip-broken and --dialect ask for."""
+    from spanwise.trees.treebank import Reading
+
+    return Reading(given["encoding"], given["skip_broken"], given["dialect"])
+
+
 def config(command: Command) -> Command:
-    """Add the options --train, --dev and --set to a command that takes a config."""
+    """Add the options --train, --dev, --dialect and --set to a command that takes a config."""
     for decorator in (
+        dialect,
         click.option("--set", multiple=True, metavar="KEY=VALUE", help="Replaces any key."),
         click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
         click.option(
@@ -85,6 +107,8 @@ def overrides_of(given: dict[str, Any]) -> dict[str, Any]:
     for split in ("train", "dev"):
         if given[split]:
             overrides[f"data.{split}"] = list(given[split])
+    if given["dialect"] != "auto":
+        overrides["data.dialect"] = given["dialect"]
     return overrides
 
 

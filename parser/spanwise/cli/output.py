@@ -1,15 +1,13 @@
 """Formatting trees, results and chunks as the text that the commands print."""
 
 import json
-import math
 from collections.abc import Sequence
-from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.text.sentences import OK
 from spanwise.trees.dependencies import as_conllu
 from spanwise.trees.heads import HeadFinder
-from spanwise.trees.tree import Tree, fold
+from spanwise.trees.tree import Tree
 
 if TYPE_CHECKING:
     from spanwise.chunks.iob import Chunked
@@ -94,67 +92,31 @@ def format_chunks(found: "Chunked", name: str) -> str:
 
 
 def _as_json(result: "Result") -> str:
-    def finite(score: float) -> float | None:
-        return score if score > -math.inf else None  # JSON has no infinity.
-
-    record: dict[str, Any] = {
-        "tokens": result.tokens,
-        "tree": str(result.tree) if result.tokens else "",
-        "score": finite(result.score),
-        "status": result.status,
-    }
-    for key, listed in (("k_best", result.k_best), ("samples", result.samples)):
-        if listed is not None:
-            record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
-    if result.log_probability is not None:
-        record |= {"log_probability": finite(result.log_probability), "posterior": result.posterior}
-    if result.span_marginals is not None:
-        record["span_marginals"] = [
-            {"label": label, "start": start, "end": end, "probability": probability}
-            for (label, start, end), probability in result.span_marginals.items()
-        ]
-        record["tag_marginals"] = result.tag_marginals
-    if result.merges is not None:
-        record["merges"] = [merge._asdict() for merge in result.merges]
-    if result.vectors is not None:
-        record["vectors"] = [
-            {"label": label, "start": start, "end": end, "vector": vector.tolist()}
-            for (label, start, end), vector in result.vectors.items()
-        ]
-    record |= {"text": result.text, "offsets": result.offsets}
-    # The nodes are written by hand, since a tree can be deeper than `json` can recurse.
-    unclosed = json.dumps(record, ensure_ascii=False).removesuffix("}")
-    return f'{unclosed}, "nodes": {_nodes_as_json(result)}}}'
+    record = result.to_dict()
+    try:
+        return json.dumps(record, ensure_ascii=False)
+    except RecursionError:
+        nodes = _deep_json(record.pop("nodes"))
+        return f'{json.dumps(record, ensure_ascii=False).removesuffix("}")}, "nodes": {nodes}}}'
 
 
-class _JsonNode(NamedTuple):
-    text: str
-    start: int
-    end: int
-
-
-def _nodes_as_json(result: "Result") -> str:
-    if not result.tokens:
-        return "null"
-    offsets = result.offsets or []
-    positions = count()
-
-    def write_word(word: str) -> _JsonNode:
-        position = next(positions)
-        return _JsonNode(json.dumps(word, ensure_ascii=False), position, position + 1)
-
-    def write_node(node: Tree, children: list[_JsonNode]) -> _JsonNode:
-        start, end = children[0].start, children[-1].end
-        inner = ", ".join(child.text for child in children)
-        content = f'"word": {inner}' if node.is_tag else f'"children": [{inner}]'
-        text = (
-            f'{{"label": {json.dumps(node.label, ensure_ascii=False)}, "start": {start}, '
-            f'"end": {end}, "char_start": {offsets[start][0]}, "char_end": {offsets[end - 1][1]}, '
-            f"{content}}}"
-        )
-        return _JsonNode(text, start, end)
-
-    return fold(result.tree, write_node, write_word).text
+def _deep_json(root: dict[str, Any]) -> str:
+    """Write nodes that are nested more deeply than `json` can recurse."""
+    parts = []
+    pending: list[dict[str, Any] | str] = [root]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            parts.append(item)
+        elif "children" not in item:
+            parts.append(json.dumps(item, ensure_ascii=False))
+        else:
+            parts.append(json.dumps(item | {"children": []}, ensure_ascii=False).removesuffix("]}"))
+            pending.append("]}")
+            for child in reversed(item["children"]):
+                pending += [child, ", "]
+            pending.pop()  # No comma comes before the first child.
+    return "".join(parts)
 
 
 def _merge_table(result: "Result") -> str:

@@ -72,8 +72,8 @@ def _span(text: str) -> Span:
 def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> None:
     """Parse FILE, or standard input, and print a tree for each sentence.
 
-    Unless the input is text, output lines match input lines. With --k-best, --samples or --trace
-    in brackets, each sentence's lines end with a blank line.
+    If the input has a sentence a line, output lines match input lines. With --k-best, --samples or
+    --trace in brackets, each sentence's lines end with a blank line.
     """
     from tqdm import tqdm
 
@@ -137,7 +137,8 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
                 print(text, end="", flush=True)
             print(closing, end="")
     except SentenceError as error:
-        place = f" sentence {error.index + 1}" if kind == "text" else error.index + 1
+        is_by_line = kind in ("lines", "tokens", "tagged")
+        place = error.index + 1 if is_by_line else f" sentence {error.index + 1}"
         raise SpanwiseError(f"{name_of(file)}:{place}: {error.cause}") from None
     fallbacks.report()
     if name == "svg" and fallbacks.sentences > 1:

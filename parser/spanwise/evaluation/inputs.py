@@ -6,33 +6,33 @@ from spanwise.support.files import PathLike, name_of, read_lines
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning, clean
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import cleaned, read_raw
+from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 
 def read_cleaned(
-    gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
+    gold_path: PathLike, predicted_path: PathLike, reading: Reading
 ) -> tuple[list[LocatedTree], list[LocatedTree]]:
     """Read and clean both files. A gold tree with no words is left out, with its prediction."""
     options = Cleaning()
-    raw = list(read_raw([gold_path], encoding, skip_broken))
+    raw = list(read_raw([gold_path], reading))
     gold = list(cleaned(raw, options))
     predicted = [
         located._replace(tree=clean(located.tree, options))
-        for located in read_raw([predicted_path], encoding)
+        for located in read_raw([predicted_path], Reading(reading.encoding))
     ]
     if len(gold) < len(raw) == len(predicted):
         pairs = zip(raw, predicted, strict=True)
         predicted = [found for expected, found in pairs if clean(expected.tree, options).children]
-    return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
+    return gold, _with_blank_lines(predicted, len(gold), predicted_path, reading.encoding)
 
 
 def read_as_written(
-    gold_path: PathLike, predicted_path: PathLike, encoding: str | None, skip_broken: bool
+    gold_path: PathLike, predicted_path: PathLike, reading: Reading
 ) -> tuple[list[LocatedTree], list[LocatedTree]]:
     """Read both files without cleaning them, as EVALB does."""
-    gold = list(read_raw([gold_path], encoding, skip_broken))
-    predicted = list(read_raw([predicted_path], encoding))
-    return gold, _with_blank_lines(predicted, len(gold), predicted_path, encoding)
+    gold = list(read_raw([gold_path], reading))
+    predicted = list(read_raw([predicted_path], Reading(reading.encoding)))
+    return gold, _with_blank_lines(predicted, len(gold), predicted_path, reading.encoding)
 
 
 def _with_blank_lines(

@@ -1,7 +1,10 @@
 """The default PARSEVAL scoring. Every sentence counts, and gold tags say what is punctuation."""
 
+import io
 import math
+import os
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
@@ -9,13 +12,15 @@ from spanwise.evaluation.params import COLLINS, Params, read_params
 from spanwise.evaluation.scores import Metrics, summarize
 from spanwise.support.files import PathLike
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import with_root
+from spanwise.trees.clean import Cleaning, clean, with_root
+from spanwise.trees.converting import as_tree
 from spanwise.trees.tree import Tree
+from spanwise.trees.treebank import read_trees
 
 
 def evaluate(
-    gold: Iterable[Tree],
-    predicted: Iterable[Tree],
+    gold: Iterable[Any] | PathLike,
+    predicted: Iterable[Any] | PathLike,
     *,
     beta: float = 1.0,
     prm: PathLike | None = None,
@@ -23,8 +28,10 @@ def evaluate(
     """Score predicted trees against gold trees, with labeled precision, recall and F1.
 
     Args:
-        gold: The correct trees.
-        predicted: A tree over the same words for each gold tree, in the same order.
+        gold: The correct trees. Each is a `Tree`, a `Result`, an NLTK tree or a string of brackets.
+            You may also give just one of those, or the path of a treebank.
+        predicted: A tree over the same words for each gold tree, in the same order and in any of
+            the same forms.
         beta: The weight of recall against precision in "f_beta".
         prm: A file of EVALB parameters. By default they are those of Collins.
 
@@ -37,12 +44,26 @@ def evaluate(
         >>> spanwise.evaluate(gold, gold)["f1"]
         100.0
     """
-
-    def locate(trees: Iterable[Tree], name: str) -> list[LocatedTree]:
-        return [LocatedTree(with_root(tree), name, number) for number, tree in enumerate(trees, 1)]
-
     params = COLLINS if prm is None else read_params(prm)
-    return score(locate(gold, "gold"), locate(predicted, "predicted"), params, beta)
+    return score(_located(gold, "gold"), _located(predicted, "predicted"), params, beta)
+
+
+def _located(trees: Any, name: str) -> list[LocatedTree]:
+    is_brackets = isinstance(trees, str) and trees.lstrip().startswith("(")
+    if is_brackets:
+        trees = read_trees(io.StringIO(trees))
+    elif isinstance(trees, str | os.PathLike):
+        trees = read_trees(trees)
+    elif hasattr(trees, "label") or not isinstance(trees, Iterable):
+        trees = [trees]
+    located = []
+    for number, given in enumerate(trees, 1):
+        tree = as_tree(given, f"{name}:{number}")
+        # Strings and NLTK's trees come as their treebank has them, with traces and function tags.
+        is_ours = isinstance(getattr(given, "tree", given), Tree)
+        tree = with_root(tree) if is_ours else clean(tree, Cleaning())
+        located.append(LocatedTree(tree, name, number))
+    return located
 
 
 def score(

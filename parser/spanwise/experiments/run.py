@@ -12,9 +12,10 @@ import numpy as np
 from tqdm import tqdm
 
 from spanwise.chart.backends import Hardware
-from spanwise.chunks.reading import read_chunked
+from spanwise.chunks.reading import as_chunks, read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import NO_CONFIG, ConfigFile, read_config_file
+from spanwise.experiments.in_memory import take_trees
 from spanwise.experiments.scoring import read_gold
 from spanwise.kinds.loading import find_model, kind_of
 from spanwise.parsing.config import Config
@@ -51,7 +52,8 @@ def train(
             a model with the default settings, give None, and name the model as "model.init" in
             `overrides`.
         overrides: Values that replace the config's, by dotted key, such as `{"data.train":
-            "my/trees", "grammar.vertical": 3}`.
+            "my/trees", "grammar.vertical": 3}`. In place of paths, "data.train" and "data.dev" may
+            be the trees themselves: `Tree`s, results, NLTK trees or strings of brackets.
         checkpoint: A file in which a neural model saves its progress. If the file exists, training
             resumes from it.
         device: Where to train, and where the parser then runs. It is as for `load`.
@@ -68,12 +70,18 @@ def train(
         ['painted the boat']
     """
     hardware = Hardware(device, backend, threads)
-    values = {key: _plain(value) for key, value in (overrides or {}).items()}
-    file, checked = read_run(config, values)
+    values = dict(overrides or {})
+    train_trees = take_trees(values, "data.train")
+    dev_trees = take_trees(values, "data.dev")
+    file, checked = read_run(config, {key: _plain(value) for key, value in values.items()})
     inputs = inputs_of_run(file, checked)
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
-    dev = read_dev(checked) if kind_of(checked).is_neural else []
-    model = train_model(checked, dev, hardware, checkpoint_file)
+    dev = []
+    if dev_trees:
+        dev = list(_prepared(dev_trees, checked, keeps_traces=False))
+    elif kind_of(checked).is_neural:
+        dev = read_dev(checked)
+    model = train_model(checked, dev, hardware, checkpoint_file, train_trees)
     return Parser(model, trained_from=list(_existing_files(inputs)))
 
 
@@ -107,7 +115,7 @@ def read_dev(config: Config) -> list[LocatedTree]:
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
     read = read_chunked if kind_of(config).is_chunker else read_gold
-    trees = list(read(data.dev, config.cleaning, data.encoding, data.skip_broken))
+    trees = list(read(data.dev, config.cleaning, data.reading))
     if data.dev and not trees:
         raise SpanwiseError(f"{', '.join(data.dev)}: no trees to score")
     if shared := [file for file in find_files(data.dev) if Path(file).resolve() in trained_on]:
@@ -120,20 +128,26 @@ def train_model(
     dev: Sequence[LocatedTree],
     hardware: Hardware,
     checkpoint: OutputFile | None = None,
+    in_memory: Iterable[LocatedTree] | None = None,
 ) -> Model:
-    """Read the training trees of a config, and train its kind of model on them."""
-    config, data = read_training_input(config, dev, hardware, checkpoint)
+    """Train a config's kind of model, on its treebanks or else on the trees `in_memory`."""
+    config, data = read_training_input(config, dev, hardware, checkpoint, in_memory)
     model = kind_of(config).model_class(config).train(config, data)
     log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - data.began)
     return model
 
 
 def read_training_input(
-    config: Config, dev: Sequence[LocatedTree], hardware: Hardware, checkpoint: OutputFile | None
+    config: Config,
+    dev: Sequence[LocatedTree],
+    hardware: Hardware,
+    checkpoint: OutputFile | None,
+    in_memory: Iterable[LocatedTree] | None = None,
 ) -> tuple[Config, TrainingInput]:
     """Read what a run trains on. The config comes back with its [text] table filled in."""
     began = time.perf_counter()
-    trees, weights = _read_training_trees(config)
+    corpora = [_prepared(in_memory, config)] if in_memory else _corpora(config)
+    trees, weights = _collect(corpora, config)
     # The text conventions are learned from the corpora in their weighted proportions.
     drawn = draw_epoch(weights, config.seed, 0).tolist()
     if not drawn:
@@ -144,32 +158,47 @@ def read_training_input(
     return config, TrainingInput(trees, weights, dev, hardware, checkpoint, began, init)
 
 
-def _read_training_trees(config: Config) -> tuple[Sequence[Tree], Array]:
-    """Return the cleaned trees of every corpus, and the weight of each tree."""
+def _corpora(config: Config) -> list[Iterable[LocatedTree]]:
+    """Return a stream of cleaned trees for each path of `data.train`."""
     data = config.data
     if not data.train:
         raise SpanwiseError("no training data: give --train PATH, or set data.train")
-    if data.weights and len(data.weights) != len(data.train):
+    find_files(data.train)  # A missing corpus is reported before the others are read.
+    if kind_of(config).is_chunker:
+        return [read_chunked([path], config.cleaning, data.reading) for path in data.train]
+    return [cleaned(read_raw([path], data.reading), config.cleaning) for path in data.train]
+
+
+def _prepared(
+    trees: Iterable[LocatedTree], config: Config, keeps_traces: bool = True
+) -> Iterable[LocatedTree]:
+    """Treat trees that are in memory as those of a file would be."""
+    cleaning = config.cleaning
+    if not keeps_traces:
+        cleaning = cleaning.model_copy(update={"keep_traces": False})
+    trees = cleaned(trees, cleaning)
+    return as_chunks(trees) if kind_of(config).is_chunker else trees
+
+
+def _collect(corpora: list[Iterable[LocatedTree]], config: Config) -> tuple[Sequence[Tree], Array]:
+    """Return the trees of every corpus, and the weight of each tree."""
+    data = config.data
+    if data.weights and len(data.weights) != len(corpora):
         raise SpanwiseError(
             f"data.weights has {len(data.weights)} number(s), but data.train has "
-            f"{len(data.train)} path(s); give one weight for each path"
+            f"{len(corpora)} path(s); give one weight for each path"
         )
-    find_files(data.train)  # A missing corpus is reported before the others are read.
     # A network can learn from millions of words. The kinds that only count are faster with a list.
     trees: list[Tree] | CompactTrees = CompactTrees() if kind_of(config).is_neural else []
     rng = random.Random(config.seed)
     weights: list[float] = []
-    for path, weight in zip(data.train, data.weights or [1.0] * len(data.train), strict=True):
-        if kind_of(config).is_chunker:
-            corpus = read_chunked([path], config.cleaning, data.encoding, data.skip_broken)
-        else:
-            corpus = cleaned(read_raw([path], data.encoding, data.skip_broken), config.cleaning)
+    for corpus, weight in zip(corpora, data.weights or [1.0] * len(corpora), strict=True):
         for located in tqdm(corpus, "reading", unit=" trees", leave=False, disable=None):
             drops_full_stop = rng.random() < data.drop_full_stops
             trees.append(without_full_stop(located.tree) if drops_full_stop else located.tree)
             weights.append(weight)
     if not trees:
-        raise SpanwiseError(f"{', '.join(data.train)}: no trees to train on")
+        raise SpanwiseError(f"{', '.join(data.train) or 'data.train'}: no trees to train on")
     return trees, np.array(weights)
 
 

@@ -13,10 +13,10 @@ from spanwise.kinds.loading import kind_of
 from spanwise.parsing.model import Model
 from spanwise.parsing.results import EMPTY, Query
 from spanwise.support.files import PathLike
-from spanwise.text.sentences import OK, Sentence
+from spanwise.text.sentences import OK, joined
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning
-from spanwise.trees.treebank import cleaned, read_raw
+from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 log = logging.getLogger(__name__)
 
@@ -46,20 +46,18 @@ class FallbackCounter:
             log.warning(message, self._fallbacks, self.sentences, self._first)
 
 
-def read_gold(
-    paths: Sequence[PathLike], cleaning: Cleaning, encoding: str | None, skip_broken: bool
-) -> list[LocatedTree]:
+def read_gold(paths: Sequence[PathLike], cleaning: Cleaning, reading: Reading) -> list[LocatedTree]:
     """Read gold trees, and clean them as the training trees were, but always without traces."""
     options = cleaning.model_copy(update={"keep_traces": False})
     changes_labels = {"remove", "unwrap", "rename", "rename_under"}
     if changed := options.model_dump(include=changes_labels, exclude_defaults=True):
         log.info("the gold trees are cleaned as the model's were: %s", changed)
-    return list(cleaned(read_raw(paths, encoding, skip_broken), options))
+    return list(cleaned(read_raw(paths, reading), options))
 
 
 def predict(model: Model, gold: Sequence[LocatedTree], query: Query) -> list[LocatedTree]:
     """Parse the words of each gold tree."""
-    stream = model.parse((located.tree.leaves() for located in gold), query)
+    stream = model.parse((joined(located.tree.leaves()) for located in gold), query)
     results = list(tqdm(stream, "parsing", len(gold), unit=" sentences", leave=False, disable=None))
     _report_fallbacks([result.status for result in results])
     return [located._replace(tree=own.tree) for located, own in zip(gold, results, strict=True)]
@@ -71,7 +69,7 @@ def predict_chunks(
     """Chunk the words of each gold tree. Only a chunker is ever given the gold tags."""
     gives_tags = with_tags and kind_of(model.config).is_chunker
     sentences = [
-        Sentence(located.tree.leaves(), tags=located.tree.tags() if gives_tags else None)
+        joined(located.tree.leaves(), located.tree.tags() if gives_tags else None)
         for located in gold
     ]
     found = list(model.chunk(sentences))

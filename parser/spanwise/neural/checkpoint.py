@@ -19,7 +19,7 @@ _FORMAT = "spanwise-checkpoint-1"
 # The config keys that the first release did not have. One of these enters the fingerprint only when
 # it is set, so that the checkpoints of earlier releases can still be resumed.
 _LATER_KEYS = {
-    "cleaning": ["rename_under"],
+    "cleaning": ["rename_under", "keep_whole_tags"],
     "encoder": ["frozen_layers", "capitals"],
     "training": ["min_updates"],
 }

@@ -23,7 +23,7 @@ from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.text.sentences import CheckedSentence
+from spanwise.text.sentences import CheckedSentence, joined
 from spanwise.trees.tree import Tree
 
 Network = TypeVar("Network", bound=nn.Module)
@@ -55,7 +55,6 @@ class NeuralModel(Model, Generic[Network]):
         self.device = torch.device(getattr(self.backend, "device", "cpu"))
         self._is_on_gpu = isinstance(self.backend, TorchBackend) and self.backend.is_gpu
         self._tables = tables
-        self._hardware = hardware
         self.earlier_tables: ModelParts | None = None  # In fine-tuning, the model it starts from.
 
     @classmethod
@@ -122,21 +121,24 @@ class NeuralModel(Model, Generic[Network]):
     @classmethod
     def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
         """Build the network again, and load its weights."""
-        # Building it draws random weights, which must not disturb the caller's generator.
-        with seeded(config.seed, torch.device("cpu")):
+        # Building it draws random weights, which must not disturb the caller's generator. It takes
+        # one thread, because torch's pool of threads hangs in a process that was forked.
+        with torch_threads(1), seeded(config.seed, torch.device("cpu")):
             encoder = _encoder_class(config)(config.encoder, parts.vocabularies["encoder"])
             tables = {name: table for name, table in parts.tensors.items() if not is_weight(name)}
             model = cls(config, parts._replace(tensors=tables), encoder, hardware)
-        load_weights(model.network, parts.tensors)
+            load_weights(model.network, parts.tensors)
         model.network.to(model.device).eval()
         return model
 
     def to_parts(self) -> ModelParts:
         """Return the tables, with the encoder's vocabulary and the network's weights."""
+        with torch_threads(1):
+            weights = weights_of(self.network)
         return ModelParts(
             self.config.model_dump(),
             self._tables.vocabularies | {"encoder": self.encoder.vocabulary},
-            self._tables.tensors | weights_of(self.network),
+            self._tables.tensors | weights,
         )
 
     def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
@@ -147,14 +149,14 @@ class NeuralModel(Model, Generic[Network]):
 
     def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
         """Return a function that parses the same sentences after each epoch."""
-        return lambda: list(self.parse(token_lists, Query()))
+        return lambda: list(self.parse(map(joined, token_lists), Query()))
 
     def _threads(self) -> AbstractContextManager[None]:
         """Give torch one thread for each batch, when several batches run at once.
 
         That keeps the cores busier than splitting each operation between them.
         """
-        return torch_threads(1 if self.backend.workers > 1 else self._hardware.threads)
+        return torch_threads(1 if self.backend.workers > 1 else self.hardware.threads)
 
     def _in_batches(
         self,
@@ -168,7 +170,7 @@ class NeuralModel(Model, Generic[Network]):
         """
         budget = _CPU_BATCH_WORDS
         if self._is_on_gpu:
-            budget = max(int(_GPU_BATCH_WORDS * self._hardware.gpu_share), budget)
+            budget = max(int(_GPU_BATCH_WORDS * self.hardware.gpu_share), budget)
 
         def batch_size(length: int) -> int:
             return budget // (cost(length) + EDGE_WORDS)

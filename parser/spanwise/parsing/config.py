@@ -14,6 +14,8 @@ from spanwise.grammar.splits import GrammarOptions
 from spanwise.support.settings import Settings
 from spanwise.text.convention import TextOptions
 from spanwise.trees.clean import Cleaning
+from spanwise.trees.dialects import DialectName
+from spanwise.trees.treebank import Reading
 
 
 class DataOptions(Settings):
@@ -25,6 +27,12 @@ class DataOptions(Settings):
     skip_broken: bool = False
     drop_full_stops: float = Field(default=0.0, ge=0, le=1)
     weights: list[Annotated[float, Field(gt=0, le=1000)]] = []
+    dialect: DialectName = "auto"
+
+    @property
+    def reading(self) -> Reading:
+        """How to read the treebanks."""
+        return Reading(self.encoding, self.skip_broken, self.dialect)
 
     @field_validator("train", "dev", mode="before")
     @classmethod

@@ -33,16 +33,9 @@ class Labeling:
         self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}
 
     def given_tags(self, sentence: CheckedSentence) -> list[tuple[int, int]]:
-        """Return the (position, group) of each tag that the user gave. Refuse an unknown tag."""
-        given = []
-        for position, tag in enumerate(sentence.tags or ()):
-            if tag is None:
-                continue
-            if tag not in self.tag_groups:
-                cause = f"the model has no tag {tag!r} (token {position})"
-                raise SentenceError(sentence.number, cause)
-            given.append((position, self.tag_groups[tag]))
-        return given
+        """Return the (position, group) of each tag that the user gave."""
+        tags = enumerate(sentence.tags or ())
+        return [(position, self.tag_groups[tag]) for position, tag in tags if tag is not None]
 
     def constraints_of(self, sentence: CheckedSentence) -> list[Constraint]:
         """Return a sentence's constraints. Refuse an unknown label."""

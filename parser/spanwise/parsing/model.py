@@ -3,9 +3,10 @@
 Users never see a `Model`. They get a `Parser`, which wraps one. The commands use it directly.
 """
 
+import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 from spanwise.chart.backends import Hardware, choose_backend
@@ -15,12 +16,19 @@ from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
 from spanwise.parsing.collector import collector_paused
 from spanwise.parsing.config import Config
+from spanwise.parsing.given_tags import fit_given_tags
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import EMPTY, Answer, Query, Result, fallback_result, restore_words
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
+from spanwise.text.tokens import tokenize
 from spanwise.trees.tree import Tree
 
+log = logging.getLogger(__name__)
+
+UNKNOWN_TAG = "X"  # For a word of a fallback tree that could not be tagged.
+# A model tags only this many words of a fallback tree. The later ones copy the same word's tag.
+_MOST_TAGGED_WORDS = 5000
 # The input is read one window at a time, so that memory does not grow with it. A window holds this
 # many tokens, or fewer if each sentence gives so many trees that they would pass the second limit.
 _WINDOW_TOKENS = 1 << 16
@@ -38,8 +46,11 @@ class Model(ABC):
     query_options: ClassVar[frozenset[str]]  # The fields of `Query` that it can answer.
     takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
 
+    known_tags: Collection[str] = ()  # The tags that users may give. A constructor sets them.
+
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
+        self.hardware = hardware
         self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
 
     @classmethod
@@ -104,11 +115,13 @@ class Model(ABC):
         tokens = 0
         for number, sentence in enumerate(sentences, first_number):
             if isinstance(sentence, str):
-                from spanwise.text.tokens import tokenize  # NLTK is slow to import.
-
                 sentence = tokenize(sentence, self.config.text)
             window.append(check_sentence(sentence, number))
-            tokens += len(window[-1].tokens) + 1  # The 1 lets empty sentences fill a window too.
+            length = len(window[-1].tokens)
+            if length > _MOST_TAGGED_WORDS:
+                message = "sentence %d has %d words, over the limit of %d, and gets a flat tree"
+                log.warning(message, number + 1, length, self.config.decoding.max_length)
+            tokens += length + 1  # The 1 lets empty sentences fill a window too.
             if tokens >= max_tokens:
                 yield window
                 window = []
@@ -122,6 +135,7 @@ class Model(ABC):
             if sentence.constraints and not self.takes_constraints:
                 cause = f"{self.description} cannot require or forbid spans"
                 raise SentenceError(sentence.number, cause)
+        window = fit_given_tags(window, self.known_tags, self.config.cleaning.rename)
         with collector_paused():
             answers = self.decode(self._decodable(window), query)
         return self._with_fallbacks(window, answers, query)
@@ -145,7 +159,14 @@ class Model(ABC):
             else:
                 answer = next(answers)
             if isinstance(answer, str):
-                answer = fallback_result(sentence, self.guess_tags(sentence.tokens), answer, query)
+                with collector_paused():
+                    answer = fallback_result(sentence, self._fallback_tags(sentence), answer, query)
             if sentence.source:
                 restore_words(answer, sentence.source)
             yield answer
+
+    def _fallback_tags(self, sentence: CheckedSentence) -> list[str]:
+        first = sentence.tokens[:_MOST_TAGGED_WORDS]
+        tags = self.guess_tags(first)
+        tag_of = dict(zip(first, tags, strict=True))
+        return tags + [tag_of.get(word, UNKNOWN_TAG) for word in sentence.tokens[len(first) :]]

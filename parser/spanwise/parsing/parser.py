@@ -1,30 +1,51 @@
 """`Parser`, the public interface to a trained model of any kind."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Unpack, overload
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
+from spanwise.chart.backends import Hardware
 from spanwise.chunks.iob import Chunked
 from spanwise.errors import SpanwiseError
+from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
-from spanwise.parsing.model_file import model_bytes
+from spanwise.parsing.model_file import ModelParts, model_bytes
 from spanwise.parsing.results import QueryOptions, Result
 from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
-from spanwise.text.sentences import SentenceInput
+from spanwise.text.prose import split_prose
+from spanwise.text.sentences import SentenceInput, check_is_a_list_of_sentences
 
 if TYPE_CHECKING:
     from spanwise.written.grammar import Grammar
+
+_FOR_ONE_STRING = "for prose, call parse_text"
 
 
 class Parser:
     """A trained parser. Get one from `spanwise.load` or `spanwise.train`.
 
-    Several threads may share one parser.
+    Several threads may share one parser. It can also be copied, and pickled for another process.
     """
 
     def __init__(self, model: Model, trained_from: Sequence[PathLike] = ()) -> None:
         self._model = model
         self._trained_from = trained_from  # `save` must not overwrite these files.
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle holds what the model's file does. Tables and compiled code are built again.
+        return {
+            "model_class": type(self._model),
+            "parts": self._model.to_parts()._asdict(),
+            "hardware": asdict(self._model.hardware),
+            "trained_from": list(self._trained_from),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = ModelParts(**state["parts"])
+        hardware = Hardware(**state["hardware"])
+        self._model = state["model_class"].from_parts(Config.checked(parts.config), parts, hardware)
+        self._trained_from = state["trained_from"]
 
     @overload
     def parse(
@@ -70,7 +91,7 @@ class Parser:
             >>> print(result.tree)
             (TOP (S (NP (DT The) (NN cat)) (VP (VBD slept)) (. .)))
         """
-        _check_is_not_a_string(sentences)
+        check_is_a_list_of_sentences(sentences, _FOR_ONE_STRING)
         results = self._model.parse(sentences, self._model.check_query(options))
         return results if isinstance(sentences, Iterator) else list(results)
 
@@ -89,8 +110,6 @@ class Parser:
             >>> [result.text for result in results]
             ['She left.', 'We stayed.']
         """
-        from spanwise.text.prose import split_prose
-
         if not isinstance(text, str):
             raise SpanwiseError("parse_text takes one string; for a list of sentences, call parse")
         sentences = split_prose(text.splitlines(keepends=True), self._model.config.text)
@@ -111,7 +130,7 @@ class Parser:
             >>> found.chunks
             [('NP', 0, 2), ('VP', 2, 3)]
         """
-        _check_is_not_a_string(sentences)
+        check_is_a_list_of_sentences(sentences, _FOR_ONE_STRING)
         chunked = self._model.chunk(sentences)
         return chunked if isinstance(sentences, Iterator) else list(chunked)
 
@@ -133,8 +152,3 @@ class Parser:
         from spanwise.written.rules.writing import from_counts
 
         return wrap_cfg(Grammar, from_counts(self._model.pcfg_counts()))
-
-
-def _check_is_not_a_string(sentences: object) -> None:
-    if isinstance(sentences, str):
-        raise SpanwiseError("give a list of sentences, not one string; for prose, call parse_text")

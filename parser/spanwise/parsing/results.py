@@ -1,8 +1,9 @@
 """What can be asked of a parser, and what comes back."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +11,7 @@ from pydantic import Field
 from spanwise.support.arrays import Array
 from spanwise.support.settings import Settings
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
+from spanwise.trees.converting import to_dict
 from spanwise.trees.tree import ROOT, Scored, Tree, with_words
 
 # Some of the reasons why a sentence gets a fallback tree.
@@ -156,11 +158,12 @@ class Result:
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None
 
-    def phrases(self, *labels: str) -> list[Phrase]:
+    def phrases(self, *labels: str | Iterable[str]) -> list[Phrase]:
         """List the phrases below the root, parents first.
 
         Args:
-            *labels: Keep only the phrases with one of these labels. By default all are kept.
+            *labels: Keep only the phrases with one of these labels, or of these lists of labels. By
+                default all are kept. "NP" also finds a label with function tags, such as NP-SBJ.
 
         Returns:
             Each phrase's `label`, `text`, tokens (`start`, `end`) and characters (`char_start`,
@@ -171,8 +174,63 @@ class Result:
             >>> [phrase.text for phrase in result.phrases("NP")]
             ['The cat', 'a mouse']
         """
-        spans = self.tree.spans()[1:]
-        return [self._phrase(*span) for span in spans if not labels or span[0] in labels]
+        wanted = {own for given in labels for own in ([given] if isinstance(given, str) else given)}
+        with_more_tags = tuple(label + sign for label in wanted for sign in "-=;")
+        return [
+            self._phrase(label, start, end)
+            for label, start, end in self.tree.spans()[1:]
+            if not labels or label in wanted or label.startswith(with_more_tags)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Convert the result to plain values, which `json.dumps` can write.
+
+        Returns:
+            What `spanwise parse --format json` prints for one sentence. A score of -inf is None.
+
+        Example:
+            >>> (result,) = spanwise.load("english-pcfg").parse(["It rained."])
+            >>> list(result.to_dict())
+            ['tokens', 'tree', 'score', 'status', 'text', 'offsets', 'nodes']
+        """
+        record: dict[str, Any] = {
+            "tokens": list(self.tokens),
+            "tree": str(self.tree) if self.tokens else "",
+            "score": _finite(self.score),
+            "status": self.status,
+        }
+        record |= self._answers_as_dict()
+        record["text"] = self.text
+        record["offsets"] = None if self.offsets is None else list(map(list, self.offsets))
+        no_offsets = [(None, None)] * len(self.tokens)
+        record["nodes"] = to_dict(self.tree, self.offsets or no_offsets) if self.tokens else None
+        return record
+
+    def _answers_as_dict(self) -> dict[str, Any]:
+        """Convert the attributes that an option asked for."""
+        record: dict[str, Any] = {}
+        for key, listed in (("k_best", self.k_best), ("samples", self.samples)):
+            if listed is not None:
+                record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
+        if self.log_probability is not None:
+            record["log_probability"] = _finite(self.log_probability)
+            record["posterior"] = self.posterior
+        if self.span_marginals is not None:
+            record["span_marginals"] = [
+                {"label": label, "start": start, "end": end, "probability": probability}
+                for (label, start, end), probability in self.span_marginals.items()
+            ]
+            record["tag_marginals"] = self.tag_marginals
+        if self.merges is not None:
+            record["merges"] = [
+                merge._asdict() | {"children": list(merge.children)} for merge in self.merges
+            ]
+        if self.vectors is not None:
+            record["vectors"] = [
+                {"label": label, "start": start, "end": end, "vector": vector.tolist()}
+                for (label, start, end), vector in self.vectors.items()
+            ]
+        return record
 
     def _phrase(self, label: str, start: int, end: int) -> Phrase:
         if not (self.text and self.offsets):
@@ -184,6 +242,10 @@ class Result:
 
     def _repr_svg_(self) -> str:
         return self.tree.svg()
+
+
+def _finite(score: float) -> float | None:
+    return score if score > -math.inf else None  # JSON has no infinity.
 
 
 # What decoding gives for one sentence: its result, or the reason why it has none.

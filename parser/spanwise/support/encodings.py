@@ -73,6 +73,12 @@ class LineDecoder:
         if bad_byte := _UNDECODED.search(line):
             place += f":{bad_byte.start() + 1}"
             self._check_may_be_western(raw, bad_byte[0], place)
+            if _DECODED.search(line):
+                byte = ord(bad_byte[0]) & 0xFF
+                raise SpanwiseError(
+                    f"{place}: byte 0x{byte:02X} in column {bad_byte.start() + 1} is not UTF-8, "
+                    "though other characters there are; mend it, or name the encoding"
+                )
         if _DECODED.search(line) and not self._first_utf8_line:
             self._first_utf8_line = number
         if bad_byte and not self._first_western_line:
@@ -94,7 +100,10 @@ class LineDecoder:
                 f"{place}: byte 0x{ord(bad_byte) & 0xFF:02X} is not {self._encoding or 'utf-8'} "
                 "text; save the file as UTF-8, or name its encoding"
             )
-        if not self._first_utf8_line and _NOT_WESTERN.search(raw):
+        # In text of another encoding, only a few bytes happen to be UTF-8.
+        text = raw.decode(errors="surrogateescape")
+        is_mostly_utf8 = len(_DECODED.findall(text)) > 2 * len(_UNDECODED.findall(text))
+        if not (self._first_utf8_line or is_mostly_utf8) and _NOT_WESTERN.search(raw):
             raise SpanwiseError(
                 f"{place}: this is neither UTF-8 nor Western text{_likely_encodings(raw)}; "
                 "name its encoding"

@@ -8,13 +8,15 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.encodings import LineDecoder, choose_encoding
+from spanwise.support.signatures import HEAD_BYTES, describe_binary
 
 PathLike = str | os.PathLike[str]
 STDIN = "-"
@@ -66,6 +68,30 @@ def _walk(path: Path) -> Iterator[Path]:
             yield from _walk(entry)
 
 
+def sources_of(
+    given: Iterable[PathLike | IO[Any]], encoding: str | None
+) -> Iterator[tuple[str, Iterator[str]]]:
+    """Yield the name and the lines of each file, for some paths and some files that are open."""
+    # Every path is looked up first, so that a missing one is reported before any is read.
+    sources: list[str | IO[Any]] = []
+    for source in given:
+        if isinstance(source, str | os.PathLike):
+            sources += find_files([source])
+        elif hasattr(source, "read"):
+            sources.append(source)
+        else:
+            raise SpanwiseError(f"expected a path or an open file, not {type(source).__name__}")
+    for source in sources:
+        if isinstance(source, str):
+            yield name_of(source), read_lines(source, encoding)
+            continue
+        name = str(getattr(source, "name", "<file>"))
+        if isinstance(source.read(0), str):
+            yield name, (line.rstrip("\r\n").lstrip("\ufeff") for line in source)
+        else:
+            yield name, _decoded_lines(partial(nullcontext, source), name, encoding)
+
+
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """Stream the lines of a text file, without their line ends.
 
@@ -75,17 +101,24 @@ def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
         path: A file, or "-" for standard input.
         encoding: The encoding of a file that has no byte-order mark. By default it is guessed.
     """
-    name = name_of(path)
+    opener = partial(nullcontext, sys.stdin.buffer) if path == STDIN else partial(open, path, "rb")
+    return _decoded_lines(opener, name_of(path), encoding)
+
+
+def _decoded_lines(opener: Callable[[], Any], name: str, encoding: str | None) -> Iterator[str]:
     number = 0
     try:
         with ExitStack() as stack:
-            raw: Any = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))  # noqa: PTH123
+            raw = stack.enter_context(opener())
             if not hasattr(raw, "peek"):
                 raw = io.BufferedReader(raw)
+                stack.callback(raw.detach)  # Otherwise it would close the caller's file.
             if raw.peek(2).startswith(_GZIP_SIGNATURE):
                 raw = stack.enter_context(gzip.open(raw))
             elif raw.peek(len(_XZ_SIGNATURE)).startswith(_XZ_SIGNATURE):
                 raw = stack.enter_context(lzma.open(raw))
+            if description := describe_binary(raw.peek(HEAD_BYTES)):
+                raise SpanwiseError(f"{name}: {description}")
             encoding = choose_encoding(raw.peek(4), encoding)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.

@@ -1,8 +1,13 @@
 """Names that are imported on first use, so that importing a package costs almost nothing."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from importlib import import_module
-from typing import Any
+
+TYPE_CHECKING = False  # Importing `typing` would delay the command's handling of Ctrl-C.
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
 
 
 def lazy_names(package: str, **modules: str) -> Callable[[str], Any]:

@@ -4,11 +4,16 @@ A pickle names the module and the class of each object in it. For every module t
 a stand-in is registered under the old name, and finds each class where it now lives.
 """
 
+from __future__ import annotations
+
 import sys
 from functools import partial
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+
+TYPE_CHECKING = False  # Importing `typing` would delay the command's handling of Ctrl-C.
+if TYPE_CHECKING:
+    from typing import Any
 
 # Old module -> old class name -> "new module:new class name", all within this package.
 _MOVED: dict[str, dict[str, str]] = {

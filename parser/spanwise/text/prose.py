@@ -1,49 +1,26 @@
-"""Cutting prose into sentences, with NLTK's Punkt and a list of English abbreviations."""
+"""Cutting running prose into sentences, a few lines at a time."""
 
 import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from nltk.tokenize.punkt import PunktParameters, PunktSentenceTokenizer
-
+from spanwise.text.colour_codes import ESCAPE, VisibleText
 from spanwise.text.convention import TextOptions
+from spanwise.text.sentence_ends import REACH, sentence_ends
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokens import tokenize
 
-# These abbreviations never end a sentence.
-_TITLES = "mr mrs ms dr prof st mt gen gov sen rep rev capt col lt sgt e.g i.e cf vs viz fig figs"
-# These end a sentence only if the next word is one of _OPENERS, with a capital letter.
-_OTHER_ABBREVIATIONS = (
-    "al approx ave co corp dept ed eq est etc inc jr ltd nos p pp ph.d ref sr vol a.m p.m u.s "
-    "u.k u.n u.s.a d.c jan feb aug sept oct nov dec"
-)
-_OPENERS = (
-    "a after all also although an and another any as at because before both but by can did do does "
-    "during each even every everyone finally for from he her here his how however i if in instead "
-    "is it its later let many meanwhile more most my next no nobody not nothing now on once one "
-    "only other our people please she since so some someone still such that the their then there "
-    "these they this those thus to today unfortunately was we what when where while who why with "
-    "yes yet you your"
-)
 # Once a paragraph has this many characters, its finished sentences are passed on, to bound memory.
 _LONGEST_PARAGRAPH = 1 << 16
-_STRAIGHT_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")  # For older NLTK.
-_WORD = re.compile(r"\S+")
-
-
-def _splitter() -> PunktSentenceTokenizer:
-    parameters = PunktParameters()
-    parameters.abbrev_types = {*_TITLES.split(), *_OTHER_ABBREVIATIONS.split()}
-    return PunktSentenceTokenizer(parameters)
-
-
-_SPLITTER = _splitter()
-_MAY_END = {f"{word}." for word in _OTHER_ABBREVIATIONS.split()}
-_MAY_OPEN = set(_OPENERS.title().split())
+_ITEM = re.compile(r"\s*+(?:[-*+\u2022\u2023\u25e6\u25aa\u2013]|\(?\d{1,3}[.)]|\(?[a-z]\))\s")
+_HEADING_OR_RULE = re.compile(r"\s*+(?:#{1,6} +[A-Z]|[-=_*]{3,}+\s*+$)")
+_SHORTEST_WRAPPED_LINE = 50  # A writer, and not the margin, ended any line that is shorter.
 
 
 def split_prose(lines: Iterable[str], options: TextOptions) -> Iterator[Tokenized]:
-    """Stream the sentences of running prose. A blank line always ends a sentence.
+    """Stream the sentences of running prose.
+
+    A blank line always ends a sentence, and so do a heading and the start of a list's item.
 
     Args:
         lines: The lines of the text, with their line ends. Offsets count these characters.
@@ -53,37 +30,52 @@ def split_prose(lines: Iterable[str], options: TextOptions) -> Iterator[Tokenize
     pending_size = 0
     origin = 0  # The offset of the pending text.
     limit = _LONGEST_PARAGRAPH
-    for line in lines:
+    for line, is_last in _with_paragraph_ends(lines):
         pending.append(line)
         pending_size += len(line)
-        ends_paragraph = not line.strip()
-        if not ends_paragraph and pending_size <= limit:
+        if not is_last and pending_size <= limit:
             continue
         text = "".join(pending)
-        spans = list(_sentence_spans(text))
-        # Within a paragraph the last sentence may be unfinished, so it waits for more text.
-        done = len(text) if ends_paragraph else spans.pop()[0]
-        yield from _tokenized(text, spans, origin, options)
+        starts = _sentence_starts(text, is_last)
+        for start, end in pairwise(starts):
+            sentence = tokenize(text[start:end], options, origin + start)
+            if sentence.tokens:
+                yield sentence
+        done = starts[-1]
         pending = [text[done:]]
         pending_size = len(text) - done
         origin += done
         # Doubling the limit keeps the time linear when one sentence never ends.
         limit = max(_LONGEST_PARAGRAPH, 2 * pending_size)
-    text = "".join(pending)
-    yield from _tokenized(text, _sentence_spans(text), origin, options)
 
 
-def _tokenized(
-    text: str, spans: Iterable[tuple[int, int]], origin: int, options: TextOptions
-) -> Iterator[Tokenized]:
-    found = (tokenize(text[start:end], options, origin + start) for start, end in spans)
-    return (sentence for sentence in found if sentence.tokens)
+def _sentence_starts(text: str, is_whole: bool) -> list[int]:
+    """Return where each sentence starts, and then where the text that must wait starts."""
+    visible = VisibleText(text) if ESCAPE in text else None
+    shown = visible.text if visible else text
+    starts = list(sentence_ends(shown))
+    if not is_whole:  # What comes next may still change the last few decisions.
+        starts = [start for start in starts if start + REACH < len(shown)]
+    if visible:
+        starts = [visible.typed_span(start, start + 1)[0] for start in starts]
+    return [0, *starts, len(text)] if is_whole else [0, *starts]
 
 
-def _sentence_spans(text: str) -> Iterator[tuple[int, int]]:
-    for start, end in _SPLITTER.span_tokenize(text.translate(_STRAIGHT_QUOTES)):
-        for before, after in pairwise(_WORD.finditer(text, start, end)):
-            if before[0].lower() in _MAY_END and after[0].rstrip(",") in _MAY_OPEN:
-                yield start, before.end()
-                start = after.start()
-        yield start, end
+def _with_paragraph_ends(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
+    """Say of each line whether it ends a paragraph. An empty line marks any other end."""
+    is_in_list = False
+    is_wrapped = False  # Whether the last line looks as if it runs on into this one.
+    is_open = False
+    for line in lines:
+        shown = (VisibleText(line).text if ESCAPE in line else line).rstrip()
+        stands_alone = not shown or bool(_HEADING_OR_RULE.match(shown))
+        # Hard-wrapped prose can happen to have a dash or a number at the start of a line.
+        starts_item = (is_in_list or not is_wrapped) and bool(_ITEM.match(shown))
+        if is_open and (starts_item or (stands_alone and shown)):
+            yield "", True
+        yield line, stands_alone
+        is_open = not stands_alone
+        is_in_list = is_open and (is_in_list or starts_item)
+        is_wrapped = is_open and len(shown) >= _SHORTEST_WRAPPED_LINE and shown[-1] not in ".!?:"
+    if is_open:
+        yield "", True

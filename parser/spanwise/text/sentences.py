@@ -1,17 +1,20 @@
 """The forms in which a sentence can be given to a parser, and the checks on them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
+from itertools import accumulate
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.text.colour_codes import ESCAPE, VisibleText
 from spanwise.trees.tree import BLANKS
 
 OK = "ok"  # The status of a sentence that was parsed without trouble.
 
 _TOKEN = re.compile(f"[^{BLANKS}]+")
+_SPACES = BLANKS + "\u00a0"  # Rarer spaces are words in some treebanks.
 
 Span = tuple[int, int] | tuple[str, int, int]
 
@@ -117,22 +120,56 @@ def split_tokens(line: str) -> list[str]:
 
 def split_on_blanks(line: str) -> Tokenized:
     """Split a line as `split_tokens` does, and also record the offsets of its tokens."""
-    tokens = split_tokens(line)
-    offsets = [match.span() for match in _TOKEN.finditer(line)]
-    return Tokenized(tokens, tokens, offsets, line.strip(BLANKS))
+    if ESCAPE not in line:
+        tokens = split_tokens(line)
+        offsets = [match.span() for match in _TOKEN.finditer(line)]
+        return Tokenized(tokens, tokens, offsets, line.strip(BLANKS))
+    visible = VisibleText(line)
+    tokens = split_tokens(visible.text)
+    offsets = [visible.typed_span(*match.span()) for match in _TOKEN.finditer(visible.text)]
+    return Tokenized(
+        tokens, tokens, offsets, line[offsets[0][0] : offsets[-1][1]] if tokens else ""
+    )
+
+
+def joined(words: list[str], tags: Sequence[str] | None = None) -> Tokenized:
+    """Make a sentence of words that came one by one, as if single spaces had been between them."""
+    ends = accumulate(len(word) + 1 for word in words)
+    offsets = [(end - 1 - len(word), end - 1) for word, end in zip(words, ends, strict=True)]
+    return Tokenized(words, words, offsets, " ".join(words), tags)
+
+
+def check_is_a_list_of_sentences(sentences: object, for_one: str) -> None:
+    """Refuse what can be iterated over, but would not give sentences. `for_one` is advice."""
+    if isinstance(sentences, str):
+        raise SpanwiseError(f"give a list of sentences, not one string; {for_one}")
+    if isinstance(sentences, Mapping) or hasattr(sentences, "columns"):
+        raise SpanwiseError(
+            f"give a list of sentences, not a {type(sentences).__name__}; "
+            'pass the column that holds them, such as table["text"]'
+        )
+    if isinstance(sentences, bytes) or not isinstance(sentences, Iterable):
+        raise SpanwiseError(f"give a list of sentences, not a {type(sentences).__name__}")
 
 
 def _checked_tokens(sentence: Any, index: int) -> list[str]:
     if isinstance(sentence, str):
         return split_tokens(sentence)
-    if not isinstance(sentence, Iterable):
-        raise SentenceError(index, f"should be a string or tokens, not {sentence!r}")
+    if type(sentence) is not list:
+        if isinstance(sentence, Mapping):
+            cause = 'is a dict; pass its text or its tokens, as in [row["text"] for row in rows]'
+            raise SentenceError(index, cause)
+        if isinstance(sentence, bytes | Set) or not isinstance(sentence, Iterable):
+            raise SentenceError(index, f"should be a string or tokens, not {sentence!r:.60}")
     tokens = list(sentence)
-    if set(map(type, tokens)) == {str} and all(tokens):  # The usual case, checked quickly.
+    # This is the usual case, checked quickly.
+    if set(map(type, tokens)) == {str} and all(map(str.strip, tokens)):
         return tokens
     for position, token in enumerate(tokens):
-        if not (isinstance(token, str) and token):
-            cause = "is empty" if isinstance(token, str) else f"is not a string: {token!r}"
+        if not isinstance(token, str):
+            raise SentenceError(index, f"token {position} is not a string: {token!r}")
+        if not token.strip(_SPACES):
+            cause = "is only blanks; leave such tokens out" if token else "is empty"
             raise SentenceError(index, f"token {position} {cause}")
     return tokens
 

@@ -1,25 +1,27 @@
-"""Cutting one sentence into tokens, with NLTK's Penn Treebank tokenizer."""
+"""Cutting one sentence into tokens, and spelling each as the model's treebank does."""
 
 import re
-from collections.abc import Iterator
-from itertools import pairwise
+from itertools import accumulate, compress
 
-from nltk.tokenize import NLTKWordTokenizer
-
-from spanwise.text.convention import INNER_HYPHEN, QUOTES, TextOptions
+from spanwise.text import english
+from spanwise.text.colour_codes import ESCAPE, VisibleText
+from spanwise.text.convention import QUOTES, TextOptions
+from spanwise.text.full_stops import FullStop, read_full_stop
 from spanwise.text.sentences import Tokenized
+from spanwise.text.token_pattern import token_pattern
 
-_TOKENIZER = NLTKWordTokenizer()
-_ADDRESS = re.compile(
-    r"\b(?:https?://|www\.)[^\s<>\"]*[\w/]|(?<![\w.+-])[\w.+-]+@[\w-]+\.[\w.-]*\w"
+Offsets = list[tuple[int, int]]
+
+LOOKAHEAD = 40  # The characters after a full stop that decide what it means.
+_FUSED = english.FUSED.keys()
+_TWO_TOKENS = frozenset(
+    casing for word in (*_FUSED, *english.BARE_CONTRACTIONS) for casing in (word, word.capitalize())
 )
-_AMPERSAND_IN_NAME = re.compile(r"(?<=[A-Z])&(?=[A-Z])")  # AT&T
-_APOSTROPHE = re.compile(r"(?<=\w)\u2019")
-_CLITIC = re.compile(r"n't|'(s|m|d|ll|re|ve)", re.IGNORECASE)
-_OTHER_SIGNS = re.compile("[\u2026\u00a3\u00a5\u20ac]")  # The ellipsis and currency signs.
-# Treebanks that split at hyphens leave these on their words.
-_PREFIX = re.compile(r"(?i)e|anti|co|de|ex|inter|mid|multi|non|post|pre|re|semi|sub|un")
-_TREEBANK_FORMS = {"\u2018": "`", "\u2019": "'", "\u2026": "...", "\u2014": "--"}
+# The tokens that a model may have to see in another form.
+_MAY_CHANGE = re.compile("[\"\u201c\u201d\u2018\u2019\u2026\u2014]|``|''|[.!?][.!?]|---")
+_FORMS = {"\u2018": "`", "\u2019": "'", "\u2026": "...", "\u2014": "--"}
+_OPENING, _CLOSING = range(2)
+_QUOTE_SIDES = {"\u201c": _OPENING, "``": _OPENING, "\u201d": _CLOSING, "''": _CLOSING}
 
 
 def tokenize(text: str, options: TextOptions, origin: int = 0) -> Tokenized:
@@ -30,60 +32,93 @@ def tokenize(text: str, options: TextOptions, origin: int = 0) -> Tokenized:
         options: The conventions of the model's treebank.
         origin: The offset of `text` within the whole input, which is added to each token's offsets.
     """
-    masked = _masked(text)
-    spans: list[tuple[int, int]] = []
-    forms: list[str] = []
-    for start, end, token in _nltk_tokens(masked):
-        touches_previous = bool(spans) and spans[-1][1] == start
-        if options.split_contractions is False and touches_previous and _CLITIC.fullmatch(token):
-            spans[-1] = (spans[-1][0], end)
-            forms[-1] += token
-            continue
-        cuts = sorted({start, end, *_inner_cuts(masked, start, end, options)})
-        whole_token = token if len(cuts) == 2 else ""
-        for first, last in pairwise(cuts):
-            spans.append((first, last))
-            forms.append(_treebank_form(text[first:last], whole_token, options))
-    tokens = [text[start:end] for start, end in spans]
-    offsets = [(origin + start, origin + end) for start, end in spans]
-    trimmed = text[spans[0][0] : spans[-1][1]] if spans else ""
+    if ESCAPE in text:
+        visible = VisibleText(text)
+        tokens, forms, found = _cut(visible.text, options, 0)
+        typed_spans = (visible.typed_span(*span) for span in found)
+        offsets = [(origin + start, origin + end) for start, end in typed_spans]
+    else:
+        tokens, forms, offsets = _cut(text, options, origin)
+    trimmed = text[offsets[0][0] - origin : offsets[-1][1] - origin] if tokens else ""
     return Tokenized(tokens, forms, offsets, trimmed)
 
 
-def _masked(text: str) -> str:
-    """Hide from NLTK what it would cut wrongly. The length is kept, so that offsets still hold."""
-    text = _APOSTROPHE.sub("'", text)
-    text = _ADDRESS.sub(lambda match: "x" * len(match[0]), text)
-    text = _AMPERSAND_IN_NAME.sub("x", text)
-    return re.sub(r"[\s\u200b\ufeff]", " ", text)
+def _cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[str], Offsets]:
+    """Return the tokens, their forms and their offsets."""
+    splits_contractions = options.split_contractions is not False
+    # Splitting gives the gaps and the tokens by turns, with no Python code run for each token.
+    parts = token_pattern(options.split_hyphens is not False, splits_contractions).split(text)
+    tokens = parts[1::2]
+    bounds = list(accumulate(map(len, parts), initial=origin))
+    offsets = list(zip(bounds[1::2], bounds[2::2], strict=False))
+    if "." in tokens:
+        tokens, offsets = _join_abbreviations(text, origin, tokens, offsets)
+    if splits_contractions and not _TWO_TOKENS.isdisjoint(tokens):
+        tokens, forms, offsets = _split_fused(tokens, offsets)
+    else:
+        forms = tokens.copy()
+    if _MAY_CHANGE.search(text):
+        for index, token in enumerate(tokens):
+            if not token.isalnum():
+                start = offsets[index][0] - origin
+                forms[index] = _treebank_form(token, text[start - 1 : start], options)
+    return tokens, forms, offsets
 
 
-def _nltk_tokens(text: str) -> Iterator[tuple[int, int, str]]:
-    """Yield (start, end, token). NLTK's token differs from the text only for a double quote."""
-    position = 0
-    for token in _TOKENIZER.tokenize(text):
-        while text[position] == " ":
-            position += 1
-        size = 1 if text[position] == '"' else len(token)
-        yield position, position + size, token
-        position += size
+def _join_abbreviations(
+    text: str, origin: int, tokens: list[str], offsets: Offsets
+) -> tuple[list[str], Offsets]:
+    """Give each abbreviation its full stop."""
+    joined = []
+    index = -1
+    for _ in range(tokens.count(".")):
+        index = tokens.index(".", index + 1)
+        start, end = offsets[index]
+        if not index or offsets[index - 1][1] != start:
+            continue
+        following = offsets[index + 1][0] - origin if index + 1 < len(tokens) else len(text)
+        after = text[following : following + LOOKAHEAD].lstrip("\"'\u201d\u2019")
+        before = tokens[index - 2] if index > 1 else ""
+        if read_full_stop(before, tokens[index - 1], after) is not FullStop.FINAL:
+            tokens[index - 1] += "."
+            offsets[index - 1] = (offsets[index - 1][0], end)
+            joined.append(index)
+    if not joined:
+        return tokens, offsets
+    is_kept = [True] * len(tokens)
+    for index in joined:
+        is_kept[index] = False
+    return list(compress(tokens, is_kept)), list(compress(offsets, is_kept))
 
 
-def _inner_cuts(text: str, start: int, end: int, options: TextOptions) -> Iterator[int]:
-    """Yield the offsets at which one of NLTK's tokens must be cut further."""
-    for match in _OTHER_SIGNS.finditer(text, start, end):
-        yield from match.span()
-    if options.split_hyphens is False:
-        return
-    for match in INNER_HYPHEN.finditer(text, start, end):
-        if not _PREFIX.fullmatch(text, start, match.start()):
-            yield from match.span()
-            start = match.end()
+def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str], Offsets]:
+    """Cut words such as "cannot" and "dont" in two. The model sees the missing apostrophe."""
+    tokens: list[str] = []
+    forms: list[str] = []
+    offsets: Offsets = []
+    for token, (start, end) in zip(whole, spans, strict=True):
+        if token not in _TWO_TOKENS:
+            tokens.append(token)
+            forms.append(token)
+            offsets.append((start, end))
+            continue
+        clitic = english.BARE_CONTRACTIONS.get(token.lower())
+        cut = len(token) - len(clitic.replace("'", "")) if clitic else english.FUSED[token.lower()]
+        tokens += [token[:cut], token[cut:]]
+        forms += [token[:cut], clitic or token[cut:]]
+        offsets += [(start, start + cut), (start + cut, end)]
+    return tokens, forms, offsets
 
 
-def _treebank_form(typed: str, token: str, options: TextOptions) -> str:
-    """Spell a token as the model's treebank does. NLTK's `token` tells quotes apart."""
-    for side in range(2):
-        if token in (QUOTES["penn"][side], QUOTES["curly"][side]):
-            return QUOTES[options.quotes or "straight"][side]
-    return _TREEBANK_FORMS.get(typed) or typed.replace("\u2019", "'")
+def _treebank_form(token: str, previous: str, options: TextOptions) -> str:
+    """Spell a token as the model's treebank does. `previous` is the character before it."""
+    side = _QUOTE_SIDES.get(token)
+    if token == '"':
+        side = _OPENING if previous.strip() in ("", "(", "[", "{", "<") else _CLOSING
+    if side is not None:
+        return QUOTES[options.quotes or "straight"][side]
+    if not token.strip(".!?"):  # A treebank has few runs such as "!!!" to learn from.
+        return token.strip(".")[:1] or ("..." if len(token) > 1 else token)
+    if token.startswith("---"):
+        return "--"
+    return _FORMS.get(token) or token.replace("\u2019", "'")

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import methodcaller
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.trees.dialects import DIALECTS, Dialect
 from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.tree import BLANKS, Tree
 
@@ -46,7 +48,10 @@ class _OpenBracket:
 
 
 def parse_brackets(
-    lines: Iterable[str], name: str, on_broken: Callable[[SpanwiseError], None] | None = None
+    lines: Iterable[str],
+    name: str,
+    on_broken: Callable[[SpanwiseError], None] | None = None,
+    dialect: Dialect = DIALECTS["penn"],
 ) -> Iterator[LocatedTree]:
     """Stream the trees that some lines of text hold.
 
@@ -55,10 +60,13 @@ def parse_brackets(
         name: The file's name, for messages.
         on_broken: Called with the error for each broken tree, which is then skipped. By default the
             error is raised.
+        dialect: How the leaves are written.
     """
+    for escape, meaning in dialect.escapes:
+        lines = map(methodcaller("replace", escape, meaning), lines)
     for block in _lines_by_tree(lines):
         try:
-            trees = _parse_block(block)
+            trees = _parse_block(block, dialect)
         except _BrokenTreeError as broken:
             error = SpanwiseError(f"{name}:{broken}")
             if on_broken is None:
@@ -113,7 +121,7 @@ def _split_unclosed(block: list[tuple[int, str]], margin: int) -> list[list[tupl
     return parts
 
 
-def _parse_block(block: list[tuple[int, str]]) -> list[tuple[Tree, int]]:
+def _parse_block(block: list[tuple[int, str]], dialect: Dialect) -> list[tuple[Tree, int]]:
     """Return the trees of some numbered lines, each with the line on which it begins."""
     trees: list[tuple[Tree, int]] = []
     stack: list[_OpenBracket] = []
@@ -122,12 +130,17 @@ def _parse_block(block: list[tuple[int, str]]) -> list[tuple[Tree, int]]:
             kind = token.lastindex
             began = number
             if kind == _TAGGED_WORD:
-                tree = Tree(token[1], (token[2],))
+                if token[1] in dialect.skipped:
+                    continue
+                tree = dialect.read_leaf and dialect.read_leaf(token[1], [token[2]])
+                tree = tree or Tree(token[1], (token[2],))
             elif kind == _CLOSE:
                 if not stack:
                     raise _BrokenTreeError(number, token.start(), "')' closes no bracket")
                 node = stack.pop()
-                tree = _close(node)
+                if node.label in dialect.skipped:
+                    continue
+                tree = _close(node, dialect)
                 began = node.line
             elif kind == _TEXT:
                 if stack:
@@ -158,12 +171,15 @@ def _add_text(node: _OpenBracket, text: str) -> None:
         node.label = text.strip()
 
 
-def _close(node: _OpenBracket) -> Tree:
+def _close(node: _OpenBracket, dialect: Dialect) -> Tree:
     """Turn a bracket that has just been closed into a tree, or say what is wrong with it."""
     # Some files indent with no-break spaces.
     words = [word for word in node.words if not word.isspace()]
     if not words and not node.children:
         words = node.words[:1]
+    is_leaf = node.label and not node.children
+    if is_leaf and dialect.read_leaf and (leaf := dialect.read_leaf(node.label, words)):
+        return leaf
     if node.children and words:
         cause = f"the word {words[0]!r} in ({node.label} ...) has no tag"
     elif len(words) > 1:

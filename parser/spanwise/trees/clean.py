@@ -9,6 +9,7 @@ from spanwise.trees.tree import ROOT, Tree, fold
 
 _INDEX = re.compile(r"[-=]\d+(?=[-=;]|$)")  # The -1 of NP-SBJ-1.
 _NAMED_TRACE = re.compile(r"\*([A-Za-z]+\*)?(-\d+)?")  # *, *pro* or *T*-1.
+_EMPTY_IF_ZERO = re.compile(r"C|W[A-Z]+P")  # A silent "that" or "which", as in (WNP-1 0).
 
 
 class Cleaning(Settings):
@@ -20,6 +21,7 @@ class Cleaning(Settings):
     unwrap: list[str] = []
     rename: dict[str, str] = {}
     rename_under: dict[str, dict[str, str]] = {}
+    keep_whole_tags: bool = False
 
 
 def with_root(tree: Tree) -> Tree:
@@ -52,6 +54,8 @@ def clean(tree: Tree, options: Cleaning) -> Tree:
             word = cleaned_children[0]
             if not options.keep_traces and _is_trace(node.label, word, is_corpus_search):
                 return []
+            if options.keep_whole_tags and not options.keep_function_tags:
+                label = options.rename.get(node.label, node.label)
             return [Tree(label, [word])]
         subtrees = [subtree for replacement in cleaned_children for subtree in replacement]
         if node is root or not subtrees or not label or base in options.unwrap:
@@ -86,6 +90,8 @@ def _is_id_node(node: Tree | str) -> bool:
 
 def _is_trace(tag: str, word: str, is_corpus_search: bool) -> bool:
     if tag == TRACE_TAG:
+        return True
+    if is_corpus_search and word == "0" and _EMPTY_IF_ZERO.fullmatch(base_label(tag)):
         return True
     if not word.startswith("*"):
         return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
@@ -13,6 +14,8 @@ BLANKS = " \t\n\r\f\v"
 
 _ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"} | dict.fromkeys(BLANKS, "\u00a0"))
 _NEEDS_ESCAPE = re.compile(f"[(){BLANKS}]")
+
+_BRACKETS = re.compile(r"\s*\(.*[\s(].*\)\s*$", re.DOTALL)
 
 Value = TypeVar("Value")
 HeadRules = Mapping[str, Sequence[str]]
@@ -49,6 +52,58 @@ class Tree:
     def __init__(self, label: str, children: Iterable[Tree | str] = ()) -> None:
         self.label = label
         self.children = tuple(children)
+        if not self.children and isinstance(label, str) and _BRACKETS.match(label):
+            message = "Tree() takes a label and its children; to read brackets, use Tree.fromstring"
+            warnings.warn(message, stacklevel=2)
+
+    @staticmethod
+    def fromstring(text: str) -> Tree:
+        """Read one tree in bracket notation, exactly as it is written. This undoes `str(tree)`.
+
+        Args:
+            text: The tree, on one line or several.
+
+        Returns:
+            The tree. Unlike `read_trees`, this adds no root and removes nothing.
+
+        Example:
+            >>> spanwise.Tree.fromstring("(S (NP-SBJ (NNS Dogs)) (VP bark))").leaves()
+            ['Dogs', 'bark']
+        """
+        from spanwise.trees.converting import from_string
+
+        if not isinstance(text, str):
+            raise SpanwiseError(f"fromstring takes a string, not {type(text).__name__}")
+        return from_string(text)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Convert the tree to nested dicts, like the "nodes" of the command's JSON.
+
+        Returns:
+            The root's "label", "start" and "end". A tag also has its "word", and any other node has
+            a list of "children".
+
+        Example:
+            >>> spanwise.Tree("NNS", ["Dogs"]).to_dict()
+            {'label': 'NNS', 'start': 0, 'end': 1, 'word': 'Dogs'}
+        """
+        from spanwise.trees.converting import to_dict
+
+        return to_dict(self)
+
+    @staticmethod
+    def from_dict(record: Mapping[str, Any]) -> Tree:
+        """Build a tree from nested dicts.
+
+        Args:
+            record: What `to_dict` returns. Only "label", "word" and "children" are read.
+
+        Returns:
+            The tree.
+        """
+        from spanwise.trees.converting import from_dict
+
+        return from_dict(record)
 
     @property
     def is_tag(self) -> bool:

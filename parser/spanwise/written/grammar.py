@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, name_of, read_lines
 from spanwise.support.output import OutputFile
-from spanwise.text.sentences import SentenceInput, check_sentence
+from spanwise.text.sentences import SentenceInput, check_is_a_list_of_sentences, check_sentence
 from spanwise.written.algorithms.choosing import MAX_LENGTH, Algorithms
 from spanwise.written.forest import Forest
 from spanwise.written.forests.packed import AlgorithmOptions
@@ -34,6 +34,8 @@ class Grammar:
     Args:
         text: The rules, in NLTK's notation or with the additions in docs/grammars.md.
         normalize: Scale each symbol's weights to sum to 1. Otherwise a wrong sum is an error.
+        optional_parentheses: Read `(Det)` as optional, as textbooks do. Otherwise parentheses only
+            group.
 
     Example:
         >>> grammar = spanwise.Grammar('''
@@ -45,25 +47,35 @@ class Grammar:
         (S (NP dogs) (VP chase (NP cats)))
     """
 
-    def __init__(self, text: str, *, normalize: bool = False) -> None:
+    def __init__(
+        self, text: str, *, normalize: bool = False, optional_parentheses: bool = False
+    ) -> None:
         if not isinstance(text, str) or not ("->" in text or "→" in text):
             raise SpanwiseError("Grammar takes the text of rules; for a file, use Grammar.read")
         lines = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").split("\n")
-        self._cfg = _checked(read_grammar(lines, "<grammar>"), normalize)
+        self._cfg = _checked(read_grammar(lines, "<grammar>", optional_parentheses), normalize)
 
     @classmethod
-    def read(cls, path: PathLike, *, normalize: bool = False, encoding: str | None = None) -> Self:
+    def read(
+        cls,
+        path: PathLike,
+        *,
+        normalize: bool = False,
+        optional_parentheses: bool = False,
+        encoding: str | None = None,
+    ) -> Self:
         """Read a grammar from a file.
 
         Args:
             path: The file, or "-" for standard input.
             normalize: Scale each symbol's weights to sum to 1.
+            optional_parentheses: Read `(Det)` as optional.
             encoding: The file's encoding, if it has no byte-order mark. By default it is guessed.
 
         Returns:
             The grammar.
         """
-        return wrap_cfg(cls, read_cfg(path, normalize, encoding))
+        return wrap_cfg(cls, read_cfg(path, normalize, encoding, optional_parentheses))
 
     @classmethod
     def from_nltk(cls, grammar: Any) -> Self:
@@ -190,8 +202,7 @@ class Grammar:
         Returns:
             An iterator over the sentences' forests, in order.
         """
-        if isinstance(sentences, str):
-            raise SpanwiseError("give a list of sentences, or call parse for one")
+        check_is_a_list_of_sentences(sentences, "call parse for one")
         checked = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
         options = AlgorithmOptions(trace, max_steps)
         outcomes = self._algorithms.parse_all(checked, algorithm, options, device)
@@ -202,9 +213,12 @@ class Grammar:
         return Algorithms(self._cfg)
 
 
-def read_cfg(path: PathLike, normalize: bool, encoding: str | None) -> Cfg:
+def read_cfg(
+    path: PathLike, normalize: bool, encoding: str | None, optional_parentheses: bool = False
+) -> Cfg:
     """Read and check the rules of a grammar file."""
-    return _checked(read_grammar(read_lines(path, encoding), name_of(path)), normalize)
+    file = read_grammar(read_lines(path, encoding), name_of(path), optional_parentheses)
+    return _checked(file, normalize)
 
 
 def wrap_cfg(grammar_class: type[AnyGrammar], cfg: Cfg) -> AnyGrammar:

@@ -147,8 +147,7 @@ def test_impossible_and_unknown_constraints(model):
     assert parser.parse([Sentence(WORDS, required=[(0, 2), (1, 3)])])[0].status == "no parse"
     with pytest.raises(SpanwiseError, match="no phrase label 'C'"):
         parser.parse([Sentence(WORDS, required=[("C", 0, 2)])])
-    with pytest.raises(SpanwiseError, match="no tag 'z'"):
-        parser.parse([Sentence(WORDS, tags=["z", None, None])])
+    assert parser.parse([Sentence(WORDS, tags=["z", None, None])]) == parser.parse([WORDS])
 
 
 def test_the_fast_path_finds_the_tree_that_scoring_every_label_does():

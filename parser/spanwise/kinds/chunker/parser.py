@@ -1,6 +1,5 @@
 """Training and running the CRF chunker. To the rest of the package, it gives flat trees."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,8 +21,6 @@ from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, Sentence
 from spanwise.trees.tree import Tree
 
-log = logging.getLogger(__name__)
-
 # This share of training sentences has its tags hidden, so that the model learns to do without.
 _UNTAGGED_SHARE = 0.3
 
@@ -43,7 +40,7 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
         self._tags = tables.vocabularies["tags"]
         self._tag_ids = {tag: number for number, tag in enumerate(self._tags, FIRST_TAG)}
         self._tag_ids[NO_TAG] = NOT_GIVEN
-        self._tags_warned_of: set[str] = set()
+        self.known_tags = self._tag_ids
         self.network = ChunkNetwork(encoder, self._iob_tags, len(self._tags))
 
     @classmethod
@@ -113,11 +110,6 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Run the network and the CRF on batches of sentences."""
-        given = {tag for sentence in sentences for tag in sentence.tags or () if tag}
-        if unknown := given - self._tag_ids.keys() - self._tags_warned_of:
-            self._tags_warned_of |= unknown
-            names = " ".join(sorted(unknown))
-            log.warning("the chunker never saw the tag(s) %s, and does without", names)
         return self._in_batches(
             sentences, lambda indices: self._decode_batch([sentences[index] for index in indices])
         )

@@ -30,7 +30,7 @@ from spanwise.parsing.queries import ChartBatch, answer_query
 from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
-from spanwise.text.sentences import CheckedSentence, Constraint
+from spanwise.text.sentences import CheckedSentence, Constraint, joined
 from spanwise.trees.tree import ROOT, Scored, Tree
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,8 @@ class HybridModel(SpanModel):
         f1 = {}
         for weight in _WEIGHTS_TRIED:
             self.set_weight(weight)
-            f1[weight] = data.dev_f1([result.tree for result in self.parse(token_lists, Query())])
+            results = self.parse(map(joined, token_lists), Query())
+            f1[weight] = data.dev_f1([result.tree for result in results])
             log.info("hybrid.weight %g: dev F1 %.2f", weight, f1[weight])
         self.set_weight(max(f1, key=f1.__getitem__))
 

@@ -24,6 +24,7 @@ class PcfgModel(Model):
     def __init__(self, config: Config, counts: GrammarCounts, hardware: Hardware) -> None:
         super().__init__(config, hardware)
         self.search = GrammarSearch(counts, config.lexicon)
+        self.known_tags = self.search.labeling.tag_groups
 
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:

@@ -30,8 +30,6 @@ class WindowWords:
             self.words, self._tokens = number_distinct(token_lists)
             self.given = np.full(len(self.words), NOT_GIVEN)
             return
-        for sentence in sentences:
-            labeling.given_tags(sentence)  # This refuses a tag that the model lacks.
         tagged = (zip(own.tokens, own.tags or repeat(None), strict=False) for own in sentences)
         pairs, self._tokens = number_distinct(tagged)
         self.words = [word for word, _ in pairs]

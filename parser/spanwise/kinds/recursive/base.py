@@ -35,6 +35,7 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         super().__init__(config, tables, encoder, hardware)
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
         self.search = GrammarSearch(counts, config.lexicon)
+        self.known_tags = self.search.labeling.tag_groups
         self._options = config.recursive
         labeling = self.search.labeling
         self._categories = labeling.groups  # The number of each (label, kind).

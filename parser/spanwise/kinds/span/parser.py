@@ -20,13 +20,13 @@ from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
+from spanwise.parsing.model import UNKNOWN_TAG
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Tree
 
 _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of this many.
-_UNKNOWN_TAG = "X"  # For the words of a fallback tree, if even the tagger runs out of memory.
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
 
 
@@ -43,6 +43,7 @@ class SpanModel(NeuralModel[SpanNetwork]):
         chains = tables.vocabularies["chains"]
         self._tags = tables.vocabularies["tags"]
         self._labels = SpanLabels(chains, self._tags)
+        self.known_tags = self._labels.labeling.tag_groups
         self.network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
 
     @classmethod
@@ -81,7 +82,7 @@ class SpanModel(NeuralModel[SpanNetwork]):
             scores = self.network([pieces[index] for index in indices]).tags
             return [[self._tags[tag] for tag in row] for row in scores.argmax(dim=2).tolist()]
 
-        untagged = [_UNKNOWN_TAG] * _TAGGED_AT_ONCE
+        untagged = [UNKNOWN_TAG] * _TAGGED_AT_ONCE  # For a piece that runs out of memory.
         with self._threads():
             found = run_batches(self.backend, list(map(len, pieces)), lambda _: 1, work, untagged)
         return [tag for piece in found for tag in piece][: len(tokens)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spanwise.written.rules.cfg import Name
 
@@ -51,6 +51,14 @@ class PackedForest:
     total: Callable[[], float] | None = None
     first: Chart = field(default_factory=dict)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The functions reach into an algorithm's tables, so a pickle holds their answers instead.
+        chart = self.whole()
+        best = {node: self.best(node) for node in chart} if self.best else None
+        total = self.total() if self.total and chart else None
+        plain = {"trace": self.trace, "gave_up": self.gave_up, "first": self.first}
+        return _from_tables, (self.names, self.root, chart, best, total, plain)
+
     def name(self, node: ForestNode) -> Name | None:
         """Return a node's name, or None if trees do not show it."""
         symbol = node[0]
@@ -72,6 +80,21 @@ class PackedForest:
                 chart[node] = list(self.expansions(node))
                 pending += [child for _, children in chart[node] for child in children]
         return chart
+
+
+def _from_tables(
+    names: Sequence[Name],
+    root: ForestNode,
+    chart: Chart,
+    best: dict[ForestNode, float] | None,
+    total: float | None,
+    plain: dict[str, Any],
+) -> PackedForest:
+    """Rebuild a pickled forest. Pickles name this function, so it must keep its name and module."""
+    packed = PackedForest(names, root, look_up(chart), **plain)
+    packed.best = None if best is None else best.__getitem__
+    packed.total = None if total is None else lambda: total
+    return packed
 
 
 def look_up(chart: Chart) -> Callable[[ForestNode], Sequence[Expansion]]:

@@ -20,13 +20,14 @@ _TOKEN = re.compile(
     | (?P<arrow>-+>|→)
     | (?P<word>'[^']*'|"[^"]*"|‘[^’]*’|“[^”]*”)
     | (?P<json>\{{"(?:[^"\\]|\\.)*"\}})
-    | \[\s*(?P<weight>[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?)\s*\]
+    | \[\s*(?P<weight>[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?(?:\s*(?:/\s*[\d.]+|%))?)\s*\]
     | (?P<sign>[|\[\]()*+?])
     | (?P<name>(?:(?!--?>)[^{RESERVED}]|\\\S)+(?:'+(?![^\s|\])*+?→-]))?)
     | (?P<other>.))""",  # noqa: RUF001
     re.VERBOSE,
 )
 _FEATURES = re.compile(r"\[(?:[^\]]*=|[-+][A-Za-z])")
+_VARIABLE = re.compile(r"\?[A-Za-z]")  # The ?x of S/?x.
 _CLOSERS = {"(": ")", "[": "]"}
 _MAX_NESTING = 100
 _EMPTY = Name("ε", "phrase")
@@ -52,16 +53,20 @@ class GrammarFile(NamedTuple):
     places: dict[int, str]  # The file, line and column of its first rule, or else its first use.
 
 
-def read_grammar(lines: Iterable[str], name: str) -> GrammarFile:
+def read_grammar(
+    lines: Iterable[str], name: str, optional_parentheses: bool = False
+) -> GrammarFile:
     """Read a grammar from the lines of a file. `name` is the file's name, for messages."""
-    return _Reader(name).read(lines)
+    return _Reader(name, optional_parentheses).read(lines)
 
 
 class _Reader:
     """A recursive-descent parser for the notation, which takes one statement at a time."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, optional_parentheses: bool) -> None:
         self._name = name
+        self._optional_parentheses = optional_parentheses
+        self._warned_of_parentheses = False
         self._names = Names()
         self._alternatives: dict[int, list[_Alternative]] = {}
         self._first_use: dict[int, _Token] = {}
@@ -109,11 +114,21 @@ class _Reader:
                 if kind == "other":
                     is_quote = token.text in "'\"‘“"  # noqa: RUF001
                     self._fail(token, "this quote is never closed" if is_quote else None)
-                if kind == "name" and _FEATURES.match(line, match.end()):
-                    self._fail(token, "feature structures, as in NLTK's .fcfg, are not supported")
+                self._refuse_other_notations(token, line, match.end())
                 tokens.append(token)
         if tokens:
             yield [*tokens, _Token("end", "", number, len(line) + 1)]
+
+    def _refuse_other_notations(self, token: _Token, line: str, end: int) -> None:
+        """Explain what other tools allow. `end` is where the token ends in its line."""
+        has_variable = token.text.endswith("/") and _VARIABLE.match(line, end)
+        if token.kind == "name" and (has_variable or _FEATURES.match(line, end)):
+            self._fail(token, "feature structures, as in NLTK's .fcfg, are not supported")
+        quote = token.text[-1:]
+        goes_on = line[end : end + 1].isalnum() or line[end : end + 1] == quote
+        if token.kind == "word" and token.text.endswith(f"\\{quote}") and goes_on:
+            others = "single" if quote == '"' else "double"
+            self._fail(token, f"a backslash does not escape a quote; use {others} quotes here")
 
     def _directive(self) -> None:
         first, *rest = self._tokens[::-1]
@@ -170,6 +185,7 @@ class _Reader:
     def _group(self, opener: _Token, depth: int) -> Pattern:
         if depth > _MAX_NESTING:
             self._fail(opener, f"groups may nest {_MAX_NESTING} deep at most")
+        first = self._tokens[-1]
         members = [self._sequence(depth)]
         while self._takes("|"):
             members.append(self._sequence(depth))
@@ -178,7 +194,19 @@ class _Reader:
         if not self._takes(_CLOSERS[opener.text]):
             self._fail(opener, f"this {opener.text} is never closed")
         group = Pattern("|", members)
-        return Pattern("?", [group]) if opener.text == "[" else group
+        is_bare = opener.text == "(" and self._tokens[-1].text not in ("?", "*", "+")
+        if opener.text == "[" or (is_bare and self._optional_parentheses):
+            return Pattern("?", [group])
+        # Parentheses round a single sequence change nothing, so the writer meant something else.
+        if is_bare and len(members) == 1 and not self._warned_of_parentheses:
+            self._warned_of_parentheses = True
+            inside = first.text if len(members[0].parts) == 1 else f"({first.text} ...)"
+            log.warning(
+                "%s: parentheses only group, so %s is required; to make it optional write %s?, or "
+                "use --optional-parentheses (in Python, optional_parentheses=True)",
+                *(self._place(opener), inside, inside),
+            )
+        return group
 
     def _symbol(self, token: _Token) -> int:
         if token.kind == "word":
@@ -196,8 +224,9 @@ class _Reader:
 
     def _weight(self, token: _Token) -> float:
         try:
-            weight = float(token.text)
-        except ValueError:
+            above, _, below = token.text.replace("%", "/100").partition("/")
+            weight = float(above) / float(below or 1)
+        except (ValueError, ZeroDivisionError):
             weight = -1
         if not 0 <= weight < 1e300:
             self._fail(token, f"a weight is a number of 0 or more, such as 0.25, not {token.text}")

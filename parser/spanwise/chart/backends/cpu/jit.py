@@ -37,6 +37,7 @@ def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable.
+        _Notice.can_cache = False
         return numba.njit(function, **options)
 
 
@@ -50,11 +51,18 @@ class _Notice(event.Listener):  # type: ignore[misc]
     """Tells the user why the first parse is slow. Loading from the cache raises no event."""
 
     given = False
+    can_cache = True
 
     def on_start(self, compiling: Any) -> None:
         if not self.given and compiling.data["dispatcher"].__module__.startswith("spanwise."):
             self.given = True
-            log.info("compiling the parser for this processor; later runs reuse the result")
+            if self.can_cache:
+                log.info("compiling the parser for this processor; later runs reuse the result")
+            else:
+                log.warning(
+                    "compiling the parser, and no folder can be written to keep the result; "
+                    "set NUMBA_CACHE_DIR to one, or every run will compile again"
+                )
 
     def on_end(self, compiling: Any) -> None:
         pass

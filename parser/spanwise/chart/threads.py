@@ -1,0 +1,59 @@
+"""Running batches on threads that Ctrl-C does not have to wait for.
+
+Python cannot interrupt compiled code. So the caller only waits, and is free to leave at once.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Output = TypeVar("Output")
+
+_THREAD_NAME = "spanwise-batches"
+_POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
+
+
+def map_on_threads(
+    work: Callable[[Task], Output], tasks: Sequence[Task], count: int
+) -> list[Output]:
+    """Return `work(task)` for each task. After an error or Ctrl-C, no more tasks are begun."""
+    waiting = list(enumerate(tasks))[::-1]
+    outputs: dict[int, Output] = {}
+    errors: list[BaseException] = []
+    finished = threading.Semaphore(0)
+
+    def serve() -> None:
+        try:
+            while (entry := _take(waiting)) is not None:
+                outputs[entry[0]] = work(entry[1])
+        except BaseException as error:
+            errors.append(error)
+            waiting.clear()
+        finally:
+            finished.release()
+
+    count = min(count, len(tasks))
+    try:
+        for _ in range(count):
+            threading.Thread(target=serve, name=_THREAD_NAME, daemon=True).start()
+        for _ in range(count):
+            while not finished.acquire(timeout=_POLL_SECONDS):
+                pass
+    finally:
+        waiting.clear()
+    if errors:
+        raise errors[0]
+    return [outputs[index] for index in range(len(tasks))]
+
+
+def has_abandoned_work() -> bool:
+    """Say whether a thread is still in a batch that nobody waits for."""
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+
+
+def _take(waiting: list[Task]) -> Task | None:
+    try:
+        return waiting.pop()
+    except IndexError:
+        return None

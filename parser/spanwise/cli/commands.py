@@ -1,0 +1,76 @@
+"""Running a subcommand. Each imports what it needs only when it runs."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from spanwise.cli.chunk import chunk
+from spanwise.cli.convert import convert
+from spanwise.cli.evaluate import evaluate
+from spanwise.cli.fetch import fetch
+from spanwise.cli.grammar import grammar
+from spanwise.cli.info import info
+from spanwise.cli.parse import parse
+from spanwise.cli.sweep import sweep
+from spanwise.cli.train import train
+from spanwise.errors import SpanwiseError
+
+# Exit codes. The last is what a shell gives for SIGPIPE.
+_BAD_INPUT = 2
+_PIPE_CLOSED = 141
+
+
+@click.group(
+    commands=[train, parse, evaluate, convert, chunk, grammar, sweep, fetch, info],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="spanwise")
+def spanwise() -> None:
+    """Train, run and score constituency parsers."""
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    """Run a command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    log = logging.getLogger("spanwise")
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("spanwise: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    if "_SPANWISE_COMPLETE" in os.environ:
+        spanwise.main(arguments, "spanwise")  # This answers the shell's completion, and exits.
+    try:
+        code = _invoke(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        code = _BAD_INPUT
+    except (click.ClickException, SpanwiseError) as error:
+        message = error.format_message() if isinstance(error, click.ClickException) else error
+        log.error("error: %s", message)
+        code = _BAD_INPUT
+    except OSError as error:
+        closed = isinstance(error, BrokenPipeError)
+        if not closed:
+            log.error("error: %s", error)
+        # Otherwise Python reports the same failure again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = _PIPE_CLOSED if closed else 1
+    finally:
+        log.removeHandler(handler)
+    return code
+
+
+def _invoke(arguments: list[str]) -> int:
+    """Do what Click's `main` does, except that it hides a closed pipe behind the exit code 1."""
+    try:
+        with spanwise.make_context("spanwise", arguments) as context:
+            spanwise.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    return 0

@@ -1,0 +1,37 @@
+"""Recognizing files that are not text by their first bytes, in order to name them in an error."""
+
+import re
+
+HEAD_BYTES = 4096
+
+_SAVE_AS_TEXT = "save it as plain text"
+_UNPACK = "unpack it first"
+_ONLY_GZIP_AND_XZ = "unpack it first, since only gzip and xz are read directly"
+# The first that matches counts. A zip archive names its first members near its start.
+_KINDS = [
+    (rb"PK\x03\x04.{26}manifest\.json", "a spanwise model", "give it to --model or --from"),
+    (rb"PK\x03\x04.*word/", "a Word document (.docx)", _SAVE_AS_TEXT),
+    (rb"PK\x03\x04.*xl/", "an Excel workbook (.xlsx)", "save it as CSV"),
+    (rb"PK\x03\x04.*\[Content_Types\]", "an Office file, such as .docx or .xlsx", _SAVE_AS_TEXT),
+    (rb"PK\x03\x04.*opendocument", "an OpenDocument file", _SAVE_AS_TEXT),
+    (rb"PK\x03\x04.*epub\+zip", "an EPUB book", _SAVE_AS_TEXT),
+    (rb"PK\x03\x04", "a zip archive", _UNPACK),
+    (rb"\xd0\xcf\x11\xe0", "an old Office file, such as .doc or .xls", _SAVE_AS_TEXT),
+    (rb"%PDF-\d", "a PDF", _SAVE_AS_TEXT),
+    (rb"\{\\rtf\d", "an RTF document", _SAVE_AS_TEXT),
+    (rb"BZh\d(?:1AY&SY|\x17rE8P)", "compressed with bzip2 (.bz2)", _ONLY_GZIP_AND_XZ),
+    (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard (.zst)", _ONLY_GZIP_AND_XZ),
+    (rb"7z\xbc\xaf|Rar!\x1a", "a 7z or RAR archive", _UNPACK),
+    (rb".{257}ustar(?:\x00|  \x00)", "a tar archive", _UNPACK),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "give its words as plain text"),
+    (rb"PAR1\x15", "a Parquet table", "save it as CSV"),
+    (rb".{4}\x00{4}\{\"", "a checkpoint or another safetensors file", "give a text file"),
+]
+
+
+def describe_binary(head: bytes) -> str | None:
+    """Say what a file is and what to do about it, or return None if it may well be text."""
+    for pattern, name, advice in _KINDS:
+        if re.match(pattern, head[:HEAD_BYTES], re.DOTALL):
+            return f"this is {name}, not a text file; {advice}"
+    return None

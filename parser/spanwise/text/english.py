@@ -1,0 +1,86 @@
+"""The English words that the sentence splitter and the tokenizer know."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# These are always followed by more of their sentence.
+LEAD_INS = _words(
+    "e.g i.e eg ie cf vs viz Mr Mrs Ms Mx Messrs Mme Mlle Prof Rev Hon Fr Gov Sen Rep Pres Supt "
+    "Gen Col Lt Maj Capt Cmdr Adm Sgt Cpl Pvt Brig Insp Det Atty Amb Msgr Mt Ft Pt mr mrs prof"
+)
+
+# These are abbreviations in any casing, and no common word is spelled like one.
+ABBREVIATIONS = _words(
+    # Names and addresses
+    "dr drs st jr sr esq ave blvd rd ln hwy pkwy ct apt ste bldg rm sq "
+    # Organizations
+    "inc ltd co corp bros llc plc pvt mfg assn assoc dept div govt univ inst intl natl dist "
+    # Dates
+    "jan feb apr jun jul aug sep sept oct nov dec mon tue tues thu thur thurs fri "
+    # American states
+    "ala ariz calif colo conn fla ga kan ky md mich minn mo mont neb nev okla tenn tex va vt wis "
+    "wyo "
+    # Citations
+    "al ibid op cit ed eds vol vols pp ch chap sect para eq eqs eqn figs tbl refs nos suppl trans "
+    # Others
+    "etc ps approx appt asst attn avg ca esp est excl ext incl misc resp tel spp ssp subsp var wt"
+)
+
+# These are ordinary words too. Before a number they are abbreviations, as in "No. 9".
+BEFORE_NUMBERS = _words("no fig art sec ref tab col par pt pg p v c n ver ex app ep num max min")
+
+# These are ordinary words too. With a capital, they are abbreviations if the sentence goes on.
+WITH_A_CAPITAL = _words("Sat Sun Wed Mar Ill Mass Miss Wash Ore Pa La Ind Del Ark Pl Co")
+
+# After a number, these may have a full stop in the middle of a sentence, or no space before them.
+UNITS = _words(
+    "oz lb lbs g gm mg kg ml l qt pt gal tsp tbsp tbs fl doz pkg in ft yd yds mi mm cm m km sq cu "
+    "ms sec secs min mins h hr hrs wk wks mo mos yr yrs am pm mph kph kb mb gb tb mhz ghz k bn"
+)
+
+# With a capital, these very likely begin a sentence, even after an abbreviation.
+OPENERS = _words(
+    "a after again all also although an and another any anyone anyway are as at because before "
+    "both but by can could did do does during each even every everyone everything finally first "
+    "for from had has have he hello her here hi his how however i if in instead is it its just "
+    "later let many maybe meanwhile more most my neither never next no nobody none not nothing now "
+    "of oh on once one only or other our people perhaps please she should since so some someone "
+    "something sometimes soon still such thank thanks that the their then there therefore these "
+    "they this those though thus to today tomorrow two unfortunately was we well were what when "
+    "where which while who why with would yes yesterday yet you your"
+)
+
+# Even in lower case, these more likely begin a sentence than continue one after a full stop.
+LOWER_CASE_OPENERS = _words("i we you he she it they there this my our the then")
+
+# A quoted question or cry may be followed by a name and one of these, in the same sentence.
+SAYING_VERBS = _words(
+    "said says asked asks cried shouted yelled screamed exclaimed replied answered demanded "
+    "whispered muttered called inquired wondered repeated"
+)
+
+# Treebanks that split words at hyphens leave these attached.
+PREFIXES = _words(
+    "a e u x agro ante anti arch be bi bio co counter cross cyber de eco ex extra inter intra "
+    "macro mega micro mid mini multi neo non over pan para peri post pre pro pseudo quasi re semi "
+    "sub super tri ultra un uni vice uh mm"
+)
+SUFFIXES = _words("esque ette fest fold gate itis less most wise")
+
+# Words that are two tokens, each with the length of its first.
+FUSED = {"cannot": 3, "gonna": 3, "wanna": 3, "gotta": 3, "lemme": 3, "gimme": 3, "outta": 3}
+
+# Contractions that people type without the apostrophe, each with the clitic that it ends in.
+BARE_CONTRACTIONS = {
+    clitic_host + clitic.replace("'", ""): clitic
+    for clitic, hosts in {
+        "n't": "do does did is are was were has have had ca wo could would should ai",
+        "'s": "that there what he she",
+        "'m": "i",
+        "'re": "you they",
+        "'ve": "i you we they",
+    }.items()
+    for clitic_host in hosts.split()
+}

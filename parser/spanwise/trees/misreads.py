@@ -1,0 +1,63 @@
+"""Noticing when a treebank's words or tags look as if they were misread."""
+
+import logging
+from collections import Counter
+
+from spanwise.trees.labels import base_label
+from spanwise.trees.tree import Tree
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_TREES = 2000
+_FEWEST_WORDS = 20
+_MOST_TAGS = 1000
+_JOINING_SIGNS = "-/|_="
+_NOTABLE_SHARE_OF_TAGS = 0.02  # Even Penn files have a few stray tags such as NNS-4.
+
+
+class MisreadCheck:
+    """Looks at the first trees of a treebank, before and after they are cleaned."""
+
+    def __init__(self) -> None:
+        self._trees = 0
+        self._words: Counter[str] = Counter()
+        self._tags: set[str] = set()
+        self._written_tags: Counter[str] = Counter()
+
+    def add(self, written: Tree, cleaned: Tree) -> None:
+        """Count one tree."""
+        self._trees += 1
+        if self._trees > _SAMPLE_TREES:
+            return
+        leaves = [node for node in cleaned.subtrees() if node.is_tag]
+        words = {str(node.children[0]) for node in leaves}
+        self._words.update(str(node.children[0]) for node in leaves)
+        self._tags.update(node.label for node in leaves)
+        kept = (node for node in written.subtrees() if node.is_tag and node.children[0] in words)
+        self._written_tags.update(node.label for node in kept)
+
+    def report(self, name: str, cuts_tags: bool) -> None:
+        """Warn of what was noticed. `name` is the first file."""
+        total = self._words.total()
+        for sign in _JOINING_SIGNS:
+            joined = Counter({word: n for word, n in self._words.items() if sign in word[1:-1]})
+            if total >= _FEWEST_WORDS and joined.total() > total / 2:
+                log.warning(
+                    "%s: most words hold a '%s', such as %r; if a lemma or a tag is attached, "
+                    "see --dialect or data.dialect",
+                    *(name, sign, joined.most_common(1)[0][0]),
+                )
+        if len(self._tags) > _MOST_TAGS:
+            log.warning(
+                "%s: there are at least %d different tags; if they hold features or lemmas, "
+                "see --dialect or data.dialect",
+                *(name, len(self._tags)),
+            )
+        cut = Counter({tag: n for tag, n in self._written_tags.items() if base_label(tag) != tag})
+        if cuts_tags and cut.total() > _NOTABLE_SHARE_OF_TAGS * total:
+            example = cut.most_common(1)[0][0]
+            log.warning(
+                "%s: tags such as %s are cut to %s; --keep-whole-tags or cleaning.keep_whole_tags "
+                "keeps them",
+                *(name, example, base_label(example)),
+            )

@@ -1,0 +1,127 @@
+import io
+
+import pytest
+
+import spanwise
+from helpers import SAMPLE
+from spanwise import SpanwiseError, read_trees
+
+ICEPAHC = "( (IP-MAT (NP-SBJ (N-N Hundar-hundur)) (VBPI gelta-gelta) (C 0)) (ID X,.1))"
+GREYNIR = r"""( (META (ID-CORPUS 1.3) (URL http://a.example/b) (COMMENT ))
+  (S0 (NP (no Hundar (lemma hundur)) (fs Þvert á (lemma Þvert á))) (grm \()))"""
+
+
+def read(*paths, **options):
+    return [str(tree) for tree in read_trees(*paths, **options)]
+
+
+@pytest.mark.parametrize(
+    ("dialect", "text", "expected"),
+    [
+        ("icepahc", ICEPAHC, "(IP (NP (N Hundar)) (VBPI gelta))"),
+        (
+            "icepahc",
+            "(IP (N vísu$-vísa) (D $na-hinn) (N A-b-a-b) (, ---) (NUM 0-0) (NP *T*-1))",
+            "(IP (N vísu) (D na) (N A-b) (, -) (NUM 0))",
+        ),
+        ("greynir", GREYNIR, "(S0 (NP (no Hundar) (fs Þvert) (fs á)) (grm -LRB-))"),
+        ("greynir", "(NP (no Hundar (lemma hundur)))", "(NP (no Hundar))"),
+        ("ancora", "(S (ncmp000 perros perro))", "(S (ncmp000 perros))"),
+        ("ancora", "(S (sn.e-SUJ *0*) (vmip3p0 son ser) (Fp . .))", "(S (vmip3p0 son) (Fp .))"),
+        ("floresta", "(S (n a) (.))", "(S (n a) (. .))"),
+        ("spmrl", "(S (V##lem=tomber|m=ind## tombe))", "(S (V tombe))"),
+    ],
+)
+def test_a_dialect_is_detected_and_announced_once(dialect, text, expected, write, caplog):
+    path = write(text)
+    assert read(path, path) == [f"(TOP {expected})"] * 2
+    assert caplog.text.count(f"dialect '{dialect}'") == 1 and "data.dialect" in caplog.text
+    caplog.clear()
+    assert read(path, dialect=dialect) == [f"(TOP {expected})"] and "--dialect" not in caplog.text
+
+
+def test_a_flag_and_a_key_override_the_guess(write, cli, train_on):
+    path = write(ICEPAHC)
+    assert cli("convert", path, "--format", "tokens").out == "Hundar gelta\n"
+    as_penn = cli("convert", path, "--format", "tokens", "--dialect", "penn")
+    assert as_penn.out == "Hundar-hundur gelta-gelta\n"
+    assert "gelta" in train_on(ICEPAHC)._model.search.counts.words
+    assert "gelta-gelta" in train_on(ICEPAHC, {"data.dialect": "penn"})._model.search.counts.words
+    with pytest.raises(SpanwiseError, match="unknown dialect 'x'"):
+        read(path, dialect="x")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(NP (JJ well-known))",
+        "(S (UH bye-bye) (UH no-no))",
+        "(NP (JJ well-known) (JJ long-term) (NN follow-up))",
+        "(NP (CD 0) (SYM ##) (NN lemma))",
+    ],
+)
+def test_penn_trees_are_not_taken_for_a_dialect(text, write, caplog):
+    assert read(write(text)) == [f"(TOP {text})"] and not caplog.text
+
+
+@pytest.mark.parametrize("text", ["(NP barn owls)", "(S (NP big bird))", "(S (NN a) (.))"])
+def test_a_broken_penn_tree_stays_an_error(text, write):
+    with pytest.raises(SpanwiseError, match=r"file\.mrg:1:"):
+        read(write(text))
+
+
+def test_cutting_tags_is_reported_and_can_be_turned_off(write, caplog):
+    path = write("(STA+fcl (NP-SBJ (P+v-fin é)) (.))")
+    assert read(path) == ["(TOP (STA+fcl (NP (P+v é)) (. .)))"]
+    assert "P+v-fin are cut to P+v; --keep-whole-tags" in caplog.text
+    caplog.clear()
+    assert read(path, keep_whole_tags=True) == ["(TOP (STA+fcl (NP (P+v-fin é)) (. .)))"]
+    assert "are cut" not in caplog.text
+
+
+def test_likely_misreads_are_reported(write, caplog):
+    read(write("".join(f"(S (T{number} dogs|dog))\n" for number in range(1100))))
+    assert "most words hold a '|'" in caplog.text and "1100 different tags" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ('<?xml version="1.0"?>\n<corpus>\n<s id="1">\n<graph root="a">\n<terminals>', "TIGER-XML"),
+        ('<?xml version="1.0"?>\n<alpino_ds>\n<node/>\n<sentence>Ja</sentence>', "Alpino XML"),
+        ("%% word tag\n#BOS 1 0\nJa ITJ -- -- 0\n#EOS 1", "NEGRA export"),
+        ("#1:1.[0] S(theme:NP(Head:Nhaa:我)|Head:VA4:走)#。(PERIODCATEGORY)", "Sinica"),
+        ("# text = Go\n1\tGo\tgo\tVERB\tVB\t_\t0\troot\t_\t_\n", "CoNLL-U"),
+    ],
+)
+def test_other_formats_are_named_with_a_way_out(text, name, write, cli):
+    for flags in ([], ["--skip-broken"], ["--format", "chunks"]):
+        run = cli("convert", write(text), *flags)
+        assert run.code == 2 and name in run.err and ("convert it" in run.err or "run " in run.err)
+
+
+def test_skipping_every_tree_is_an_error(write, cli):
+    run = cli("convert", write("(S (NP a b))\n(S (N a)"), "--skip-broken")
+    assert run.code == 2 and "every tree is broken" in run.err
+
+
+def test_lists_and_open_files_are_read():
+    path = SAMPLE / "dev.mrg"
+    with path.open() as text, path.open("rb") as binary:
+        assert read(text) == read(binary) == read([path]) == read(path) and not binary.closed
+    assert read(io.BytesIO(path.read_text().encode("utf-16")), (path,)) == read(path) * 2
+    with pytest.raises(SpanwiseError, match="a path or an open file, not int"):
+        read(3)
+
+
+def test_real_files_give_their_words_and_train(shared):
+    folder = shared / "treebanks/dialects"
+    greynir = [" ".join(tree.leaves()) for tree in read_trees(folder / "greynir-00002.gld")]
+    assert len(greynir) == 10 and greynir[0] == "Frétt af mbl.is"
+    trees = list(read_trees(folder / "icepahc-voggur.psd"))
+    assert trees[2].leaves() == ["Hann", "gekk", "raulandi", "upp", "allt", "stræt", "ið", "."]
+    words = {word for tree in trees for word in tree.leaves()}
+    assert "0" not in words and {word for word in words if "-" in word[1:]} == {"all-langan"}
+    held_out = trees[::5]
+    parser = spanwise.train("pcfg", {"data.train": [t for t in trees if t not in held_out]})
+    assert spanwise.evaluate(held_out, parser.parse([t.leaves() for t in held_out]))["f1"] > 30
