@@ -20,6 +20,7 @@ from spanwise.kinds.loading import KINDS
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_model
 from spanwise.parsing.results import Merge, Phrase, QueryOptions
+from spanwise.trees.search.matching import Match
 from spanwise.trees.tree import Scored
 
 PARSES = json.loads((FIXTURES / "parses.json").read_text("utf-8"))
@@ -56,7 +57,7 @@ def surface():
                     yield from arguments(own, inner) if is_method else [own]
     yield from (f"spanwise.Result.{field.name}" for field in dataclasses.fields(spanwise.Result))
     yield from (f"spanwise.Parser.parse({option})" for option in QueryOptions.__annotations__)
-    for kind in (Chunked, Merge, Phrase, Scored):
+    for kind in (Chunked, Match, Merge, Phrase, Scored):
         yield from (f"{kind.__name__}[{place}] {field}" for place, field in enumerate(kind._fields))
     yield from flags("$ spanwise", command)
     for table, values in Config().model_dump().items():

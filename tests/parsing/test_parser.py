@@ -170,7 +170,7 @@ def test_the_collector_is_left_as_it_was(english):
     for switch, enabled in ((gc.disable, False), (gc.enable, True)):
         switch()
         with pytest.raises(SpanwiseError):
-            english.parse([spanwise.Sentence("a", tags=["no such tag"])])
+            english.parse([spanwise.Sentence("a", required=[("no such label", 0, 1)])])
         assert gc.isenabled() == enabled
 
 

@@ -15,6 +15,7 @@ from spanwise.cli.fetch import fetch
 from spanwise.cli.grammar import grammar
 from spanwise.cli.info import info
 from spanwise.cli.parse import parse
+from spanwise.cli.search import search
 from spanwise.cli.sweep import sweep
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
@@ -25,7 +26,7 @@ _PIPE_CLOSED = 141
 
 
 @click.group(
-    commands=[train, parse, evaluate, convert, chunk, grammar, sweep, fetch, info],
+    commands=[train, parse, search, evaluate, convert, chunk, grammar, sweep, fetch, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="spanwise")

@@ -1,13 +1,17 @@
 """`spanwise convert`: print a treebank in another format."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanwise.cli import options
 from spanwise.cli.output import TREE_FORMATS, OutputFormat, format_chunks
+from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from spanwise.trees.binarize import Direction
 
 
 @click.command()
@@ -19,23 +23,44 @@ from spanwise.trees.tree import Tree
     default="bracket",
 )
 @options.head_rules
-@click.option("--keep-traces", is_flag=True, help="Keep empty elements.")
-@click.option("--keep-function-tags", is_flag=True, help="Keep NP-SBJ rather than NP.")
-@click.option("--keep-whole-tags", is_flag=True, help="Keep a tag such as N-D rather than N.")
-@options.dialect
-@options.skip_broken
-@options.encoding
-def convert(paths: tuple[str, ...], name: str, head_rules: str | None, **reading: Any) -> None:
+@click.option(
+    "--binarize",
+    type=click.Choice(["left", "right", "head"]),
+    help="Give each phrase two children at most, growing it from its first, last or head child.",
+)
+@click.option(
+    "--horizontal",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="With --binarize, each new node's label names the last N children.  [default: 0]",
+)
+@options.treebank
+def convert(
+    paths: tuple[str, ...],
+    name: str,
+    head_rules: str | None,
+    binarize: "Direction | None",
+    horizontal: int | None,
+    **reading: Any,
+) -> None:
     """Print cleaned trees.
 
     A PATH is a file, a folder, a glob, or - for standard input.
     """
+    from spanwise.trees.binarize import binarized
     from spanwise.trees.treebank import read_trees
 
+    if horizontal is not None and not binarize:
+        raise click.UsageError("--horizontal needs --binarize")
+    if binarize and name in ("heads", "conllu", "chunks"):
+        raise click.UsageError(f"--format {name} needs whole phrases; leave out --binarize")
     output_format = OutputFormat(name, options.read_head_rules(head_rules).rules)
     opening, closing = output_format.frame
     print(opening, end="")
+    heads = HeadFinder(output_format.head_rules)
     for tree in read_trees(*paths, **reading):
+        if binarize:
+            tree = binarized(tree, binarize, horizontal or 0, heads)
         print(output_format.of_trees([tree]) if name in TREE_FORMATS else _as_words(tree, name))
     print(closing, end="")
 

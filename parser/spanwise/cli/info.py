@@ -15,9 +15,17 @@ _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "d
 @click.command()
 @click.argument("model", required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def info(model: str | None, as_json: bool) -> None:
+@click.option("--labels", is_flag=True, help="List the model's labels and tags instead.")
+def info(model: str | None, as_json: bool, labels: bool) -> None:
     """Describe MODEL, or the default one, and the devices and backends at hand."""
-    found = {"model": _describe_model(model), "machine": _describe_machine()}
+    found: dict[str, dict[str, Any]]
+    if labels:
+        from spanwise.kinds.loading import load
+
+        parser = load(model, device="cpu")
+        found = {"labels": parser.labels(), "tags": parser.tags()}
+    else:
+        found = {"model": _describe_model(model), "machine": _describe_machine()}
     if as_json:
         print(json.dumps(found, ensure_ascii=False))
         return
@@ -27,7 +35,7 @@ def info(model: str | None, as_json: bool) -> None:
             if isinstance(value, dict):
                 value = [f"{key} = {own}" for key, own in value.items()]
             lines = value if isinstance(value, list) else [value]
-            print(f"  {name:<16}" + f"\n{'':<18}".join(map(str, lines)))
+            print((f"  {name:<15} " + f"\n{'':<18}".join(map(str, lines))).rstrip())
 
 
 def _describe_model(name: str | None) -> dict[str, Any]:

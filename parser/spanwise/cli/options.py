@@ -21,7 +21,10 @@ INPUT_HELP = (
     "Running prose. Or a sentence a line: as written, split on blanks, or as word/TAG or word_TAG. "
     "Or a word a line: with perhaps its tag, or as CoNLL-U."
 )
+TABLE_INPUTS = ("csv", "jsonl")
 _TYPING = {
+    "csv": "a table, with its header first",
+    "jsonl": "a JSON object a line",
     "text": "some text",
     "lines": "a sentence a line",
     "tokens": "a sentence a line, with blanks between tokens",
@@ -33,7 +36,7 @@ _TYPING = {
 model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 head_rules = click.option(
-    "--head-rules", metavar="CONFIG", help="Take grammar.head_rules from it, for heads and conllu."
+    "--head-rules", metavar="CONFIG", help="Find heads by the grammar.head_rules of this config."
 )
 encoding = click.option(
     "--encoding", metavar="NAME", help="Of input with no byte-order mark.  [default: a guess]"
@@ -83,6 +86,22 @@ def reading_of(given: dict[str, Any]) -> "Reading":
     from spanwise.trees.treebank import Reading
 
     return Reading(given["encoding"], given["skip_broken"], given["dialect"])
+
+
+def treebank(command: Command) -> Command:
+    """Add the options that say how to read and clean trees, as `read_trees` takes them."""
+    for decorator in (
+        encoding,
+        skip_broken,
+        dialect,
+        click.option(
+            "--keep-whole-tags", is_flag=True, help="Keep a tag such as N-D rather than N."
+        ),
+        click.option("--keep-function-tags", is_flag=True, help="Keep NP-SBJ rather than NP."),
+        click.option("--keep-traces", is_flag=True, help="Keep empty elements."),
+    ):
+        command = decorator(command)
+    return command
 
 
 def config(command: Command) -> Command:

@@ -1,10 +1,11 @@
 """Formatting trees, results and chunks as the text that the commands print."""
 
+import html
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.text.sentences import OK
+from spanwise.text.sentences import OK, Origin
 from spanwise.trees.dependencies import as_conllu
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree
@@ -32,10 +33,31 @@ class OutputFormat(NamedTuple):
 
         return page_opening("Trees"), PAGE_CLOSING
 
-    def of_result(self, result: "Result") -> str:
-        """Format one sentence's result."""
+    def of_result(self, result: "Result", origin: Origin | None = None) -> str:
+        """Format one sentence's result. If there are several files, say which it is from."""
+        record = origin.record if origin else {}
         if self.name == "json":
-            return _as_json(result)
+            return _as_json(record | result.to_dict())
+        if origin and origin.starts_file and "file" in record:
+            return f"{self._file_heading(record['file'])}\n{self._as_text(result)}"
+        return self._as_text(result)
+
+    def _file_heading(self, file: str) -> str:
+        """Name a file in a line that this format's readers will not take for a tree."""
+        name = " ".join(file.splitlines())
+        match self.name:
+            case "html":
+                return f"<h2>{html.escape(name)}</h2>"
+            case "svg":
+                return f"<!-- file: {html.escape(name).replace('-', '&#45;')} -->"
+            case "latex":
+                return f"% file: {name.replace('^', '^ ')}"  # TeX reads ^^M as a line break.
+            case "conllu":
+                return f"# newdoc id = {name}"
+            case _:
+                return f"# file: {name}"
+
+    def _as_text(self, result: "Result") -> str:
         if not result.tokens:
             return ""
         scored_trees = result.samples if result.k_best is None else result.k_best
@@ -91,8 +113,7 @@ def format_chunks(found: "Chunked", name: str) -> str:
     return " ".join(words)
 
 
-def _as_json(result: "Result") -> str:
-    record = result.to_dict()
+def _as_json(record: dict[str, Any]) -> str:
     try:
         return json.dumps(record, ensure_ascii=False)
     except RecursionError:

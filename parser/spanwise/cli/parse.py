@@ -11,10 +11,9 @@ import click
 
 from spanwise.cli import options
 from spanwise.cli.output import TREE_FORMATS, OutputFormat
-from spanwise.cli.reading import read_sentences
+from spanwise.cli.sources import Sources
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import name_of
-from spanwise.text.sentences import CheckedSentence, SentenceError, Span
+from spanwise.text.sentences import CheckedSentence, SentenceError, Span, Tokenized
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
@@ -33,11 +32,16 @@ def _span(text: str) -> Span:
 
 
 @click.command()
-@click.argument("file", default="-")
+@click.argument("file", metavar="[PATH]...", nargs=-1)
 @options.model
 @click.option(
-    "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
+    "--input",
+    "kind",
+    type=click.Choice([*options.INPUTS, *options.TABLE_INPUTS]),
+    default="text",
+    help=f"{options.INPUT_HELP} Or a table, with --column.",
 )
+@click.option("--column", metavar="NAME", help="The column of a table that holds the text.")
 @click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @options.head_rules
@@ -69,8 +73,10 @@ def _span(text: str) -> Span:
 @options.encoding
 @options.scheduler
 @options.hardware
-def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> None:
-    """Parse FILE, or standard input, and print a tree for each sentence.
+def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given: Any) -> None:
+    """Print a tree for each sentence of some files, or of standard input.
+
+    A PATH is a file, a folder or a glob. With several files, the output names each one.
 
     If the input has a sentence a line, output lines match input lines. With --k-best, --samples or
     --trace in brackets, each sentence's lines end with a blank line.
@@ -86,7 +92,10 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
 
     _check_format(name, given)
     head_rules = options.read_head_rules(given["head_rules"])
-    inputs = [file, find_model(given["model"]), *head_rules.files]
+    if given["column"] is not None and kind not in options.TABLE_INPUTS:
+        raise click.UsageError("--column needs --input csv or --input jsonl")
+    sources = Sources(file, kind, given["column"], given["encoding"])
+    inputs = [*sources.files, find_model(given["model"]), *head_rules.files]
     output = ResumableOutput(out, inputs) if out else None
     hardware = options.hardware_of(given)
     scheduler = given["scheduler"]
@@ -96,20 +105,26 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
     )
     query = model.check_query({key: given[key] for key in Query.model_fields})
     output_format = OutputFormat(name, head_rules.rules or model.config.grammar.head_rules)
-    is_typed = options.announce_typing(file, kind)
+    is_typed = options.announce_typing(sources.files[0], kind)
     fallbacks = FallbackCounter()
     work = partial(_parse_and_format, query=query, output_format=output_format)
 
     def windows() -> Iterator[list[CheckedSentence]]:
         done = 0
-        for group in read_sentences(file, kind, given["encoding"], model.config.text, is_typed):
-            constrained = (
-                sentence._replace(required=given["require"], forbidden=given["forbid"])
-                for sentence in group
-            )
-            for window in model.split_into_windows(constrained, query, done):
-                done += len(window)
-                yield window
+        latest = None
+
+        def constrained(sentence: Tokenized) -> Tokenized:
+            nonlocal latest
+            latest = sentence._replace(required=given["require"], forbidden=given["forbid"])
+            return latest
+
+        try:
+            for group in sources.groups(model.config.text, is_typed):
+                for window in model.split_into_windows(map(constrained, group), query, done):
+                    done += len(window)
+                    yield window
+        except SentenceError as error:
+            raise _located(error, latest) from None
 
     def texts(waiting: Iterable[list[CheckedSentence]]) -> Iterator[str]:
         if scheduler:
@@ -126,20 +141,15 @@ def parse(file: str, kind: str, name: str, out: str | None, **given: Any) -> Non
                 bar.update(len(statuses))
                 yield text
 
-    try:
-        if output:
-            settings = model_bytes(model.to_parts()) + ascii([query, output_format]).encode()
-            output.write(settings, windows(), texts, output_format.frame)
-        else:
-            opening, closing = output_format.frame
-            print(opening, end="")
-            for text in texts(windows()):
-                print(text, end="", flush=True)
-            print(closing, end="")
-    except SentenceError as error:
-        is_by_line = kind in ("lines", "tokens", "tagged")
-        place = error.index + 1 if is_by_line else f" sentence {error.index + 1}"
-        raise SpanwiseError(f"{name_of(file)}:{place}: {error.cause}") from None
+    if output:
+        settings = model_bytes(model.to_parts()) + ascii([query, output_format]).encode()
+        output.write(settings, windows(), texts, output_format.frame)
+    else:
+        opening, closing = output_format.frame
+        print(opening, end="")
+        for text in texts(windows()):
+            print(text, end="", flush=True)
+        print(closing, end="")
     fallbacks.report()
     if name == "svg" and fallbacks.sentences > 1:
         log.warning("each line is an SVG file of its own; --format html gives one page")
@@ -161,6 +171,17 @@ def _parse_and_format(
     model: "Model", window: list[CheckedSentence], query: "Query", output_format: OutputFormat
 ) -> tuple[str, int, list[str]]:
     """Return a window's output, the index of its first sentence, and the sentences' statuses."""
-    results = list(model.parse_window(window, query))
-    text = "".join(f"{output_format.of_result(result)}\n" for result in results)
+    try:
+        results = list(model.parse_window(window, query))
+    except SentenceError as error:
+        raise _located(error, window[error.index - window[0].number].source) from None
+    origins = [sentence.source.origin if sentence.source else None for sentence in window]
+    text = "".join(f"{own}\n" for own in map(output_format.of_result, results, origins))
     return text, window[0].number, [result.status for result in results]
+
+
+def _located(error: SentenceError, sentence: Tokenized | None) -> SpanwiseError:
+    """Reword an error so that it names the sentence's file and line."""
+    if sentence and sentence.origin:
+        return SpanwiseError(f"{sentence.origin.place}: {error.cause}")
+    return error

@@ -18,7 +18,7 @@ _SHOWN_TAGS = 8
 
 
 def fit_given_tags(
-    sentences: list[CheckedSentence], known: Collection[str], renamed: Mapping[str, str]
+    sentences: list[CheckedSentence], known: Collection[str], renamed: Mapping[str, str], keep: bool
 ) -> list[CheckedSentence]:
     """Respell each tag that the model lacks, or else leave its word free and warn of that.
 
@@ -26,6 +26,7 @@ def fit_given_tags(
         sentences: The sentences of a window.
         known: The model's tags.
         renamed: How the model's training trees had their labels renamed.
+        keep: Whether a tag that the model lacks stays on its word, for the model to ignore.
     """
     freed: Counter[str] = Counter()
 
@@ -37,6 +38,7 @@ def fit_given_tags(
         found = next((own for own in (renamed.get(base, base), *others) if own in known), None)
         if found is None:
             freed[tag] += 1
+            return tag if keep else None
         return found
 
     fitted = [own._replace(tags=list(map(fit, own.tags))) if own.tags else own for own in sentences]
@@ -44,6 +46,7 @@ def fit_given_tags(
         counts = ", ".join(f"{tag!r} ({count})" for tag, count in freed.most_common(_SHOWN_TAGS))
         if len(freed) > _SHOWN_TAGS:
             counts += " and others"
-        message = "%d word(s) have a tag that the model lacks, so it chooses one: %s"
-        log.warning(message, freed.total(), counts)
+        outcome = "treats them as untagged" if keep else "chooses one"
+        message = "%d word(s) have a tag that the model lacks, so it %s: %s"
+        log.warning(message, freed.total(), outcome, counts)
     return fitted

@@ -45,8 +45,11 @@ class Model(ABC):
     description: ClassVar[str]  # How messages name this kind, such as "a PCFG".
     query_options: ClassVar[frozenset[str]]  # The fields of `Query` that it can answer.
     takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
+    keeps_unknown_tags: ClassVar[bool] = False  # Whether its output may have tags that it lacks.
 
-    known_tags: Collection[str] = ()  # The tags that users may give. A constructor sets them.
+    # The model's part-of-speech tags and phrase labels. A constructor sets them.
+    known_tags: Collection[str] = ()
+    known_labels: Collection[str] = ()
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
@@ -135,7 +138,8 @@ class Model(ABC):
             if sentence.constraints and not self.takes_constraints:
                 cause = f"{self.description} cannot require or forbid spans"
                 raise SentenceError(sentence.number, cause)
-        window = fit_given_tags(window, self.known_tags, self.config.cleaning.rename)
+        renamed = self.config.cleaning.rename
+        window = fit_given_tags(window, self.known_tags, renamed, self.keeps_unknown_tags)
         with collector_paused():
             answers = self.decode(self._decodable(window), query)
         return self._with_fallbacks(window, answers, query)

@@ -42,7 +42,7 @@ def model_bytes(parts: ModelParts) -> bytes:
     return content.getvalue()
 
 
-def read_model(path: PathLike) -> ModelParts:
+def read_model(path: PathLike | io.BytesIO) -> ModelParts:
     """Read a model file, or raise an error that says why it cannot be read."""
     with _opened(path) as (config, archive):
         return ModelParts(
@@ -59,7 +59,7 @@ def read_config(path: PathLike) -> dict[str, Any]:
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], zipfile.ZipFile]]:
+def _opened(path: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], zipfile.ZipFile]]:
     """Check a file's format, and give its config and its archive. Explain any failure to read."""
     try:
         with zipfile.ZipFile(path) as archive:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from spanwise.chart.backends import Hardware
-from spanwise.chunks.iob import Chunked
+from spanwise.chunks.iob import NO_TAG, Chunked
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
@@ -15,6 +15,7 @@ from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import SentenceInput, check_is_a_list_of_sentences
+from spanwise.trees.glosses import PHRASE_GLOSSES, TAG_GLOSSES, with_glosses
 
 if TYPE_CHECKING:
     from spanwise.written.grammar import Grammar
@@ -133,6 +134,27 @@ class Parser:
         check_is_a_list_of_sentences(sentences, _FOR_ONE_STRING)
         chunked = self._model.chunk(sentences)
         return chunked if isinstance(sentences, Iterator) else list(chunked)
+
+    def labels(self) -> dict[str, str]:
+        """List the labels that this model gives to phrases.
+
+        Returns:
+            Each label, in sorted order, with a plain gloss if it is a Penn label and otherwise "".
+
+        Example:
+            >>> spanwise.load("english-pcfg").labels()["NP"]
+            'noun phrase: the old dog'
+        """
+        return with_glosses(self._model.known_labels, PHRASE_GLOSSES, self._model.known_tags)
+
+    def tags(self) -> dict[str, str]:
+        """List the part-of-speech tags that this model gives to words.
+
+        Returns:
+            Each tag with its gloss, as for `labels`.
+        """
+        tags = set(self._model.known_tags) - {NO_TAG}
+        return with_glosses(tags, TAG_GLOSSES, tags)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a file. If writing fails, the old file stays as it was.

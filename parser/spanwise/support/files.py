@@ -111,8 +111,9 @@ def _decoded_lines(opener: Callable[[], Any], name: str, encoding: str | None) -
         with ExitStack() as stack:
             raw = stack.enter_context(opener())
             if not hasattr(raw, "peek"):
-                raw = io.BufferedReader(raw)
-                stack.callback(raw.detach)  # Otherwise it would close the caller's file.
+                raw = buffered = io.BufferedReader(raw)
+                # Detaching keeps the buffer from closing the caller's file.
+                stack.callback(lambda: buffered.closed or buffered.detach())
             if raw.peek(2).startswith(_GZIP_SIGNATURE):
                 raw = stack.enter_context(gzip.open(raw))
             elif raw.peek(len(_XZ_SIGNATURE)).startswith(_XZ_SIGNATURE):

@@ -46,6 +46,14 @@ class Sentence:
     forbidden: Iterable[Span] = ()
 
 
+class Origin(NamedTuple):
+    """Where in the command's input a sentence was found."""
+
+    place: str  # For messages, such as "book.txt:12".
+    record: dict[str, Any]  # What its JSON result should say: the file, the row, the other fields.
+    starts_file: bool = False
+
+
 class Tokenized(NamedTuple):
     """A sentence that was cut from text."""
 
@@ -56,6 +64,7 @@ class Tokenized(NamedTuple):
     tags: Sequence[str] | None = None
     required: Iterable[Span] = ()
     forbidden: Iterable[Span] = ()
+    origin: Origin | None = None
 
 
 SentenceInput = str | Iterable[str] | Sentence | Tokenized

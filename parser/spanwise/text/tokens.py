@@ -43,6 +43,16 @@ def tokenize(text: str, options: TextOptions, origin: int = 0) -> Tokenized:
     return Tokenized(tokens, forms, offsets, trimmed)
 
 
+def already_cut(text: str, offsets: Offsets, options: TextOptions) -> Tokenized:
+    """Make a sentence of the tokens that another tokenizer has found in a text."""
+    tokens = [text[start:end] for start, end in offsets]
+    forms = [
+        _treebank_form(token, text[start - 1 : start], options)
+        for token, (start, _) in zip(tokens, offsets, strict=True)
+    ]
+    return Tokenized(tokens, forms, offsets, text[offsets[0][0] : offsets[-1][1]] if tokens else "")
+
+
 def _cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[str], Offsets]:
     """Return the tokens, their forms and their offsets."""
     splits_contractions = options.split_contractions is not False

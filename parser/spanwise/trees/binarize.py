@@ -96,6 +96,21 @@ def binarize(root: SymbolNode, direction: Direction, horizontal: int | None) -> 
         node.children = part.children
 
 
+def binarized(tree: Tree, direction: Direction, horizontal: int, heads: HeadFinder) -> Tree:
+    """Return a binarized copy to show. A part of an NP is @NP, or with its history @NP>DT_JJ."""
+    root = to_symbol_nodes(tree, heads)
+    binarize(root, direction, horizontal)
+    built: dict[SymbolNode, Tree] = {}
+    for node in reversed(list(root.preorder())):
+        label, kind, _, history = node.symbol
+        if kind == "part":
+            side, *remembered = history
+            label = f"@{label}{side}{'_'.join(remembered)}" if remembered else f"@{label}"
+        children = [built.pop(child) for child in node.children]
+        built[node] = Tree(label, [node.word] if kind == "tag" else children)
+    return built[root]
+
+
 def unbinarize(
     labels: Sequence[str], ends: Sequence[int], is_tag: Sequence[bool], words: Sequence[str]
 ) -> Tree:

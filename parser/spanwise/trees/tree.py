@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 
 from spanwise.errors import SpanwiseError
+
+if TYPE_CHECKING:
+    from spanwise.trees.search.matching import Match
 
 ROOT = "TOP"
 BLANKS = " \t\n\r\f\v"
@@ -167,6 +170,27 @@ class Tree:
             for index, (node, start) in enumerate(nodes)
             if not node.is_tag
         ]
+
+    def search(self, pattern: str, head_rules: HeadRules | None = None) -> list[Match]:
+        """Find the nodes that match a Tregex pattern.
+
+        Args:
+            pattern: A pattern such as "VP < VBN", which means a VP with a child VBN.
+            head_rules: For the head relations, as for `with_heads`.
+
+        Returns:
+            One match for each matching node, parents first and from left to right. A match has the
+            `node`, its `label`, `words`, `start` and `end`, and a dict of the `named` nodes.
+
+        Example:
+            >>> tree = spanwise.Tree.fromstring("(S (NP (NNS Dogs)) (VP (VBP bark)))")
+            >>> (match,) = tree.search("VP $- NP=subject")
+            >>> print(match, match.named["subject"].words)
+            (VP (VBP bark)) ['Dogs']
+        """
+        from spanwise.trees.search.matching import search_tree
+
+        return search_tree(self, pattern, head_rules)
 
     def productions(self) -> list[tuple[str, tuple[str, ...]]]:
         """List the rules that the tree uses.

@@ -31,6 +31,7 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
     description = "a chunker"
     query_options = frozenset({"exact"})
     takes_constraints = False
+    keeps_unknown_tags = True
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
@@ -41,6 +42,7 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
         self._tag_ids = {tag: number for number, tag in enumerate(self._tags, FIRST_TAG)}
         self._tag_ids[NO_TAG] = NOT_GIVEN
         self.known_tags = self._tag_ids
+        self.known_labels = {iob_tag[2:] for iob_tag in self._iob_tags if iob_tag != OUTSIDE}
         self.network = ChunkNetwork(encoder, self._iob_tags, len(self._tags))
 
     @classmethod

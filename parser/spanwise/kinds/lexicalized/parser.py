@@ -42,6 +42,7 @@ class LexicalizedModel(Model):
         super().__init__(config, hardware)
         self.search = GrammarSearch(counts, config.lexicon)
         self.known_tags = self.search.labeling.tag_groups
+        self.known_labels = self.search.labeling.phrase_groups
         self._events = events
         self._tables = build_tables(events, config.lexicalized.smoothing)
         self._labeling = Labeling(events.symbols)

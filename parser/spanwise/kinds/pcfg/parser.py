@@ -25,6 +25,7 @@ class PcfgModel(Model):
         super().__init__(config, hardware)
         self.search = GrammarSearch(counts, config.lexicon)
         self.known_tags = self.search.labeling.tag_groups
+        self.known_labels = self.search.labeling.phrase_groups
 
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:

@@ -36,6 +36,7 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
         self.search = GrammarSearch(counts, config.lexicon)
         self.known_tags = self.search.labeling.tag_groups
+        self.known_labels = self.search.labeling.phrase_groups
         self._options = config.recursive
         labeling = self.search.labeling
         self._categories = labeling.groups  # The number of each (label, kind).

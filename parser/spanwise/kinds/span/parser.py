@@ -44,6 +44,7 @@ class SpanModel(NeuralModel[SpanNetwork]):
         self._tags = tables.vocabularies["tags"]
         self._labels = SpanLabels(chains, self._tags)
         self.known_tags = self._labels.labeling.tag_groups
+        self.known_labels = self._labels.labeling.phrase_groups
         self.network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
 
     @classmethod

@@ -1,0 +1,28 @@
+"""The spaCy component. spaCy imports this for every pipeline, so it loads nothing heavy."""
+
+from typing import TYPE_CHECKING
+
+from spacy.language import Language
+
+if TYPE_CHECKING:
+    from spanwise.spacy_pipe.component import ConstituencyComponent
+
+_DEFAULTS = {"model": None, "device": "auto", "threads": None, "max_length": None}
+
+
+def make_component(
+    nlp: Language,
+    name: str,
+    model: str | None,
+    device: str,
+    threads: int | None,
+    max_length: int | None,
+) -> "ConstituencyComponent":
+    """Build what `nlp.add_pipe("spanwise")` adds. The settings are those of `spanwise.load`."""
+    from spanwise.chart.backends import Hardware
+    from spanwise.spacy_pipe.component import ConstituencyComponent
+
+    return ConstituencyComponent(model, Hardware(device, "auto", threads), max_length)
+
+
+Language.factory("spanwise", default_config=_DEFAULTS, func=make_component)

@@ -1,0 +1,235 @@
+"""Finding the nodes of a tree that match a pattern.
+
+The first pass works on whole sets of nodes, from the pattern's innermost descriptions outwards, and
+ignores names. For a pattern with no names, that is the answer. Otherwise a second pass backtracks
+from each node that is left, to bind the names and to check the back-references.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import compress
+from typing import NamedTuple
+
+from spanwise.errors import SpanwiseError
+from spanwise.trees.heads import HeadFinder
+from spanwise.trees.search.nodes import Nodes
+from spanwise.trees.search.pattern import Condition, Group, NodePattern, Related, descriptions_in
+from spanwise.trees.search.relations import RELATIONS, Step, follow_chains
+from spanwise.trees.search.syntax import read_pattern
+from spanwise.trees.tree import HeadRules, Tree, escape
+
+# A name maps to its node. A regex variable, whose key begins with %, maps to its text.
+Bindings = dict[str, int | str]
+
+_PENN_HEADS = HeadFinder()
+
+
+class Match(NamedTuple):
+    """A node that matches a pattern. `str(match)` is the node in bracket notation.
+
+    Attributes:
+        node: The subtree, or a string if the node is a word.
+        start: Its first word, counted from 0.
+        end: The position after its last word.
+        named: The match of each node that the pattern names, as in `NP=subject`.
+    """
+
+    node: Tree | str
+    start: int
+    end: int
+    named: "dict[str, Match]"
+
+    @property
+    def label(self) -> str:
+        """The node's label, or the word itself."""
+        return self.node if isinstance(self.node, str) else self.node.label
+
+    @property
+    def words(self) -> list[str]:
+        """The node's words."""
+        return [self.node] if isinstance(self.node, str) else self.node.leaves()
+
+    def __str__(self) -> str:
+        return escape(self.node) if isinstance(self.node, str) else str(self.node)
+
+
+class Pattern:
+    """A pattern that has been read, and can be run on any number of trees."""
+
+    def __init__(self, text: str) -> None:
+        self._condition = read_pattern(text)
+        described = descriptions_in(self._condition, with_negated=False)
+        self.names = list(dict.fromkeys(node.name for node in described if node.name))
+        self._binding: set[Condition] = set()  # The conditions that the second pass must enter.
+        self._inexact: set[Condition] = set()  # Those for which the first pass may keep too much.
+        self._classify(self._condition)
+
+    def _classify(self, condition: Condition) -> None:
+        described = descriptions_in(condition)
+        if any(node.looks_back for node in described):
+            self._inexact.add(condition)
+        if any(node.looks_back or node.name for node in described):
+            self._binding.add(condition)
+            owner = condition.target if isinstance(condition, Related) else condition
+            for part in owner.conditions:
+                self._classify(part)
+
+    def count(self, tree: Tree, heads: HeadFinder) -> int:
+        """Count the matching nodes of a tree."""
+        return len(self._find(Nodes(tree, heads), binds=self._condition in self._inexact))
+
+    def matches(self, tree: Tree, heads: HeadFinder) -> list[Match]:
+        """List the matching nodes of a tree, parents first and from left to right."""
+        nodes = Nodes(tree, heads)
+
+        def match_of(node: int, bound: Bindings) -> Match:
+            named = {key: match_of(own, {}) for key, own in bound.items() if isinstance(own, int)}
+            return Match(nodes.items[node], nodes.starts[node], nodes.ends[node], named)
+
+        found = self._find(nodes, binds=self._condition in self._binding)
+        return [match_of(node, bound) for node, bound in found]
+
+    def _find(self, nodes: Nodes, binds: bool) -> list[tuple[int, Bindings]]:
+        search = _Search(nodes, self._binding, self._inexact)
+        candidates = sorted(search.keep(self._condition, set(range(len(nodes.items)))))
+        if not binds:
+            return [(node, {}) for node in candidates]
+        tried = ((node, next(search.bind(self._condition, node, {}), None)) for node in candidates)
+        return [(node, bound) for node, bound in tried if bound is not None]
+
+
+_cached_pattern = lru_cache(maxsize=64)(Pattern)
+
+
+def search_tree(tree: Tree, pattern: str, head_rules: HeadRules | None) -> list[Match]:
+    """Do the work of `Tree.search`."""
+    if not isinstance(pattern, str):
+        raise SpanwiseError(f"a pattern is a string, not {type(pattern).__name__}")
+    heads = HeadFinder(head_rules) if head_rules else _PENN_HEADS
+    return _cached_pattern(pattern).matches(tree, heads)
+
+
+class _Search:
+    """The two passes over one tree."""
+
+    def __init__(self, nodes: Nodes, binding: set[Condition], inexact: set[Condition]) -> None:
+        self._nodes = nodes
+        self._binding = binding
+        self._inexact = inexact
+        self._candidates: dict[NodePattern, set[int]] = {}
+        self._sources: dict[Related, set[int]] = {}
+
+    def keep(self, condition: Condition, given: set[int]) -> set[int]:
+        """Return those of the given nodes that meet a condition, if names are ignored."""
+        if not given:
+            return given
+        if isinstance(condition, Related):
+            return given & self._sources_of(condition)
+        if condition.operator == "|":
+            return set().union(*(self.keep(choice, given) for choice in condition.conditions))
+        if condition.operator == "&":
+            return self._keep_all(condition.conditions, given)
+        if condition.operator == "!" and condition not in self._inexact:
+            return given - self._keep_all(condition.conditions, given)
+        return given
+
+    def _keep_all(self, conditions: list[Condition], given: set[int]) -> set[int]:
+        for condition in conditions:
+            given = self.keep(condition, given)
+        return given
+
+    def _candidates_of(self, pattern: NodePattern) -> set[int]:
+        if pattern not in self._candidates:
+            labels = self._nodes.labels
+            every = range(len(labels))
+            if pattern.is_root:
+                found = set(every[1:] if pattern.label.is_negated else every[:1])
+            elif pattern.same_node_as or pattern.same_label_as:
+                found = set(every)
+            else:
+                found = set(compress(every, map(pattern.label.__getitem__, labels)))
+            self._candidates[pattern] = self._keep_all(pattern.conditions, found)
+        return self._candidates[pattern]
+
+    def _sources_of(self, related: Related) -> set[int]:
+        """Find the nodes from which a relation leads to a candidate, by going backwards."""
+        if related not in self._sources:
+            targets = self._candidates_of(related.target)
+            if related.relation is RELATIONS["=="]:
+                return targets
+            if related.relation is RELATIONS[":"]:  # One target serves every node.
+                targets = {min(targets)} if targets else targets
+            self._sources[related] = set(self._reach(related, related.relation.backward, targets))
+        return self._sources[related]
+
+    def _reach(self, related: Related, step: Step, starts: Iterable[int]) -> Iterator[int]:
+        nodes = self._nodes
+        if not related.relation.repeats:
+            return (node for start in starts for node in step(nodes, start))
+        through = self._candidates_of(related.through) if related.through else None
+        return follow_chains(step, nodes, starts, through)
+
+    def bind(self, condition: Condition, node: int, bound: Bindings) -> Iterator[Bindings]:
+        """Yield each way to add to the bindings so that a node meets a condition."""
+        if not self.keep(condition, {node}):
+            return
+        if condition not in self._binding:
+            yield bound
+        elif isinstance(condition, Group):
+            yield from self._bind_group(condition, node, bound)
+        else:
+            target = condition.target
+            candidates = self._candidates_of(target)
+            for other in self._reach(condition, condition.relation.forward, [node]):
+                if (
+                    other in candidates
+                    and (more := self._bind_node(target, other, bound)) is not None
+                ):
+                    yield from self._bind_all(target.conditions, other, more)
+
+    def _bind_group(self, group: Group, node: int, bound: Bindings) -> Iterator[Bindings]:
+        if group.operator == "|":
+            for choice in group.conditions:
+                yield from self.bind(choice, node, bound)
+            return
+        ways = self._bind_all(group.conditions, node, bound)
+        first = next(ways, None)
+        if first is None and group.operator != "&":
+            yield bound
+        elif first is not None and group.operator != "!":
+            yield first
+            yield from ways
+
+    def _bind_all(
+        self, conditions: list[Condition], node: int, bound: Bindings
+    ) -> Iterator[Bindings]:
+        # The stack holds the untried ways of meeting the first 0, 1, 2, ... conditions.
+        stack = [iter([bound])]
+        while stack:
+            way = next(stack[-1], None)
+            if way is None:
+                stack.pop()
+            elif len(stack) > len(conditions):
+                yield way
+            else:
+                stack.append(self.bind(conditions[len(stack) - 1], node, way))
+
+    def _bind_node(self, pattern: NodePattern, node: int, bound: Bindings) -> Bindings | None:
+        """Check a description's back-references, and add its name and its variables."""
+        test = pattern.label
+        label = test.spelling(self._nodes.labels[node])
+        if name := pattern.same_node_as or pattern.same_label_as:
+            other = bound.get(name)  # An optional node may be missing.
+            is_same = other == node
+            if pattern.same_label_as and isinstance(other, int):
+                is_same = label == test.spelling(self._nodes.labels[other])
+            if is_same == test.is_negated:
+                return None
+        more = dict(bound)
+        for group, variable in pattern.variables:
+            text = test.find(label)[group] or ""
+            if more.setdefault(f"%{variable}", text) != text:
+                return None
+        if pattern.name:
+            more[pattern.name] = node
+        return more
