@@ -34,7 +34,7 @@ class Forest:
         status: "ok", or why there is no parse, or why the search stopped before the last one.
         trace: A table of the algorithm's steps, if one was asked for, and otherwise None.
 
-    Example:
+    Examples:
         >>> grammar = spanwise.Grammar("S -> S S [0.5] | 'a' [0.5]")
         >>> forest = grammar.parse("a a a")
         >>> forest.count

@@ -37,7 +37,7 @@ class Grammar:
         optional_parentheses: Read `(Det)` as optional, as textbooks do. Otherwise parentheses only
             group.
 
-    Example:
+    Examples:
         >>> grammar = spanwise.Grammar('''
         ...     S -> NP VP
         ...     NP -> 'dogs' | 'cats'

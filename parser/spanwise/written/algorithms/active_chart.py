@@ -2,12 +2,12 @@
 
 import heapq
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from itertools import count
 
 from spanwise.errors import SpanwiseError
-from spanwise.written.algorithms.dotted import COMPLETE, DottedRules
+from spanwise.written.algorithms.dotted import COMPLETE, NO_WORD, DottedRules
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
     MAX_EXPANSIONS,
@@ -27,28 +27,38 @@ class _ActiveChart:
     The agenda is first in, first out. With `by_score` the most probable edge comes first instead.
     No rule raises a probability, so each edge then first leaves the agenda with its best
     derivation.
+
+    With `looks_ahead`, an edge is left out if it awaits a symbol that cannot begin with the next
+    word. A trace turns that off, to show what textbooks do.
     """
 
     def __init__(
-        self, rules: DottedRules, words: Sequence[int], top_down: bool, by_score: bool
+        self,
+        rules: DottedRules,
+        words: Sequence[int],
+        top_down: bool,
+        by_score: bool,
+        looks_ahead: bool,
     ) -> None:
         self._rules = rules
+        self._words = [*words, NO_WORD]
+        self._looks_ahead = looks_ahead
+        # For each position, the rules of each symbol that can begin there.
+        self._ahead = [rules.predictions(word) for word in self._words] if looks_ahead else []
         self._top_down = top_down
         self._by_score = by_score
+        self._skips_dead_ends = looks_ahead and not (top_down or by_score)
         self.root: ForestNode = rules.grammar.start, 0, len(words)
         self.chart: Chart = {}
-        self.scores: dict[
-            ForestNode, float
-        ] = {}  # Of the edges that have left the agenda, in order.
-        self._agenda: list[tuple[float, int, ForestNode, Expansion]] = []
+        self.scores: dict[ForestNode, float] = {}  # Of the edges that left the agenda, in order.
+        # Only one of these two holds the agenda.
+        self._by_arrival: deque[tuple[ForestNode, Expansion]] = deque()
+        self._best_first: list[tuple[float, int, ForestNode, Expansion]] = []
         self._numbers = count()
         self.is_too_large = False
-        self._active: dict[tuple[int, int], list[ForestNode]] = defaultdict(
-            list
-        )  # by (awaited, end)
-        self._found: dict[tuple[int, int], list[ForestNode]] = defaultdict(
-            list
-        )  # by (symbol, start)
+        # The edges by the symbol that they await and their end, and then by symbol and start.
+        self._active: dict[tuple[int, int], list[ForestNode]] = defaultdict(list)
+        self._found: dict[tuple[int, int], list[ForestNode]] = defaultdict(list)
         self._predicted: set[tuple[int, int]] = set()
         for position, word in enumerate(words):
             self._propose((word, position, position + 1))
@@ -61,8 +71,12 @@ class _ActiveChart:
     def run(self, goal: ForestNode | None = None) -> None:
         """Process edges until the agenda is empty, or until `goal` is found."""
         rules = self._rules
-        while self._agenda and goal not in self.chart and not self.is_too_large:
-            _, _, edge, expansion = heapq.heappop(self._agenda)
+        agenda = self._best_first if self._by_score else self._by_arrival
+        while agenda and goal not in self.chart and not self.is_too_large:
+            if self._by_score:
+                _, _, edge, expansion = heapq.heappop(self._best_first)
+            else:
+                edge, expansion = self._by_arrival.popleft()
             self.chart.setdefault(edge, []).append(expansion)
             if edge in self.scores:
                 continue
@@ -71,8 +85,11 @@ class _ActiveChart:
             if state < len(rules.grammar.names):  # A word or a finished phrase.
                 self._found[state, start].append(edge)
                 for active in self._active[state, start]:
-                    self._propose((active[0] + 1, active[1], end), active, edge)
-                if not self._top_down:
+                    if self._can_go_on(active[0] + 1, end):
+                        self._propose((active[0] + 1, active[1], end), active, edge)
+                if self._skips_dead_ends:
+                    self._predict_rules_that_go_on(state, start, end)
+                elif not self._top_down:
                     self._predict(state, start)
             elif (symbol := rules.awaited[state]) == COMPLETE:
                 rule = rules.rule[state]
@@ -80,7 +97,8 @@ class _ActiveChart:
             else:
                 self._active[symbol, end].append(edge)
                 for found in self._found[symbol, end]:
-                    self._propose((state + 1, start, found[2]), edge, found)
+                    if self._can_go_on(state + 1, found[2]):
+                        self._propose((state + 1, start, found[2]), edge, found)
                 if self._top_down:
                     self._predict(symbol, end)
 
@@ -89,17 +107,40 @@ class _ActiveChart:
         if (symbol, position) not in self._predicted:
             self._predicted.add((symbol, position))
             rules = self._rules
-            firsts = (
-                rules.starts[symbol] if self._top_down else rules.beginning_with.get(symbol, ())
-            )
+            firsts: Sequence[int]
+            if not self._top_down:
+                firsts = rules.beginning_with.get(symbol, ())
+            elif self._looks_ahead:
+                firsts = self._ahead[position].get(symbol, ())
+            else:
+                firsts = rules.starts[symbol]
             for first in firsts:
                 self._propose((first, position, position))
+
+    def _predict_rules_that_go_on(self, symbol: int, start: int, end: int) -> None:
+        """Predict bottom-up, but only the rules whose second child can begin at `end`."""
+        for firsts in self._rules.by_second_child(symbol):
+            # A symbol's number is below every dotted rule's, so both can be keys of one set.
+            if self._can_go_on(firsts[0] + 1, end) and (firsts[0], start) not in self._predicted:
+                self._predicted.add((firsts[0], start))
+                for first in firsts:
+                    self._propose((first, start, start))
+
+    def _can_go_on(self, state: int, position: int) -> bool:
+        """Say whether a dotted rule that has come as far as `position` may yet be completed."""
+        awaited = self._rules.awaited[state]
+        if awaited == COMPLETE or not self._looks_ahead:
+            return True
+        return awaited in self._ahead[position] or awaited == self._words[position]
 
     def _propose(self, edge: ForestNode, *children: ForestNode, weight: float = 0.0) -> None:
         expansion = (weight, children)
         number = next(self._numbers)
         self.is_too_large = number > MAX_EXPANSIONS
-        heapq.heappush(self._agenda, (-self._score(expansion), number, edge, expansion))
+        if self._by_score:
+            heapq.heappush(self._best_first, (-self._score(expansion), number, edge, expansion))
+        else:
+            self._by_arrival.append((edge, expansion))
 
     def _score(self, expansion: Expansion) -> float:
         if not self._by_score:
@@ -129,7 +170,7 @@ def chart_top_down(
     rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
 ) -> PackedForest:
     """Parse one sentence with an active chart that predicts top-down."""
-    chart = _ActiveChart(rules, words, top_down=True, by_score=False)
+    chart = _ActiveChart(rules, words, top_down=True, by_score=False, looks_ahead=not options.trace)
     chart.run()
     return chart.packed(options)
 
@@ -138,14 +179,16 @@ def chart_bottom_up(
     rules: DottedRules, words: Sequence[int], options: AlgorithmOptions
 ) -> PackedForest:
     """Parse one sentence with an active chart that predicts bottom-up."""
-    chart = _ActiveChart(rules, words, top_down=False, by_score=False)
+    chart = _ActiveChart(
+        rules, words, top_down=False, by_score=False, looks_ahead=not options.trace
+    )
     chart.run()
     return chart.packed(options)
 
 
 def best_first(rules: DottedRules, words: Sequence[int], options: AlgorithmOptions) -> PackedForest:
     """Parse one sentence by probability. Stop at the first parse, until more is asked for."""
-    chart = _ActiveChart(rules, words, top_down=False, by_score=True)
+    chart = _ActiveChart(rules, words, top_down=False, by_score=True, looks_ahead=not options.trace)
     chart.run(chart.root)
     packed = chart.packed(options)
 

@@ -6,6 +6,7 @@ from spanwise.written.rules.cfg import Cfg, Rule
 from spanwise.written.rules.writing import spell_rule
 
 COMPLETE = -1  # What a dotted rule awaits when its dot is at the end.
+NO_WORD = -2  # What a parser sees ahead at the end of the sentence.
 
 
 class DottedRules:
@@ -27,6 +28,7 @@ class DottedRules:
             self.awaited += (*rule.right, COMPLETE)
             self.rule += [rule] * (len(rule.right) + 1)
             self.dot += range(len(rule.right) + 1)
+        self._by_second_child: dict[int, list[list[int]]] = {}
         self._predictions: dict[int, dict[int, list[int]]] = {}
 
     def spell(self, item: int) -> str:
@@ -40,6 +42,15 @@ class DottedRules:
         for item in (item for items in self.starts for item in items):
             table.setdefault(self.awaited[item], []).append(item)
         return table
+
+    def by_second_child(self, first_child: int) -> list[list[int]]:
+        """Return the rules at dot 0 that begin with a symbol, grouped by what comes after it."""
+        if first_child not in self._by_second_child:
+            groups: dict[int, list[int]] = {}
+            for item in self.beginning_with.get(first_child, ()):
+                groups.setdefault(self.awaited[item + 1], []).append(item)
+            self._by_second_child[first_child] = list(groups.values())
+        return self._by_second_child[first_child]
 
     @cached_property
     def _by_left_corner(self) -> dict[int, list[int]]:

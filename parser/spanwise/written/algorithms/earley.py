@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from spanwise.written.algorithms.dotted import COMPLETE, DottedRules
+from spanwise.written.algorithms.dotted import COMPLETE, NO_WORD, DottedRules
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
     MAX_EXPANSIONS,
@@ -16,8 +16,6 @@ from spanwise.written.forests.packed import (
     word_nodes,
 )
 from spanwise.written.rules.analysis import list_names
-
-_NO_WORD = -2  # What the predictor sees ahead at the end of the sentence.
 
 
 class Earley:
@@ -51,7 +49,7 @@ class Earley:
         column = self.columns[end]
         waiting: dict[int, list[ForestNode]] = {}
         self._waiting.append(waiting)
-        ahead = rules.predictions(self._words[end] if end < len(self._words) else _NO_WORD)
+        ahead = rules.predictions(self._words[end] if end < len(self._words) else NO_WORD)
 
         def predict(symbol: int) -> None:
             waiting[symbol] = []
