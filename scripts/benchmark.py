@@ -9,12 +9,13 @@ from pathlib import Path
 import click
 
 import spanwise
+from benchmarks.against import CASES, START_UP, against
 from benchmarks.setting import CONFIGS, Setting
 from spanwise.chart.backends import Hardware, choose_backend
 
 CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("backends", "threads", "peers", "peak", "growth", "scale", "queries")
-ON_REQUEST = ("kinds", "grammars", "device-costs", "kernels", "agreement")
+ON_REQUEST = ("kinds", "grammars", "search", "supar", "device-costs", "kernels", "agreement")
 # These can do without CRAFT.
 WORK_ON_THE_SAMPLE = {"device-costs", "kernels", "agreement"}
 SAMPLE = CONFIGS.parent / "data/sample"
@@ -25,21 +26,27 @@ SAMPLE = CONFIGS.parent / "data/sample"
 @click.option("--dev", metavar="PATH", help="By default, CRAFT's. Up to 40 words are used.")
 @click.option("--device", default="cpu", help="Check that cuda or mps agrees with the CPU.")
 @click.option("--only", type=click.Choice(SECTIONS + ON_REQUEST), multiple=True)
+@click.option("--against", "commit", metavar="COMMIT", help="Take turns with this commit instead.")
+@click.option("--case", type=click.Choice([*CASES, START_UP]), multiple=True, help="For --against.")
 @click.option("--json", "as_json", is_flag=True, help="For device-costs: print JSON.")
 @click.option("--stanford-rate", type=float, help="Its sentences/s on one core of this machine.")
 @click.option("--plot", type=Path, help="Where to draw the growth curves.")
 @click.option("--models", type=Path, help="Where CONFIG.model files are kept from run to run.")
 @click.option("--grammar", type=Path, help="For grammars: G.cfg, with G_sentences.txt beside it.")
+@click.option("--supar-python", type=Path, help="For supar: a Python that has SuPar installed.")
 def benchmark(
     train: str | None,
     dev: str | None,
     device: str,
     only: tuple[str, ...],
+    commit: str | None,
+    case: tuple[str, ...],
     as_json: bool,
     stanford_rate: float | None,
     plot: Path | None,
     models: Path | None,
     grammar: Path | None,
+    supar_python: Path | None,
 ) -> None:
     """Print sentences/s, F1, peak memory and ratios, as Markdown. Run nothing else meanwhile."""
     # Imported here because each measuring process imports this file, and should stay small.
@@ -52,12 +59,16 @@ def benchmark(
         peak,
         peers,
         scale,
+        searching,
         speed,
+        supar_peer,
     )
 
     if as_json and only != ("device-costs",):
         raise click.UsageError("--json needs --only device-costs, and no other section")
     chosen = only or (SECTIONS if device == "cpu" else ("agreement",))
+    if commit:
+        chosen = (*only, "against")
     if not CRAFT.exists() and WORK_ON_THE_SAMPLE.issuperset(chosen):
         if not dev:
             click.echo(
@@ -77,7 +88,10 @@ def benchmark(
         "queries": speed.queries,
         "kinds": kinds.kinds,
         "grammars": lambda _: grammars.grammars(grammar),
+        "search": searching.searching,
+        "supar": lambda setting: supar_peer.supar_peer(setting, supar_python),
         "device-costs": partial(device_costs.device_costs, as_json=as_json),
+        "against": lambda setting: against(setting, str(commit), case),
         "kernels": _kernels,
         "agreement": agreement.agreement,
     }

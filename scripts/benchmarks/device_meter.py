@@ -26,7 +26,8 @@ from torch.utils._pytree import tree_leaves
 
 import spanwise
 from spanwise.chart import batching
-from spanwise.chart.backends.cpu.backend import LANES, CpuBackend
+from spanwise.chart.backends.cpu.backend import CpuBackend
+from spanwise.chart.backends.cpu.dense import LANES
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.triton.backend import TritonBackend
 from spanwise.chart.compiled import Batch, CollapsedDerivations, CompiledGrammar

@@ -58,7 +58,7 @@ def warmed(
 ) -> spanwise.Parser:
     """Start-up is not timed: load the kernels for a full batch and for a lone sentence."""
     parser = spanwise.load(model, **hardware)
-    parser.parse(sentences[:1] * 17, **query)
+    parser.parse(sentences[:1] * 33, **query)
     return parser
 
 

@@ -8,19 +8,21 @@ import numpy as np
 
 from benchmarks.measure import median_seconds, show
 from benchmarks.setting import Setting, load_pcfg
-from spanwise.chart.backends.cpu.backend import LANES
-from spanwise.chart.backends.cpu.lanes import MaxMode, empty_total, load, plus, store, times, total
+from spanwise.chart.backends.cpu.dense import LANES, DensePasses
+from spanwise.chart.backends.cpu.lanes import empty_total, load, plus_product, store, total
+from spanwise.chart.backends.cpu.number_forms import best_tag_scores, costs
+from spanwise.chart.backends.cpu.plan import DensePlan, dense_plan_of
 from spanwise.chart.backends.cpu.workspace import Workspace
-from spanwise.chart.compiled import Batch, Semiring
-from spanwise.chart.layout import Layout
+from spanwise.chart.compiled import Batch
 
 _VECTORS = 256
 _ROUNDS = 40_000
 _RUNNING_TOTALS = 6
+_FORM = costs(units_per_nat=256)
 
 
 def _max_plus(mode: Any, data: Any, rounds: int) -> None:
-    """Independent running maxima in registers, fed from the first-level cache."""
+    """Independent running totals in registers, fed from the first-level cache."""
     a = b = c = d = e = f = empty_total(mode)
     for _ in range(rounds):
         for index in range(_VECTORS - _RUNNING_TOTALS):
@@ -28,31 +30,27 @@ def _max_plus(mode: Any, data: Any, rounds: int) -> None:
             y = load(mode, data, index + 2)
             z = load(mode, data, index + 4)
             p, q = load(mode, data, _VECTORS), load(mode, data, _VECTORS + 1)
-            a, b = plus(mode, a, times(x, p)), plus(mode, b, times(x, q))
-            c, d = plus(mode, c, times(y, p)), plus(mode, d, times(y, q))
-            e, f = plus(mode, e, times(z, p)), plus(mode, f, times(z, q))
+            a, b = plus_product(a, x, p), plus_product(b, x, q)
+            c, d = plus_product(c, y, p), plus_product(d, y, q)
+            e, f = plus_product(e, z, p), plus_product(f, z, q)
     for index, running in enumerate((a, b, c, d, e, f)):
-        store(data, index, total(mode, running))
+        store(data, index, total(running))
 
 
-def _operations(layout: Layout, length: int) -> int:
-    """The add-and-max steps of CKY over this layout, were nothing skipped."""
-    is_word = layout.longest == 1
-    two_words = is_word[layout.pair_left] & is_word[layout.pair_right]
-    chains = int(
-        (layout.base[layout.chain_top] >= layout.symbols)[~is_word[layout.chain_bottom]].sum()
-    )
-    one_split = (
-        int((~two_words).sum()) - layout.wide_pairs + int((~two_words[layout.rule_pair]).sum())
-    )
-    only_two = int(two_words.sum() + two_words[layout.rule_pair].sum())
+def _operations(plan: DensePlan, length: int) -> int:
+    """Count the add-and-compare steps of the inside pass, as if it skipped no impossible word."""
     splits, spans = (length**3 - length) // 6, length * (length - 1) // 2
-    return layout.wide_pairs * splits + (one_split + chains) * spans + only_two * (length - 1)
+    once = (plan.rules_by_partial, plan.left_word, plan.right_word, plan.phrase_chains)
+    for_each_span = sum(len(entries.source) for entries in once)
+    for_two_words = len(plan.both_words.source) * (length - 1)
+    return len(plan.partials_by_slot.source) * splits + for_each_span * spans + for_two_words
 
 
 def peak(setting: Setting) -> None:
-    data, mode = Workspace().take("data", (_VECTORS + 2, LANES)), MaxMode((0,) * LANES)
-    data[:] = -np.random.default_rng(0).random(data.shape)
+    workspace = Workspace()
+    data = workspace.take("data", (_VECTORS + 2, LANES), np.uint16)
+    data[:] = np.random.default_rng(0).integers(1000, size=data.shape)
+    mode = _FORM.mode(LANES)
     kernel = numba.njit(_max_plus)
     kernel(mode, data, 1)
     steps = _ROUNDS * (_VECTORS - _RUNNING_TOTALS) * _RUNNING_TOTALS * LANES
@@ -65,8 +63,9 @@ def peak(setting: Setting) -> None:
         chosen = [tokens for tokens in setting.sentences if len(tokens) == length][:LANES]
         tags = np.stack([pcfg.search.lexicon.look_up(tokens).tags for tokens in chosen])
         batch = Batch(tags, np.full(len(chosen), length, np.int32))
-        seconds, _ = median_seconds(partial(pcfg.backend.chart, grammar, batch, Semiring.MAX))
-        rate = len(chosen) * _operations(grammar.layout, length) / seconds
+        passes = DensePasses(workspace, grammar, batch)
+        seconds, _ = median_seconds(partial(passes.inside, _FORM, best_tag_scores(batch)))
+        rate = len(chosen) * _operations(grammar.derived(dense_plan_of, _FORM), length) / seconds
         rows.append([length, rate / 1e9, limit / 1e9, f"{rate / limit:.0%}"])
     show(
         "The exact kernel, one thread", ["Words", "Billion steps/s", "Measured peak", "Share"], rows

@@ -80,7 +80,7 @@ def test_convert(cli, options, line):
     ("arguments", "message"),
     [
         (["convert", "-"], "<stdin>:1:1: this tree is never closed"),
-        (["parse", "missing.txt"], "missing.txt: No such file"),
+        (["parse", "missing.txt"], "missing.txt: no such file"),
         (["parse", "--threads", "0"], "threads should be 1 or more"),
         (["parse", "--device", "cuda:99"], "the device 'cuda:99' is not available"),
         (["parse", "--device", "cuda", "--backend", "cpu"], "cannot run on the device 'cuda'"),

@@ -109,12 +109,12 @@ def test_ctrl_c_does_not_wait_for_compiled_code(write):
     # This stands in for a kernel: it never returns, and no signal can stop it.
     code = """
 import ctypes, signal
-from spanwise.chart.backends.cpu.backend import CpuBackend
+from spanwise.chart.backends.cpu.dense import DensePasses
 def endless(*_):
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     print("busy", flush=True)
     ctypes.CDLL(None).sleep(600)
-CpuBackend._fill = endless
+DensePasses.inside = endless
 signal.signal(signal.SIGINT, signal.default_int_handler)"""
     process = started(
         code, "parse", write("gate " * 300), "--model", MODEL, "--device", "cpu", cwd=REPO

@@ -131,6 +131,14 @@ class Derivations(NamedTuple):
     start: Array  # [node]
     end: Array  # [node]
 
+    @staticmethod
+    def from_list(derivations: list[Derivation]) -> "Derivations":
+        """Undo `to_list`."""
+        scores = np.array([score for score, _ in derivations])
+        node_start = np.cumsum([0, *(len(nodes) for _, nodes in derivations)])
+        nodes = np.array([node for _, nodes in derivations for node in nodes], np.int64)
+        return Derivations(scores, node_start, *nodes.reshape(-1, 3).T)
+
     def to_list(self) -> list[Derivation]:
         """Convert the arrays to one `Derivation` each."""
         nodes = list(zip(self.symbol.tolist(), self.start.tolist(), self.end.tolist(), strict=True))

@@ -23,7 +23,7 @@ class _Expansions(NamedTuple):
     children: Array  # [expansion, (left or only child, right child, split)]
 
 
-def _unary_by_parent(grammar: CompiledGrammar) -> tuple[Array, Array, Array]:
+def unary_by_parent(grammar: CompiledGrammar) -> tuple[Array, Array, Array]:
     """Return where each parent's unary rules start, and those rules' children and scores."""
     parent, child = grammar.rules.unary.T
     order = np.argsort(parent, kind="stable")
@@ -139,7 +139,7 @@ class ChartForest:
     def _add_unary_expansions(
         self, symbol: int, start: int, end: int, scores: Array, children: Array
     ) -> tuple[Array, Array]:
-        starts, all_children, all_scores = self._grammar.derived(_unary_by_parent)
+        starts, all_children, all_scores = self._grammar.derived(unary_by_parent)
         rules = slice(starts[symbol], starts[symbol + 1])
         child = all_children[rules]
         if not len(child):

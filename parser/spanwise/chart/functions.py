@@ -48,7 +48,7 @@ def log_partition(
     Returns:
         [batch], the log of the sum over all trees. It is -inf for a sentence with no tree.
 
-    Example:
+    Examples:
         With the one rule X -> X X and all scores 0, this counts the binary trees over four words.
 
         >>> import torch
@@ -102,7 +102,7 @@ def best_trees(
         A (score, nodes) pair for each sentence. The nodes are (symbol, start, end) in preorder. A
         sentence with no tree has the score -inf and no nodes.
 
-    Example:
+    Examples:
         >>> import torch
         >>> rules = spanwise.chart.Rules(symbols=1, tags=1, root=0, binary=[(0, 0, 0)])
         >>> (best,) = spanwise.chart.best_trees(rules, torch.zeros(1, 2, 1), torch.tensor([-1.0]))

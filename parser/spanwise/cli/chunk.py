@@ -27,9 +27,9 @@ from spanwise.text.sentences import SentenceError
 def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given: Any) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.experiments.scoring import FallbackCounter
-    from spanwise.kinds.loading import load_model
+    from spanwise.kinds.loading import load_for_one_command
 
-    model = load_model(given["model"], options.hardware_of(given), given["max_length"])
+    model = load_for_one_command(given["model"], options.hardware_of(given), given["max_length"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     try:

@@ -86,7 +86,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     from spanwise.chart.backends import Hardware
     from spanwise.experiments.resumable import ResumableOutput
     from spanwise.experiments.scoring import FallbackCounter
-    from spanwise.kinds.loading import find_model, load_model
+    from spanwise.kinds.loading import find_model, load_for_one_command
     from spanwise.parsing.model_file import model_bytes
     from spanwise.parsing.results import Query
 
@@ -100,7 +100,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     hardware = options.hardware_of(given)
     scheduler = given["scheduler"]
     # With a cluster, this process only tokenizes, and needs no GPU.
-    model = load_model(
+    model = load_for_one_command(
         given["model"], Hardware("cpu") if scheduler else hardware, given["max_length"]
     )
     query = model.check_query({key: given[key] for key in Query.model_fields})

@@ -39,7 +39,7 @@ def evaluate(
         The dict that `spanwise evaluate --json` prints. Its keys include "precision", "recall" and
         "f1", which are percentages, and "by_label".
 
-    Example:
+    Examples:
         >>> gold = list(spanwise.read_trees("data/sample/dev.mrg"))
         >>> spanwise.evaluate(gold, gold)["f1"]
         100.0

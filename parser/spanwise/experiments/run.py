@@ -63,7 +63,7 @@ def train(
     Returns:
         The trained parser. Call its `save` method to keep it.
 
-    Example:
+    Examples:
         >>> parser = spanwise.train("pcfg-plain", {"data.train": "data/sample/train.mrg"})
         >>> (result,) = parser.parse(["The sailor painted the boat."])
         >>> [phrase.text for phrase in result.phrases("VP")]

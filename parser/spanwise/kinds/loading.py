@@ -9,7 +9,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.kinds import chunker, hybrid, lexicalized, pcfg, recursive, span
 from spanwise.parsing.config import Config, DecodingOptions
 from spanwise.parsing.model import Model
-from spanwise.parsing.model_file import ModelParts, read_model
+from spanwise.parsing.model_file import ModelParts, read_model, tables_must_fit
 from spanwise.parsing.parser import Parser
 from spanwise.support.files import PathLike
 from spanwise.support.settings import SettingError
@@ -88,7 +88,7 @@ def load(
     Returns:
         A parser.
 
-    Example:
+    Examples:
         >>> parser = spanwise.load()
         >>> (result,) = parser.parse(["She opened the door."])
         >>> print(result.tree)
@@ -103,10 +103,33 @@ def load_model(model: PathLike | None, hardware: Hardware, max_length: int | Non
     return model_from_parts(read_model(path), str(path), hardware, max_length)
 
 
+def load_for_one_command(
+    model: PathLike | None, hardware: Hardware, max_length: int | None
+) -> Model:
+    """Open a model that may well get only a few sentences, so that its start-up counts most."""
+    from spanwise.kinds.span.quick_start import QuickStartModel, can_start_quickly
+
+    name = str(find_model(model))
+    parts = read_model(name)
+    config = _config_of(parts, name, max_length)
+    if not can_start_quickly(config, hardware):
+        return model_from_parts(parts, name, hardware, max_length)
+    with tables_must_fit(name):
+        quick = QuickStartModel.from_parts(config, parts, hardware)
+    quick.file_name = name
+    return quick
+
+
 def model_from_parts(
     parts: ModelParts, name: str, hardware: Hardware, max_length: int | None = None
 ) -> Model:
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
+    config = _config_of(parts, name, max_length)
+    with tables_must_fit(name):
+        return kind_of(config).model_class(config).from_parts(config, parts, hardware)
+
+
+def _config_of(parts: ModelParts, name: str, max_length: int | None) -> Config:
     try:
         config = check_config(parts.config)
     except SpanwiseError as error:
@@ -114,9 +137,4 @@ def model_from_parts(
     if max_length is not None:
         decoding = config.decoding.model_dump() | {"max_length": max_length}
         config = config.model_copy(update={"decoding": DecodingOptions.checked(decoding)})
-    try:
-        return kind_of(config).model_class(config).from_parts(config, parts, hardware)
-    except SpanwiseError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise SpanwiseError(f"{name}: the model's tables do not fit together ({error})") from error
+    return config

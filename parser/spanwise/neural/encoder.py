@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends.torch.transfer import upload
+from spanwise.neural.constants import RESIDUAL_SCALE
 from spanwise.neural.features import Features, column_of, frequent_features
 from spanwise.neural.operations import lstm_in_float32, sum_rows
 from spanwise.neural.transfer import AxisNames, copy_weights
@@ -16,10 +17,13 @@ from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array, number_distinct, pad_runs
 
+if TYPE_CHECKING:
+    from spanwise.neural.integer_layers import IntegerLayers
+
 TokenLists = Sequence[Sequence[str]]
 
 EDGE_WORDS = 2  # An encoder adds one before each sentence and one after it.
-_RESIDUAL_SCALE = 0.7  # About 1 / sqrt(2), which keeps the variance of a sum of two layers at 1.
+_SMALLEST_INTEGER_LSTM = 96  # A smaller one spends too little of its time on matrix products.
 _SPELLING_DROPOUT = 0.5  # Affixes and shapes are dropped this much as often as whole words.
 
 
@@ -33,6 +37,7 @@ class Encoder(nn.Module):
 
     size: int
     trains_in_bfloat16 = False
+    may_use_integers = False  # Whether parsing may run compiled kernels in place of torch's.
 
     def __init__(self, options: EncoderOptions, vocabulary: dict[str, Any]) -> None:
         super().__init__()
@@ -57,6 +62,10 @@ class Encoder(nn.Module):
     def input_length(self, tokens: Sequence[str]) -> int:
         """Return how many positions a sentence takes. Training batches are filled by this."""
         return len(tokens)
+
+    def integer_layers(self) -> "IntegerLayers | None":
+        """Return what should run the network's large layers just now, or None if torch should."""
+        return None
 
     def _precision(self, device: torch.device) -> torch.autocast:
         """Use bfloat16 only in training. In float32, a tree hardly ever depends on its batch."""
@@ -85,6 +94,25 @@ class WordEncoder(Encoder):
             for direction in (self.rightward, self.leftward):
                 direction.append(nn.LSTM(self.size, options.hidden_size))
             self.size = 2 * options.hidden_size
+        self._integers: IntegerLayers | None = None
+
+    def train(self, mode: bool = True) -> Self:
+        """Also forget the rounded weights, since a fused optimizer may not change versions."""
+        self._integers = None
+        return super().train(mode)
+
+    def integer_layers(self) -> "IntegerLayers | None":
+        """Use integers for parsing with a large BiLSTM, on a CPU that has the instructions."""
+        is_parsing = not (self.training or torch.is_grad_enabled())
+        is_large = self._options.layers and self._options.hidden_size >= _SMALLEST_INTEGER_LSTM
+        if not (self.may_use_integers and is_parsing and is_large):
+            return None
+        from spanwise.neural.integer_layers import IntegerLayers
+        from spanwise.neural.integer_products import IS_SUPPORTED
+
+        if IS_SUPPORTED and self._integers is None:
+            self._integers = IntegerLayers()
+        return self._integers
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -121,6 +149,9 @@ class WordEncoder(Encoder):
         """Return [batch, word + 2, size]."""
         lengths = np.array([len(words) for words in sentences])
         states = self._dropout(self._embed(sentences, lengths))  # [position, batch, size]
+        if integers := self.integer_layers():
+            pairs = zip(self.rightward, self.leftward, strict=True)
+            return integers.bilstm(pairs, states.transpose(0, 1), lengths + EDGE_WORDS)
         # The leftward LSTMs read each sentence reversed in place. That keeps the padding at the
         # end, and is faster than torch's packed sequences.
         position, row = np.ogrid[: len(states), : len(sentences)]
@@ -137,7 +168,7 @@ class WordEncoder(Encoder):
             # Without normalizing, an LSTM's states start tiny, and the layers above learn slowly.
             both = torch.stack(halves, dim=2).float()
             both = self._dropout(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))
-            states = (states + both) * _RESIDUAL_SCALE if layer else both
+            states = (states + both) * RESIDUAL_SCALE if layer else both
         return states.transpose(0, 1)
 
     def _without_tf32(self, device: torch.device) -> AbstractContextManager[None]:

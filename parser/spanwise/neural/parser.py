@@ -52,6 +52,7 @@ class NeuralModel(Model, Generic[Network]):
     ) -> None:
         super().__init__(config, hardware)
         self.encoder = encoder
+        encoder.may_use_integers = not isinstance(self.backend, TorchBackend)
         self.device = torch.device(getattr(self.backend, "device", "cpu"))
         self._is_on_gpu = isinstance(self.backend, TorchBackend) and self.backend.is_gpu
         self._tables = tables

@@ -1,6 +1,6 @@
 """The tables of a config: what a TOML file says, and what a model file remembers.
 
-docs/training.md explains every key. A checkpoint holds a hash of these fields in their order, so
+docs/config.md explains every key. A checkpoint holds a hash of these fields in their order, so
 never reorder them, and list each new key in `neural/checkpoint.py`.
 """
 

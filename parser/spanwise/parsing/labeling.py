@@ -28,6 +28,7 @@ class Labeling:
         self._is_tag = np.array([symbol.kind == "tag" for symbol in symbols])
         ids: dict[tuple[str, str], int] = {}
         self.group = np.array([ids.setdefault((s.label, s.kind), len(ids)) for s in symbols])
+        self.shown_as = np.where(self._is_shown, self.group, -1)
         self.groups = ids  # The group of each (label, kind).
         self.tag_groups = {label: n for (label, kind), n in ids.items() if kind == "tag"}
         self.phrase_groups = {label: n for (label, kind), n in ids.items() if kind == "phrase"}

@@ -59,6 +59,17 @@ def read_config(path: PathLike) -> dict[str, Any]:
 
 
 @contextmanager
+def tables_must_fit(name: str) -> Iterator[None]:
+    """Explain any failure to build a model from the contents of its file."""
+    try:
+        yield
+    except SpanwiseError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise SpanwiseError(f"{name}: the model's tables do not fit together ({error})") from error
+
+
+@contextmanager
 def _opened(path: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], zipfile.ZipFile]]:
     """Check a file's format, and give its config and its archive. Explain any failure to read."""
     try:

@@ -86,7 +86,7 @@ class Parser:
             One `Result` for each sentence, in order. If `sentences` is an iterator, they come as an
             iterator too, and memory does not grow with the input. Otherwise they are a list.
 
-        Example:
+        Examples:
             >>> parser = spanwise.load("english-pcfg")
             >>> (result,) = parser.parse(["The cat slept."])
             >>> print(result.tree)
@@ -106,7 +106,7 @@ class Parser:
         Returns:
             One `Result` for each sentence. Its offsets count the characters of `text`.
 
-        Example:
+        Examples:
             >>> results = spanwise.load("english-pcfg").parse_text("She left. We stayed.")
             >>> [result.text for result in results]
             ['She left.', 'We stayed.']
@@ -126,7 +126,7 @@ class Parser:
             For each sentence, a record with its `tokens`, `tags`, `chunks` and `status`. As with
             `parse`, an iterator gives an iterator, and anything else gives a list.
 
-        Example:
+        Examples:
             >>> (found,) = spanwise.load("english-pcfg").chunk(["The cat slept."])
             >>> found.chunks
             [('NP', 0, 2), ('VP', 2, 3)]
@@ -141,7 +141,7 @@ class Parser:
         Returns:
             Each label, in sorted order, with a plain gloss if it is a Penn label and otherwise "".
 
-        Example:
+        Examples:
             >>> spanwise.load("english-pcfg").labels()["NP"]
             'noun phrase: the old dog'
         """

@@ -1,27 +1,27 @@
 """Answering a query from the chart, for any model that scores trees with a grammar."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from spanwise.chart.backends.base import Backend, PruningBackend
-from spanwise.chart.batching import Started, finished
+from spanwise.chart.batching import Started
 from spanwise.chart.compiled import (
     Batch,
     CollapsedDerivations,
     CompiledGrammar,
+    Derivations,
     Pruning,
     Semiring,
     expand_chains,
 )
-from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.parsing.bracket_decoding import likeliest_brackets, unary_weights
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
-from spanwise.parsing.labeling import Labeling, tree_of
+from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.results import NO_PARSE, Answer, Query, Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
@@ -50,30 +50,42 @@ def answer_query(
     backend: Backend, batch: ChartBatch, query: Query, config: Config
 ) -> Started[Answer]:
     """Find each sentence's best tree, and add whatever else the query asks for."""
-    best = _start_best_trees(backend, batch)
+    wait = _start_best(backend, batch)
+    answers_from = _tree_builder(batch)
     if not query.needs_full_chart:
-        return best
-    answers = finished(best)
+        return (lambda: answers_from(wait())) if backend.uses_tensors else answers_from(wait())
+    best = wait()
+    answers = answers_from(best)
     parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
     if parsed and query.k_best:
-        for row, forest in _forests(backend, batch, Semiring.MAX, parsed):
-            parsed[row].k_best = _k_best(forest, batch.labeling, parsed[row], query.k_best)
+        lists = backend.k_best(batch.grammar, batch.scores, batch.labeling.shown_as, query.k_best)
+        for row, derivations in enumerate(lists):
+            if row in parsed:
+                parsed[row].k_best = _k_best(derivations, batch.labeling, parsed[row])
     if parsed and query.samples:
-        for row, forest in _forests(backend, batch, Semiring.SUM, parsed):
-            rng = query.generator(config.seed, batch.sentences[row].number)
-            derivations = [forest.sample(rng) for _ in range(query.samples)]
-            parsed[row].samples = [
-                Scored(tree_of(batch.labeling.outline(nodes), parsed[row].tokens), score)
-                for score, nodes in derivations
-            ]
+        for row, forest in enumerate(backend.forests(batch.grammar, batch.scores, Semiring.SUM)):
+            if row in parsed:
+                rng = query.generator(config.seed, batch.sentences[row].number)
+                drawn = Derivations.from_list([forest.sample(rng) for _ in range(query.samples)])
+                parsed[row].samples = _scored_trees(drawn, batch.labeling, parsed[row].tokens)
     if parsed and (query.probabilities or query.needs_outside):
-        _add_sums(backend, batch, query, config, parsed)
+        groups = batch.labeling.group if query.needs_outside else None
+        sums = backend.sums(batch.grammar, batch.scores, groups, best)
+        _add_sums(backend, batch, query, config, parsed, *sums)
     collect_young()
     return answers
 
 
-def _start_best_trees(backend: Backend, batch: ChartBatch) -> Started[Answer]:
-    # The functions below outlive this call, and must not keep the batch's scores in memory.
+def _start_best(backend: Backend, batch: ChartBatch) -> Callable[[], CollapsedDerivations]:
+    if not batch.pruning:
+        return backend.start_best(batch.grammar, batch.scores)
+    assert isinstance(backend, PruningBackend)
+    found = backend.best_pruned(batch.grammar, batch.scores, batch.pruning)
+    return lambda: found
+
+
+def _tree_builder(batch: ChartBatch) -> Callable[[CollapsedDerivations], list[Answer]]:
+    # The function below outlives the batch, and must not keep its scores in memory.
     grammar = batch.grammar
     labeling = batch.labeling
     lengths = batch.scores.lengths
@@ -89,49 +101,34 @@ def _start_best_trees(backend: Backend, batch: ChartBatch) -> Started[Answer]:
         collect_young()
         return answers
 
-    if batch.pruning:
-        assert isinstance(backend, PruningBackend)
-        return answers_from(backend.best_pruned(grammar, batch.scores, batch.pruning))
-    wait = backend.start_best(grammar, batch.scores)
-    return lambda: answers_from(wait())
+    return answers_from
 
 
-def _forests(
-    backend: Backend, batch: ChartBatch, semiring: Semiring, parsed: dict[int, Result]
-) -> Iterator[tuple[int, ChartForest]]:
-    """Fill the whole chart, and yield the row and the forest of each sentence that has a parse."""
-    charts = backend.chart(batch.grammar, batch.scores, semiring)
-    for row, result in parsed.items():
-        length = len(result.tokens)
-        yield row, ChartForest(batch.grammar, semiring, charts[row], length, batch.padded_length)
+def _scored_trees(found: Derivations, labeling: Labeling, tokens: list[str]) -> list[Scored]:
+    trees = labeling.trees(found, [tokens] * len(found.score))
+    return [
+        Scored(tree, score) for tree, score in zip(trees, found.score.tolist(), strict=True) if tree
+    ]
 
 
-def _k_best(forest: ChartForest, labeling: Labeling, best: Result, k: int) -> list[Scored]:
-    """List k different trees. Where several derivations give one tree, the best one counts."""
-    ranked = [Scored(best.tree, best.score)]
-    seen = set()
-    for score, nodes in forest.best_first():
-        if len(ranked) == k:
-            break
-        outline = labeling.outline(nodes)
-        if outline in seen:
-            continue
-        seen.add(outline)
-        tree = tree_of(outline, best.tokens)
-        # Comparing trees is slow, so the score rules most of them out first.
-        if score < best.score - _ROUNDING or tree != best.tree:
-            ranked.append(Scored(tree, score))
-    return ranked
+def _k_best(derivations: Derivations, labeling: Labeling, best: Result) -> list[Scored]:
+    """List the trees of some derivations, with the result's own tree first whatever ties it."""
+    listed = _scored_trees(derivations, labeling, best.tokens)
+    # Comparing trees is slow, so the score rules most of them out first.
+    others = [own for own in listed if own.score < best.score - _ROUNDING or own.tree != best.tree]
+    return [Scored(best.tree, best.score), *others][: len(listed)]
 
 
 def _add_sums(
-    backend: Backend, batch: ChartBatch, query: Query, config: Config, parsed: dict[int, Result]
+    backend: Backend,
+    batch: ChartBatch,
+    query: Query,
+    config: Config,
+    parsed: dict[int, Result],
+    totals: Array,
+    marginals: Array,
 ) -> None:
     """Add the answers that come from summing over all trees."""
-    if query.needs_outside:
-        totals, marginals = backend.marginals(batch.grammar, batch.scores, batch.labeling.group)
-    else:
-        totals = backend.log_partition(batch.grammar, batch.scores)
     for row, result in parsed.items():
         if query.probabilities:
             add_probabilities(result, float(totals[row]))
@@ -161,20 +158,19 @@ def add_probabilities(result: Result, log_partition: float) -> None:
 
 def add_marginals(result: Result, labeling: Labeling, marginals: Array, padded_length: int) -> None:
     """Set a result's span and tag marginals from [row, group], for a chart of `padded_length`."""
-    start, end = (bound.tolist() for bound in span_bounds(padded_length))
+    start, end = span_bounds(padded_length)
 
-    def likeliest_first(groups: dict[str, int]) -> list[tuple[str, int, float]]:
-        labels = list(groups)
-        table = marginals[:, list(groups.values())]
-        rows, columns = np.nonzero(table >= MIN_MARGINAL)
-        values = table[rows, columns]
-        order = np.argsort(-values, kind="stable").tolist()
-        return [(labels[columns.item(i)], rows.item(i), values.item(i)) for i in order]
+    def likeliest_first(groups: dict[str, int], rows: int) -> tuple[list[str], Array, Array]:
+        table = marginals[:rows, list(groups.values())]
+        row, column = np.nonzero(table >= MIN_MARGINAL)
+        order = np.argsort(-table[row, column], kind="stable")
+        row, column = row[order], column[order]
+        return np.array(list(groups), object)[column].tolist(), row, table[row, column]
 
-    result.span_marginals = {
-        (label, start[row], end[row]): value
-        for label, row, value in likeliest_first(labeling.phrase_groups)
-    }
+    labels, rows, values = likeliest_first(labeling.phrase_groups, len(marginals))
+    spans = zip(labels, start[rows].tolist(), end[rows].tolist(), strict=True)
+    result.span_marginals = dict(zip(spans, values.tolist(), strict=True))
     result.tag_marginals = [{} for _ in result.tokens]
-    for label, row, value in likeliest_first(labeling.tag_groups):
-        result.tag_marginals[row][label] = min(value, 1.0)
+    labels, rows, values = likeliest_first(labeling.tag_groups, len(result.tokens))
+    for label, word, value in zip(labels, rows.tolist(), values.tolist(), strict=True):
+        result.tag_marginals[word][label] = min(value, 1.0)

@@ -169,7 +169,7 @@ class Result:
             Each phrase's `label`, `text`, tokens (`start`, `end`) and characters (`char_start`,
             `char_end`).
 
-        Example:
+        Examples:
             >>> (result,) = spanwise.load("english-pcfg").parse(["The cat chased a mouse."])
             >>> [phrase.text for phrase in result.phrases("NP")]
             ['The cat', 'a mouse']
@@ -188,7 +188,7 @@ class Result:
         Returns:
             What `spanwise parse --format json` prints for one sentence. A score of -inf is None.
 
-        Example:
+        Examples:
             >>> (result,) = spanwise.load("english-pcfg").parse(["It rained."])
             >>> list(result.to_dict())
             ['tokens', 'tree', 'score', 'status', 'text', 'offsets', 'nodes']

@@ -32,7 +32,7 @@ class Sentence:
         required: The spans that the tree must have as phrases.
         forbidden: The spans that the tree must not have as phrases.
 
-    Example:
+    Examples:
         >>> sentence = spanwise.Sentence("I saw the man with a hat", required=[("NP", 2, 7)])
         >>> (result,) = spanwise.load("english-pcfg").parse([sentence])
         >>> ("NP", 2, 7) in result.tree.spans()

@@ -39,7 +39,7 @@ class Tree:
         label: The label of the root.
         children: Its children, each a `Tree` or a word.
 
-    Example:
+    Examples:
         >>> subject = spanwise.Tree("NP", [spanwise.Tree("NNS", ["Dogs"])])
         >>> tree = spanwise.Tree("S", [subject, spanwise.Tree("VBP", ["bark"])])
         >>> print(tree)
@@ -69,7 +69,7 @@ class Tree:
         Returns:
             The tree. Unlike `read_trees`, this adds no root and removes nothing.
 
-        Example:
+        Examples:
             >>> spanwise.Tree.fromstring("(S (NP-SBJ (NNS Dogs)) (VP bark))").leaves()
             ['Dogs', 'bark']
         """
@@ -86,7 +86,7 @@ class Tree:
             The root's "label", "start" and "end". A tag also has its "word", and any other node has
             a list of "children".
 
-        Example:
+        Examples:
             >>> spanwise.Tree("NNS", ["Dogs"]).to_dict()
             {'label': 'NNS', 'start': 0, 'end': 1, 'word': 'Dogs'}
         """
@@ -182,7 +182,7 @@ class Tree:
             One match for each matching node, parents first and from left to right. A match has the
             `node`, its `label`, `words`, `start` and `end`, and a dict of the `named` nodes.
 
-        Example:
+        Examples:
             >>> tree = spanwise.Tree.fromstring("(S (NP (NNS Dogs)) (VP (VBP bark)))")
             >>> (match,) = tree.search("VP $- NP=subject")
             >>> print(match, match.named["subject"].words)

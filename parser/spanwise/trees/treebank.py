@@ -138,7 +138,7 @@ def read_trees(
     Returns:
         An iterator over the cleaned trees. The root of each is labeled TOP.
 
-    Example:
+    Examples:
         >>> tree = next(spanwise.read_trees("data/sample/dev.mrg"))
         >>> tree.leaves()
         ['The', 'sailor', 'painted', 'the', 'boat', '.']

@@ -86,11 +86,17 @@ def _physical_memory() -> int:
 def has_cuda() -> bool:
     """Say whether this machine has a CUDA GPU that torch can use."""
     # Looking for the driver is much quicker than importing torch to ask it.
-    if "torch" not in sys.modules:
-        try:
-            ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-        except OSError:
-            return False
+    if "torch" not in sys.modules and not has_cuda_driver():
+        return False
     import torch
 
     return torch.cuda.is_available()
+
+
+def has_cuda_driver() -> bool:
+    """Say whether NVIDIA's driver is installed."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True

@@ -9,17 +9,21 @@ order given, and that rule's leftmost best split.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
 
 from spanwise.chart.compiled import (
     Batch,
     CollapsedDerivations,
     CompiledGrammar,
+    Derivations,
     Pruning,
     PruningGuide,
     Semiring,
 )
+from spanwise.chart.forest import ChartForest
 from spanwise.support.arrays import Array
 
 # Only its message tells that a RuntimeError means a lack of memory, when it comes from MPS, from
@@ -80,6 +84,49 @@ class Backend(ABC):
         Returns:
             [batch], the log partition, and [batch, row, group], the expected number of nodes.
         """
+
+    def sums(
+        self,
+        grammar: CompiledGrammar,
+        batch: Batch,
+        groups: Array | None,
+        best: CollapsedDerivations | None,
+    ) -> tuple[Array, Array]:
+        """Return what `marginals` does. Without `groups`, the marginals are an empty array.
+
+        `best` is the batch's best derivations, if they are known. A backend may be faster for them.
+        """
+        if groups is None:
+            return self.log_partition(grammar, batch), np.zeros((len(batch.lengths), 0, 0))
+        return self.marginals(grammar, batch, groups)
+
+    def forests(
+        self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring
+    ) -> Iterator[ChartForest]:
+        """Fill the whole chart, and yield each sentence's forest."""
+        charts = self.chart(grammar, batch, semiring)
+        for chart, length in zip(charts, batch.lengths.tolist(), strict=True):
+            yield ChartForest(grammar, semiring, chart, length, batch.tag_scores.shape[1])
+
+    def k_best(
+        self, grammar: CompiledGrammar, batch: Batch, shown_as: Array, k: int
+    ) -> Iterator[Derivations]:
+        """Yield each sentence's k best derivations that give distinct trees, best first.
+
+        `shown_as` has the number of each symbol's name in a tree, or -1 if trees leave it out.
+        """
+        names = shown_as.tolist()
+        for forest in self.forests(grammar, batch, Semiring.MAX):
+            by_tree = {}
+            for derivation in forest.best_first():
+                tree = tuple(
+                    (names[own], end) for own, _, end in derivation.nodes if names[own] >= 0
+                )
+                if tree not in by_tree:
+                    by_tree[tree] = derivation
+                if len(by_tree) == k:
+                    break
+            yield Derivations.from_list(list(by_tree.values()))
 
     def running(self) -> AbstractContextManager[None]:
         """Return a context manager that is held for as long as batches run."""

@@ -11,9 +11,9 @@ from typing import NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
+from spanwise.neural.constants import LEAKY_SLOPE
 from spanwise.neural.encoder import Encoder, TokenLists
 
-_LEAKY_SLOPE = 0.1
 # How many spans are labeled at once. A CPU wants them in its cache, and a GPU wants few launches.
 _CPU_SPANS = 1 << 11
 _GPU_SPANS = 1 << 19
@@ -47,17 +47,17 @@ class SpanNetwork(nn.Module):
         half = self.encoder.size // 2
         # A boundary sees the text before it through one half, and the text after through the other.
         boundaries = torch.cat([states[:, :-1, :half], states[:, 1:, half:]], dim=2)
-        opens, closes = nn.functional.leaky_relu(self.sides(boundaries), _LEAKY_SLOPE).chunk(
-            2, dim=2
-        )
-        spans = self.biaffine(opens) @ closes.transpose(1, 2)
+        sides = nn.functional.leaky_relu(self._linear(self.sides, boundaries), LEAKY_SLOPE)
+        opens, closes = sides.chunk(2, dim=2)
+        spans = self._linear(self.biaffine, opens) @ closes.transpose(1, 2)
         return SpanOutputs(spans, self.tagger(states[:, 1:-1]).log_softmax(dim=2), boundaries)
 
     def labels(self, boundaries: Tensor, row: Tensor, start: Tensor, end: Tensor) -> Tensor:
         """Return [span, label], log P(label | span), for the spans that the indices list."""
         positions = row[:, None] * boundaries.shape[1] + torch.stack([start, end], dim=1)
         ends = boundaries.flatten(0, 1).index_select(0, positions.flatten())
-        return self.labeler(ends.view(len(row), 2 * boundaries.shape[2])).log_softmax(dim=1)
+        ends = ends.view(len(row), 2 * boundaries.shape[2])
+        return self._finish_labels(self._linear(self.labeler[0], ends))
 
     def all_labels(self, boundaries: Tensor) -> Tensor:
         """Return [start, end, label] for every span of one sentence, from its boundaries."""
@@ -78,6 +78,10 @@ class SpanNetwork(nn.Module):
             rows = slice(first, first + size)
             hidden = opens[rows].index_select(1, start).add_(closes[rows].index_select(1, end))
             yield rows, self._finish_labels(hidden)
+
+    def _linear(self, layer: nn.Module, inputs: Tensor) -> Tensor:
+        integers = self.encoder.integer_layers()
+        return integers.linear(layer, inputs) if integers else layer(inputs)
 
     def _label_halves(self, boundaries: Tensor) -> tuple[Tensor, Tensor]:
         """Return what each boundary adds to the labeler's hidden layer, as a start and an end."""

@@ -7,12 +7,10 @@ import numpy as np
 
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.base import PruningBackend
-from spanwise.chart.backends.cpu.backtrack import backtrack
-from spanwise.chart.backends.cpu.inside import DenseChart, fill
-from spanwise.chart.backends.cpu.lanes import MaxMode, SumMode
-from spanwise.chart.backends.cpu.marginals import best_margins, group_marginals
-from spanwise.chart.backends.cpu.outside import fill_outside
-from spanwise.chart.backends.cpu.plan import dense_plan_of
+from spanwise.chart.backends.cpu.coarse_pass import COARSE_LANES, run_coarse_pass
+from spanwise.chart.backends.cpu.dense import LANES, DensePasses, derivation_buffers
+from spanwise.chart.backends.cpu.dense_k_best import k_best_plan_of, list_distinct
+from spanwise.chart.backends.cpu.number_forms import LOG_FORMS
 from spanwise.chart.backends.cpu.sparse import (
     ITEM,
     CoarsePass,
@@ -30,14 +28,13 @@ from spanwise.chart.compiled import (
     Batch,
     CollapsedDerivations,
     CompiledGrammar,
+    Derivations,
     Pruning,
     PruningGuide,
     Semiring,
 )
-from spanwise.chart.layout import span_bounds, span_rows
 from spanwise.support.arrays import Array
 
-LANES = 16  # The sentences in one vector. As float32, they fill one cache line.
 _FLOAT_BYTES = 4
 # The pruned search starts with room for about four times the average, and grows if that is full.
 _ITEMS_PER_SPAN = 32
@@ -62,7 +59,9 @@ class CpuBackend(PruningBackend):
 
     def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
         """Count only the coarse inside and outside charts, since the sparse chart is small."""
-        return self.batch_size(guide.coarse, length, charts=2)
+        # As 16-bit costs, twice the sentences take the same memory.
+        size = self.batch_size(guide.coarse, length, charts=2)
+        return COARSE_LANES if size == LANES else size
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -74,21 +73,33 @@ class CpuBackend(PruningBackend):
 
     def best(self, grammar: CompiledGrammar, batch: Batch) -> CollapsedDerivations:
         """Fill a dense Viterbi chart, and backtrack through it."""
-        dense = self._fill(grammar, batch, Semiring.MAX)
-        scores, nodes = _derivation_buffers(batch)
-        backtrack(
-            grammar.layout, grammar.rule_score, grammar.best_chains.score, dense.chart, dense.rows,
-            batch.lengths, batch.span_scores is not None, scores, nodes,
-        )  # fmt: skip
-        return CollapsedDerivations(scores, *nodes.transpose(2, 0, 1))
+        return DensePasses(self._workspace, grammar, batch).best()
+
+    def k_best(
+        self, grammar: CompiledGrammar, batch: Batch, shown_as: Array, k: int
+    ) -> Iterator[Derivations]:
+        """Fill a dense Viterbi chart, and list each sentence's derivations in compiled code."""
+        passes = DensePasses(self._workspace, grammar, batch)
+        form = LOG_FORMS[Semiring.MAX]
+        dense = passes.inside(form)
+        plan = grammar.derived(k_best_plan_of)
+        for lane, total in enumerate(passes.totals(form, dense).tolist()):
+            if total == -np.inf:
+                yield Derivations.from_list([])
+                continue
+            length = int(batch.lengths[lane])
+            extra_costs, node_start, nodes = list_distinct(
+                grammar.layout, plan, dense.chart, dense.rows, lane, length, shown_as, k
+            )
+            yield Derivations(total - extra_costs, node_start, *nodes.T)
 
     def best_pruned(
         self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
     ) -> CollapsedDerivations:
         """Run the coarse pass on the whole batch, and then the sparse search on each sentence."""
         plan = grammar.derived(sparse_plan_of)
-        scores, nodes = _derivation_buffers(batch)
-        coarse = self._coarse_pass(batch, pruning)
+        scores, nodes = derivation_buffers(batch)
+        coarse = run_coarse_pass(self._workspace, batch, pruning)
         for sparse in self._ever_larger_charts(plan, coarse):
             had_room = search(
                 grammar.layout, plan, grammar.rule_score, grammar.best_chains.score, sparse,
@@ -107,7 +118,7 @@ class CpuBackend(PruningBackend):
             k rows for each sentence in turn, best first. If it has fewer, the rest score -inf.
         """
         plan = grammar.derived(sparse_plan_of)
-        scores, nodes = _derivation_buffers(batch, k)
+        scores, nodes = derivation_buffers(batch, k)
         chain_score = grammar.best_chains.score
         for lane, sparse, tags in self._sparse_charts(plan, batch, pruning):
             rows = slice(lane * k, (lane + 1) * k)
@@ -132,31 +143,34 @@ class CpuBackend(PruningBackend):
 
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
         """Fill a dense inside chart, and read the root's scores."""
-        return _totals(grammar, self._fill(grammar, batch, Semiring.SUM), batch.lengths)
+        return self.sums(grammar, batch, None, None)[0]
 
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
         """Fill a dense chart, and return a view of the lanes that are in use."""
-        return self._fill(grammar, batch, semiring).chart.transpose(2, 0, 1)[: len(batch.lengths)]
+        dense = DensePasses(self._workspace, grammar, batch).inside(LOG_FORMS[semiring])
+        return dense.chart.transpose(2, 0, 1)[: len(batch.lengths)]
 
     def marginals(
         self, grammar: CompiledGrammar, batch: Batch, groups: Array
     ) -> tuple[Array, Array]:
         """Fill dense inside and outside charts, and combine them."""
-        dense = self._fill(grammar, batch, Semiring.SUM)
-        outside = self._outside(grammar, dense, batch.lengths, Semiring.SUM)
-        rows, _, lanes = outside.shape
-        logs = np.empty((rows, groups.max() + 1, lanes), np.float32)
-        plan = grammar.derived(dense_plan_of, Semiring.SUM)
-        mode = _mode(Semiring.SUM, lanes)
-        group_marginals(mode, grammar.layout, plan, dense, outside, groups, logs)
-        marginals = np.exp(logs.transpose(2, 0, 1)[: len(batch.lengths)])
-        return _totals(grammar, dense, batch.lengths), marginals
+        return self.sums(grammar, batch, groups, None)
+
+    def sums(
+        self,
+        grammar: CompiledGrammar,
+        batch: Batch,
+        groups: Array | None,
+        best: CollapsedDerivations | None,
+    ) -> tuple[Array, Array]:
+        """Use the best derivations, if they are given, to scale probabilities in place of logs."""
+        return DensePasses(self._workspace, grammar, batch).sums(groups, best)
 
     def _sparse_charts(
         self, plan: SparsePlan, batch: Batch, pruning: Pruning
     ) -> Iterator[tuple[int, SparseChart, Array]]:
         """Yield each sentence's lane, filled sparse chart and tag scores. The chart is reused."""
-        coarse = self._coarse_pass(batch, pruning)
+        coarse = run_coarse_pass(self._workspace, batch, pruning)
         charts = self._ever_larger_charts(plan, coarse)
         sparse = next(charts)
         for lane, length in enumerate(batch.lengths.tolist()):
@@ -165,69 +179,12 @@ class CpuBackend(PruningBackend):
                 sparse = next(charts)
             yield lane, sparse, tags
 
-    def _coarse_pass(self, batch: Batch, pruning: Pruning) -> CoarsePass:
-        coarse, before, after = pruning.guide
-        dense = self._fill(coarse, batch._replace(tag_scores=pruning.tag_scores), Semiring.MAX)
-        outside = self._outside(coarse, dense, batch.lengths, Semiring.MAX)
-        rows, _, lanes = outside.shape
-        if batch.span_scores is not None:
-            # Both charts hold each span's own score, which must count only once.
-            with np.errstate(invalid="ignore"):  # Some columns were never written.
-                outside[:, : coarse.layout.symbols] -= dense.span_scores
-        margins = np.empty((rows, lanes), np.float32)
-        best_margins(_mode(Semiring.MAX, lanes), coarse.layout.longest, dense, outside, margins)
-        slack = margins + np.float32(pruning.beam)
-        return CoarsePass(dense.rows, outside, slack, before, after, dense.span_scores)
-
     def _ever_larger_charts(self, plan: SparsePlan, coarse: CoarsePass) -> Iterator[SparseChart]:
-        capacity = _ITEMS_PER_SPAN * len(coarse.slack) + len(plan.label)
+        capacity = _ITEMS_PER_SPAN * len(coarse.outside) + len(plan.label)
         while True:
             items = self._workspace.take("items", (capacity,), ITEM)
             yield empty_sparse_chart(plan, len(coarse.rows), items)
             capacity *= _GROWTH_FACTOR
-
-    def _outside(
-        self, grammar: CompiledGrammar, dense: DenseChart, lengths: Array, semiring: Semiring
-    ) -> Array:
-        """Return [row, column, lane], the outside scores minus each sentence's total."""
-        totals = _totals(grammar, dense, lengths)
-        root_outside = np.where(totals > -np.inf, -totals, totals)
-        outside = self._workspace.take("outside", dense.chart.shape)
-        mode = _mode(semiring, outside.shape[2])
-        plan = grammar.derived(dense_plan_of, semiring)
-        fill_outside(mode, grammar.layout, plan, dense, lengths, root_outside, outside)
-        return outside
-
-    def _fill(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> DenseChart:
-        layout = grammar.layout
-        sentences, length, _ = batch.tag_scores.shape
-        if sentences > LANES:
-            raise ValueError(f"a batch holds at most {LANES} sentences")
-        lanes = 1 if sentences == 1 else LANES
-        rows = length * (length + 1) // 2
-        dense = DenseChart(
-            span_scores=_span_scores_by_row(batch, lanes),
-            rows=span_rows(length),
-            chart=self._workspace.take("chart", (rows, layout.columns, lanes)),
-            pairs=self._workspace.take("pairs", (layout.wide_pairs, lanes)),
-            splits=np.empty((length, 2), np.int64),
-        )
-        plan = grammar.derived(dense_plan_of, semiring)
-        fill(_mode(semiring, lanes), layout, plan, dense, batch.tag_scores, batch.lengths)
-        return dense
-
-
-def _span_scores_by_row(batch: Batch, lanes: int) -> Array:
-    """Return [row, label, lane], with 0 in the padding. With no span scores it has no rows."""
-    if batch.span_scores is None:
-        return np.zeros((0, 0, lanes), np.float32)
-    sentences, length, _ = batch.tag_scores.shape
-    start, end = span_bounds(length)
-    is_in_sentence = (end[:, None] <= batch.lengths)[:, None]  # [row, 1, batch]
-    given = batch.span_scores[:, start, end].transpose(1, 2, 0)
-    scores = np.zeros((*given.shape[:2], lanes), np.float32)
-    np.copyto(scores[..., :sentences], given, where=is_in_sentence)
-    return scores
 
 
 def cpu_backend(hardware: Hardware, memory: int) -> CpuBackend:
@@ -235,21 +192,3 @@ def cpu_backend(hardware: Hardware, memory: int) -> CpuBackend:
     backend = choose_backend(Hardware("cpu", "cpu", hardware.threads), memory)
     assert isinstance(backend, CpuBackend)
     return backend
-
-
-def _mode(semiring: Semiring, lanes: int) -> MaxMode | SumMode:
-    return (MaxMode if semiring is Semiring.MAX else SumMode)((0,) * lanes)
-
-
-def _totals(grammar: CompiledGrammar, dense: DenseChart, lengths: Array) -> Array:
-    """Return [batch], the root's score over each whole sentence."""
-    layout = grammar.layout
-    totals = dense.chart[dense.rows[0, lengths], layout.root, np.arange(len(lengths))]
-    return np.where(lengths <= layout.longest[layout.root], totals, np.float32(-np.inf))
-
-
-def _derivation_buffers(batch: Batch, per_sentence: int = 1) -> tuple[Array, Array]:
-    """Return [derivation] for scores, and [derivation, node, (chain, start, end)]."""
-    derivations = per_sentence * len(batch.lengths)
-    nodes = 2 * batch.tag_scores.shape[1] - 1
-    return np.full(derivations, -np.inf, np.float32), np.zeros((derivations, nodes, 3), np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
@@ -34,9 +34,8 @@ def backtrack(
             start = tree[node, 1]
             end = tree[node, 2]
             row = rows[start, end]
-            chain = tree[node, 0] = _best_chain(
-                layout, chain_score, chart, row, lane, top, end - start
-            )
+            _, chain = best_chain(layout, chain_score, chart, row, lane, top, end - start)
+            tree[node, 0] = chain
             if end - start > 1:
                 bottom = layout.chain_bottom[chain]
                 # The search can stop at the first rule that reaches the chart's score, unless a
@@ -50,10 +49,11 @@ def backtrack(
                 put_node(tree, node + 2 * (split - start), layout.pair_right[pair], split, end)
 
 
-@kernel
-def _best_chain(
+@inner_kernel
+def best_chain(
     layout: Layout, chain_score: Array, chart: Array, row: int, lane: int, top: int, width: int
-) -> int:
+) -> tuple[np.float32, int]:
+    """Return the score and the number of the first best chain under a symbol."""
     best = IMPOSSIBLE
     found = -1
     for chain in range(layout.chain_start[top], layout.chain_start[top + 1]):
@@ -62,10 +62,10 @@ def _best_chain(
             score = chart[row, layout.base[bottom], lane] + chain_score[chain]
             if score > best:
                 best, found = score, chain
-    return found
+    return best, found
 
 
-@kernel
+@inner_kernel
 def _best_rule(
     layout: Layout,
     rule_score: Array,
@@ -98,7 +98,7 @@ def _best_rule(
     return found
 
 
-@kernel
+@inner_kernel
 def put_node(nodes: Array, node: int, symbol: int, start: int, end: int) -> None:
     """Write one node of a derivation."""
     nodes[node, 0] = symbol

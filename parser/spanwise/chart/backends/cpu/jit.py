@@ -23,17 +23,36 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compiled(function, allocates=False)
 
 
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `kernel` that only other kernels call. A call from Python would crash.
+
+    The code that unpacks Python's arguments is left out, since it takes the longest to compile.
+    """
+    return _compiled(function, allocates=False, no_cpython_wrapper=True)
+
+
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that may create arrays, lists and dicts."""
     return _compiled(function, allocates=True)
 
 
-def _compiled(function: Callable[..., Any], allocates: bool) -> Any:
+def float_kernel(function: Callable[..., Any]) -> Any:
+    """Compile as `kernel` does, but let sums of floats be reordered, so that they vectorize."""
+    return _compiled(function, allocates=False, fastmath={"reassoc", "contract"})
+
+
+def inlined_float_kernel(function: Callable[..., Any]) -> Any:
+    """Compile as `float_kernel` does, and inline the function so that its caller can vectorize."""
+    return _compiled(function, allocates=False, fastmath={"reassoc", "contract"}, forceinline=True)
+
+
+def _compiled(function: Callable[..., Any], allocates: bool, **more: Any) -> Any:
     # Numba's cache watches only the function's own file, but kernels inline code from other files.
     # Putting a hash of those files in the name makes the cache miss when any of them changes.
     function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent)}"
     # `_nrt` is a private option of Numba's, which is why pyproject.toml bounds Numba's version.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
+    options |= more
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable.

@@ -4,9 +4,9 @@ Numba's own vectorizer cannot keep a running maximum in a register across an ind
 few operations are written with LLVM's portable vector types. LLVM maps them to AVX-512, AVX2 or
 NEON.
 
-The type of the `mode` argument carries the number of lanes and the semiring. So each kernel is
-written once, and compiled for each mode that is used. Indices count whole vectors, and are not
-checked.
+The type of the `mode` argument carries the number of lanes, the semiring and how its values are
+stored. So each kernel is written once, and compiled for each mode that is used. Indices count whole
+vectors, and are not checked.
 """
 
 import math
@@ -20,41 +20,63 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-IMPOSSIBLE = np.float32(-np.inf)
+from spanwise.chart.backends.cpu.vector_math import FLOAT, INT, exp, filled, log, multiply_add
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_MANTISSA_BITS = 23
-_ROUNDER = 1.5 * 2**_MANTISSA_BITS  # Adding it leaves a float's nearest integer in the low bits.
-_NEGLIGIBLE = -80.0  # Its exp() adds nothing to 1, but is not a denormal, which would be slow.
-_SQRT_HALF_BITS = 0x3F3504F3  # The square root of 1/2, as the bits of a float32.
+IMPOSSIBLE = np.float32(-np.inf)
+IMPOSSIBLE_COST = 0xFFFF  # A sum of costs stops here, instead of wrapping around.
 
 
 class MaxMode(NamedTuple):
-    """The mode of the Viterbi semiring. Only the length of `lanes` matters."""
+    """The Viterbi semiring on log scores. In every mode, only the length of `lanes` matters."""
 
     lanes: tuple[int, ...]
 
 
 class SumMode(NamedTuple):
-    """The mode of the log-sum semiring. Only the length of `lanes` matters."""
+    """The inside semiring on log scores."""
+
+    lanes: tuple[int, ...]
+
+
+class CostMode(NamedTuple):
+    """The Viterbi semiring on 16-bit costs, which are negated log scores, scaled and rounded."""
+
+    lanes: tuple[int, ...]
+
+
+class ProbabilityMode(NamedTuple):
+    """The inside semiring on probabilities, which needs no logarithms but can underflow."""
 
     lanes: tuple[int, ...]
 
 
 class _Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, lanes: int) -> None:
+    def __init__(self, mode: type, lanes: int) -> None:
+        self.mode = mode
         self.lanes = lanes
-        super().__init__(f"Vector{lanes}")
+        super().__init__(f"Vector{lanes}{mode.__name__}")
+
+    @property
+    def element(self) -> Any:
+        return ir.IntType(16) if self.mode is CostMode else FLOAT
+
+    def filled(self, value: float) -> Any:
+        return filled(self.lanes, value, self.element)
+
+    def impossible(self) -> Any:
+        if self.mode is CostMode:
+            return self.filled(IMPOSSIBLE_COST)
+        return self.filled(0 if self.mode is ProbabilityMode else -math.inf)
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.lanes))
+        super().__init__(manager, vector, ir.VectorType(vector.element, vector.lanes))
 
 
 def _vector_of(mode: Any) -> _Vector:
-    return _Vector(mode.types[0].count)
+    return _Vector(mode.instance_class, mode.types[0].count)
 
 
 def _operation(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
@@ -76,59 +98,52 @@ def _operation(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]
     return result(*arguments), generate
 
 
-def _filled(lanes: int, value: float, element: Any = _FLOAT) -> Any:
-    return ir.Constant(ir.VectorType(element, lanes), [value] * lanes)
+def _address(builder: Any, vector: _Vector, data: Any, index: Any) -> Any:
+    first = builder.gep(data, [builder.mul(index, index.type(vector.lanes))])
+    return builder.bitcast(first, ir.VectorType(vector.element, vector.lanes).as_pointer())
 
 
-def _address(builder: Any, data: Any, index: Any, lanes: int) -> Any:
-    first = builder.gep(data, [builder.mul(index, index.type(lanes))])
-    return builder.bitcast(first, ir.VectorType(_FLOAT, lanes).as_pointer())
+def _as_vector(builder: Any, vector: _Vector, value: Any) -> Any:
+    """Copy a single number into every lane. A vector stays as it is."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    if vector.mode is CostMode:
+        value = builder.trunc(value, vector.element)
+    single = builder.insert_element(vector.filled(0), value, INT(0))
+    return builder.shuffle_vector(single, single, filled(vector.lanes, 0, INT))
 
 
-def _larger(builder: Any, first: Any, second: Any) -> Any:
-    """Emit the maximum of two vectors, which is `second` where either is NaN."""
-    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+def _product(builder: Any, vector: _Vector, first: Any, second: Any) -> Any:
+    second = _as_vector(builder, vector, second)
+    if vector.mode is CostMode:
+        signature = ir.FunctionType(first.type, [first.type] * 2)
+        name = f"llvm.uadd.sat.v{vector.lanes}i16"
+        add = cgutils.get_or_insert_function(builder.module, signature, name)
+        return builder.call(add, [first, second])
+    return (builder.fmul if vector.mode is ProbabilityMode else builder.fadd)(first, second)
 
 
-def _multiply_add(builder: Any, *values: Any) -> Any:
-    kind = values[0].type
-    signature = ir.FunctionType(kind, [kind] * 3)
-    name = f"llvm.fmuladd.v{kind.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+def _sum(builder: Any, vector: _Vector, state: Any, term: Any) -> tuple[Any, Any]:
+    value, mass = cgutils.unpack_tuple(builder, state)
+    if vector.mode is ProbabilityMode:
+        return builder.fadd(value, term), mass
+    if vector.mode is CostMode:
+        return builder.select(builder.icmp_unsigned("<", term, value), term, value), mass
+    rises = builder.fcmp_ordered(">", term, value)
+    higher = builder.select(rises, term, value)
+    if vector.mode is SumMode:
+        ratio = exp(builder, builder.fsub(builder.select(rises, value, term), higher))
+        rescaled = multiply_add(builder, mass, ratio, vector.filled(1))
+        mass = builder.select(rises, rescaled, builder.fadd(mass, ratio))
+    return higher, mass
 
 
-def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    value = _filled(x.type.count, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = _multiply_add(builder, value, x, _filled(x.type.count, coefficient))
-    return value
-
-
-def _exp(builder: Any, x: Any) -> Any:
-    """Emit exp(x) for x <= 0, as 2^n exp(r). NaN, from -inf minus -inf, counts as negligible."""
-    lanes = x.type.count
-    x = _larger(builder, x, _filled(lanes, _NEGLIGIBLE))
-    rounded = _multiply_add(builder, x, _filled(lanes, 1 / math.log(2)), _filled(lanes, _ROUNDER))
-    power = builder.fsub(rounded, _filled(lanes, _ROUNDER))
-    rest = _multiply_add(builder, power, _filled(lanes, -math.log(2)), x)
-    series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(7)])
-    integers = ir.VectorType(_INT, lanes)
-    scale = builder.shl(builder.bitcast(rounded, integers), _filled(lanes, _MANTISSA_BITS, _INT))
-    return builder.bitcast(builder.add(builder.bitcast(series, integers), scale), x.type)
-
-
-def _log(builder: Any, x: Any) -> Any:
-    """Emit log(x) for x >= 1, as n log 2 + 2 atanh((m - 1) / (m + 1)) with m near 1."""
-    lanes = x.type.count
-    bits = builder.bitcast(x, ir.VectorType(_INT, lanes))
-    shift = _filled(lanes, _MANTISSA_BITS, _INT)
-    power = builder.ashr(builder.sub(bits, _filled(lanes, _SQRT_HALF_BITS, _INT)), shift)
-    near_one = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), x.type)
-    one = _filled(lanes, 1.0)
-    ratio = builder.fdiv(builder.fsub(near_one, one), builder.fadd(near_one, one))
-    series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / n for n in (1, 3, 5, 7, 9)])
-    whole = builder.sitofp(power, x.type)
-    return _multiply_add(builder, whole, _filled(lanes, math.log(2)), builder.fmul(ratio, series))
+def _is_possible(builder: Any, vector: _Vector, value: Any) -> Any:
+    if vector.mode is CostMode:
+        return builder.icmp_unsigned("!=", value, vector.impossible())
+    # An overflow's NaN must count as possible, so that it reaches the root and is noticed.
+    compare = builder.fcmp_unordered if vector.mode is ProbabilityMode else builder.fcmp_ordered
+    return compare(">", value, vector.impossible())
 
 
 @intrinsic
@@ -137,7 +152,7 @@ def load(_: Any, mode: Any, array: Any, index: Any) -> Any:
     vector = _vector_of(mode)
 
     def emit(builder: Any, _: Any, data: Any, at: Any) -> Any:
-        return builder.load(_address(builder, data, at, vector.lanes), align=4)
+        return builder.load(_address(builder, vector, data, at), align=2)
 
     return _operation(vector, (mode, array, index), emit)
 
@@ -147,107 +162,118 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """Store a vector at `index` of an array."""
 
     def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
-        builder.store(value, _address(builder, data, at, vector.lanes), align=4)
+        builder.store(value, _address(builder, vector, data, at), align=2)
 
     return _operation(types.none, (array, index, vector), emit)
 
 
 @intrinsic
 def at(_: Any, array: Any, index: Any) -> Any:
-    """Return array[index], without the test for a negative index that Numba would add."""
+    """Return array[index], without the test for a negative index that Numba would add.
+
+    An int32 is widened, since a loop over such numbers would otherwise widen them at each step.
+    """
+    widens = array.dtype == types.int32
 
     def emit(builder: Any, data: Any, position: Any) -> Any:
-        return builder.load(builder.gep(data, [position]))
+        value = builder.load(builder.gep(data, [position]))
+        return builder.sext(value, position.type) if widens else value
 
-    return _operation(array.dtype, (array, index), emit)
+    return _operation(types.intp if widens else array.dtype, (array, index), emit)
 
 
 @intrinsic
 def times(_: Any, vector: Any, factor: Any) -> Any:
-    """Multiply in the semiring, which adds logs. `factor` is a vector or a float32."""
-
-    def emit(builder: Any, first: Any, second: Any) -> Any:
-        if second.type == _FLOAT:
-            single = builder.insert_element(_filled(vector.lanes, 0.0), second, _INT(0))
-            second = builder.shuffle_vector(single, single, _filled(vector.lanes, 0, _INT))
-        return builder.fadd(first, second)
-
-    return _operation(vector, (vector, factor), emit)
+    """Multiply in the semiring. `factor` is a vector or a single number."""
+    return _operation(
+        vector, (vector, factor), lambda builder, a, b: _product(builder, vector, a, b)
+    )
 
 
 @intrinsic
 def divided_by(_: Any, vector: Any, divisor: Any) -> Any:
-    """Divide in the semiring, which subtracts logs."""
-    return _operation(vector, (vector, divisor), lambda builder, a, b: builder.fsub(a, b))
+    """Divide in a semiring of floats."""
+
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        return (builder.fdiv if vector.mode is ProbabilityMode else builder.fsub)(first, second)
+
+    return _operation(vector, (vector, divisor), emit)
 
 
 @intrinsic
 def empty_total(_: Any, mode: Any) -> Any:
-    """Start a running total. It is the largest term, and the sum of the terms' ratios to that."""
+    """Start a running total.
+
+    It is a pair of vectors. `SumMode` keeps the largest term, and the sum of the terms' ratios to
+    that. The other modes use only the first vector.
+    """
     vector = _vector_of(mode)
-    empty = (_filled(vector.lanes, -math.inf), _filled(vector.lanes, 1.0))
+    empty = (vector.impossible(), vector.filled(1))
     return _operation(types.UniTuple(vector, 2), (mode,), lambda *_: empty)
 
 
 @intrinsic
-def plus(_: Any, mode: Any, running: Any, vector: Any) -> Any:
-    """Add a term to a running total."""
-
-    def emit(builder: Any, _: Any, state: Any, term: Any) -> Any:
-        peak, mass = cgutils.unpack_tuple(builder, state)
-        rises = builder.fcmp_ordered(">", term, peak)
-        higher = builder.select(rises, term, peak)
-        if mode.instance_class is SumMode:
-            ratio = _exp(builder, builder.fsub(builder.select(rises, peak, term), higher))
-            rescaled = _multiply_add(builder, mass, ratio, _filled(vector.lanes, 1.0))
-            mass = builder.select(rises, rescaled, builder.fadd(mass, ratio))
-        return higher, mass
-
-    return _operation(running, (mode, running, vector), emit)
+def total_of_one(_: Any, vector: Any) -> Any:
+    """Start a running total that holds one term."""
+    return _operation(
+        types.UniTuple(vector, 2), (vector,), lambda _, term: (term, vector.filled(1))
+    )
 
 
 @intrinsic
-def total(_: Any, mode: Any, running: Any) -> Any:
+def plus(_: Any, running: Any, vector: Any) -> Any:
+    """Add a term to a running total."""
+    return _operation(running, (running, vector), lambda builder, a, b: _sum(builder, vector, a, b))
+
+
+@intrinsic
+def plus_product(_: Any, running: Any, vector: Any, factor: Any) -> Any:
+    """Add a product to a running total. On probabilities that is one instruction."""
+
+    def emit(builder: Any, state: Any, first: Any, second: Any) -> Any:
+        if vector.mode is not ProbabilityMode:
+            return _sum(builder, vector, state, _product(builder, vector, first, second))
+        value, mass = cgutils.unpack_tuple(builder, state)
+        return multiply_add(builder, first, _as_vector(builder, vector, second), value), mass
+
+    return _operation(running, (running, vector, factor), emit)
+
+
+@intrinsic
+def total(_: Any, running: Any) -> Any:
     """Return the value of a running total."""
 
-    def emit(builder: Any, _: Any, state: Any) -> Any:
-        peak, mass = cgutils.unpack_tuple(builder, state)
-        return builder.fadd(peak, _log(builder, mass)) if mode.instance_class is SumMode else peak
+    def emit(builder: Any, state: Any) -> Any:
+        value, mass = cgutils.unpack_tuple(builder, state)
+        return builder.fadd(value, log(builder, mass)) if running.dtype.mode is SumMode else value
 
-    return _operation(running.dtype, (mode, running), emit)
+    return _operation(running.dtype, (running,), emit)
 
 
 @intrinsic
 def possible(_: Any, vector: Any) -> Any:
-    """Say whether any lane is above -inf."""
+    """Say whether any lane is possible."""
 
     def emit(builder: Any, value: Any) -> Any:
-        above = builder.fcmp_ordered(">", value, _filled(vector.lanes, -math.inf))
         bits = ir.IntType(vector.lanes)
-        return builder.icmp_unsigned("!=", builder.bitcast(above, bits), bits(0))
+        by_lane = builder.bitcast(_is_possible(builder, vector, value), bits)
+        return builder.icmp_unsigned("!=", by_lane, bits(0))
 
     return _operation(types.boolean, (vector,), emit)
 
 
 @intrinsic
 def where_possible(_: Any, test: Any, vector: Any) -> Any:
-    """Return `vector`, with -inf in the lanes where `test` is -inf."""
+    """Return `vector`, made impossible in the lanes where `test` is impossible."""
 
     def emit(builder: Any, first: Any, second: Any) -> Any:
-        above = builder.fcmp_ordered(">", first, _filled(vector.lanes, -math.inf))
-        return builder.select(above, second, first)
+        return builder.select(_is_possible(builder, vector, first), second, first)
 
     return _operation(vector, (test, vector), emit)
 
 
-@intrinsic
-def total_of_one(_: Any, vector: Any) -> Any:
-    """Start a running total that holds one term."""
-    one = _filled(vector.lanes, 1.0)
-    return _operation(types.UniTuple(vector, 2), (vector,), lambda _, term: (term, one))
-
-
 @numba.njit(inline="always")
-def add_to(mode: Any, array: Any, index: int, vector: Any) -> None:
-    """Add a term to the total that is stored at `index` of an array."""
-    store(array, index, total(mode, plus(mode, total_of_one(load(mode, array, index)), vector)))
+def add_product_to(mode: Any, array: Any, index: int, vector: Any, factor: Any) -> None:
+    """Add a product to the total that is stored at `index` of an array."""
+    running = total_of_one(load(mode, array, index))
+    store(array, index, total(plus_product(running, vector, factor)))

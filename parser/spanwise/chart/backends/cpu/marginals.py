@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from spanwise.chart.backends.cpu.inside import DenseChart, clear
-from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.cells import DenseChart, clear
+from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import (
-    add_to,
+    add_product_to,
     at,
     divided_by,
     empty_total,
     load,
-    plus,
+    plus_product,
     store,
-    times,
     total,
     where_possible,
 )
@@ -27,9 +26,9 @@ def best_margins(
 ) -> None:
     """Write each span's best inside plus outside score to `margins`, which is [row, lane].
 
-    This also sets `outside` to -inf wherever the inside score is -inf.
+    This also sets `outside` to impossible wherever the inside score is.
     """
-    impossible = total(mode, empty_total(mode))
+    impossible = total(empty_total(mode))
     for row in range(len(margins)):
         cell = row * dense.chart.shape[1]
         running = empty_total(mode)
@@ -39,8 +38,8 @@ def best_margins(
             below = load(mode, dense.chart, cell + symbol) if written else impossible
             above = where_possible(below, load(mode, outside, cell + symbol))
             store(outside, cell + symbol, above)
-            running = plus(mode, running, times(below, above))
-        store(margins, row, total(mode, running))
+            running = plus_product(running, below, above)
+        store(margins, row, total(running))
 
 
 @kernel
@@ -53,7 +52,7 @@ def group_marginals(
     groups: Array,
     marginals: Array,
 ) -> None:
-    """Write [row, group, lane], the log of the expected number of nodes of each group."""
+    """Write [row, group, lane], the expected number of nodes of each group, in the mode's form."""
     clear(mode, marginals, 0, len(marginals) * marginals.shape[1])
     for row in range(len(marginals)):
         cell = row * layout.columns
@@ -63,22 +62,19 @@ def group_marginals(
         for symbol in range(layout.symbols):
             if at(layout.base, symbol) == symbol and (is_word or at(layout.longest, symbol) > 1):
                 below = load(mode, dense.chart, cell + symbol)
-                both = times(load(mode, outside, cell + symbol), below)
+                above = load(mode, outside, cell + symbol)
                 if len(dense.span_scores):  # Inside and outside both hold the span score.
-                    span = load(
-                        mode,
-                        dense.span_scores,
-                        row * dense.span_scores.shape[1] + layout.label[symbol],
-                    )
-                    both = where_possible(below, divided_by(both, span))
-                add_to(mode, marginals, first + at(groups, symbol), both)
+                    label = row * dense.span_scores.shape[1] + layout.label[symbol]
+                    span = load(mode, dense.span_scores, label)
+                    above = where_possible(below, divided_by(above, span))
+                add_product_to(mode, marginals, first + at(groups, symbol), above, below)
         chains = plan.word_chains if is_word else plan.phrase_chains
         _chained_marginals(
             mode, chains, layout.base, groups, dense.chart, outside, cell, marginals, first
         )
 
 
-@kernel
+@inner_kernel
 def _chained_marginals(
     mode: Any,
     chains: GroupedEntries,
@@ -96,6 +92,6 @@ def _chained_marginals(
         below = empty_total(mode)
         for chain in range(at(chains.start, run), at(chains.start, run + 1)):
             built = load(mode, chart, cell + at(chains.source, chain))
-            below = plus(mode, below, times(built, at(chains.score, chain)))
+            below = plus_product(below, built, at(chains.score, chain))
         above = load(mode, outside, cell + at(base, symbol))
-        add_to(mode, marginals, first + at(groups, symbol), times(above, total(mode, below)))
+        add_product_to(mode, marginals, first + at(groups, symbol), above, total(below))

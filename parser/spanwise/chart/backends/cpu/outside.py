@@ -1,21 +1,22 @@
-"""The outside pass over a dense chart."""
+"""The outside pass over a dense chart. It takes the steps of `inside.py` in reverse."""
 
 from typing import Any
 
-from spanwise.chart.backends.cpu.inside import (
+from spanwise.chart.backends.cpu.cells import (
     DenseChart,
     add_span_scores,
     clear,
-    find_splits,
+    four_cells,
     reduce_weighted,
 )
-from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.inside import join_partials
+from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import (
-    add_to,
+    add_product_to,
     at,
     empty_total,
     load,
-    plus,
+    plus_product,
     possible,
     store,
     times,
@@ -34,74 +35,123 @@ def fill_outside(
     plan: DensePlan,
     dense: DenseChart,
     lengths: Array,
-    root_outside: Array,  # [lane] minus the sentence's total, so that marginals need no division
+    root_outside: Array,  # [lane]
     outside: Array,  # [row, column, lane], written
 ) -> None:
     """Fill `outside` from a finished inside chart.
 
     Each outside score includes its span's own span score. It is meaningless where the inside score
-    is -inf.
+    is impossible.
     """
     length = len(dense.rows) - 1
-    chart, splits = dense.chart, dense.splits
-    clear(mode, outside, 0, length * layout.columns)  # The first rows are the single words.
+    chart, rows, columns = dense.chart, dense.rows, layout.columns
+    clear(mode, outside, 0, length * columns)  # The first rows are the single words.
     for row in range(length, len(outside)):
         for column in plan.phrase_columns:
-            store(outside, row * layout.columns + column, total(mode, empty_total(mode)))
+            store(outside, row * columns + column, total(empty_total(mode)))
     for lane in range(len(lengths)):
-        outside[dense.rows[0, lengths[lane]], layout.root, lane] = root_outside[lane]
+        outside[rows[0, lengths[lane]], layout.root, lane] = root_outside[lane]
     for start in range(length):
         for end in range(length, start, -1):
-            row = dense.rows[start, end]
-            last = end - start - 1  # The last split. They count from 1.
-            cell = row * layout.columns
-            add_span_scores(mode, layout.label, dense.span_scores, outside, row)
-            if last == 0:
+            cell = rows[start, end] * columns
+            if end < length:
+                _as_left_child(mode, plan, dense, outside, start, end)
+            add_span_scores(mode, layout.label, dense.span_scores, outside, rows[start, end])
+            if end - start == 1:
                 reduce_weighted(mode, plan.word_chains_up, outside, cell, outside, cell)
                 continue
             reduce_weighted(mode, plan.phrase_chains_up, outside, cell, outside, cell)
-            find_splits(dense.rows, layout.columns, start, end, splits)
-            reduce_weighted(mode, plan.rules_of_pair, outside, cell, dense.pairs, 0)
-            for split in range(1, last + 1):
-                left, right = splits[split, 0], splits[split, 1]
-                _pass_down(mode, plan.pairs, chart, outside, left, right, dense.pairs, None)
-            left, right = splits[1, 0], splits[1, 1]
-            _pass_down(mode, plan.left_word, chart, outside, left, right, outside, cell)
-            left, right = splits[last, 0], splits[last, 1]
-            _pass_down(mode, plan.right_word, chart, outside, right, left, outside, cell)
-            if last == 1:
-                _pass_down(mode, plan.both_words, chart, outside, left, right, outside, cell)
+            first_word, rest = rows[start, start + 1] * columns, rows[start + 1, end] * columns
+            _pass_down(mode, plan.left_word, chart, outside, first_word, rest, cell)
+            if end - start == 2:
+                _pass_down(mode, plan.both_words, chart, outside, first_word, rest, cell)
+            last_word, rest = rows[end - 1, end] * columns, rows[start, end - 1] * columns
+            _pass_down(mode, plan.right_word, chart, outside, last_word, rest, cell)
 
 
-@kernel
+@inner_kernel
+def _as_left_child(
+    mode: Any, plan: DensePlan, dense: DenseChart, outside: Array, start: int, end: int
+) -> None:
+    """Pass outside scores down the wide rules that have this span as their left child."""
+    chart, partials, cells = dense.chart, dense.pairs, dense.splits
+    columns = chart.shape[1]
+    cell = dense.rows[start, end] * columns
+    for later in range(end + 1, len(cells)):
+        cells[later, 0] = dense.rows[end, later] * columns  # The right child.
+        cells[later, 1] = dense.rows[start, later] * columns  # The parent.
+    reduce_weighted(mode, plan.rules_by_partial, chart, cell, partials, 0)
+    join_partials(mode, plan.partials_by_right, partials, outside, outside, cells, end + 1)
+    _outside_of_partials(mode, plan, chart, outside, cells, end + 1, partials)
+    rules = plan.rules_by_left
+    for run in range(len(rules.key)):
+        left = cell + at(rules.key, run)
+        running = total_of_one(load(mode, outside, left))
+        for rule in range(at(rules.start, run), at(rules.start, run + 1)):
+            above = load(mode, partials, at(rules.source, rule))
+            running = plus_product(running, above, at(rules.score, rule))
+        store(outside, left, total(running))
+
+
+@inner_kernel
+def _outside_of_partials(
+    mode: Any,
+    plan: DensePlan,
+    chart: Array,
+    outside: Array,
+    cells: Array,
+    first_end: int,
+    partials: Array,  # written
+) -> None:
+    """For each partial, total its parent's outside score times its right child's inside score."""
+    entries = plan.partials_by_right
+    clear(mode, partials, 0, len(entries.source))
+    end = first_end
+    while end + 4 <= len(cells):
+        right_a, right_b, right_c, right_d = four_cells(cells, end, 0)
+        above_a, above_b, above_c, above_d = four_cells(cells, end, 1)
+        for run in range(len(entries.key)):
+            right = at(entries.key, run)
+            a, b = load(mode, chart, right_a + right), load(mode, chart, right_b + right)
+            c, d = load(mode, chart, right_c + right), load(mode, chart, right_d + right)
+            for entry in range(at(entries.start, run), at(entries.start, run + 1)):
+                parent, partial = at(entries.source, entry), at(entries.parent, entry)
+                running = total_of_one(load(mode, partials, partial))
+                running = plus_product(running, a, load(mode, outside, above_a + parent))
+                running = plus_product(running, b, load(mode, outside, above_b + parent))
+                running = plus_product(running, c, load(mode, outside, above_c + parent))
+                running = plus_product(running, d, load(mode, outside, above_d + parent))
+                store(partials, partial, total(running))
+        end += 4
+    for left_over in range(end, len(cells)):
+        right_a, above_a = cells[left_over, 0], cells[left_over, 1]
+        for run in range(len(entries.key)):
+            a = load(mode, chart, right_a + at(entries.key, run))
+            for entry in range(at(entries.start, run), at(entries.start, run + 1)):
+                above = load(mode, outside, above_a + at(entries.source, entry))
+                add_product_to(mode, partials, at(entries.parent, entry), a, above)
+
+
+@inner_kernel
 def _pass_down(
     mode: Any,
     entries: GroupedEntries,
     chart: Array,
     outside: Array,
-    child_cell: int,  # The cell of the child by which the entries are grouped.
+    word_cell: int,
     sibling_cell: int,
-    parents: Array,
-    parent_cell: int | None,
+    parent_cell: int,
 ) -> None:
-    """Pass outside scores down to both children at one split.
-
-    If `parent_cell` is None, the entries are pairs, and `parents` has the outside score of each.
-    Otherwise they are rules, and `parents` is the outside chart. Numba compiles the two cases
-    separately, so the test costs nothing.
-    """
+    """Pass outside scores down to both children of the rules that have a one-word child."""
     for run in range(len(entries.key)):
-        child = child_cell + at(entries.key, run)
-        child_inside = load(mode, chart, child)
-        if possible(child_inside):
-            running = total_of_one(load(mode, outside, child))
-            for entry in range(at(entries.start, run), at(entries.start, run + 1)):
-                if parent_cell is None:
-                    above = load(mode, parents, entry)
-                else:
-                    parent = load(mode, parents, parent_cell + at(entries.parent, entry))
-                    above = times(parent, at(entries.score, entry))
-                sibling = sibling_cell + at(entries.source, entry)
-                running = plus(mode, running, times(above, load(mode, chart, sibling)))
-                add_to(mode, outside, sibling, times(above, child_inside))
-            store(outside, child, total(mode, running))
+        word = word_cell + at(entries.key, run)
+        word_inside = load(mode, chart, word)
+        if possible(word_inside):
+            running = total_of_one(load(mode, outside, word))
+            for rule in range(at(entries.start, run), at(entries.start, run + 1)):
+                parent = load(mode, outside, parent_cell + at(entries.parent, rule))
+                above = times(parent, at(entries.score, rule))
+                sibling = sibling_cell + at(entries.source, rule)
+                running = plus_product(running, above, load(mode, chart, sibling))
+                add_product_to(mode, outside, sibling, above, word_inside)
+            store(outside, word, total(running))

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.compiled import CompiledGrammar, Semiring
+from spanwise.chart.backends.cpu.number_forms import NumberForm
+from spanwise.chart.compiled import CompiledGrammar
 from spanwise.support.arrays import Array
 
 
@@ -14,7 +15,7 @@ class GroupedEntries(NamedTuple):
     key: Array
     start: Array
     source: Array  # [entry] the column or pair to read
-    parent: Array  # [entry] the parent's base column
+    parent: Array  # [entry] the parent's base column, or the number of a partial
     score: Array  # [entry]
 
 
@@ -32,30 +33,54 @@ class DensePlan(NamedTuple):
     both_words: GroupedEntries  # the rules whose children are both one word, by left child
     word_chains: GroupedEntries  # the unary chains over one word, by top symbol
     phrase_chains: GroupedEntries  # the unary chains over several words, by top symbol
+    # These take the place of the first two in `inside.py`. Each parent of a wide rule has a slot.
+    rules_by_partial: GroupedEntries  # the wide rules; the source is the left child
+    partials_by_slot: GroupedEntries  # the source is the right child
+    phrase_bases: Array  # the base columns of the symbols that can cover several words
+    slot_of_base: Array  # for each of those, its slot, or a last one that stays impossible
     # The rest are for the outside pass.
-    rules_of_pair: GroupedEntries  # the rules of the wide pairs, by pair
+    partials_by_right: GroupedEntries  # the source is the parent's base column
+    rules_by_left: GroupedEntries  # the wide rules; the source is the partial
     word_chains_up: GroupedEntries  # the unary chains over one word, by bottom symbol
     phrase_chains_up: GroupedEntries  # the unary chains over several words, by bottom symbol
     phrase_columns: Array  # the columns that are in use on spans of several words
 
 
 def _group(
-    key: Array, source: Array, parent: Array | int, score: Array | float, keys: Array | None = None
+    key: Array, source: Array, parent: Array | int, score: Array, keys: Array | None = None
 ) -> GroupedEntries:
-    """Group entries by key. `keys` lists keys to keep even if they have no entry."""
-    order = np.argsort(key, kind="stable")
-    keys = np.unique(key if keys is None else keys)
-    start = np.append(np.searchsorted(key[order], keys), len(key))
+    """Group entries by key, in the order of `keys`, which may list keys that have no entry.
+
+    By default the shortest groups come first, so that the processor can predict each loop's end.
+    """
+    if keys is None:
+        keys = _rarest_first(key)
+    place = _places_in(keys, key)
+    order = np.argsort(place, kind="stable")
+    start = np.searchsorted(place[order], np.arange(len(keys) + 1))
     tables = (keys, start, source[order], np.broadcast_to(parent, key.shape)[order])
-    scores = np.broadcast_to(score, key.shape)[order].astype(np.float32)
+    scores = np.broadcast_to(score, key.shape)[order]
     return GroupedEntries._make([*(table.astype(np.int32) for table in tables), scores])
 
 
-def dense_plan_of(grammar: CompiledGrammar, semiring: Semiring) -> DensePlan:
-    """Build the tables of the dense kernels for one grammar and semiring."""
+def _rarest_first(values: Array) -> Array:
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[np.argsort(counts, kind="stable")]
+
+
+def _places_in(keys: Array, values: Array) -> Array:
+    """Return the index in `keys` of each value, or `len(keys)` if it is not there."""
+    order = np.append(np.argsort(keys), len(keys))
+    places = order[np.searchsorted(keys[order[:-1]], values)]
+    return np.where(np.isin(values, keys), places, len(keys))
+
+
+def dense_plan_of(grammar: CompiledGrammar, form: NumberForm) -> DensePlan:
+    """Build the tables of the dense kernels for one grammar, with its scores in one form."""
     layout = grammar.layout
-    score = grammar.rule_score
-    chain_score = grammar.chain_score(semiring)
+    score = form.convert(grammar.rule_score)
+    chain_score = form.convert(grammar.chain_score(form.semiring))
+    no_score = np.zeros(1, score.dtype)
     left = layout.pair_left[layout.rule_pair]
     right = layout.pair_right[layout.rule_pair]
     parent = layout.base[layout.rule_parent]
@@ -78,17 +103,30 @@ def dense_plan_of(grammar: CompiledGrammar, semiring: Semiring) -> DensePlan:
     is_phrase_chain = is_chained[top] & ~is_word[bottom]
     wide_pairs = slice(layout.wide_pairs)
     pair_of_wide_rule = layout.rule_pair[is_wide]
+    pair_left = layout.pair_left[wide_pairs]
+    phrase_bases = layout.base[~is_word]
+    # A partial is a distinct (parent, right child), here packed into one number.
+    packed = parent[is_wide].astype(np.int64) * layout.symbols + right[is_wide]
+    packed_partials = _rarest_first(packed)
+    partial_of_rule = _places_in(packed_partials, packed)
+    partial_parent, partial_right = np.divmod(packed_partials, layout.symbols)
+    partials = np.arange(len(packed_partials))
+    slots = _rarest_first(partial_parent)
+    slot = _places_in(slots, partial_parent)
     return DensePlan(
-        pairs=_group(layout.pair_left[wide_pairs], layout.pair_right[wide_pairs], 0, 0.0),
-        pair_rules=_group(
-            parent[is_wide], pair_of_wide_rule, 0, score[is_wide], keys=layout.base[~is_word]
-        ),
+        pairs=_group(pair_left, layout.pair_right[wide_pairs], 0, no_score, np.unique(pair_left)),
+        pair_rules=_group(parent[is_wide], pair_of_wide_rule, 0, score[is_wide], phrase_bases),
         left_word=by_word(left, right, other_is_word=False),
         right_word=by_word(right, left, other_is_word=False),
         both_words=by_word(left, right, other_is_word=True),
         word_chains=by_top(is_chained[top] & (bottom < layout.tags)),
         phrase_chains=by_top(is_phrase_chain),
-        rules_of_pair=_group(pair_of_wide_rule, parent[is_wide], 0, score[is_wide]),
+        rules_by_partial=_group(partial_of_rule, left[is_wide], 0, score[is_wide]),
+        partials_by_slot=_group(slot, partial_right, partials, no_score),
+        phrase_bases=phrase_bases,
+        slot_of_base=_places_in(slots, phrase_bases).astype(np.int32),
+        partials_by_right=_group(partial_right, partial_parent, partials, no_score),
+        rules_by_left=_group(left[is_wide], partial_of_rule, 0, score[is_wide]),
         word_chains_up=by_bottom(is_chained[top] & covers_word[bottom]),
         phrase_chains_up=by_bottom(is_phrase_chain),
         phrase_columns=np.union1d(np.flatnonzero(~is_word), layout.base[~is_word]),

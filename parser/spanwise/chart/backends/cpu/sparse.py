@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import int64, kernel
+from spanwise.chart.backends.cpu.jit import inner_kernel, int64, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.support.arrays import Array, run_starts
@@ -59,7 +59,9 @@ class CoarsePass(NamedTuple):
 
     rows: Array  # [start, end]
     outside: Array  # [row, coarse column, lane]
-    slack: Array  # [row, lane] how far below its best merit a span keeps symbols
+    to_nats: np.float32  # What turns `outside`, which may hold costs, into log scores.
+    impossible: np.float32  # The value of `outside` that stands for -inf.
+    slack: Array  # [lane, row] how far below its best merit a span keeps symbols
     before: Array  # [class, symbol]
     after: Array  # [class, symbol]
     span_scores: Array  # [row, label, lane]; it has no rows if there are no span scores
@@ -126,13 +128,13 @@ def fill_sparse(
     """Fill the chart of the sentence in one lane. Return False if `sparse.items` is too small."""
     used = 0
     length = len(tag_scores)
-    rows, outside, slack, before, after, span_scores = coarse
+    rows, outside, to_nats, impossible, slack, before, after, span_scores = coarse
     for start in range(length - 1, -1, -1):
         for end in range(start + 1, length + 1):
             row = rows[start, end]
             cell = sparse.cells[start, end]
             cell[0] = cell[1] = cell[2] = used
-            if slack[row, lane] > 0:
+            if slack[lane, row] > 0:
                 if used + len(plan.label) >= len(sparse.items):
                     return False
                 pairs, built = build_span(plan, sparse, tag_scores, start, end)
@@ -140,8 +142,9 @@ def fill_sparse(
                 if len(span_scores):
                     for symbol in sparse.closed.touched[:closed]:
                         sparse.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
-                context = before[classes[start]], after[classes[end + 1]], outside[row, :, lane]
-                _keep(plan, sparse, closed, context, slack[row, lane], cell)
+                neighbours = before[classes[start]], after[classes[end + 1]]
+                above = outside[row, :, lane], to_nats, impossible
+                _keep(plan, sparse, closed, neighbours, above, slack[lane, row], cell)
                 used = cell[2]
                 release(sparse.pairs, pairs)
                 release(sparse.built, built)
@@ -149,7 +152,7 @@ def fill_sparse(
     return True
 
 
-@kernel
+@inner_kernel
 def build_span(
     plan: SparsePlan, sparse: SparseChart, tag_scores: Array, start: int, end: int
 ) -> tuple[Any, Any]:
@@ -185,7 +188,7 @@ def build_span(
     return count, _advance(plan.rule_start, plan.rules, sparse.pairs, count, sparse.built)
 
 
-@kernel
+@inner_kernel
 def find_item(sparse: SparseChart, symbol: int, start: int, end: int) -> int:
     """Return a symbol's index in `sparse.items`, or -1 if its span did not keep it."""
     for item in range(int64(sparse.cells[start, end, 0]), int64(sparse.cells[start, end, 2])):
@@ -194,14 +197,14 @@ def find_item(sparse: SparseChart, symbol: int, start: int, end: int) -> int:
     return -1
 
 
-@kernel
+@inner_kernel
 def release(scratch: SpanScratch, count: int) -> None:
     """Reset the `count` scores that were set to -inf, ready for the next span."""
     for index in scratch.touched[:count]:
         scratch.score[index] = IMPOSSIBLE
 
 
-@kernel
+@inner_kernel
 def _advance(
     starts: Array, steps: Array, source: SpanScratch, count: int, scratch: SpanScratch
 ) -> Any:
@@ -218,19 +221,26 @@ def _advance(
     return reached
 
 
-@kernel
+@inner_kernel
 def _keep(
-    plan: SparsePlan, sparse: SparseChart, count: int, context: Any, slack: float, cell: Array
+    plan: SparsePlan,
+    sparse: SparseChart,
+    count: int,
+    neighbours: Any,
+    coarse: Any,
+    slack: float,
+    cell: Array,
 ) -> None:
     """Make an item of each symbol whose merit is within `slack` of the span's best."""
-    before, after, outside = context
+    before, after = neighbours
+    outside, to_nats, impossible = coarse
     score, touched = sparse.closed
     best = IMPOSSIBLE
     for index in range(count):
         symbol = touched[index]
-        sparse.merit[index] = (
-            score[symbol] + before[symbol] + after[symbol] + outside[plan.label[symbol]]
-        )
+        above = np.float32(outside[plan.label[symbol]])
+        above = IMPOSSIBLE if above == impossible else above * to_nats
+        sparse.merit[index] = score[symbol] + before[symbol] + after[symbol] + above
         best = max(best, sparse.merit[index])
     least = best - slack
     alive = _ZERO

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.jit import kernel
+from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.sparse import (
     CoarsePass,
@@ -45,7 +45,7 @@ def search(
     return True
 
 
-@kernel
+@inner_kernel
 def _backtrack(
     layout: Layout,
     plan: SparsePlan,
@@ -92,7 +92,7 @@ def _backtrack(
         release(sparse.built, built)
 
 
-@kernel
+@inner_kernel
 def _score_of(sparse: SparseChart, symbol: int, start: int, end: int) -> Any:
     item = find_item(sparse, symbol, start, end)
     return sparse.items[item].score if item >= 0 else IMPOSSIBLE

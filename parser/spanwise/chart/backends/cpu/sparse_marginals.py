@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import allocating_kernel, kernel
+from spanwise.chart.backends.cpu.jit import allocating_kernel, inner_kernel
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
@@ -78,7 +78,7 @@ def _scaled(tags: Array, best: float) -> Any:
     return np.exp(tags - shares.reshape(-1, 1))
 
 
-@kernel
+@inner_kernel
 def _sum_span(
     plan: SparsePlan,
     rule_probability: Array,
@@ -105,7 +105,7 @@ def _sum_span(
                         built[plan.rules[rule].target] += both * rule_probability[rule]
 
 
-@kernel
+@inner_kernel
 def _pass_down(
     plan: SparsePlan,
     rule_probability: Array,

@@ -1,0 +1,52 @@
+"""The first pass of the pruned search: Viterbi inside and outside with the coarse grammar."""
+
+import numpy as np
+
+from spanwise.chart.backends.cpu.dense import DensePasses
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE_COST
+from spanwise.chart.backends.cpu.marginals import best_margins
+from spanwise.chart.backends.cpu.number_forms import (
+    LOG_FORMS,
+    best_tag_scores,
+    costs,
+    has_only_log_probabilities,
+)
+from spanwise.chart.backends.cpu.sparse import CoarsePass
+from spanwise.chart.backends.cpu.workspace import Workspace
+from spanwise.chart.compiled import Batch, Pruning, Semiring
+
+# The coarse chart is small enough to stay in the cache with twice the usual lanes.
+COARSE_LANES = 32
+# These units are fine enough to prune by, and their sum has room for a thousand words.
+_COSTS = costs(units_per_nat=16)
+
+
+def run_coarse_pass(workspace: Workspace, batch: Batch, pruning: Pruning) -> CoarsePass:
+    """Find each span's slack, and the outside score of each of its labels."""
+    coarse, before, after = pruning.guide
+    batch = batch._replace(tag_scores=pruning.tag_scores)
+    passes = DensePasses(workspace, coarse, batch, COARSE_LANES)
+    uses_costs = has_only_log_probabilities(coarse, batch)
+    form = _COSTS if uses_costs else LOG_FORMS[Semiring.MAX]
+    dense = passes.inside(form, best_tag_scores(batch) if uses_costs else None)
+    totals = passes.totals(form, dense)
+    if uses_costs:
+        root_outside = np.zeros_like(totals)
+    else:
+        root_outside = np.where(totals > -np.inf, -totals, totals)
+    outside = passes.outside(form, dense, root_outside)
+    rows, _, lanes = outside.shape
+    if batch.span_scores is not None:
+        # Both charts hold each span's own score, which must count only once.
+        with np.errstate(invalid="ignore"):  # Some columns were never written.
+            outside[:, : coarse.layout.symbols] -= dense.span_scores
+    margins = np.empty((rows, lanes), outside.dtype)
+    best_margins(form.mode(lanes), coarse.layout.longest, dense, outside, margins)
+    margins = margins[:, : len(totals)]
+    to_nats = np.float32(-1 / form.units_per_nat if uses_costs else 1)
+    impossible = np.float32(IMPOSSIBLE_COST if uses_costs else -np.inf)
+    if uses_costs:
+        margins = np.where(margins < impossible, (margins - totals) * to_nats, -np.inf)
+    slack = np.ascontiguousarray(margins.T + np.float32(pruning.beam), np.float32)
+    span_scores = dense.span_scores.astype(np.float32, copy=False)
+    return CoarsePass(dense.rows, outside, to_nats, impossible, slack, before, after, span_scores)

@@ -1,0 +1,72 @@
+"""The forms in which the dense kernels hold scores, and how log scores convert to each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spanwise.chart.backends.cpu.lanes import (
+    IMPOSSIBLE_COST,
+    CostMode,
+    MaxMode,
+    ProbabilityMode,
+    SumMode,
+)
+from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
+from spanwise.support.arrays import Array
+
+
+class NumberForm(NamedTuple):
+    """A mode of the kernels, whatever its number of lanes."""
+
+    mode_class: Any
+    semiring: Semiring
+    units_per_nat: int = 0  # Only costs have units.
+
+    def mode(self, lanes: int) -> Any:
+        """Return the `mode` argument of a kernel."""
+        return self.mode_class((0,) * lanes)
+
+    def convert(self, scores: Array) -> Array:
+        """Convert log scores to this form. Costs need scores that are not above 0."""
+        if self.mode_class is CostMode:
+            costs = np.rint(scores * np.float32(-self.units_per_nat))
+            return np.fmin(costs, IMPOSSIBLE_COST, out=costs).astype(np.uint16)
+        converted = np.exp(scores) if self.mode_class is ProbabilityMode else scores
+        return converted.astype(np.float32, copy=False)
+
+
+LOG_FORMS = {
+    Semiring.MAX: NumberForm(MaxMode, Semiring.MAX),
+    Semiring.SUM: NumberForm(SumMode, Semiring.SUM),
+}
+PROBABILITIES = NumberForm(ProbabilityMode, Semiring.SUM)
+
+
+def costs(units_per_nat: int) -> NumberForm:
+    """Return the form of 16-bit costs. Finer units round less, but reach their limit sooner."""
+    return NumberForm(CostMode, Semiring.MAX, units_per_nat)
+
+
+def has_only_log_probabilities(grammar: CompiledGrammar, batch: Batch) -> bool:
+    """Say whether costs and probabilities can be used: no rule scores above 0, and no span does."""
+    return batch.span_scores is None and grammar.derived(_no_rule_is_above_zero)
+
+
+def _no_rule_is_above_zero(grammar: CompiledGrammar) -> bool:
+    return bool((grammar.binary_scores <= 0).all() and (grammar.unary_scores <= 0).all())
+
+
+def best_tag_scores(batch: Batch) -> Array:
+    """Return [batch, word], each word's best tag score. Padding and untaggable words get 0.
+
+    Every tree has one tag for each word, so subtracting these changes all its scores alike.
+    """
+    best = batch.tag_scores.max(axis=2)
+    is_word = np.arange(best.shape[1]) < batch.lengths[:, None]
+    return np.where(is_word & np.isfinite(best), best, np.float32(0))
+
+
+def converted(form: NumberForm, batch: Batch, word_offsets: Array) -> Batch:
+    """Subtract [batch, word] from a batch's tag scores, and convert them."""
+    with np.errstate(all="ignore"):  # The padding may hold anything.
+        return batch._replace(tag_scores=form.convert(batch.tag_scores - word_offsets[..., None]))
