@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
 
-.PHONY: demo test lint check-install test-oldest
+.PHONY: demo test lint docs check-install test-oldest
 
 demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
@@ -18,6 +18,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The manual's site goes to build/site. A broken link is an error.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
 
 # A CPU build of torch has fewer requirements than the published build, and can hide a conflict.
 # "===" matches only the published one. From version 23.3 on, a dry run of pip needs no wheels.
