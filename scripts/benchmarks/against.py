@@ -17,7 +17,7 @@ from benchmarks.measure import show
 from benchmarks.setting import CONFIGS, Setting
 
 REPO = CONFIGS.parent
-_ROUNDS = 3
+_ROUNDS = 5
 _WARM_UP = 33  # So many sentences fill whole batches and leave one alone, for every kernel.
 
 
@@ -31,11 +31,11 @@ class Case(NamedTuple):
 CASES = {
     "default": Case("pcfg", {}, 1),
     "exact": Case("pcfg", {"exact": True}, 1),
-    "probabilities": Case("pcfg", {"probabilities": True}, 3),
-    "marginals": Case("pcfg", {"marginals": True}, 3),
-    "k-best": Case("pcfg", {"k_best": 50}, 3),
-    "english": Case("english", {}, 1),
-    "english-from-text": Case("english", {}, 1, is_text=True),
+    "probabilities": Case("pcfg", {"probabilities": True}, 6),
+    "marginals": Case("pcfg", {"marginals": True}, 6),
+    "k-best": Case("pcfg", {"k_best": 50}, 6),
+    "english": Case("english", {}, 2),
+    "english-from-text": Case("english", {}, 2, is_text=True),
 }
 START_UP = "start-up"
 

@@ -20,7 +20,7 @@ def searching(setting: Setting) -> None:
     began = time.perf_counter()
     ours = list(spanwise.read_trees(setting.train))
     reading = time.perf_counter() - began
-    theirs = [nltk.ParentedTree.fromstring(str(tree)) for tree in ours]
+    theirs = [nltk.ParentedTree.convert(tree.to_nltk()) for tree in ours]
 
     def count_ours(pattern: str) -> int:
         return sum(len(tree.search(pattern)) for tree in ours)

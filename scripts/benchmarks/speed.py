@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import f1, isolated, median_seconds, run_spanwise, show, warmed
 from benchmarks.setting import ONE_CORE, Setting, name_of
 
-_ROUNDS = 11
+_ROUNDS = 5
 _QUERIES: list[dict[str, Any]] = [
     {"probabilities": True},
     {"marginals": True},

@@ -22,8 +22,11 @@ def main() -> None:
     model = CRFConstituencyModel(
         n_words=_VOCABULARY,
         n_labels=request["labels"],
-        feat=[],
+        feat=["tag"],  # SuPar needs one feature beside the word, and this is the cheapest.
+        n_tags=1,
+        n_feat_embed=1,
         n_embed=encoder["embedding_size"],
+        n_pretrained=encoder["embedding_size"],
         n_lstm_hidden=encoder["hidden_size"],
         n_lstm_layers=encoder["layers"],
         n_span_mlp=request["size"],
@@ -36,7 +39,7 @@ def main() -> None:
             is_span = torch.ones(len(batch), length + 1, length + 1, dtype=torch.bool).triu_(1)
             began = time.perf_counter()
             with torch.no_grad():
-                model.decode(*model(batch, []), is_span)
+                model.decode(*model(batch, [torch.zeros_like(batch)]), is_span)
             seconds += time.perf_counter() - began
     print(len(lengths) / seconds)
 

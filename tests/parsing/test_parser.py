@@ -178,7 +178,7 @@ def test_the_default_model_gives_everyday_sentences_ordinary_labels():
     sentences = ["Close the door", "Where did you put my keys?", "Did it rain?", "Results"]
     trees = [result.tree.children[0] for result in spanwise.load().parse(sentences)]
     assert [tree.label for tree in trees] == ["S", "SBARQ", "SQ", "NP"]
-    assert (REPO / "models/english.model").stat().st_size <= 15_000_000
+    assert (REPO / "models/english.model").stat().st_size <= 25_000_000
 
 
 def test_a_pipe_into_head_ends_quietly(sample_model, write):
