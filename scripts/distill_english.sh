@@ -28,7 +28,7 @@ label "$text"/{oanc-*,wikinews*,state-of-the-union.*} --words 1400000 "$@"
 
 if [ ! -f build/student.model ]; then
     python scripts/train_student.py configs/english-student.toml --soft build/soft \
-        --out build/student.model
+        --set model.init=build/base.model --out build/student.model
 fi
 # The last step is on gold trees alone, at a low rate.
 spanwise train --from build/student.model --out build/english.model \
