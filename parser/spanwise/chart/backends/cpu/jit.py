@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import event
+from numba.extending import intrinsic
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,11 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     return _compiled(function, allocates=False, no_cpython_wrapper=True)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """Compile an `inner_kernel` into its callers, which then need not pass it whole tables."""
+    return _compiled(function, allocates=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that may create arrays, lists and dicts."""
     return _compiled(function, allocates=True)
@@ -44,6 +51,21 @@ def float_kernel(function: Callable[..., Any]) -> Any:
 def inlined_float_kernel(function: Callable[..., Any]) -> Any:
     """Compile as `float_kernel` does, and inline the function so that its caller can vectorize."""
     return _compiled(function, allocates=False, fastmath={"reassoc", "contract"}, forceinline=True)
+
+
+@intrinsic
+def do_not_unroll(_: Any) -> Any:
+    """Keep LLVM from unrolling the loop that calls this. It adds no instruction.
+
+    An unrolled loop has two or three exits for the processor to mispredict, which costs more than
+    it saves if the loop runs only a few times. LLVM leaves alone a loop that holds assembly code.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return numba.none(), generate
 
 
 def _compiled(function: Callable[..., Any], allocates: bool, **more: Any) -> Any:

@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import inner_kernel, int64, kernel
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, at
+from spanwise.chart.backends.cpu.jit import (
+    do_not_unroll,
+    inlined_kernel,
+    inner_kernel,
+    int64,
+    kernel,
+)
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
+from spanwise.chart.backends.cpu.pair_table import PairTable, holds_pair, pair_at, pair_table_of
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.support.arrays import Array, run_starts
 
@@ -26,9 +33,10 @@ class SparsePlan(NamedTuple):
     """A grammar indexed from the children up. A step is a target symbol and a score."""
 
     label: Array  # [symbol]
-    as_left: Array  # [symbol] its row of `pair_of`, as an offset
-    as_right: Array  # [symbol] its column
-    pair_of: Array  # [left, right], flat: the pair's number plus 1, or 0
+    # A pair's place in the table is its left child's `as_left` plus its right child's `as_right`.
+    as_left: Array  # [symbol]
+    as_right: Array  # [symbol]
+    pair_table: PairTable
     rule_start: Array  # [pair + 1]
     rules: Array  # steps to a parent
     chain_start: Array  # [bottom]
@@ -51,7 +59,7 @@ class SparseChart(NamedTuple):
     built: SpanScratch  # [symbol] before unary rules
     closed: SpanScratch  # [symbol] after them
     merit: Array  # [position in closed.touched]
-    hits: Array  # the pairs found at one split, or the symbols that one span keeps
+    kept: Array  # the symbols that one span keeps
 
 
 class CoarsePass(NamedTuple):
@@ -86,13 +94,14 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
 
     as_left, as_right = ranks(layout.pair_left), ranks(layout.pair_right)
     pairs = len(layout.pair_left)
-    pair_of = np.zeros((as_left.max() + 1, as_right.max() + 1), np.uint32)
-    pair_of[as_left[layout.pair_left], as_right[layout.pair_right]] = np.arange(1, pairs + 1)
+    columns = int(as_right.max()) + 1
+    as_left *= columns
+    places = as_left[layout.pair_left] + as_right[layout.pair_right]
     return SparsePlan(
         layout.label.astype(np.uint32),
-        as_left * pair_of.shape[1],
+        as_left,
         as_right,
-        pair_of.ravel(),
+        pair_table_of(places, int(as_left.max()) + columns),
         *steps(layout.rule_pair + 1, pairs + 1, layout.rule_parent, grammar.rule_score),
         *steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score),
     )
@@ -112,7 +121,7 @@ def empty_sparse_chart(plan: SparsePlan, length: int, items: Array) -> SparseCha
         built=scratch(symbols),
         closed=scratch(symbols),
         merit=np.empty(symbols, np.float32),
-        hits=np.empty(len(plan.rule_start) + symbols, _STEP),
+        kept=np.empty(symbols + 1, np.uint32),
     )
 
 
@@ -152,7 +161,7 @@ def fill_sparse(
     return True
 
 
-@inner_kernel
+@inlined_kernel
 def build_span(
     plan: SparsePlan, sparse: SparseChart, tag_scores: Array, start: int, end: int
 ) -> tuple[Any, Any]:
@@ -160,31 +169,28 @@ def build_span(
     count = _ZERO
     if end - start == 1:
         for tag in range(tag_scores.shape[1]):
-            sparse.built.score[tag] = tag_scores[start, tag]
-            sparse.built.touched[count] = tag
-            count += np.uint64(tag_scores[start, tag] > IMPOSSIBLE)
+            if tag_scores[start, tag] > IMPOSSIBLE:
+                sparse.built.score[tag] = tag_scores[start, tag]
+                sparse.built.touched[count] = tag
+                count += _ONE
         return _ZERO, count
-    items, hits = sparse.items, sparse.hits
+    items = sparse.items
     best, touched = sparse.pairs
     for split in range(start + 1, end):
         first, last = np.uint64(sparse.cells[split, end, 0]), np.uint64(sparse.cells[split, end, 1])
         if first == last:
             continue
-        found = _ZERO
-        for left in range(
-            np.uint64(sparse.cells[start, split, 0]), np.uint64(sparse.cells[start, split, 2])
-        ):
-            row, score = items[left].as_left, items[left].score
+        left_cell = sparse.cells[start, split]
+        for left in range(np.uint64(left_cell[0]), np.uint64(left_cell[2])):
+            row = items[left].as_left
             for right in range(first, last):
-                pair = at(plan.pair_of, row + items[right].as_right)
-                hits[found].target = pair
-                hits[found].score = score + items[right].score
-                found += np.uint64(pair != 0)
-        for hit in range(found):
-            pair = hits[hit].target
-            touched[count] = pair
-            count += np.uint64(best[pair] == IMPOSSIBLE)
-            best[pair] = max(best[pair], hits[hit].score)
+                do_not_unroll()
+                place = row + items[right].as_right
+                if holds_pair(plan.pair_table, place):
+                    pair = pair_at(plan.pair_table, place)
+                    touched[count] = pair
+                    count += np.uint64(best[pair] == IMPOSSIBLE)
+                    best[pair] = max(best[pair], items[left].score + items[right].score)
     return count, _advance(plan.rule_start, plan.rules, sparse.pairs, count, sparse.built)
 
 
@@ -201,10 +207,11 @@ def find_item(sparse: SparseChart, symbol: int, start: int, end: int) -> int:
 def release(scratch: SpanScratch, count: int) -> None:
     """Reset the `count` scores that were set to -inf, ready for the next span."""
     for index in scratch.touched[:count]:
+        do_not_unroll()
         scratch.score[index] = IMPOSSIBLE
 
 
-@inner_kernel
+@inlined_kernel
 def _advance(
     starts: Array, steps: Array, source: SpanScratch, count: int, scratch: SpanScratch
 ) -> Any:
@@ -214,6 +221,7 @@ def _advance(
     for origin in source.touched[:count]:
         score = source.score[origin]
         for index in range(np.uint64(starts[origin]), np.uint64(starts[origin + _ONE])):
+            do_not_unroll()
             target = steps[index].target
             touched[reached] = target
             reached += np.uint64(best[target] == IMPOSSIBLE)
@@ -221,7 +229,7 @@ def _advance(
     return reached
 
 
-@inner_kernel
+@inlined_kernel
 def _keep(
     plan: SparsePlan,
     sparse: SparseChart,
@@ -237,6 +245,7 @@ def _keep(
     score, touched = sparse.closed
     best = IMPOSSIBLE
     for index in range(count):
+        do_not_unroll()
         symbol = touched[index]
         above = np.float32(outside[plan.label[symbol]])
         above = IMPOSSIBLE if above == impossible else above * to_nats
@@ -245,14 +254,16 @@ def _keep(
     least = best - slack
     alive = _ZERO
     for index in range(count):
-        sparse.hits[alive].target = touched[index]
+        do_not_unroll()
+        sparse.kept[alive] = touched[index]
         alive += np.uint64(sparse.merit[index] > least)
     # Symbols that can be right children fill the cell from the front, and others from the back.
     front = np.uint64(cell[0])
     back = cell[0] + alive
     cell[2] = back
     for index in range(alive):
-        symbol = sparse.hits[index].target
+        do_not_unroll()
+        symbol = sparse.kept[index]
         is_right = plan.as_right[symbol] > 0
         item = sparse.items[front if is_right else back - _ONE]
         item.score = score[symbol]

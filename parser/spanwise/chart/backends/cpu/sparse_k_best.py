@@ -11,6 +11,7 @@ import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
 from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
+from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
@@ -99,7 +100,10 @@ def _expansions(
             for right in range(
                 int64(sparse.cells[split, end, 0]), int64(sparse.cells[split, end, 1])
             ):
-                pair = plan.pair_of[items[left].as_left + items[right].as_right]
+                place = items[left].as_left + items[right].as_right
+                if not holds_pair(plan.pair_table, place):
+                    continue
+                pair = pair_at(plan.pair_table, place)
                 for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
                     chain = chain_to[plan.rules[rule].target]
                     if chain >= 0:

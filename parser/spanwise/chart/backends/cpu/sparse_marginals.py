@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.jit import allocating_kernel, inner_kernel
+from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
@@ -98,8 +99,9 @@ def _sum_span(
     for split in range(start + 1, end):
         for right in range(sparse.cells[split, end, 0], sparse.cells[split, end, 1]):
             for left in range(sparse.cells[start, split, 0], sparse.cells[start, split, 2]):
-                pair = plan.pair_of[sparse.items[left].as_left + sparse.items[right].as_right]
-                if pair != 0:
+                place = sparse.items[left].as_left + sparse.items[right].as_right
+                if holds_pair(plan.pair_table, place):
+                    pair = pair_at(plan.pair_table, place)
                     both = inside[left] * inside[right]
                     for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
                         built[plan.rules[rule].target] += both * rule_probability[rule]
@@ -120,8 +122,9 @@ def _pass_down(
     for split in range(start + 1, end):
         for right in range(sparse.cells[split, end, 0], sparse.cells[split, end, 1]):
             for left in range(sparse.cells[start, split, 0], sparse.cells[start, split, 2]):
-                pair = plan.pair_of[sparse.items[left].as_left + sparse.items[right].as_right]
-                if pair != 0:
+                place = sparse.items[left].as_left + sparse.items[right].as_right
+                if holds_pair(plan.pair_table, place):
+                    pair = pair_at(plan.pair_table, place)
                     weight = 0.0
                     for rule in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
                         weight += above[plan.rules[rule].target] * rule_probability[rule]
