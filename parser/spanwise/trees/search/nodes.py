@@ -1,7 +1,7 @@
 """A tree whose nodes are numbered, so that a search can move in any direction."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import accumulate
 
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree
@@ -12,28 +12,50 @@ NO_PARENT = -1
 class Nodes:
     """The nodes of one tree, numbered in preorder. As in Tregex, each word is a node too.
 
-    Most patterns need few of the tables, so each is built when it is first used.
+    Most patterns need few of the other tables, so each is built when it is first used.
     """
 
     def __init__(self, tree: Tree, heads: HeadFinder) -> None:
         items: list[Tree | str] = []
         labels: list[str] = []
         parents: list[int] = []
-        pending: list[tuple[Tree | str, int]] = [(tree, NO_PARENT)]
-        while pending:
-            item, parent = pending.pop()
-            node = len(items)
-            items.append(item)
-            parents.append(parent)
-            if isinstance(item, str):
-                labels.append(item)
-            else:
+        starts: list[int] = []
+        ends: list[int] = []
+        position = 0
+        # The nodes that are still open, each with the children that are yet to be numbered.
+        path: list[tuple[int, Iterator[Tree | str]]] = [(NO_PARENT, iter([tree]))]
+        while path:
+            parent, children = path[-1]
+            for item in children:
+                items.append(item)
+                parents.append(parent)
+                starts.append(position)
+                ends.append(position + 1)
+                if isinstance(item, str):
+                    labels.append(item)
+                    position += 1
+                    continue
                 labels.append(item.label)
-                for child in item.children[::-1]:
-                    pending.append((child, node))
+                below = item.children
+                if len(below) != 1 or not isinstance(word := below[0], str):
+                    path.append((len(items) - 1, iter(below)))
+                    break
+                # Most nodes are a tag over a word, and it is quicker not to put those on the path.
+                parents.append(len(items) - 1)
+                items.append(word)
+                labels.append(word)
+                starts.append(position)
+                position += 1
+                ends.append(position)
+            else:
+                path.pop()
+                if path:
+                    ends[parent] = position
         self.items = items
         self.labels = labels
         self.parents = parents
+        self.starts = starts  # The number of words before each node.
+        self.ends = ends  # The position after each node's last word.
         self._head_finder = heads
         self._heads: dict[int, int] = {}
 
@@ -60,24 +82,9 @@ class Nodes:
         return [node for node, item in enumerate(self.items) if isinstance(item, str)]
 
     @cached_property
-    def starts(self) -> list[int]:
-        """The number of words before each node. One more entry gives the number of all words."""
-        return list(accumulate([isinstance(item, str) for item in self.items], initial=0))
-
-    @cached_property
-    def ends(self) -> list[int]:
-        """The position after each node's last word."""
-        ends = self.starts[1:]
-        parents = self.parents
-        for node in range(len(ends) - 1, 0, -1):
-            if ends[node] > ends[parents[node]]:
-                ends[parents[node]] = ends[node]
-        return ends
-
-    @cached_property
     def starting_at(self) -> list[list[int]]:
         """The nodes that start at each position."""
-        return self._by_position(self.starts[:-1])
+        return self._by_position(self.starts)
 
     @cached_property
     def ending_at(self) -> list[list[int]]:
@@ -85,7 +92,7 @@ class Nodes:
         return self._by_position(self.ends)
 
     def _by_position(self, positions: list[int]) -> list[list[int]]:
-        groups: list[list[int]] = [[] for _ in range(self.starts[-1] + 1)]
+        groups: list[list[int]] = [[] for _ in range(self.ends[0] + 1)]
         for node, position in enumerate(positions):
             groups[position].append(node)
         return groups
