@@ -163,6 +163,7 @@ def use_int8(model: Model, sample: list[str]) -> None:
 @click.option("--out", type=Path, metavar="FOLDER", required=True, help="Gets SOURCE/NNNN.mrg.")
 @click.option("--soft", type=Path, metavar="FOLDER", help="Also save soft targets, in this folder.")
 @click.option("--words", type=int, metavar="N", help="Stop at this many words.  [default: all]")
+@click.option("--skip", default=0, metavar="N", help="Leave out what --words N would label.")
 @click.option("--exclude", multiple=True, metavar="FILE", help="Sentences never to label.")
 @click.option("--int8", is_flag=True, help="Use reduced precision, on the CPU.")
 @click.option("--dev", metavar="PATH", help="First print the teacher's F1 on these trees.")
@@ -175,6 +176,7 @@ def label_text(
     out: Path,
     soft: Path | None,
     words: int | None,
+    skip: int,
     exclude: tuple[str, ...],
     int8: bool,
     dev: str | None,
@@ -211,7 +213,10 @@ def label_text(
         for shard in shards:
             if words is not None and done >= words:
                 break
+            is_skipped = done < skip
             done += shard.words
+            if is_skipped:
+                continue
             trees_file = OutputFile(out / shard.name, inputs)
             soft_file = None
             if soft:

@@ -38,6 +38,11 @@ def test_it_mixes_the_sources_and_resumes(label, tmp_path):
     assert (whole["news/0000"], whole["talk/0000"]) == (first["news/0000"], "kept")
 
 
+def test_skip_leaves_out_just_what_words_labels(label):
+    _, rest = label("--skip", 301)
+    assert rest.keys() == {"news/0001", "news/0002", "news/0003"}
+
+
 def test_each_line_comes_once_in_one_of_the_forms_that_people_type(label, write, tmp_path):
     label("--exclude", write('the well - known " sailor " painted boat 7 .\tNP:0:1', "dev.tsv"))
     sentences = [tree.leaves() for tree in spanwise.read_trees(tmp_path / "out")]
