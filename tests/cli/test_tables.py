@@ -110,8 +110,9 @@ def test_labels_and_tags_are_listed(cli, train_on):
     listed = json.loads(cli("info", "english-pcfg", "--labels", "--json").out)
     assert listed["tags"]["VBD"].startswith("verb in the past") and "VBD" not in listed["labels"]
     default = spanwise.load()
-    unglossed = {name for name, gloss in (default.labels() | default.tags()).items() if not gloss}
-    assert unglossed <= {"D"}  # That one is a slip in MASC.
+    assert all(default.labels().values())
+    unglossed_tags = {tag for tag, gloss in default.tags().items() if not gloss}
+    assert unglossed_tags <= {"D"}  # That one is a slip in MASC.
     foreign = train_on("(IP (PP (N a) (P b)) (VB c))")
     assert foreign.labels() == {"IP": "", "PP": "", "TOP": ""}
     assert foreign.tags() == {"N": "", "P": "", "VB": ""}
