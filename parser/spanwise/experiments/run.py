@@ -1,37 +1,29 @@
 """Training a model from a config."""
 
 import logging
-import random
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from tqdm import tqdm
-
 from spanwise.chart.backends import Hardware
-from spanwise.chunks.reading import as_chunks, read_chunked
+from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import NO_CONFIG, ConfigFile, read_config_file
 from spanwise.experiments.in_memory import take_trees
 from spanwise.experiments.scoring import read_gold
+from spanwise.experiments.training_trees import as_dev_trees, read_training_trees
 from spanwise.kinds.loading import find_model, kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_model
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.training_input import TrainingInput, draw_epoch
-from spanwise.support.arrays import Array
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
 from spanwise.support.shipped import shipped_models
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import without_full_stop
-from spanwise.trees.compact import CompactTrees
-from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import cleaned, read_raw
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +70,7 @@ def train(
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
     dev = []
     if dev_trees:
-        dev = list(_prepared(dev_trees, checked, keeps_traces=False))
+        dev = list(as_dev_trees(dev_trees, checked))
     elif kind_of(checked).is_neural:
         dev = read_dev(checked)
     model = train_model(checked, dev, hardware, checkpoint_file, train_trees)
@@ -146,8 +138,7 @@ def read_training_input(
 ) -> tuple[Config, TrainingInput]:
     """Read what a run trains on. The config comes back with its [text] table filled in."""
     began = time.perf_counter()
-    corpora = [_prepared(in_memory, config)] if in_memory else _corpora(config)
-    trees, weights = _collect(corpora, config)
+    trees, weights, corpus, function_tags = read_training_trees(config, in_memory)
     # The text conventions are learned from the corpora in their weighted proportions.
     drawn = draw_epoch(weights, config.seed, 0).tolist()
     if not drawn:
@@ -155,51 +146,9 @@ def read_training_input(
     text = config.text.learned_from(word for index in drawn for word in trees[index].leaves())
     config = config.model_copy(update={"text": text})
     init = read_model(find_model(config.model.init)) if config.model.init else None
-    return config, TrainingInput(trees, weights, dev, hardware, checkpoint, began, init)
-
-
-def _corpora(config: Config) -> list[Iterable[LocatedTree]]:
-    """Return a stream of cleaned trees for each path of `data.train`."""
-    data = config.data
-    if not data.train:
-        raise SpanwiseError("no training data: give --train PATH, or set data.train")
-    find_files(data.train)  # A missing corpus is reported before the others are read.
-    if kind_of(config).is_chunker:
-        return [read_chunked([path], config.cleaning, data.reading) for path in data.train]
-    return [cleaned(read_raw([path], data.reading), config.cleaning) for path in data.train]
-
-
-def _prepared(
-    trees: Iterable[LocatedTree], config: Config, keeps_traces: bool = True
-) -> Iterable[LocatedTree]:
-    """Treat trees that are in memory as those of a file would be."""
-    cleaning = config.cleaning
-    if not keeps_traces:
-        cleaning = cleaning.model_copy(update={"keep_traces": False})
-    trees = cleaned(trees, cleaning)
-    return as_chunks(trees) if kind_of(config).is_chunker else trees
-
-
-def _collect(corpora: list[Iterable[LocatedTree]], config: Config) -> tuple[Sequence[Tree], Array]:
-    """Return the trees of every corpus, and the weight of each tree."""
-    data = config.data
-    if data.weights and len(data.weights) != len(corpora):
-        raise SpanwiseError(
-            f"data.weights has {len(data.weights)} number(s), but data.train has "
-            f"{len(corpora)} path(s); give one weight for each path"
-        )
-    # A network can learn from millions of words. The kinds that only count are faster with a list.
-    trees: list[Tree] | CompactTrees = CompactTrees() if kind_of(config).is_neural else []
-    rng = random.Random(config.seed)
-    weights: list[float] = []
-    for corpus, weight in zip(corpora, data.weights or [1.0] * len(corpora), strict=True):
-        for located in tqdm(corpus, "reading", unit=" trees", leave=False, disable=None):
-            drops_full_stop = rng.random() < data.drop_full_stops
-            trees.append(without_full_stop(located.tree) if drops_full_stop else located.tree)
-            weights.append(weight)
-    if not trees:
-        raise SpanwiseError(f"{', '.join(data.train) or 'data.train'}: no trees to train on")
-    return trees, np.array(weights)
+    return config, TrainingInput(
+        trees, weights, dev, hardware, checkpoint, began, init, corpus, function_tags
+    )
 
 
 def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:

@@ -25,14 +25,15 @@ class Kind(NamedTuple):
     model_class: Callable[[Config], type[Model]]
     is_neural: bool = False  # It trains in epochs, with a dev set and a checkpoint.
     is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
+    learns_function_tags: bool = False
 
 
 # The keys are the values of `model.kind` in a config.
 KINDS = {
     "pcfg": Kind(pcfg.model_class),
     "recursive": Kind(recursive.model_class, is_neural=True),
-    "span": Kind(span.model_class, is_neural=True),
-    "hybrid": Kind(hybrid.model_class, is_neural=True),
+    "span": Kind(span.model_class, is_neural=True, learns_function_tags=True),
+    "hybrid": Kind(hybrid.model_class, is_neural=True, learns_function_tags=True),
     "lexicalized": Kind(lexicalized.model_class),
     "chunker": Kind(chunker.model_class, is_neural=True, is_chunker=True),
 }

@@ -19,8 +19,9 @@ _FORMAT = "spanwise-checkpoint-1"
 # The config keys that the first release did not have. One of these enters the fingerprint only when
 # it is set, so that the checkpoints of earlier releases can still be resumed.
 _LATER_KEYS = {
-    "cleaning": ["rename_under", "keep_whole_tags"],
-    "encoder": ["frozen_layers", "capitals"],
+    "cleaning": ["rename_under", "keep_whole_tags", "penn_style"],
+    "encoder": ["frozen_layers", "capitals", "adapter_rank", "transformer_dropout"],
+    "span": ["function_tags"],
     "training": ["min_updates"],
 }
 

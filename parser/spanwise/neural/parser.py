@@ -1,7 +1,7 @@
 """The base class of the models that have a network. It trains, saves and batches them."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Generic, Self, TypeVar
 
@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.torch.backend import TorchBackend, torch_threads
 from spanwise.chart.batching import Started, run_batches
+from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
 from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
 from spanwise.neural.schedule import fit_to_treebank
@@ -24,7 +25,6 @@ from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, joined
-from spanwise.trees.tree import Tree
 
 Network = TypeVar("Network", bound=nn.Module)
 # Takes the indices of some training trees, and returns their summed loss.
@@ -60,9 +60,7 @@ class NeuralModel(Model, Generic[Network]):
 
     @classmethod
     @abstractmethod
-    def count_tables(
-        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
-    ) -> ModelParts:
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
         """Collect a model's `tables` from its training trees and from any model it extends."""
 
     @abstractmethod
@@ -70,7 +68,7 @@ class NeuralModel(Model, Generic[Network]):
         """Name the positions of the network's weights that depend on `tables`, for fine-tuning."""
 
     @abstractmethod
-    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """Prepare the training trees, and return the function that gives a batch's loss."""
 
     @classmethod
@@ -92,7 +90,7 @@ class NeuralModel(Model, Generic[Network]):
                 objective = Objective(
                     lengths=lengths,
                     weights=data.weights,
-                    loss=model.prepare_loss(data.trees, token_lists),
+                    loss=model.prepare_loss(data, token_lists),
                     dev_f1=model.prepare_dev_f1(data) if data.dev else None,
                 )
                 Trainer(network, options, config.seed, checkpoint, data.began).fit(objective)
@@ -103,7 +101,7 @@ class NeuralModel(Model, Generic[Network]):
     @classmethod
     def _untrained(cls, config: Config, data: TrainingInput, token_lists: list[list[str]]) -> Self:
         """Build the model that training starts from."""
-        tables = cls.count_tables(config, data.trees, data.init)
+        tables = cls.count_tables(config, data)
         if data.init is None:
             encoder = _encoder_class(config).fresh(
                 config.encoder, token_lists, config.data.encoding
@@ -186,6 +184,13 @@ class NeuralModel(Model, Generic[Network]):
 def _encoder_class(config: Config) -> type[Encoder]:
     if config.encoder.transformer is None:
         return WordEncoder
-    from spanwise.neural.transformer import TransformerEncoder  # It needs an optional package.
+    try:
+        import transformers  # noqa: F401
+    except ImportError:
+        raise SpanwiseError(
+            "this model's encoder is a transformer; install spanwise with its extra "
+            "'transformers', as in: pip install '.[transformers]'"
+        ) from None
+    from spanwise.neural.transformer import TransformerEncoder
 
     return TransformerEncoder

@@ -205,10 +205,12 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 def _wants_bfloat16(precision: str, device: torch.device) -> bool:
     if precision != "auto":
         return precision == "bfloat16"
-    # Only a CPU with AMX gains from bfloat16. On a GPU, cuDNN uses the tensor cores anyway.
+    # A CPU gains from bfloat16 only if it has instructions for it. On a GPU, cuDNN uses the tensor
+    # cores anyway.
     if device.type != "cpu" or not hasattr(torch.cpu, "get_capabilities"):
         return False
-    return bool(torch.cpu.get_capabilities().get("amx_bf16"))
+    capabilities = torch.cpu.get_capabilities()
+    return bool(capabilities.get("amx_bf16") or capabilities.get("avx512_bf16"))
 
 
 def _batches(

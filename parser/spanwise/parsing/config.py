@@ -71,6 +71,8 @@ class EncoderOptions(Settings):
     word_dropout: float = Field(default=0.2, ge=0, lt=1)
     frozen_layers: int | None = Field(default=None, ge=0)
     capitals: bool = False
+    adapter_rank: int | None = Field(default=None, ge=1, le=1024)
+    transformer_dropout: float | None = Field(default=None, ge=0, lt=1)
 
 
 class TrainingOptions(Settings):
@@ -109,6 +111,7 @@ class SpanOptions(Settings):
 
     size: int = Field(default=200, ge=1, le=4096)
     loss: Literal["local", "crf"] = "local"
+    function_tags: list[str] | None = None
 
 
 class HybridOptions(Settings):

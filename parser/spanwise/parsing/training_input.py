@@ -12,6 +12,7 @@ from spanwise.parsing.model_file import ModelParts
 from spanwise.support.arrays import Array
 from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
+from spanwise.trees.function_tags import FunctionTags
 from spanwise.trees.tree import Tree
 
 
@@ -24,7 +25,10 @@ class TrainingInput(NamedTuple):
     hardware: Hardware
     checkpoint: OutputFile | None
     began: float  # When the run started, by `time.perf_counter`.
-    init: ModelParts | None = None  # The model to fine-tune, if `model.init` names one.
+    init: ModelParts | None  # The model to fine-tune, if `model.init` names one.
+    corpus: Array  # [tree] which path of `data.train` it is from
+    # For each tree, those of its phrases in preorder. It is empty for a kind that learns none.
+    function_tags: Sequence[Sequence[FunctionTags]]
 
     def weighted_trees(self, seed: int) -> list[Tree]:
         """Repeat or leave out trees by their weights, for a kind that counts them only once."""

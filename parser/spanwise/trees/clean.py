@@ -5,6 +5,7 @@ from typing import Any
 
 from spanwise.support.settings import Settings
 from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG, base_label
+from spanwise.trees.penn_style import in_penn_style
 from spanwise.trees.tree import ROOT, Tree, fold
 
 _INDEX = re.compile(r"[-=]\d+(?=[-=;]|$)")  # The -1 of NP-SBJ-1.
@@ -22,6 +23,7 @@ class Cleaning(Settings):
     rename: dict[str, str] = {}
     rename_under: dict[str, dict[str, str]] = {}
     keep_whole_tags: bool = False
+    penn_style: bool = False
 
 
 def with_root(tree: Tree) -> Tree:
@@ -43,6 +45,8 @@ def clean(tree: Tree, options: Cleaning) -> Tree:
     without_id = [child for child in children if not _is_id_node(child)]
     is_corpus_search = 0 < len(without_id) < len(children)
     root = Tree(ROOT, without_id if is_corpus_search else children)
+    if options.penn_style:
+        root = in_penn_style(root)
 
     def clean_node(node: Tree, cleaned_children: list[Any]) -> list[Tree]:
         """Return the nodes that take this node's place: none, itself, or its children."""

@@ -97,6 +97,13 @@ def read_raw(paths: Iterable[PathLike | IO[Any]], reading: Reading) -> Iterator[
 
 def cleaned(trees: Iterable[LocatedTree], options: Cleaning) -> Iterator[LocatedTree]:
     """Clean each tree. Trees with no word left are dropped, and a warning counts them."""
+    return (located for _, located in raw_and_cleaned(trees, options))
+
+
+def raw_and_cleaned(
+    trees: Iterable[LocatedTree], options: Cleaning
+) -> Iterator[tuple[Tree, LocatedTree]]:
+    """Do what `cleaned` does, and also give each tree as it was."""
     dropped = 0
     first_place = first_file = ""
     check = MisreadCheck()
@@ -105,7 +112,7 @@ def cleaned(trees: Iterable[LocatedTree], options: Cleaning) -> Iterator[Located
         first_file = first_file or located.file
         if tree.children:
             check.add(located.tree, tree)
-            yield located._replace(tree=tree)
+            yield located.tree, located._replace(tree=tree)
         else:
             dropped += 1
             first_place = first_place or located.place

@@ -1,6 +1,6 @@
 """Training and running the CRF chunker. To the rest of the package, it gives flat trees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -46,13 +46,11 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
         self.network = ChunkNetwork(encoder, self._iob_tags, len(self._tags))
 
     @classmethod
-    def count_tables(
-        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
-    ) -> ModelParts:
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
         """Collect the IOB tags and the parts of speech."""
-        types = {label for tree in trees for label, _, _ in tree.spans()[1:]}
-        tags = {tag for tree in trees for tag in tree.tags()} - {NO_TAG}
-        if earlier:
+        types = {label for tree in data.trees for label, _, _ in tree.spans()[1:]}
+        tags = {tag for tree in data.trees for tag in tree.tags()} - {NO_TAG}
+        if earlier := data.init:
             types |= {
                 iob_tag[2:] for iob_tag in earlier.vocabularies["marks"] if iob_tag != OUTSIDE
             }
@@ -69,10 +67,10 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
             "crf.transitions": [[*self._iob_tags, "start"], self._iob_tags],
         }
 
-    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """Return the CRF's loss plus the tagger's."""
         iob_ids = {iob_tag: number for number, iob_tag in enumerate(self._iob_tags)}
-        chunked = [from_flat_tree(tree) for tree in trees]
+        chunked = [from_flat_tree(tree) for tree in data.trees]
         iob = [[iob_ids[iob_tag] for iob_tag in sentence.iob] for sentence in chunked]
         tags = [[self._tag_ids[tag] for tag in sentence.tags] for sentence in chunked]
 

@@ -6,7 +6,7 @@ over the real words is then the topmost symbol of its own span.
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -65,16 +65,15 @@ class HybridModel(SpanModel):
         self._is_top = torch.tensor(is_top, device=self.device)
 
     @classmethod
-    def count_tables(
-        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
-    ) -> ModelParts:
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
         """Collect the span model's labels, and count a PCFG on the trees with the extra word."""
-        with_end = [Tree(ROOT, [*tree.children, Tree(_END, [_END])]) for tree in trees]
+        with_end = [Tree(ROOT, [*tree.children, Tree(_END, [_END])]) for tree in data.trees]
+        earlier = data.init
         counts = (
             GrammarCounts.from_parts(earlier.vocabularies, earlier.tensors) if earlier else None
         )
         vocabularies, tensors = count_treebank(with_end, config.grammar, counts).to_parts()
-        span_vocabularies = super().count_tables(config, trees, earlier).vocabularies
+        span_vocabularies = super().count_tables(config, data).vocabularies
         return ModelParts({}, span_vocabularies | vocabularies, tensors)
 
     @classmethod

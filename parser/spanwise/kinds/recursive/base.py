@@ -17,6 +17,7 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Merge
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.trees.binarize import SymbolNode
 from spanwise.trees.tree import Tree
@@ -46,13 +47,10 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
         self.network = RecursiveNetwork(encoder, self._options, matrix_of, self._tags)
 
     @classmethod
-    def count_tables(
-        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
-    ) -> ModelParts:
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
         """Count the PCFG."""
-        return ModelParts(
-            {}, *count_treebank(trees, config.grammar, _counts_in(earlier)).to_parts()
-        )
+        counts = count_treebank(data.trees, config.grammar, _counts_in(data.init))
+        return ModelParts({}, *counts.to_parts())
 
     def axis_names(self) -> AxisNames:
         """Name the categories that the network scores, and the pair that each matrix serves."""

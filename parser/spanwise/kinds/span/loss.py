@@ -1,6 +1,6 @@
 """The loss that trains the span network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import torch
@@ -9,8 +9,10 @@ from torch import Tensor, nn
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.transfer import upload
 from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
+from spanwise.kinds.span.function_tags import FunctionTagLoss
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.neural.encoder import TokenLists
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, pad_runs
 from spanwise.trees.tree import Tree
 
@@ -28,7 +30,7 @@ def chains_of(tree: Tree) -> dict[tuple[int, int], Chain]:
 
 
 class SpanLoss:
-    """The negative log-likelihood of the gold spans, labels and tags.
+    """The negative log-likelihood of the gold spans, labels, tags and function tags.
 
     With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF.
     Without one, each span is classified by itself as a phrase or not.
@@ -38,7 +40,7 @@ class SpanLoss:
         self,
         network: SpanNetwork,
         crf_backend: Backend | None,
-        trees: Sequence[Tree],
+        data: TrainingInput,
         sentences: TokenLists,
         label_ids: Mapping[Chain, int],
         tag_ids: Mapping[str, int],
@@ -49,10 +51,12 @@ class SpanLoss:
         # These are 32-bit, to keep millions of words small.
         self._tags: list[Array] = []  # For each tree, [word].
         self.phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
-        for tree in trees:
+        for tree in data.trees:
             self._tags.append(np.array([tag_ids[tag] for tag in tree.tags()], np.int32))
             rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
             self.phrases.append(np.array(rows, np.int32).reshape(-1, 3))
+        tagger = network.function_tagger
+        self._function_tag_loss = FunctionTagLoss(tagger, data) if tagger else None
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
@@ -77,6 +81,8 @@ class SpanLoss:
         loss += nn.functional.nll_loss(
             tags.flatten(0, 1), gold_tags.flatten(), ignore_index=_PADDING, reduction="sum"
         )
+        if self._function_tag_loss:
+            loss += self._function_tag_loss(batch, boundaries)
         loss -= spans[row, start, end].sum()
         if self._crf_backend:
             return loss + _summed_log_partitions(self._crf_backend, spans, lengths)

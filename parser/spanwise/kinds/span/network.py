@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
+from spanwise.kinds.span.function_tags import FunctionTagger
 from spanwise.neural.constants import LEAKY_SLOPE
 from spanwise.neural.encoder import Encoder, TokenLists
 
@@ -40,6 +41,7 @@ class SpanNetwork(nn.Module):
             nn.Linear(2 * encoder.size, size), nn.ReLU(), nn.Linear(size, labels)
         )
         self.tagger = nn.Linear(encoder.size, tags)
+        self.function_tagger: FunctionTagger | None = None  # If the treebank has function tags.
 
     def forward(self, sentences: TokenLists) -> SpanOutputs:
         """Score the spans and tags of some sentences."""

@@ -1,6 +1,6 @@
 """Training and parsing with the span model, which needs no grammar."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.best_trees import start_best_trees
 from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
+from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
 from spanwise.kinds.span.network import SpanNetwork, SpanOutputs
@@ -23,8 +24,8 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.model import UNKNOWN_TAG
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence
-from spanwise.trees.tree import Tree
 
 _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of this many.
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
@@ -46,32 +47,41 @@ class SpanModel(NeuralModel[SpanNetwork]):
         self.known_tags = self._labels.labeling.tag_groups
         self.known_labels = self._labels.labeling.phrase_groups
         self.network = SpanNetwork(encoder, config.span.size, len(chains), len(self._tags))
+        if function_tags := tables.vocabularies.get("function_tags"):
+            labels = list(self.known_labels)
+            self.network.function_tagger = FunctionTagger(encoder.size, labels, function_tags)
 
     @classmethod
-    def count_tables(
-        cls, config: Config, trees: Sequence[Tree], earlier: ModelParts | None
-    ) -> ModelParts:
-        """Collect the unary chains and the tags."""
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
+        """Collect the unary chains, the tags and the function tags."""
+        earlier = data.init
         chains = set(map(tuple, earlier.vocabularies["chains"])) if earlier else set()
         tags = set(earlier.vocabularies["tags"]) if earlier else set()
-        for tree in trees:
+        for tree in data.trees:
             chains.update(chains_of(tree).values())
             tags.update(tree.tags())
         if not chains:
             raise SpanwiseError(f"{', '.join(config.data.train)}: no tree has a phrase to learn")
-        return ModelParts({}, {"chains": sorted(chains), "tags": sorted(tags)}, {})
+        vocabularies: dict[str, Any] = {"chains": sorted(chains), "tags": sorted(tags)}
+        known = earlier.vocabularies.get("function_tags", []) if earlier else []
+        if function_tags := count_function_tags(data, config.span.function_tags, known):
+            vocabularies["function_tags"] = function_tags
+        return ModelParts({}, vocabularies, {})
 
     def axis_names(self) -> AxisNames:
-        """Name the outputs of the labeler and of the tagger."""
+        """Name the outputs of the labeler and of the two taggers."""
         chains = [tuple(chain) for chain in self._labels.chains]
-        return {**output_layer("labeler.2", chains), **output_layer("tagger", self._tags)}
+        names = {**output_layer("labeler.2", chains), **output_layer("tagger", self._tags)}
+        if function_tagger := self.network.function_tagger:
+            names |= function_tagger.axis_names("function_tagger")
+        return names
 
-    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """Return the local loss or the CRF loss, as `span.loss` says."""
         chain_ids = {tuple(chain): number for number, chain in enumerate(self._labels.chains)}
         crf_backend = self.backend if self.config.span.loss == "crf" else None
         tag_ids = self._labels.labeling.tag_groups
-        return SpanLoss(self.network, crf_backend, trees, token_lists, chain_ids, tag_ids)
+        return SpanLoss(self.network, crf_backend, data, token_lists, chain_ids, tag_ids)
 
     def guess_tags(self, tokens: list[str]) -> list[str]:
         """Tag the words with the network, a piece of the sentence at a time."""

@@ -36,10 +36,10 @@ from spanwise.neural.parser import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Answer, Query, Result
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, run_starts
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import SymbolNode
-from spanwise.trees.tree import Tree
 
 _TAG_RANGE = 15.0  # In training, no tag scores further than this below a word's best tag.
 _HYPOTHESES_PER_ENCODING = 4  # This many take as much memory as encoding the sentence.
@@ -61,9 +61,9 @@ class GreedyModel(RecursiveModel):
         super().__init__(config, tables, encoder, hardware)
         self._rules = MergeRules(self.search.counts, self.search.labeling.group).to(self.device)
 
-    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """Return a loss that runs the search, and then judges each of its steps."""
-        binarized = self._binarized(trees)
+        binarized = self._binarized(data.trees)
         gold = [gold_nodes(root, self._categories) for root in binarized]
         lexical = self._held_out_tag_scores(binarized, token_lists)
         network = self.network

@@ -32,6 +32,7 @@ from spanwise.parsing.labeling import Outline, tree_of
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.queries import ChartBatch
 from spanwise.parsing.results import NO_PARSE, Answer, Merge, Query, Result
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored, Tree
@@ -67,8 +68,9 @@ class RerankModel(RecursiveModel):
         # Listing trees is serial work on sparse charts, so it stays on the CPU for any device.
         self._cpu = cpu_backend(hardware, config.decoding.batch_memory_bytes)
 
-    def prepare_loss(self, trees: Sequence[Tree], token_lists: list[list[str]]) -> Loss:
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """List each training sentence's candidates with a grammar that has not seen it."""
+        trees = data.trees
         examples = self._training_lists(trees, token_lists)
         if unparsed := len(trees) - len(examples):
             log.info("%d sentence(s) got no held-out parse, and teach only their tags", unparsed)

@@ -1,0 +1,68 @@
+"""Low-rank adapters (LoRA; Hu et al. 2022) on the linear layers of a frozen transformer.
+
+The transformer's own weights become buffers that `state_dict` leaves out. So the optimizer, a
+checkpoint and a model file all see only the adapters, without knowing that anything else is there.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from spanwise.errors import SpanwiseError
+
+
+class AdaptedLinear(nn.Module):
+    """A frozen linear layer whose weight acts as `weight + up @ down`. A rank of 0 adds nothing."""
+
+    weight: Tensor  # [output, input]
+    bias: Tensor | None  # [output]
+
+    def __init__(self, frozen: nn.Linear, rank: int) -> None:
+        super().__init__()
+        self.register_buffer("weight", frozen.weight, persistent=False)
+        self.register_buffer("bias", frozen.bias, persistent=False)
+        self.rank = rank
+        if rank:
+            outputs, inputs = frozen.weight.shape
+            bound = 1 / math.sqrt(inputs)
+            self.down = nn.Parameter(torch.empty(rank, inputs).uniform_(-bound, bound))
+            self.up = nn.Parameter(torch.zeros(outputs, rank))  # So training starts at `weight`.
+        self._rounded: Tensor | None = None
+
+    def merged_weight(self) -> Tensor:
+        """Return [output, input], the weight of a plain layer that computes the same function."""
+        return torch.addmm(self.weight, self.up, self.down) if self.rank else self.weight
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Apply the layer to the last axis."""
+        weight = self.weight
+        rows = inputs.flatten(0, -2)
+        if self.training and torch.is_autocast_enabled(inputs.device.type):
+            # Autocast would round a frozen weight again at every step.
+            if self._rounded is None:
+                self._rounded = weight.bfloat16()
+            weight, rows = self._rounded, rows.bfloat16()
+        outputs = nn.functional.linear(rows, weight, self.bias)
+        if self.rank:
+            outputs.addmm_(rows @ self.down.T, self.up.T.to(outputs.dtype))
+        return outputs.unflatten(0, inputs.shape[:-1])
+
+
+def add_adapters(model: nn.Module, layers: nn.ModuleList, first_adapted: int, rank: int) -> None:
+    """Freeze a whole transformer, and adapt each linear layer of `layers[first_adapted:]`."""
+    for module in model.modules():
+        tensors = [*module.named_parameters(recurse=False), *module.named_buffers(recurse=False)]
+        for name, tensor in tensors:
+            delattr(module, name)
+            module.register_buffer(name, tensor.detach(), persistent=False)
+    for number, layer in enumerate(layers):
+        for parent in list(layer.modules()):
+            for name, child in parent.named_children():
+                if isinstance(child, nn.Linear):
+                    own_rank = rank if number >= first_adapted else 0
+                    setattr(parent, name, AdaptedLinear(child, own_rank))
+    if next(model.parameters(), None) is None:
+        raise SpanwiseError(
+            "encoder.adapter_rank: the transformer has no linear layer above encoder.frozen_layers"
+        )

@@ -1,0 +1,101 @@
+"""Finding, fetching and checking the files of the frozen encoder that a model's adapters need."""
+
+import hashlib
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+import huggingface_hub
+
+from spanwise.errors import SpanwiseError
+
+log = logging.getLogger(__name__)
+
+_SETTINGS = re.compile(r"(config|tokenizer_config|special_tokens_map|added_tokens)\.json")
+# Of each of these two lists, the library reads the first kind of file that a folder has.
+_WEIGHTS = (
+    re.compile(r"model(-\d+-of-\d+)?\.safetensors(\.index\.json)?"),
+    re.compile(r"pytorch_model(-\d+-of-\d+)?\.bin(\.index\.json)?"),
+)
+_TOKENIZERS = (re.compile(r"tokenizer\.json"), re.compile(r"vocab\.\w+|merges\.txt|[\w.]+\.model"))
+_ADVICE = "name a folder that holds its files, with --encoder or encoder="
+
+
+def describe_files(name: str) -> dict[str, Any]:
+    """Return the name, the revision and the checksums of a transformer that has been loaded."""
+    if Path(name).is_dir():
+        folder, revision = Path(name).absolute(), None
+        name = str(folder)
+    else:
+        folder = Path(str(huggingface_hub.try_to_load_from_cache(name, "config.json"))).parent
+        revision = folder.name
+    present = sorted(path.name for path in folder.iterdir())
+    needed = list(filter(_SETTINGS.fullmatch, present))
+    for kinds in (_WEIGHTS, _TOKENIZERS):
+        needed += next(filter(None, (list(filter(kind.fullmatch, present)) for kind in kinds)), [])
+    files = {
+        file: {"bytes": (folder / file).stat().st_size, "sha256": _checksum(folder / file)}
+        for file in needed
+    }
+    return {"name": name, "revision": revision, "files": files}
+
+
+def checked_folder(source: dict[str, Any], preferred: str) -> Path:
+    """Return a folder that holds the very files that `describe_files` described.
+
+    Args:
+        source: What `describe_files` returned.
+        preferred: The config's `encoder.transformer`, which is used if it is a folder.
+    """
+    name = source["name"]
+    for file in source["files"]:
+        if not any(kind.fullmatch(file) for kind in (_SETTINGS, *_WEIGHTS, *_TOKENIZERS)):
+            raise ValueError(f"{file} is not a file of an encoder")
+    if Path(preferred).is_dir():
+        folder = Path(preferred)
+    elif source["revision"] is not None:
+        folder = _fetched(source)
+    elif Path(name).is_dir():
+        folder = Path(name)
+    else:
+        raise SpanwiseError(f"this model's encoder was in {name}, which is not there; {_ADVICE}")
+    for file, expected in source["files"].items():
+        path = folder / file
+        if not path.is_file():
+            raise SpanwiseError(f"{folder}: has no {file}, which this model needs from {name}")
+        if _checksum(path) != expected["sha256"]:
+            raise SpanwiseError(
+                f"{path}: its checksum is not that of the file in {name} that this model was "
+                "trained on; remove it to fetch it again, or name another folder"
+            )
+    return folder
+
+
+def _fetched(source: dict[str, Any]) -> Path:
+    """Return the encoder's folder in Hugging Face's cache. Only missing files use the network."""
+    name, revision, files = source["name"], source["revision"], source["files"]
+    paths = {
+        file: huggingface_hub.try_to_load_from_cache(name, file, revision=revision)
+        for file in files
+    }
+    if missing := [file for file, path in paths.items() if not isinstance(path, str)]:
+        megabytes = sum(files[file]["bytes"] for file in missing) / 1e6
+        log.warning("fetching the encoder %s from Hugging Face, once (%.0f MB)", name, megabytes)
+    for file in missing:
+        try:
+            paths[file] = huggingface_hub.hf_hub_download(name, file, revision=revision)
+        except Exception as error:  # Each version of the library has its own HTTP client's errors.
+            raise SpanwiseError(
+                f"cannot fetch the encoder {name} from Hugging Face ({type(error).__name__}); "
+                f"connect to the network and try again, or {_ADVICE}"
+            ) from None
+    return Path(str(paths["config.json"])).parent
+
+
+def _checksum(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise SpanwiseError(f"{path}: {error.strerror}") from None

@@ -1,0 +1,49 @@
+"""Function tags, such as the SBJ of NP-SBJ, which say what role a phrase plays."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from spanwise.trees.labels import base_label
+from spanwise.trees.tree import Tree
+
+FunctionTags = tuple[str, ...]  # Those of one phrase, in the order in which they are written.
+
+
+@lru_cache(maxsize=1 << 14)
+def function_tags_of(label: str) -> FunctionTags:
+    """Return ("LOC", "PRD") for PP-LOC-PRD-1. An index is no tag, nor is what follows a ";"."""
+    suffix = label[len(base_label(label)) :].partition(";")[0]
+    parts = dict.fromkeys(re.split("[-=]", suffix))
+    return tuple(part for part in parts if part and not part.isdigit())
+
+
+def has_label(label: str, wanted: str) -> bool:
+    """Say whether a label is the wanted one, or is that with more function tags in any order."""
+    if label == wanted or label.startswith((f"{wanted}-", f"{wanted}=", f"{wanted};")):
+        return True
+    tags = function_tags_of(wanted)
+    is_plain = wanted == "-".join([base_label(label), *tags])
+    return bool(tags) and is_plain and set(tags) <= set(function_tags_of(label))
+
+
+def with_function_tags(tree: Tree, tags: Iterable[FunctionTags]) -> Tree:
+    """Return a copy of a tree, given the tags to add to each phrase below the root, in preorder."""
+    remaining = iter(tags)
+    root = Tree(tree.label)
+    pending: list[tuple[Tree, Tree]] = [(tree, root)]  # Each node, and its childless copy.
+    while pending:
+        node, copy = pending.pop()
+        if node is not tree:
+            present = function_tags_of(node.label)
+            added = [tag for tag in next(remaining) if tag not in present]
+            copy.label = "-".join([node.label, *added])
+        children: list[Any] = list(node.children)
+        for place in reversed(range(len(children))):
+            child = children[place]
+            if isinstance(child, Tree) and not child.is_tag:
+                children[place] = Tree(child.label)
+                pending.append((child, children[place]))
+        copy.children = tuple(children)
+    return root
