@@ -153,3 +153,18 @@ def test_an_old_checkpoint_still_resumes(tmp_path, caplog):
         spanwise.train(config, settings, checkpoint=checkpoint)
     assert "after 1 epoch(s)" in caplog.text
     assert "epoch 2:" in caplog.text and "epoch 1:" not in caplog.text
+
+
+def test_an_old_checkpoint_ends_as_its_own_release_would_have_ended_it(tmp_path):
+    """Its trees have function tags, for which a new run would add a head to the network."""
+    settings = {
+        "data.train": ["(S (NP-SBJ (PRP She)) (VP (VBD left)) (. .))"] * 4,
+        "encoder": {"embedding_size": 4, "hidden_size": 4, "layers": 1, "spelling": False},
+        "span.size": 4,
+        "training": {"epochs": 2, "precision": "float32"},
+    }
+    (config := tmp_path / "run.toml").write_text('model.kind = "span"')
+    checkpoint = shutil.copy(FIXTURES / "function-tags.checkpoint", tmp_path)
+    for _ in range(2):  # The second time, it opens the checkpoint that the first time saved.
+        parser = spanwise.train(config, settings, checkpoint=checkpoint, device="cpu")
+        assert parser.parse([["She", "left", "."]])[0].score == pytest.approx(-4.8734, abs=1e-3)

@@ -1,7 +1,9 @@
+import csv
 import errno
 import hashlib
 import json
 import os
+import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -32,6 +34,18 @@ def test_a_runs_folder_is_enough_to_check_and_repeat_it(cli, tmp_path):
     ]
     cli("train", run / "config.toml", "--out", tmp_path / "again.model")
     assert (tmp_path / "again.model").read_bytes() == (run / "model.model").read_bytes()
+
+
+def test_a_runs_folder_stands_for_its_model_and_its_predictions(cli, tmp_path):
+    first, second = tmp_path / "a", tmp_path / "b"
+    for config, run in (("pcfg", first), ("pcfg-plain", second)):
+        cli("train", config, *DATA, "--run", run)
+    evaluate = partial(cli, "evaluate", SAMPLE / "dev.mrg", "--json")
+    by_files = evaluate(first / "predictions.mrg", "--against", second / "predictions.mrg").out
+    assert "against" in json.loads(by_files)
+    assert evaluate("--model", first, "--against", second).out == by_files
+    assert evaluate(first, "--against", second).out == by_files
+    assert "is a folder, and has no model.model" in evaluate("--model", tmp_path).err
 
 
 def test_a_sweep_skips_what_is_finished(cli, write, tmp_path):
@@ -105,6 +119,45 @@ def test_fetch_gives_the_benchmarks_split(shared, mirror, cli, tmp_path):
     assert {f.relative_to(out) for f in out.glob("*/*")} == {
         f.relative_to(craft) for f in craft.glob("*/*")
     }
+
+
+@pytest.mark.parametrize("layout", ["{file}", "{repository}/{commit}/{path}"])
+def test_fetch_builds_masc_from_its_sources(layout, shared, mirror, cli, tmp_path):
+    raw, full = shared / "treebanks/masc-raw", shared / "treebanks/masc-full"
+    rows = list(csv.DictReader((raw / "sources.tsv").read_text().splitlines(), delimiter="\t"))
+    out = tmp_path / "masc"
+    if layout == "{file}":  # Mending it all once is enough.
+        shutil.copytree(full / "train", out / "train")
+    for row in rows:
+        served = mirror[0] / layout.format(**row)
+        served.parent.mkdir(parents=True, exist_ok=True)
+        served.symlink_to(raw / row["file"])
+    assert cli("fetch", "masc", "--source", mirror[1], "--out", out).code == 0
+
+    def contents(folder):
+        return {file.relative_to(folder): file.read_bytes() for file in folder.glob("*/*")}
+
+    assert contents(out) == contents(full)
+
+
+def test_fetch_mends_masc_and_checks_both_forms(mirror, cli, write, tmp_path, monkeypatch):
+    raw = (
+        b'( (CODE <TURN>))\n( (S (" ") (REF (NP-SBJ (NN and$$or) (CODE <bracket>) (NN x)))\n'
+        b'  (CODE <$$bracket>) (VP (BES RSQUOs) (SU /)) (" ")))'
+    )
+    mended = (
+        b'( (S (`` ") (NP-SBJ (NN and/or) (-LRB- -LSB-) (NN x) (-RRB- -RSB-)) '
+        b"(VP (VBZ 's)) ('' \")))\n"
+    )
+    sums = "\t".join(hashlib.sha256(content).hexdigest() for content in (raw, mended))
+    monkeypatch.setattr(fetch, "MASC_SOURCES", write(f"dev/a.mrg\tit's.mrg\t{sums}\n"))
+    run = partial(cli, "fetch", "masc", "--source", mirror[1], "--out", tmp_path / "out")
+    assert "a.mrg: HTTP Error 404" in run().err
+    (mirror[0] / "it's.mrg").write_bytes(raw + b" ")
+    assert "checksum is wrong" in run().err
+    (mirror[0] / "it's.mrg").write_bytes(raw)
+    assert run().code == 0 and (tmp_path / "out/dev/a.mrg").read_bytes() == mended
+    assert "1 files, 0 of them new" in run().err
 
 
 def test_the_penn_config_takes_the_standard_sections(write, tmp_path):

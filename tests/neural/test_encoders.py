@@ -100,6 +100,7 @@ def state_of(encoder, pieces, last, first):
     """What the encoder should give a word, from one window run alone."""
     ids = torch.tensor([[PIECES.index(piece) for piece in ["[CLS]", *pieces, "[SEP]"]]])
     hidden = encoder.model(input_ids=ids).last_hidden_state[0, 1:]
+    hidden = torch.nn.functional.layer_norm(hidden, hidden.shape[1:])
     return torch.cat([encoder.halves[0](hidden[last]), encoder.halves[1](hidden[first])])
 
 
@@ -108,7 +109,7 @@ def test_subwords_are_aligned_to_words(transformer):
     pieces = ["the", "c", "##a", "##t", "[UNK]", "("]
     for word, (last, first) in enumerate([(0, 0), (3, 1), (4, 4), (5, 5)], 1):
         assert torch.allclose(states[word], state_of(transformer, pieces, last, first), atol=1e-5)
-    assert PIECES.index("[SEP]") not in transformer._subwords("[SEP]")
+    assert PIECES.index("[SEP]") not in transformer._subwords.of_sentence(["[SEP]"])[0]
 
 
 def test_long_input_is_read_in_overlapping_windows(transformer):
@@ -167,7 +168,7 @@ def test_a_byte_level_tokenizer_cuts_words_as_in_running_text(bert, tmp_path):
     transformers.PreTrainedTokenizerFast(tokenizer_object=tokenizer).save_pretrained(tmp_path)
     encoder = TransformerEncoder.fresh(EncoderOptions(transformer=str(tmp_path)), [], None)
     assert tokenizer.encode("cat").ids != tokenizer.encode(" cat").ids
-    assert encoder._subwords("cat") == tokenizer.encode("a cat").ids[-1:]
+    assert encoder._subwords.of_sentence(["cat"]) == [tokenizer.encode("a cat").ids[-1:]]
 
 
 def test_a_transformer_with_no_position_limit_reads_its_words(bert, tmp_path):

@@ -231,3 +231,34 @@ def test_new_labels_do_not_outvote_the_learned_ones(write):
     before = spanwise.load("english").parse(sentences)
     after = fine_tuned("english", write(NEW_TREES), epochs=0).parse(sentences)
     assert [result.tree for result in after] == [result.tree for result in before]
+
+
+def test_a_confident_model_learns_a_new_label_and_a_new_tag(write):
+    wanted = "(TOP (S (SUBJ (PRON She)) (VP (VBD left)) (. .)))"
+    (result,) = fine_tuned("english", write(wanted * 100)).parse(["She left."])
+    assert str(result.tree) == wanted
+
+
+def test_renaming_a_label_costs_no_accuracy(shared):
+    def renamed(trees):
+        return [str(tree).replace("(PP ", "(PREP ") for tree in trees]
+
+    masc = shared / "treebanks/masc-full"
+    train = list(spanwise.read_trees(masc / "train/journal*"))[:300]
+    dev = list(spanwise.read_trees(masc / "dev"))[::4]
+    sentences = [tree.leaves() for tree in dev]
+    before = spanwise.evaluate(dev, spanwise.load("english").parse(sentences))["f1"]
+    settings = {"model.init": "english", "data.train": renamed(train), "data.dev": renamed(dev)}
+    tuned = spanwise.train(None, settings | {"training.epochs": 4})
+    after = spanwise.evaluate(renamed(dev), tuned.parse(sentences))
+    assert after["f1"] > before - 0.2 and "PP" not in after["by_label"]
+
+
+def test_the_start_is_kept_if_no_epoch_beats_it(cli, write, tmp_path):
+    wrong = write("(S (VP (DT The) (NN sailor) (VBD painted)) (DT the) (NP (NN boat) (. .)))\n" * 2)
+    data = "--train", wrong, "--dev", SAMPLE / "dev.mrg", "--set", "training.learning_rate=0.3"
+    run = cli("train", "--from", "english", *data, "--out", tmp_path / "m.model")
+    before, after = (line.split()[2] for line in run.out.splitlines())
+    assert before == after and "epoch 0 is the best" in run.err
+    (notice,) = [line for line in run.err.splitlines() if "CAPTION" in line]
+    assert "unwraps CAPTION, HEADING" in notice and "{" not in run.err

@@ -11,11 +11,11 @@ import spanwise
 from helpers import REPO, sample_sentences, scrambled, tiny
 from spanwise.chart.backends import Hardware
 from spanwise.kinds.span.quick_start import QuickStartModel
-from spanwise.neural import integer_products
+from spanwise.neural import integer_products, matrix_tiles
 from spanwise.parsing.results import Query
 
 SENTENCES = [*sample_sentences("train"), *sample_sentences(), ["Yes"], ["(", "Zoë", ")"]]
-needs_avx2 = pytest.mark.skipif(not integer_products.IS_SUPPORTED, reason="needs AVX2")
+needs_avx2 = pytest.mark.skipif(not matrix_tiles.IS_SUPPORTED, reason="needs AVX2")
 
 
 def assert_alike(results, expected, tolerance):

@@ -77,6 +77,10 @@ def test_the_command_resumes_and_then_removes_its_checkpoint(cli, tmp_path, monk
     assert other.code == 2 and "another config or other data" in other.err
     checkpoint.write_bytes(kept[:-9])
     assert "m.model.checkpoint: not a spanwise checkpoint, or damaged" in cli(*command).err
+    checkpoint.write_bytes(kept[: len(kept) // 2].ljust(len(kept), b"\0"))
+    assert "m.model.checkpoint: not a spanwise checkpoint, or damaged" in cli(*command).err
+    checkpoint.write_bytes(kept.replace(b'epoch\\": 1', b'epoch\\": 0'))
+    assert "m.model.checkpoint: not a spanwise checkpoint, or damaged" in cli(*command).err
     checkpoint.write_bytes(kept)
     again = cli(*command)
     assert again.code == 0 and "after 1 epoch(s)" in again.err and "epoch 1:" not in again.err

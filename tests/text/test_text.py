@@ -30,6 +30,10 @@ OLD_PENN = TextOptions(split_hyphens=False, quotes="penn")
             "See https://a.example/b-c?d=1 , or jo@a.example .",
         ),
         ("would n't -LRB- John 's -RRB- .", {}, "would n't -LRB- John 's -RRB- ."),
+        ("Its a nice day, so lets go.", {}, "It 's a nice day , so let 's go ."),
+        ("Ill be there, Id say youll see", {}, "I 'll be there , I 'd say you 'll see"),
+        ("Its tail, its not-so-big id and its", {}, "Its tail , its not - so - big id and its"),
+        ("He lets the ill man in.", {}, "He lets the ill man in ."),
     ],
 )
 def test_tokens_follow_the_convention(text, options, forms):

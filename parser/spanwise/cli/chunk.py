@@ -15,6 +15,7 @@ from spanwise.text.sentences import SentenceError
 @click.command()
 @click.argument("file", default="-")
 @options.model
+@options.encoder
 @click.option(
     "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
 )
@@ -29,7 +30,8 @@ def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given:
     from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import load_for_one_command
 
-    model = load_for_one_command(given["model"], options.hardware_of(given), given["max_length"])
+    hardware = options.hardware_of(given)
+    model = load_for_one_command(given["model"], hardware, given["max_length"], given["encoder"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     try:

@@ -14,6 +14,7 @@ from spanwise.cli.evaluate import evaluate
 from spanwise.cli.fetch import fetch
 from spanwise.cli.grammar import grammar
 from spanwise.cli.info import info
+from spanwise.cli.label import label
 from spanwise.cli.parse import parse
 from spanwise.cli.search import search
 from spanwise.cli.sweep import sweep
@@ -26,7 +27,7 @@ _PIPE_CLOSED = 141
 
 
 @click.group(
-    commands=[train, parse, search, evaluate, convert, chunk, grammar, sweep, fetch, info],
+    commands=[train, parse, search, evaluate, convert, chunk, grammar, sweep, label, fetch, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="spanwise")

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
 @click.argument("gold")
 @click.argument("predicted", required=False)
 @click.option("--model", metavar="NAME|PATH", help="Parse the gold words with this model.")
+@options.encoder
+@click.option("--function-tags", is_flag=True, help="Also score tags such as SBJ, one by one.")
 @click.option("--prm", metavar="FILE", help="EVALB parameters.  [default: Collins's]")
 @click.option("--evalb", is_flag=True, help="Score and report as EVALB does.")
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as one JSON object.")
 @click.option("--html", metavar="FILE", help="Also write a report, with the worst trees drawn.")
-@click.option("--against", metavar="FILE|MODEL", help="Another system, for a paired bootstrap.")
+@click.option("--against", metavar="FILE|MODEL|RUN", help="Another system, for a paired bootstrap.")
 @click.option("--chunks", is_flag=True, help="Score chunks. A chunker or a column file implies it.")
 @click.option("--no-tags", is_flag=True, help="Do not give a chunker the gold tags.")
 @click.option("--beta", default=1.0, help="The weight of recall in F-beta.  [default: 1]")
@@ -48,22 +50,35 @@ def evaluate(gold: str, predicted: str | None, model: str | None, **given: Any) 
 
     if (predicted is None) == (model is None):
         raise click.UsageError("give either a PREDICTED file or --model")
+    if given["encoder"] and not model:
+        raise click.UsageError("--encoder goes with --model")
+    predicted = predicted and _predictions_if_a_run(predicted)
+    given["against"] = given["against"] and _predictions_if_a_run(given["against"])
     params = read_params(given["prm"]) if given["prm"] else COLLINS
     check_beta(given["beta"])
     files = [file for file in (gold, predicted) if file]
     page = OutputFile(given["html"], _inputs(files, model, given)) if given["html"] else None
-    loaded = None if model is None else _load_model(model, given)
+    loaded = None if model is None else _load_model(model, given, given["encoder"])
     is_chunker = loaded is not None and _is_chunker(loaded)
     if given["chunks"] or is_chunker or any(holds_columns(f, given["encoding"]) for f in files):
-        _refuse(given, ["prm", "evalb", "html", "against"], "chunks")
+        _refuse(given, ["prm", "evalb", "html", "against", "function_tags"], "chunks")
         _print_chunks(gold, predicted, loaded, given)
     elif given["evalb"]:
-        _refuse(given, ["html", "against"], "--evalb")
+        _refuse(given, ["html", "against", "function_tags"], "--evalb")
         _print_evalb(_gold_and_predicted(gold, predicted, loaded, given), params, given)
     else:
         _print_brackets(
             gold, _gold_and_predicted(gold, predicted, loaded, given), params, page, given
         )
+
+
+def _predictions_if_a_run(path: str) -> str:
+    """Let the folder of a run stand for its predictions. Any other folder is one of trees."""
+    if not Path(path).is_dir():
+        return path
+    from spanwise.experiments.records import PREDICTIONS, VERSIONS
+
+    return str(Path(path) / PREDICTIONS) if (Path(path) / VERSIONS).is_file() else path
 
 
 def _inputs(files: list[str], model: str | None, given: dict[str, Any]) -> list[PathLike]:
@@ -76,13 +91,13 @@ def _inputs(files: list[str], model: str | None, given: dict[str, Any]) -> list[
 def _refuse(given: dict[str, Any], names: list[str], mode: str) -> None:
     for name in names:
         if given[name]:
-            raise click.UsageError(f"--{name} does not go with {mode}")
+            raise click.UsageError(f"--{name.replace('_', '-')} does not go with {mode}")
 
 
-def _load_model(name: str, given: dict[str, Any]) -> "Model":
+def _load_model(name: str, given: dict[str, Any], encoder: str | None = None) -> "Model":
     from spanwise.kinds.loading import load_model
 
-    return load_model(name, options.hardware_of(given), given["max_length"])
+    return load_model(name, options.hardware_of(given), given["max_length"], encoder)
 
 
 def _is_chunker(model: "Model") -> bool:
@@ -97,14 +112,17 @@ def _gold_and_predicted(
     """Read the gold trees, and read or make the predicted ones."""
     from spanwise.evaluation import inputs
 
+    reading, function_tags = options.reading_of(given), given["function_tags"]
     if predicted is not None:
-        read = inputs.read_as_written if given["evalb"] else inputs.read_cleaned
-        return read(gold, predicted, options.reading_of(given))
+        if given["evalb"]:
+            return inputs.read_as_written(gold, predicted, reading)
+        return inputs.read_cleaned(gold, predicted, reading, function_tags)
     from spanwise.experiments.scoring import predict, read_gold
 
     assert model
-    expected = read_gold([gold], model.config.cleaning, options.reading_of(given))
-    query = model.check_query({key: given[key] for key in ("exact", "decode", "beam_width")})
+    asked = "exact", "decode", "beam_width", "function_tags"
+    query = model.check_query({key: given[key] for key in asked})
+    expected = read_gold([gold], model.config.cleaning, reading, function_tags)
     return expected, predict(model, expected, query)
 
 
@@ -122,6 +140,7 @@ def _print_brackets(
     gold: str, trees: "TreePair", params: "Params", page: OutputFile | None, given: dict[str, Any]
 ) -> None:
     from spanwise.evaluation.bootstrap import format_bootstrap, paired_bootstrap
+    from spanwise.evaluation.function_tags import format_function_tag_scores, score_function_tags
     from spanwise.evaluation.pages import report
     from spanwise.evaluation.parseval import compare_all
     from spanwise.evaluation.scores import format_scores, summarize
@@ -130,6 +149,9 @@ def _print_brackets(
     counts = compare_all(expected, predicted, params)
     scores = summarize(counts, params.cutoff_length, given["beta"])
     text = format_scores(scores)
+    if given["function_tags"]:
+        scores["function_tags"] = score_function_tags(expected, predicted, params, given["beta"])
+        text += f"\n\n{format_function_tag_scores(scores['function_tags'])}"
     if other := given["against"]:
         other_counts = compare_all(expected, _other_system(gold, expected, other, given), params)
         scores["against"] = paired_bootstrap(counts, other_counts)

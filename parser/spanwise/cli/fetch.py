@@ -1,16 +1,24 @@
-"""`spanwise fetch`: download the benchmark's treebank."""
+"""`spanwise fetch`: download a benchmark's treebank."""
 
 from pathlib import Path
 
 import click
 
+_FOLDERS = {"craft": "craft", "masc": "masc-full"}
+
 
 @click.command()
-@click.argument("corpus", type=click.Choice(["craft"]))
-@click.option("--out", type=Path, metavar="FOLDER", help="[default: data/treebanks/CORPUS]")
-@click.option("--source", metavar="URL", help="A mirror's folder of ID.tree files.")
+@click.argument("corpus", type=click.Choice(list(_FOLDERS)))
+@click.option(
+    "--out", type=Path, metavar="FOLDER", help="[default: data/treebanks/craft or masc-full]"
+)
+@click.option("--source", metavar="URL", help="A mirror's folder of the published files.")
 def fetch(corpus: str, out: Path | None, source: str | None) -> None:
-    """Download the benchmark's treebank, and check each file's checksum."""
-    from spanwise.experiments.fetch import CRAFT, fetch_craft
+    """Download a benchmark's treebank, and check each file's checksum.
 
-    fetch_craft(out or Path("data/treebanks") / corpus, source or CRAFT)
+    CRAFT is biomedical articles. MASC is everyday English, and its trees are mended by rule.
+    """
+    from spanwise.experiments.fetch import fetch_craft, fetch_masc
+
+    fetch_corpus = fetch_craft if corpus == "craft" else fetch_masc
+    fetch_corpus(out or Path("data/treebanks") / _FOLDERS[corpus], source)

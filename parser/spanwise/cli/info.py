@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from spanwise.cli import options
 from spanwise.errors import SpanwiseError
 
 _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "distributed")
@@ -16,16 +17,14 @@ _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "d
 @click.argument("model", required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--labels", is_flag=True, help="List the model's labels and tags instead.")
-def info(model: str | None, as_json: bool, labels: bool) -> None:
+@options.encoder
+def info(model: str | None, as_json: bool, labels: bool, encoder: str | None) -> None:
     """Describe MODEL, or the default one, and the devices and backends at hand."""
     found: dict[str, dict[str, Any]]
     if labels:
-        from spanwise.kinds.loading import load
-
-        parser = load(model, device="cpu")
-        found = {"labels": parser.labels(), "tags": parser.tags()}
+        found = _describe_labels(model, encoder)
     else:
-        found = {"model": _describe_model(model), "machine": _describe_machine()}
+        found = {"model": _describe_model(model, encoder), "machine": _describe_machine()}
     if as_json:
         print(json.dumps(found, ensure_ascii=False))
         return
@@ -38,14 +37,27 @@ def info(model: str | None, as_json: bool, labels: bool) -> None:
             print((f"  {name:<15} " + f"\n{'':<18}".join(map(str, lines))).rstrip())
 
 
-def _describe_model(name: str | None) -> dict[str, Any]:
+def _describe_labels(name: str | None, encoder: str | None) -> dict[str, dict[str, Any]]:
+    from spanwise.chart.backends import Hardware
+    from spanwise.kinds.loading import load_model
+    from spanwise.parsing.parser import Parser
+    from spanwise.trees.glosses import FUNCTION_TAG_GLOSSES, with_glosses
+
+    model = load_model(name, Hardware("cpu"), encoder=encoder)
+    found = {"labels": Parser(model).labels(), "tags": Parser(model).tags()}
+    if roles := model.known_function_tags:
+        found["function tags"] = with_glosses(roles, FUNCTION_TAG_GLOSSES, model.known_tags)
+    return found
+
+
+def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
     from spanwise.chart.backends import Hardware
     from spanwise.kinds.loading import find_model, model_from_parts
     from spanwise.parsing.model_file import read_model
 
     path = find_model(name)
     parts = read_model(path)
-    model = model_from_parts(parts, str(path), Hardware("cpu"))
+    model = model_from_parts(parts, str(path), Hardware("cpu"), encoder=encoder)
     sizes = {key: len(own) for key, own in parts.vocabularies.items() if isinstance(own, list)}
     for arity in ("binary", "unary"):
         if arity in parts.tensors:

@@ -34,6 +34,9 @@ _TYPING = {
 }
 
 model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
+encoder = click.option(
+    "--encoder", metavar="FOLDER", help="The model's transformer, in place of fetching it."
+)
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 head_rules = click.option(
     "--head-rules", metavar="CONFIG", help="Find heads by the grammar.head_rules of this config."
@@ -94,6 +97,7 @@ def treebank(command: Command) -> Command:
         encoding,
         skip_broken,
         dialect,
+        click.option("--penn-style", is_flag=True, help="Rebracket as the shipped models do."),
         click.option(
             "--keep-whole-tags", is_flag=True, help="Keep a tag such as N-D rather than N."
         ),

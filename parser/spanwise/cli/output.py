@@ -23,6 +23,7 @@ class OutputFormat(NamedTuple):
 
     name: str
     head_rules: dict[str, list[str]]
+    function_tags: bool = False  # Whether CoNLL-U, which has no phrases, should name the roles.
 
     @property
     def frame(self) -> tuple[str, str]:
@@ -84,7 +85,7 @@ class OutputFormat(NamedTuple):
             case "heads":
                 return str(tree.with_heads(self.head_rules))
             case "conllu":
-                return as_conllu(tree, HeadFinder(self.head_rules))
+                return as_conllu(tree, HeadFinder(self.head_rules), self.function_tags)
             case "svg":
                 return tree.svg()
             case "pretty":

@@ -34,6 +34,7 @@ def _span(text: str) -> Span:
 @click.command()
 @click.argument("file", metavar="[PATH]...", nargs=-1)
 @options.model
+@options.encoder
 @click.option(
     "--input",
     "kind",
@@ -44,6 +45,7 @@ def _span(text: str) -> Span:
 @click.option("--column", metavar="NAME", help="The column of a table that holds the text.")
 @click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
+@click.option("--function-tags", is_flag=True, help="Add roles to labels, as in NP-SBJ.")
 @options.head_rules
 @options.exact
 @options.decode
@@ -101,10 +103,14 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     scheduler = given["scheduler"]
     # With a cluster, this process only tokenizes, and needs no GPU.
     model = load_for_one_command(
-        given["model"], Hardware("cpu") if scheduler else hardware, given["max_length"]
+        given["model"],
+        Hardware("cpu") if scheduler else hardware,
+        given["max_length"],
+        given["encoder"],
     )
     query = model.check_query({key: given[key] for key in Query.model_fields})
-    output_format = OutputFormat(name, head_rules.rules or model.config.grammar.head_rules)
+    rules = head_rules.rules or model.config.grammar.head_rules
+    output_format = OutputFormat(name, rules, query.function_tags)
     is_typed = options.announce_typing(sources.files[0], kind)
     fallbacks = FallbackCounter()
     work = partial(_parse_and_format, query=query, output_format=output_format)

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--run", type=Path, metavar="FOLDER", help="Keep the model there, with a record of the run."
 )
+@options.encoder
 @options.hardware
 def train(
     config_path: str | None, init: str | None, out: str | None, run: Path | None, **given: Any
@@ -34,6 +35,7 @@ def train(
     from it.
     """
     from spanwise.experiments import records
+    from spanwise.experiments.fine_tuning import encoder_folder_of
     from spanwise.experiments.run import inputs_of_run, read_dev, read_run, train_model
     from spanwise.experiments.scoring import score_dev
     from spanwise.kinds.loading import kind_of, load_model
@@ -42,6 +44,8 @@ def train(
     overrides = options.overrides_of(given)
     if init:
         overrides["model.init"] = init
+    if given["encoder"]:
+        overrides["encoder.transformer"] = given["encoder"]
     file, config = read_run(config_path, overrides)
     hardware = options.hardware_of(given)
 
@@ -54,17 +58,19 @@ def train(
     if kind_of(config).is_neural and not model_file.is_stream:
         checkpoint = OutputFile(f"{model_file.name}.checkpoint", inputs)
 
-    if config.model.init and config.data.dev:
-        before, _ = score_dev(load_model(config.model.init, hardware), read_dev(config))
+    gold = read_dev(config)
+    if config.model.init and gold:
+        start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
+        before, _ = score_dev(start, gold)
+        del start  # A transformer takes much memory.
         print(f"dev F1 {before['f1']:.2f} before fine-tuning", flush=True)
     if run_folder:
-        record = records.recorded_run(config, hardware, checkpoint)
+        record = records.recorded_run(config, hardware, checkpoint, gold)
         run_folder.save(record)
         if out:
             model_file.write(record[records.MODEL])
         scores = json.loads(record[records.METRICS])["dev"]
     else:
-        gold = read_dev(config)
         model = train_model(config, gold, hardware, checkpoint)
         model_file.write(model_bytes(model.to_parts()))
         scores = score_dev(model, gold)[0] if gold else None

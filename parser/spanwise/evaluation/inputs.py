@@ -4,20 +4,21 @@ from pathlib import Path
 
 from spanwise.support.files import PathLike, name_of, read_lines
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning, clean
+from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags
 from spanwise.trees.tree import Tree
 from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 
 def read_cleaned(
-    gold_path: PathLike, predicted_path: PathLike, reading: Reading
+    gold_path: PathLike, predicted_path: PathLike, reading: Reading, function_tags: bool = False
 ) -> tuple[list[LocatedTree], list[LocatedTree]]:
     """Read and clean both files. A gold tree with no words is left out, with its prediction."""
     options = Cleaning()
     raw = list(read_raw([gold_path], reading))
-    gold = list(cleaned(raw, options))
+    gold = list(cleaned(raw, options, function_tags))
+    clean_tree = clean_but_for_function_tags if function_tags else clean
     predicted = [
-        located._replace(tree=clean(located.tree, options))
+        located._replace(tree=clean_tree(located.tree, options))
         for located in read_raw([predicted_path], Reading(reading.encoding))
     ]
     if len(gold) < len(raw) == len(predicted):

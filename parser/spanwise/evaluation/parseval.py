@@ -8,14 +8,15 @@ from typing import Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
+from spanwise.evaluation.function_tags import score_function_tags
 from spanwise.evaluation.params import COLLINS, Params, read_params
 from spanwise.evaluation.scores import Metrics, summarize
 from spanwise.support.files import PathLike
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning, clean, with_root
+from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags, with_root
 from spanwise.trees.converting import as_tree
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import read_trees
+from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 
 def evaluate(
@@ -24,6 +25,7 @@ def evaluate(
     *,
     beta: float = 1.0,
     prm: PathLike | None = None,
+    function_tags: bool = False,
 ) -> Metrics:
     """Score predicted trees against gold trees, with labeled precision, recall and F1.
 
@@ -34,6 +36,8 @@ def evaluate(
             the same forms.
         beta: The weight of recall against precision in "f_beta".
         prm: A file of EVALB parameters. By default they are those of Collins.
+        function_tags: Also score the function tags, such as the SBJ of NP-SBJ, under the key
+            "function_tags".
 
     Returns:
         The dict that `spanwise evaluate --json` prints. Its keys include "precision", "recall" and
@@ -45,23 +49,27 @@ def evaluate(
         100.0
     """
     params = COLLINS if prm is None else read_params(prm)
-    return score(_located(gold, "gold"), _located(predicted, "predicted"), params, beta)
+    trees = _located(gold, "gold", function_tags), _located(predicted, "predicted", function_tags)
+    scores = score(*trees, params, beta)
+    if function_tags:
+        scores["function_tags"] = score_function_tags(*trees, params, beta)
+    return scores
 
 
-def _located(trees: Any, name: str) -> list[LocatedTree]:
+def _located(trees: Any, name: str, function_tags: bool) -> list[LocatedTree]:
     is_brackets = isinstance(trees, str) and trees.lstrip().startswith("(")
-    if is_brackets:
-        trees = read_trees(io.StringIO(trees))
-    elif isinstance(trees, str | os.PathLike):
-        trees = read_trees(trees)
+    if isinstance(trees, str | os.PathLike):
+        raw = read_raw([io.StringIO(str(trees)) if is_brackets else trees], Reading())
+        trees = (located.tree for located in cleaned(raw, Cleaning(), function_tags))
     elif hasattr(trees, "label") or not isinstance(trees, Iterable):
         trees = [trees]
+    clean_tree = clean_but_for_function_tags if function_tags else clean
     located = []
     for number, given in enumerate(trees, 1):
         tree = as_tree(given, f"{name}:{number}")
         # Strings and NLTK's trees come as their treebank has them, with traces and function tags.
         is_ours = isinstance(getattr(given, "tree", given), Tree)
-        tree = with_root(tree) if is_ours else clean(tree, Cleaning())
+        tree = with_root(tree) if is_ours else clean_tree(tree, Cleaning())
         located.append(LocatedTree(tree, name, number))
     return located
 

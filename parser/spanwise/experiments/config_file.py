@@ -15,7 +15,10 @@ from spanwise.support.files import STDIN, PathLike, find_files, name_of, read_li
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs, shipped_models
 
-_PATH_KEYS = ("data.train", "data.dev", "encoder.vectors", "encoder.transformer", "model.init")
+_PATH_KEYS = (
+    "data.train", "data.dev", "data.soft_targets", "encoder.vectors", "encoder.transformer",
+    "model.init",
+)  # fmt: skip
 # Setting one of these keys drops an inherited value of another, which was chosen to go with it.
 _DROPS = {
     ("data", "train"): "weights",

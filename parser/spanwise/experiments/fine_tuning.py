@@ -1,5 +1,6 @@
 """The config of a run that starts from a trained model."""
 
+from pathlib import Path
 from typing import Any
 
 from spanwise.errors import SpanwiseError
@@ -15,6 +16,7 @@ _FIXED_KEYS = {
     "model": ["kind"],
     "encoder": [
         "embedding_size", "spelling", "layers", "hidden_size", "vectors", "transformer", "capitals",
+        "adapter_rank",
     ],
     "span": ["size"],
     "recursive": ["decoder", "size", "activation", "untied", "min_pair_count", "label_scores"],
@@ -36,12 +38,24 @@ def saved_config(name: str) -> Config:
 def inherited_values(saved: Config) -> dict[str, Any]:
     """Return what a fine-tuning run takes from its model: all but the data and the schedule."""
     values = saved.model_dump(exclude={"data", "training"})
+    values["span"]["function_tags"] = None  # The new treebank may have tags of its own.
     return values | {"training": dict(DEFAULT_TRAINING)}
+
+
+def encoder_folder_of(config: Config) -> str | None:
+    """Return the folder that a run names for the frozen encoder of its adapters, if any."""
+    folder = config.encoder.transformer
+    return folder if folder and config.encoder.adapter_rank and Path(folder).is_dir() else None
 
 
 def check_fits(config: Config, saved: Config) -> None:
     """Refuse a config whose network could not take the weights of the model it starts from."""
-    for table, keys in _FIXED_KEYS.items():
+    fixed = {table: list(keys) for table, keys in _FIXED_KEYS.items()}
+    if saved.encoder.adapter_rank:
+        fixed["encoder"].append("frozen_layers")
+    if encoder_folder_of(config):  # The checksums will tell whether it is the same encoder.
+        fixed["encoder"].remove("transformer")
+    for table, keys in fixed.items():
         for key in keys:
             wanted = getattr(getattr(config, table), key)
             found = getattr(getattr(saved, table), key)

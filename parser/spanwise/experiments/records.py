@@ -15,17 +15,18 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.run import read_dev, train_model
 from spanwise.experiments.scoring import score_dev
-from spanwise.kinds.loading import find_model
+from spanwise.kinds.loading import MODEL_OF_A_RUN, find_model
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
+from spanwise.trees.brackets import LocatedTree
 
 CONFIG = "config.toml"
 VERSIONS = "versions.json"
 CHECKSUMS = "checksums.json"
 PREDICTIONS = "predictions.mrg"
-MODEL = "model.model"
+MODEL = MODEL_OF_A_RUN
 METRICS = "metrics.json"
 # The metrics are written last, so a folder that has them is finished.
 _WRITING_ORDER = (CONFIG, VERSIONS, CHECKSUMS, PREDICTIONS, MODEL, METRICS)
@@ -65,6 +66,8 @@ def checksums(config: Config) -> dict[str, dict[str, str]]:
     # A model that is fine-tuned holds its word vectors already.
     vectors = [config.encoder.vectors] if config.encoder.vectors and not config.model.init else []
     groups = {"train": config.data.train, "dev": config.data.dev, "vectors": vectors}
+    if config.data.soft_targets:
+        groups["soft_targets"] = [config.data.soft_targets]
     if config.model.init:
         groups["init"] = [str(find_model(config.model.init))]
     return {name: {f: _sha256(f) for f in find_files(paths)} for name, paths in groups.items()}
@@ -79,20 +82,25 @@ def with_absolute_paths(config: Config) -> Config:
     values = config.model_dump()
     for split in ("train", "dev"):
         values["data"][split] = list(map(absolute, values["data"][split]))
+    if config.data.soft_targets:
+        values["data"]["soft_targets"] = absolute(config.data.soft_targets)
     for key in ("vectors", "transformer"):
         if (path := values["encoder"][key]) and Path(absolute(path)).exists():
             values["encoder"][key] = absolute(path)
-    if config.model.init and Path(config.model.init).is_file():
+    if config.model.init and Path(config.model.init).exists():
         values["model"]["init"] = absolute(config.model.init)
     return Config.checked(values)
 
 
 def recorded_run(
-    config: Config, hardware: Hardware, checkpoint: OutputFile | None = None
+    config: Config,
+    hardware: Hardware,
+    checkpoint: OutputFile | None = None,
+    gold: Sequence[LocatedTree] | None = None,
 ) -> RunRecord:
-    """Train and score a model, and return the files of its folder."""
+    """Train and score a model, and return its folder's files. `gold` is the dev set, if read."""
     data_checksums = checksums(config)
-    gold = read_dev(config)
+    gold = read_dev(config) if gold is None else gold
     began = time.perf_counter()
     model = train_model(config, gold, hardware, checkpoint)
     training_seconds = round(time.perf_counter() - began, 1)

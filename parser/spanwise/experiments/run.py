@@ -97,9 +97,9 @@ def read_run(path: PathLike | None, overrides: Mapping[str, Any]) -> tuple[Confi
 
 def inputs_of_run(file: ConfigFile, config: Config) -> list[PathLike]:
     """List the paths that a run reads, which none of its outputs may overwrite."""
-    pretrained = [path for path in (config.encoder.vectors, config.encoder.transformer) if path]
+    others = config.data.soft_targets, config.encoder.vectors, config.encoder.transformer
     init = [find_model(config.model.init)] if config.model.init else []
-    return [*file.files, *config.data.train, *config.data.dev, *pretrained, *init]
+    return [*file.files, *config.data.train, *config.data.dev, *filter(None, others), *init]
 
 
 def read_dev(config: Config) -> list[LocatedTree]:
@@ -123,32 +123,21 @@ def train_model(
     in_memory: Iterable[LocatedTree] | None = None,
 ) -> Model:
     """Train a config's kind of model, on its treebanks or else on the trees `in_memory`."""
-    config, data = read_training_input(config, dev, hardware, checkpoint, in_memory)
-    model = kind_of(config).model_class(config).train(config, data)
-    log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - data.began)
-    return model
-
-
-def read_training_input(
-    config: Config,
-    dev: Sequence[LocatedTree],
-    hardware: Hardware,
-    checkpoint: OutputFile | None,
-    in_memory: Iterable[LocatedTree] | None = None,
-) -> tuple[Config, TrainingInput]:
-    """Read what a run trains on. The config comes back with its [text] table filled in."""
     began = time.perf_counter()
-    trees, weights, corpus, function_tags = read_training_trees(config, in_memory)
+    read = read_training_trees(config, in_memory)
     # The text conventions are learned from the corpora in their weighted proportions.
-    drawn = draw_epoch(weights, config.seed, 0).tolist()
+    drawn = draw_epoch(read.weights, config.seed, 0).tolist()
     if not drawn:
         raise SpanwiseError("data.weights are so small that no tree is left to train on")
-    text = config.text.learned_from(word for index in drawn for word in trees[index].leaves())
+    text = config.text.learned_from(word for index in drawn for word in read.trees[index].leaves())
     config = config.model_copy(update={"text": text})
     init = read_model(find_model(config.model.init)) if config.model.init else None
-    return config, TrainingInput(
-        trees, weights, dev, hardware, checkpoint, began, init, corpus, function_tags
+    data = TrainingInput(
+        **read._asdict(), dev=dev, hardware=hardware, checkpoint=checkpoint, began=began, init=init
     )
+    model = kind_of(config).model_class(config).train(config, data)
+    log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
+    return model
 
 
 def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import chain
 
 from tqdm import tqdm
 
@@ -46,13 +47,28 @@ class FallbackCounter:
             log.warning(message, self._fallbacks, self.sentences, self._first)
 
 
-def read_gold(paths: Sequence[PathLike], cleaning: Cleaning, reading: Reading) -> list[LocatedTree]:
+def read_gold(
+    paths: Sequence[PathLike], cleaning: Cleaning, reading: Reading, function_tags: bool = False
+) -> list[LocatedTree]:
     """Read gold trees, and clean them as the training trees were, but always without traces."""
     options = cleaning.model_copy(update={"keep_traces": False})
-    changes_labels = {"remove", "unwrap", "rename", "rename_under"}
-    if changed := options.model_dump(include=changes_labels, exclude_defaults=True):
-        log.info("the gold trees are cleaned as the model's were: %s", changed)
-    return list(cleaned(read_raw(paths, reading), options))
+    if changes := _changes_in_words(options):
+        log.info("the treebank is read as the model's config says, which %s", changes)
+    return list(cleaned(read_raw(paths, reading), options, function_tags))
+
+
+def _changes_in_words(options: Cleaning) -> str:
+    """Say what a config's cleaning does to a treebank beyond the usual."""
+    changes = []
+    if options.penn_style:
+        changes.append("rebrackets it in Penn's style")
+    if options.remove and options.remove != Cleaning().remove:
+        changes.append(f"removes {', '.join(options.remove)}")
+    if options.unwrap:
+        changes.append(f"unwraps {', '.join(options.unwrap)}")
+    if renamed := dict.fromkeys(chain(options.rename, *options.rename_under.values())):
+        changes.append(f"renames {', '.join(renamed)}")
+    return "; ".join(changes)
 
 
 def predict(model: Model, gold: Sequence[LocatedTree], query: Query) -> list[LocatedTree]:

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ from tqdm import tqdm
 from spanwise.chunks.reading import as_chunks, read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import kind_of
+from spanwise.parsing import soft_targets
 from spanwise.parsing.config import Config
+from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
 from spanwise.support.files import find_files
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import clean, without_full_stop
+from spanwise.trees.clean import cut_function_tags, without_full_stop
 from spanwise.trees.compact import CompactTrees
-from spanwise.trees.function_tags import FunctionTags, function_tags_of
+from spanwise.trees.function_tags import FunctionTags
 from spanwise.trees.tree import Tree
 from spanwise.trees.treebank import cleaned, raw_and_cleaned, read_raw
 
@@ -31,11 +34,16 @@ class TrainingTrees(NamedTuple):
     weights: Array
     corpus: Array
     function_tags: list[Sequence[FunctionTags]]
+    soft_targets: list[SoftTarget]
 
 
 def read_training_trees(config: Config, in_memory: Iterable[LocatedTree] | None) -> TrainingTrees:
     """Read and clean the trees of `data.train`, or else those `in_memory`."""
     data = config.data
+    if data.soft_targets and not (config.model.kind == "span" and config.span.loss == "local"):
+        raise SpanwiseError('data.soft_targets needs model.kind = "span" and span.loss = "local"')
+    if data.soft_targets and in_memory:
+        raise SpanwiseError("data.soft_targets needs the files of its trees in data.train")
     corpora = [_examples(in_memory, config)] if in_memory else _corpora(config)
     if data.weights and len(data.weights) != len(corpora):
         raise SpanwiseError(
@@ -48,8 +56,10 @@ def read_training_trees(config: Config, in_memory: Iterable[LocatedTree] | None)
     corpus_numbers = []
     rng = random.Random(config.seed)
     for number, examples in enumerate(corpora):
+        # A soft target is for all the words of its tree.
+        dropped_share = 0 if data.soft_targets and number == 0 else data.drop_full_stops
         for tree, tags in tqdm(examples, "reading", unit=" trees", leave=False, disable=None):
-            trees.append(without_full_stop(tree) if rng.random() < data.drop_full_stops else tree)
+            trees.append(without_full_stop(tree) if rng.random() < dropped_share else tree)
             corpus_numbers.append(number)
             if tags is not None:
                 function_tags.append(tags)
@@ -57,7 +67,10 @@ def read_training_trees(config: Config, in_memory: Iterable[LocatedTree] | None)
         raise SpanwiseError(f"{', '.join(data.train) or 'data.train'}: no trees to train on")
     corpus = np.array(corpus_numbers)
     weights = np.array(data.weights or [1.0] * len(corpora))[corpus]
-    return TrainingTrees(trees, weights, corpus, function_tags)
+    targets = (
+        _read_soft_targets(config, trees, corpus_numbers.count(0)) if data.soft_targets else []
+    )
+    return TrainingTrees(trees, weights, corpus, function_tags, targets)
 
 
 def as_dev_trees(trees: Iterable[LocatedTree], config: Config) -> Iterable[LocatedTree]:
@@ -84,16 +97,23 @@ def _examples(raw_trees: Iterable[LocatedTree], config: Config) -> Iterator[_Exa
         trees = cleaned(raw_trees, cleaning)
         yield from _without_function_tags(as_chunks(trees) if kind.is_chunker else trees)
         return
-    keeping_tags = cleaning.model_copy(update={"keep_function_tags": True})
-    for raw, (tree, _, _) in raw_and_cleaned(raw_trees, cleaning):
-        # The function tags to learn are those that cleaning has cut from each label.
-        phrases = zip(_phrase_labels(tree), _phrase_labels(clean(raw, keeping_tags)), strict=True)
-        yield tree, tuple(function_tags_of("X" + whole[len(cut) :]) for cut, whole in phrases)
+    for raw, located in raw_and_cleaned(raw_trees, cleaning):
+        yield located.tree, cut_function_tags(raw, located.tree, cleaning)
 
 
 def _without_function_tags(trees: Iterable[LocatedTree]) -> Iterator[_Example]:
     return ((located.tree, None) for located in trees)
 
 
-def _phrase_labels(tree: Tree) -> list[str]:
-    return [node.label for node in tree.subtrees() if not node.is_tag][1:]
+def _read_soft_targets(config: Config, trees: Sequence[Tree], count: int) -> list[SoftTarget]:
+    """Read the soft targets of the first corpus, which has the first `count` trees."""
+    data = config.data
+    files = [Path(file) for file in find_files(data.train[:1])]
+    folder = Path(str(data.soft_targets)).expanduser()
+    targets = [
+        one for file in files for one in soft_targets.read(soft_targets.file_for(file, folder))
+    ]
+    spans = [soft_targets.span_count(len(trees[index].leaves())) for index in range(count)]
+    if spans != list(map(len, targets)):
+        raise SpanwiseError(f"{folder}: these soft targets are of other trees than {data.train[0]}")
+    return targets

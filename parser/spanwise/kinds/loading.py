@@ -16,6 +16,7 @@ from spanwise.support.settings import SettingError
 from spanwise.support.shipped import shipped_models
 
 DEFAULT_MODEL = "english"
+MODEL_OF_A_RUN = "model.model"
 
 
 class Kind(NamedTuple):
@@ -63,7 +64,11 @@ def find_model(model: PathLike | None) -> Path:
         return shipped[str(model)]
     if not Path(model).exists():
         raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(shipped)}")
-    return Path(model)
+    if not Path(model).is_dir():
+        return Path(model)
+    if not (Path(model) / MODEL_OF_A_RUN).is_file():
+        raise SpanwiseError(f"{model}: is a folder, and has no {MODEL_OF_A_RUN} as a run's does")
+    return Path(model) / MODEL_OF_A_RUN
 
 
 def load(
@@ -73,18 +78,21 @@ def load(
     backend: str = "auto",
     threads: int | None = None,
     max_length: int | None = None,
+    encoder: PathLike | None = None,
 ) -> Parser:
     """Open a trained model.
 
     Args:
-        model: A model file, or the name of a shipped model: "english", which is the default, or
-            "english-pcfg".
+        model: A model file, the folder of a run, or the name of a shipped model: "english", which
+            is the default, "english-large" or "english-pcfg".
         device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one.
         backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest
             one for the device.
         threads: How many CPU threads to use. By default all the cores are used.
         max_length: Sentences with more tokens get a flat tree. By default the model's own limit
             applies.
+        encoder: For a model of adapters, such as "english-large", a folder with the files of its
+            transformer. By default they are fetched from Hugging Face, once.
 
     Returns:
         A parser.
@@ -95,26 +103,31 @@ def load(
         >>> print(result.tree)
         (TOP (S (NP (PRP She)) (VP (VBD opened) (NP (DT the) (NN door))) (. .)))
     """
-    return Parser(load_model(model, Hardware(device, backend, threads), max_length))
+    return Parser(load_model(model, Hardware(device, backend, threads), max_length, encoder))
 
 
-def load_model(model: PathLike | None, hardware: Hardware, max_length: int | None = None) -> Model:
+def load_model(
+    model: PathLike | None,
+    hardware: Hardware,
+    max_length: int | None = None,
+    encoder: PathLike | None = None,
+) -> Model:
     """Open a model as `load` does, without wrapping it in a `Parser`."""
     path = find_model(model)
-    return model_from_parts(read_model(path), str(path), hardware, max_length)
+    return model_from_parts(read_model(path), str(path), hardware, max_length, encoder)
 
 
 def load_for_one_command(
-    model: PathLike | None, hardware: Hardware, max_length: int | None
+    model: PathLike | None, hardware: Hardware, max_length: int | None, encoder: PathLike | None
 ) -> Model:
     """Open a model that may well get only a few sentences, so that its start-up counts most."""
     from spanwise.kinds.span.quick_start import QuickStartModel, can_start_quickly
 
     name = str(find_model(model))
     parts = read_model(name)
-    config = _config_of(parts, name, max_length)
+    config = _config_of(parts, name, max_length, encoder)
     if not can_start_quickly(config, hardware):
-        return model_from_parts(parts, name, hardware, max_length)
+        return model_from_parts(parts, name, hardware, max_length, encoder)
     with tables_must_fit(name):
         quick = QuickStartModel.from_parts(config, parts, hardware)
     quick.file_name = name
@@ -122,15 +135,22 @@ def load_for_one_command(
 
 
 def model_from_parts(
-    parts: ModelParts, name: str, hardware: Hardware, max_length: int | None = None
+    parts: ModelParts,
+    name: str,
+    hardware: Hardware,
+    max_length: int | None = None,
+    encoder: PathLike | None = None,
 ) -> Model:
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
-    config = _config_of(parts, name, max_length)
+    config = _config_of(parts, name, max_length, encoder)
     with tables_must_fit(name):
         return kind_of(config).model_class(config).from_parts(config, parts, hardware)
 
 
-def _config_of(parts: ModelParts, name: str, max_length: int | None) -> Config:
+def _config_of(
+    parts: ModelParts, name: str, max_length: int | None, encoder: PathLike | None
+) -> Config:
+    """Return a model file's config, with the changes that the arguments of `load` ask for."""
     try:
         config = check_config(parts.config)
     except SpanwiseError as error:
@@ -138,4 +158,12 @@ def _config_of(parts: ModelParts, name: str, max_length: int | None) -> Config:
     if max_length is not None:
         decoding = config.decoding.model_dump() | {"max_length": max_length}
         config = config.model_copy(update={"decoding": DecodingOptions.checked(decoding)})
+    if encoder is not None:
+        folder = Path(encoder).expanduser().absolute()
+        if not config.encoder.adapter_rank:
+            raise SpanwiseError(f"{name}: this model holds all its weights, and takes no encoder")
+        if not folder.is_dir():
+            raise SpanwiseError(f"{encoder}: no such folder; it should hold the encoder's files")
+        options = config.encoder.model_copy(update={"transformer": str(folder)})
+        config = config.model_copy(update={"encoder": options})
     return config

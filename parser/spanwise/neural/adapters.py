@@ -46,7 +46,7 @@ class AdaptedLinear(nn.Module):
         outputs = nn.functional.linear(rows, weight, self.bias)
         if self.rank:
             outputs.addmm_(rows @ self.down.T, self.up.T.to(outputs.dtype))
-        return outputs.unflatten(0, inputs.shape[:-1])
+        return outputs.view(*inputs.shape[:-1], -1)
 
 
 def add_adapters(model: nn.Module, layers: nn.ModuleList, first_adapted: int, rank: int) -> None:

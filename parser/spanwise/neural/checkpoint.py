@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.output import OutputFile
 
 _FORMAT = "spanwise-checkpoint-1"
+_CHECKSUM = "sha256"
 # The config keys that the first release did not have. One of these enters the fingerprint only when
 # it is set, so that the checkpoints of earlier releases can still be resumed.
 _LATER_KEYS = {
@@ -46,6 +48,8 @@ def fingerprint_of(config: Config, data: TrainingInput) -> str:
     if data.init:
         for name in sorted(data.init.tensors):
             digest.update(data.init.tensors[name].tobytes())
+    for target in data.soft_targets:
+        digest.update(target.tobytes())
     if (data.weights != 1).any():
         digest.update(data.weights.tobytes())
     return digest.hexdigest()
@@ -59,6 +63,8 @@ class Progress:
     batch: int = 0  # The number of finished batches in the next epoch.
     seconds: float = 0.0
     dev_f1: list[float] = field(default_factory=list)  # After each finished epoch.
+    starting_f1: float | None = None  # In fine-tuning, that of epoch 0.
+    is_older_network: bool = False  # Whether a release before function tags began the run.
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,19 @@ class Checkpoint:
     fingerprint: str
 
     def progress(self) -> Progress | None:
-        """Return how far the saved run came, or None if nothing has been saved."""
+        """Check the whole file. Return how far its run came, or None if nothing has been saved."""
         if not self.file.path.exists():
             return None
         try:
             with safe_open(self.file.path, "pt") as file:
-                saved = json.loads(file.metadata()[_FORMAT])
+                metadata = file.metadata()
+                saved = json.loads(metadata[_FORMAT])
+                if "is_older_network" not in saved:  # Such a release wrote no checksum either.
+                    saved["is_older_network"] = True
+                else:
+                    tensors = ((name, file.get_tensor(name)) for name in sorted(file.keys()))
+                    if _checksum(metadata[_FORMAT], tensors) != metadata[_CHECKSUM]:
+                        raise ValueError(_CHECKSUM)
             fingerprint = saved.pop("fingerprint")
             progress = Progress(**saved)
         except (SafetensorError, OSError, LookupError, TypeError, ValueError):
@@ -100,7 +113,8 @@ class Checkpoint:
             for name, tensor in members.items()
         }
         saved = json.dumps(asdict(progress) | {"fingerprint": self.fingerprint})
-        self.file.write(safetensors.torch.save(tensors, {_FORMAT: saved}))
+        metadata = {_FORMAT: saved, _CHECKSUM: _checksum(saved, sorted(tensors.items()))}
+        self.file.write(safetensors.torch.save(tensors, metadata))
 
     def restore(self, network: nn.Module, optimizer: Optimizer) -> dict[str, Tensor]:
         """Load the network and the optimizer in place, and return the best weights so far."""
@@ -113,3 +127,11 @@ class Checkpoint:
         state = {int(parameter): moments for parameter, moments in groups.items()}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
         return best
+
+
+def _checksum(progress: str, tensors: Iterable[tuple[str, Tensor]]) -> str:
+    digest = hashlib.sha256(progress.encode())
+    for name, tensor in tensors:
+        digest.update(name.encode())
+        digest.update(tensor.numpy().tobytes())
+    return digest.hexdigest()

@@ -38,6 +38,7 @@ class Encoder(nn.Module):
     size: int
     trains_in_bfloat16 = False
     may_use_integers = False  # Whether parsing may run compiled kernels in place of torch's.
+    prefers_integers = False  # Whether a transformer then does.
 
     def __init__(self, options: EncoderOptions, vocabulary: dict[str, Any]) -> None:
         super().__init__()
@@ -54,6 +55,9 @@ class Encoder(nn.Module):
         copy = type(self)(options, self.vocabulary)
         copy.load_state_dict(self.state_dict())
         return copy
+
+    def read_as_older_models_do(self) -> None:
+        """Undo what has changed in a fresh encoder since the release before function tags."""
 
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
         """Return the weights that are only fine-tuned, and their learning rate."""
@@ -108,7 +112,7 @@ class WordEncoder(Encoder):
         if not (self.may_use_integers and is_parsing and is_large):
             return None
         from spanwise.neural.integer_layers import IntegerLayers
-        from spanwise.neural.integer_products import IS_SUPPORTED
+        from spanwise.neural.matrix_tiles import IS_SUPPORTED
 
         if IS_SUPPORTED and self._integers is None:
             self._integers = IntegerLayers()

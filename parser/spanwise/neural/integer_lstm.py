@@ -10,11 +10,11 @@ from spanwise.neural.constants import LAYER_NORM_EPSILON, RESIDUAL_SCALE
 from spanwise.neural.integer_products import (
     ROWS_AT_ONCE,
     PackedWeights,
-    multiply,
     pack,
     restore_row,
     round_row,
 )
+from spanwise.neural.matrix_tiles import multiply
 from spanwise.support.arrays import Array
 
 _HALF = np.float32(0.5)

@@ -15,6 +15,7 @@ from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
 from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
+from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
 from spanwise.neural.schedule import fit_to_treebank
 from spanwise.neural.training import Objective, Trainer, seeded
 from spanwise.neural.transfer import AxisNames, copy_weights
@@ -57,6 +58,7 @@ class NeuralModel(Model, Generic[Network]):
         self._is_on_gpu = isinstance(self.backend, TorchBackend) and self.backend.is_gpu
         self._tables = tables
         self.earlier_tables: ModelParts | None = None  # In fine-tuning, the model it starts from.
+        self.new_outputs: NewOutputs | None = None  # And the labels that it lacked.
 
     @classmethod
     @abstractmethod
@@ -75,13 +77,20 @@ class NeuralModel(Model, Generic[Network]):
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Fit a network to the training trees. It starts from `data.init`, or at random."""
         checkpoint = None
+        is_older_run = False
         if data.checkpoint:
             checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
-            checkpoint.progress()  # This refuses another run's checkpoint before any work is done.
+            # This refuses another run's checkpoint before any work is done.
+            progress = checkpoint.progress()
+            is_older_run = bool(progress and progress.is_older_network)
+        if is_older_run:  # It must go on with the network that it began with.
+            data = data._replace(function_tags=[])
         token_lists = [tree.leaves() for tree in data.trees]
         with torch_threads(data.hardware.threads):
             with seeded(config.seed, torch.device("cpu")):
                 model = cls._untrained(config, data, token_lists)
+            if is_older_run:
+                model.encoder.read_as_older_models_do()
             network = model.network.to(model.device).eval()
             if config.training.epochs:
                 lengths = [model.encoder.input_length(tokens) for tokens in token_lists]
@@ -92,6 +101,7 @@ class NeuralModel(Model, Generic[Network]):
                     weights=data.weights,
                     loss=model.prepare_loss(data, token_lists),
                     dev_f1=model.prepare_dev_f1(data) if data.dev else None,
+                    new_outputs=model.new_outputs,
                 )
                 Trainer(network, options, config.seed, checkpoint, data.began).fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
@@ -107,7 +117,11 @@ class NeuralModel(Model, Generic[Network]):
                 config.encoder, token_lists, config.data.encoding
             )
             return cls(config, tables, encoder, data.hardware)
-        old = cls.from_parts(Config.checked(data.init.config), data.init, Hardware("cpu"))
+        old_config = Config.checked(data.init.config)
+        # The run may name a folder for the frozen encoder.
+        options = old_config.encoder.model_copy(update={"transformer": config.encoder.transformer})
+        old_config = old_config.model_copy(update={"encoder": options})
+        old = cls.from_parts(old_config, data.init, Hardware("cpu"))
         model = cls(
             config, tables, old.encoder.extended(config.encoder, token_lists), data.hardware
         )
@@ -115,6 +129,10 @@ class NeuralModel(Model, Generic[Network]):
         above_encoder = {key: own for key, own in weights if not key.startswith("encoder.")}
         copy_weights(above_encoder, old.axis_names(), model.network, model.axis_names())
         model.earlier_tables = data.init
+        added = {*model.known_labels, *model.known_tags} - {*old.known_labels, *old.known_tags}
+        in_dev = any(node.label in added for gold in data.dev for node in gold.tree.subtrees())
+        names = old.axis_names(), model.axis_names()
+        model.new_outputs = find_new_outputs(model.network, *names, in_dev)
         return model
 
     @classmethod
@@ -139,6 +157,12 @@ class NeuralModel(Model, Generic[Network]):
             self._tables.vocabularies | {"encoder": self.encoder.vocabulary},
             self._tables.tensors | weights,
         )
+
+    def use_integers(self) -> None:
+        """Run the model's transformer in 8-bit integers, even if it would not by default."""
+        if self.config.encoder.transformer is None:
+            super().use_integers()  # This refuses.
+        self.encoder.prefers_integers = True
 
     def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
         """Return a function that scores the network as it stands on the dev set."""
@@ -183,6 +207,8 @@ class NeuralModel(Model, Generic[Network]):
 
 def _encoder_class(config: Config) -> type[Encoder]:
     if config.encoder.transformer is None:
+        if config.encoder.adapter_rank:
+            raise SpanwiseError("encoder.adapter_rank needs encoder.transformer")
         return WordEncoder
     try:
         import transformers  # noqa: F401

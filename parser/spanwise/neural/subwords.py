@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import tokenizers
@@ -35,11 +35,6 @@ class Subwords:
     def __init__(self, tokenizer: str, vocabulary: dict[str, Any]) -> None:
         self._vocabulary = vocabulary
         self._after_space = _plain_tokenizer(tokenizer)
-        self._attached = self._after_space
-        if vocabulary.get("reading") == AS_TYPED:
-            settings = json.loads(tokenizer)
-            settings["pre_tokenizer"] = _without_prefix_space(settings["pre_tokenizer"])
-            self._attached = _plain_tokenizer(json.dumps(settings))
         added = self._after_space.get_added_tokens_decoder()
         self._special = {number for number, token in added.items() if token.special}
         self._special.discard(vocabulary["unknown"])
@@ -56,6 +51,13 @@ class Subwords:
         if self._vocabulary.get("reading") == AS_TYPED:
             return list(map(self._cut, as_typed(tokens)))
         return [self._cut(TypedToken(_SPACED_FORMS.get(token, token), True)) for token in tokens]
+
+    @cached_property
+    def _attached(self) -> Any:
+        """The tokenizer for a token that has no space before it."""
+        settings = json.loads(self._after_space.to_str())
+        settings["pre_tokenizer"] = _without_prefix_space(settings["pre_tokenizer"])
+        return _plain_tokenizer(json.dumps(settings))
 
     def _cut_token(self, token: TypedToken) -> list[int]:
         text = _SURROGATE.sub("\ufffd", token.text)

@@ -20,6 +20,7 @@ from tqdm import tqdm
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, Progress
 from spanwise.neural.encoder import EDGE_WORDS, Encoder
+from spanwise.neural.new_outputs import NewOutputs, start_from_confusions, train_alone
 from spanwise.parsing.config import TrainingOptions
 from spanwise.parsing.training_input import draw_epoch
 from spanwise.support.arrays import Array
@@ -31,6 +32,7 @@ _COOL_DOWN = 0.4  # The share of the time budget over which it falls, if time ru
 _ADAM_BETAS = (0.9, 0.98)
 _MAX_GRADIENT_NORM = 1.0
 _CHECKPOINT_SECONDS = 300  # Within an epoch. The end of each epoch is always saved.
+_NEW_OUTPUT_STEPS = 80  # A new label that is in none of so many batches is too rare to do harm.
 _SEED_RANGE = 1 << 32
 
 
@@ -41,6 +43,7 @@ class Objective(NamedTuple):
     weights: Array  # [sentence] how often it is read in one epoch, on average
     loss: Callable[[list[int]], Tensor]  # Summed over the sentences with these indices.
     dev_f1: Callable[[], float] | None
+    new_outputs: NewOutputs | None  # It is None unless the network is being fine-tuned.
 
 
 class Trainer:
@@ -91,6 +94,8 @@ class Trainer:
     def fit(self, objective: Objective) -> None:
         """Train the network. It ends with its best epoch's weights, or with no dev set its last."""
         progress = self._progress
+        if objective.new_outputs and progress.epoch == progress.batch == 0:
+            self._epoch_zero(objective, objective.new_outputs)
         while progress.epoch < self._options.epochs:
             if reason := self._reason_to_stop():
                 log.log(logging.INFO if progress.epoch else logging.WARNING, "stopping: %s", reason)
@@ -104,14 +109,51 @@ class Trainer:
                 f1 = objective.dev_f1()
                 progress.dev_f1.append(f1)
                 report += f", dev F1 {f1:.2f}"
-                if f1 >= max(progress.dev_f1):
-                    weights = self._network.state_dict().items()
-                    self._best_weights = {name: own.to("cpu", copy=True) for name, own in weights}
+                if f1 >= max(*progress.dev_f1, progress.starting_f1 or 0):
+                    self._keep_as_best()
             self._save()
             log.info("%s, %.1f min", report, progress.seconds / 60)
         self._network.eval()
         if self._best_weights:
             self._network.load_state_dict(self._best_weights)
+        if progress.starting_f1 and progress.starting_f1 > max(progress.dev_f1, default=0):
+            log.warning(
+                "epoch 0 is the best, so the starting model's weights are kept, apart from any new "
+                "labels; to learn more, add trees or lower training.learning_rate"
+            )
+
+    def _epoch_zero(self, objective: Objective, new: NewOutputs) -> None:
+        """Teach the starting network its new labels, and let it compete with the later epochs."""
+        rng = np.random.default_rng(self._seed)
+        every_tree, lengths = np.arange(len(objective.lengths)), np.array(objective.lengths)
+        one_pass = _batches(every_tree, lengths, self._options.batch_words, rng)
+        batches = (one_pass * self._options.epochs)[:_NEW_OUTPUT_STEPS]
+
+        def score() -> None:
+            self._network.eval()
+            if objective.dev_f1 and (f1 := objective.dev_f1()) >= (self._progress.starting_f1 or 0):
+                self._progress.starting_f1 = f1
+                self._keep_as_best()
+            self._network.train()
+
+        with seeded(self._seed, self._device):
+            self._network.train()
+            if new.separate:
+                train_alone(new.separate, objective.loss, batches)
+            # F1 overlooks a wrong tag, so it could favour a network that lacks the dev set's tags.
+            if not (new.competing and new.are_in_dev):
+                score()
+            if new.competing:
+                start_from_confusions(new.competing, objective.loss, batches[: len(one_pass)])
+                weights = [tensor for layer in new.competing for tensor in layer.parameters()]
+                train_alone(weights, objective.loss, batches)
+                score()
+        if self._progress.starting_f1 is not None:
+            log.info("epoch 0: dev F1 %.2f", self._progress.starting_f1)
+
+    def _keep_as_best(self) -> None:
+        weights = self._network.state_dict().items()
+        self._best_weights = {name: tensor.to("cpu", copy=True) for name, tensor in weights}
 
     def _reason_to_stop(self) -> str | None:
         scores = self._progress.dev_f1

@@ -10,6 +10,10 @@ from torch import Tensor, nn
 AxisNames = Mapping[str, Sequence[Sequence[Hashable]]]
 
 
+class SeparateOutputs(nn.Linear):
+    """A linear layer whose outputs do not compete, so that a new one may start afresh."""
+
+
 def output_layer(name: str, outputs: Sequence[Hashable]) -> AxisNames:
     """Name the rows of a linear layer's weight and bias."""
     return {f"{name}.weight": [outputs], f"{name}.bias": [outputs]}
@@ -30,7 +34,8 @@ def copy_weights(
         if key not in old_names:
             target.copy_(weights)
             continue
-        if isinstance(new.get_submodule(key.rpartition(".")[0]), nn.Linear):
+        layer = new.get_submodule(key.rpartition(".")[0])
+        if isinstance(layer, nn.Linear) and not isinstance(layer, SeparateOutputs):
             target.copy_(weights.mean(dim=0).expand_as(target))
         positions = []
         for before, after in zip(old_names[key], new_names[key], strict=True):

@@ -4,6 +4,7 @@ A transformer that is fine-tuned goes into the model file whole. One that is fro
 stays outside it, and the file has only its name and checksums.
 """
 
+import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
@@ -23,8 +24,11 @@ from spanwise.neural.subwords import Subwords, describe_tokenizer
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
 
-_CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster, and need more padding.
+_CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster.
+_SMALLEST_INTEGER_TRANSFORMER = 256  # A narrower one gains little, and loses more to rounding.
 _CASINGS = _NO_CAPITAL, _FIRST_CAPITAL, _ALL_CAPITALS = range(3)
+
+_rounding = threading.Lock()  # Batches run on several threads, and the first rounds the weights.
 
 
 class TransformerEncoder(Encoder):
@@ -64,6 +68,16 @@ class TransformerEncoder(Encoder):
             for module in self.model.modules():
                 if isinstance(module, nn.Dropout):
                     module.p = options.transformer_dropout
+        # A model that holds its whole transformer has always parsed in float32, and still does.
+        is_large = config.hidden_size >= _SMALLEST_INTEGER_TRANSFORMER
+        self.prefers_integers = bool(options.adapter_rank and is_large)
+        # The versions of the weights, and the copy that was made from them.
+        self._integers: tuple[list[int], nn.Module] | None = None
+
+    def train(self, mode: bool = True) -> Self:
+        """Also forget the rounded weights, since a fused optimizer may not change versions."""
+        self._integers = None
+        return super().train(mode)
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -80,6 +94,11 @@ class TransformerEncoder(Encoder):
             vocabulary["tokenizer"] = pretrained.tokenizer.backend_tokenizer.to_str()
         return cls(options, vocabulary, pretrained)
 
+    def read_as_older_models_do(self) -> None:
+        """Put a space before every token, and leave the last layer as it is."""
+        self.vocabulary.pop("reading", None)
+        self.vocabulary.pop("normalizes", None)
+
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
         """Return the transformer's own weights or its adapters, and `transformer_rate`."""
         return list(self.model.parameters()), self._options.transformer_rate
@@ -95,8 +114,9 @@ class TransformerEncoder(Encoder):
         # The table of states begins with the first edge, and then the last edge, which also pads.
         pieces: list[Tensor] = [self.edges]
         first_row = np.empty(len(windows), np.int64)  # Where each window is in that table.
+        model = self._integer_model() or self.model
         for group in self._groups(windows):
-            states = self._run([windows[index] for index in group])
+            states = self._run(model, [windows[index] for index in group])
             first_row[group] = sum(map(len, pieces)) + states.shape[1] * np.arange(len(group))
             pieces.append(states.flatten(0, 1))
         table = torch.cat(pieces)
@@ -114,28 +134,48 @@ class TransformerEncoder(Encoder):
             row[1 : len(words) + 1] = [_casing(word) for word in words]
         return states + self.capitals(upload(casings, device))
 
+    def _integer_model(self) -> nn.Module | None:
+        """Return the transformer in 8-bit integers, if that is what should run just now."""
+        is_parsing = not (self.training or torch.is_grad_enabled())
+        if not (self.may_use_integers and self.prefers_integers and is_parsing):
+            return None
+        from spanwise.neural.integer_transformer import CALIBRATION_TEXT, in_integers
+        from spanwise.neural.matrix_tiles import IS_SUPPORTED
+
+        if not IS_SUPPORTED:
+            return None
+        versions = [weights._version for weights in self.model.parameters()]  # noqa: SLF001
+        with _rounding:
+            if self._integers is None or self._integers[0] != versions:
+                windows, _ = self._split_into_windows([CALIBRATION_TEXT.split()])
+                self._integers = versions, in_integers(self.model, windows[0])
+            return self._integers[1]
+
     def _groups(self, windows: list[list[int]]) -> list[list[int]]:
         """Decide which windows go through the transformer together.
 
-        Sentences with the same number of words differ widely in their subwords, and a CPU pays in
-        full for padding. So when parsing there, windows of about the same length go together.
+        When parsing on a CPU, only windows of one length do. Padding costs as much as text there.
+        It also changes attention's sums in their last bit, which rounding to integers would magnify
+        until a sentence's tree depended on its batch.
         """
         if self.training or not self.edges.is_cpu:
             return [list(range(len(windows)))]
         groups: list[list[int]] = []
-        for index in sorted(range(len(windows)), key=lambda index: len(windows[index])):
-            if not groups or len(groups[-1]) * len(windows[index]) >= _CPU_GROUP_SUBWORDS:
+        lengths = list(map(len, windows))
+        for index in sorted(range(len(windows)), key=lengths.__getitem__):
+            is_same_length = groups and lengths[groups[-1][0]] == lengths[index]
+            if not is_same_length or len(groups[-1]) * lengths[index] >= _CPU_GROUP_SUBWORDS:
                 groups.append([])
             groups[-1].append(index)
         return groups
 
-    def _run(self, windows: list[list[int]]) -> Tensor:
+    def _run(self, model: nn.Module, windows: list[list[int]]) -> Tensor:
         """Return the transformer's last layer, as [window, position, size]."""
         device = self.edges.device
         width = max(map(len, windows))
         ids = upload(np.array([own + [-1] * (width - len(own)) for own in windows]), device)
         with self._precision(device), self._attention(device):
-            output = self.model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
+            output = model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
         states = output.last_hidden_state.float()
         if not self.vocabulary.get("normalizes"):
             return states

@@ -28,6 +28,7 @@ class DataOptions(Settings):
     drop_full_stops: float = Field(default=0.0, ge=0, le=1)
     weights: list[Annotated[float, Field(gt=0, le=1000)]] = []
     dialect: DialectName = "auto"
+    soft_targets: str | None = None
 
     @property
     def reading(self) -> Reading:

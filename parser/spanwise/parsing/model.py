@@ -7,6 +7,7 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Self
 
 from spanwise.chart.backends import Hardware, choose_backend
@@ -19,6 +20,7 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.given_tags import fit_given_tags
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import EMPTY, Answer, Query, Result, fallback_result, restore_words
+from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
 from spanwise.text.tokens import tokenize
@@ -50,6 +52,7 @@ class Model(ABC):
     # The model's part-of-speech tags and phrase labels. A constructor sets them.
     known_tags: Collection[str] = ()
     known_labels: Collection[str] = ()
+    known_function_tags: Collection[str] = ()  # Those that it can add to a finished tree.
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
@@ -82,6 +85,14 @@ class Model(ABC):
         """Return the model's PCFG. The kinds that have one override this."""
         raise SpanwiseError(f"{self.description} has no plain PCFG to export")
 
+    def recording_soft_targets(self) -> AbstractContextManager[dict[tuple[str, ...], SoftTarget]]:
+        """Collect the soft target of each sentence that is parsed inside a `with` block."""
+        raise SpanwiseError("soft targets need a span model that was trained with the local loss")
+
+    def use_integers(self) -> None:
+        """Run the model's transformer in 8-bit integers, even if it would not by default."""
+        raise SpanwiseError("--int8 needs a model whose encoder is a transformer")
+
     def chunks_of_tree(self, tree: Tree) -> Chunked:
         """Read the chunks off one of this model's trees."""
         return derive_chunks(tree)
@@ -89,8 +100,14 @@ class Model(ABC):
     def check_query(self, options: Mapping[str, Any]) -> Query:
         """Check the options of `Parser.parse`, and refuse any that this kind cannot answer."""
         query = Query.checked(options)
-        unsupported = query.model_dump(exclude={"seed", *self.query_options}, exclude_defaults=True)
-        if unsupported:
+        has_function_tags = self.known_function_tags or self.config.cleaning.keep_function_tags
+        if query.function_tags and not has_function_tags:
+            raise SpanwiseError(
+                "this model gives no function tags; english-large does, and so does any span model "
+                "that is trained on a treebank that has them"
+            )
+        answered = {"seed", "function_tags", *self.query_options}
+        if unsupported := query.model_dump(exclude=answered, exclude_defaults=True):
             name = next(iter(unsupported))
             offered = ", ".join(sorted(self.query_options))
             raise SpanwiseError(f"{self.description} has no option '{name}'; it has {offered}")

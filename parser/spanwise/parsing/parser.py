@@ -81,6 +81,8 @@ class Parser:
                 - `beam_width=N` makes a greedy model keep N hypotheses at each step.
                 - `trace=True` also gives a recursive model's merges, in order.
                 - `vectors=True` also gives a recursive model's vector for each phrase.
+                - `function_tags=True` adds each phrase's role to its label, as in NP-SBJ. The
+                  brackets stay the same.
 
         Returns:
             One `Result` for each sentence, in order. If `sentences` is an iterator, they come as an

@@ -1,7 +1,8 @@
 """What can be asked of a parser, and what comes back."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypedDict
 
@@ -12,6 +13,7 @@ from spanwise.support.arrays import Array
 from spanwise.support.settings import Settings
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
 from spanwise.trees.converting import to_dict
+from spanwise.trees.function_tags import function_tags_of, has_label, lacks_function_tags
 from spanwise.trees.tree import ROOT, Scored, Tree, with_words
 
 # Some of the reasons why a sentence gets a fallback tree.
@@ -38,6 +40,7 @@ class QueryOptions(TypedDict, total=False):
     beam_width: int | None
     trace: bool
     vectors: bool
+    function_tags: bool
 
 
 class Query(Settings):
@@ -53,6 +56,7 @@ class Query(Settings):
     beam_width: int | None = Field(default=None, ge=1, le=256)
     trace: bool = False
     vectors: bool = False
+    function_tags: bool = False
 
     def generator(self, model_seed: int, sentence_number: int) -> np.random.Generator:
         """Return one sentence's own random numbers, so that batches and threads change nothing."""
@@ -164,6 +168,7 @@ class Result:
         Args:
             *labels: Keep only the phrases with one of these labels, or of these lists of labels. By
                 default all are kept. "NP" also finds a label with function tags, such as NP-SBJ.
+                "NP-SBJ" finds the subjects, if the parser was given `function_tags=True`.
 
         Returns:
             Each phrase's `label`, `text`, tokens (`start`, `end`) and characters (`char_start`,
@@ -175,11 +180,13 @@ class Result:
             ['The cat', 'a mouse']
         """
         wanted = {own for given in labels for own in ([given] if isinstance(given, str) else given)}
-        with_more_tags = tuple(label + sign for label in wanted for sign in "-=;")
+        if any(map(function_tags_of, wanted)) and lacks_function_tags(self.tree):
+            message = "this tree has no function tags; parse with function_tags=True to get them"
+            warnings.warn(message, stacklevel=2)
         return [
             self._phrase(label, start, end)
             for label, start, end in self.tree.spans()[1:]
-            if not labels or label in wanted or label.startswith(with_more_tags)
+            if not labels or any(has_label(label, one) for one in wanted)
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -284,7 +291,17 @@ def restore_words(result: Result, source: Tokenized) -> None:
     if result.tokens == source.tokens:
         return
     result.tokens = source.tokens
-    result.tree = with_words(result.tree, source.tokens)
+    replace_trees(result, lambda tree: with_words(tree, source.tokens))
+
+
+def trees_of(result: Result) -> list[Tree]:
+    """List all of a result's trees, in the order in which `replace_trees` takes them."""
+    return [result.tree, *(tree for tree, _ in [*(result.k_best or ()), *(result.samples or ())])]
+
+
+def replace_trees(result: Result, change: Callable[[Tree], Tree]) -> None:
+    """Change a result's best tree, its k best trees and its samples."""
+    result.tree = change(result.tree)
     for trees in (result.k_best, result.samples):
         if trees:
-            trees[:] = [Scored(with_words(tree, source.tokens), score) for tree, score in trees]
+            trees[:] = [Scored(change(tree), score) for tree, score in trees]

@@ -9,6 +9,7 @@ from spanwise.chart.backends import Hardware
 from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
 from spanwise.parsing.model_file import ModelParts
+from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
 from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
@@ -29,6 +30,7 @@ class TrainingInput(NamedTuple):
     corpus: Array  # [tree] which path of `data.train` it is from
     # For each tree, those of its phrases in preorder. It is empty for a kind that learns none.
     function_tags: Sequence[Sequence[FunctionTags]]
+    soft_targets: Sequence[SoftTarget]  # A teacher's, for the first trees.
 
     def weighted_trees(self, seed: int) -> list[Tree]:
         """Repeat or leave out trees by their weights, for a kind that counts them only once."""

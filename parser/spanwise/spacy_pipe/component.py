@@ -14,7 +14,6 @@ from spanwise.experiments.scoring import FallbackCounter
 from spanwise.kinds.loading import find_model, model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import model_bytes, read_model
-from spanwise.parsing.results import Query
 from spanwise.spacy_pipe.attributes import register_attributes
 from spanwise.spacy_pipe.stored import store_trees, word_indices
 from spanwise.support.files import PathLike
@@ -29,10 +28,23 @@ _FILE_NAME = "parser.model"
 class ConstituencyComponent:
     """Stores a tree for each sentence, and fills in the tags and sentence starts that are unset."""
 
-    def __init__(self, model: str | None, hardware: Hardware, max_length: int | None) -> None:
+    # A component that an earlier release pickled has neither of these.
+    _encoder: str | None = None
+    _function_tags = False
+
+    def __init__(
+        self,
+        model: str | None,
+        hardware: Hardware,
+        max_length: int | None,
+        encoder: str | None,
+        function_tags: bool,
+    ) -> None:
         self._name = model
         self._hardware = hardware
         self._max_length = max_length
+        self._encoder = encoder
+        self._function_tags = function_tags
         self._saved: bytes | None = None  # A saved pipeline's own copy of the model file.
         self._loaded: Model | None = None
         register_attributes()
@@ -50,7 +62,9 @@ class ConstituencyComponent:
         if self._loaded is None:
             parts = read_model(io.BytesIO(self._saved) if self._saved else find_model(self._name))
             name = self._name or _FILE_NAME
-            self._loaded = model_from_parts(parts, name, self._hardware, self._max_length)
+            self._loaded = model_from_parts(
+                parts, name, self._hardware, self._max_length, self._encoder
+            )
         return self._loaded
 
     def __call__(self, doc: Doc) -> Doc:
@@ -67,7 +81,8 @@ class ConstituencyComponent:
 
     def _parse(self, docs: list[Doc]) -> None:
         sentences = [self._sentences_of(doc) for doc in docs]
-        results = self._model.parse(map(self._words_of, chain.from_iterable(sentences)), Query())
+        query = self._model.check_query({"function_tags": self._function_tags})
+        results = self._model.parse(map(self._words_of, chain.from_iterable(sentences)), query)
         fallbacks = FallbackCounter()
         for doc, own in zip(docs, sentences, strict=True):
             parsed = list(zip(own, results, strict=False))

@@ -76,11 +76,23 @@ FUSED = {"cannot": 3, "gonna": 3, "wanna": 3, "gotta": 3, "lemme": 3, "gimme": 3
 BARE_CONTRACTIONS = {
     clitic_host + clitic.replace("'", ""): clitic
     for clitic, hosts in {
-        "n't": "do does did is are was were has have had ca wo could would should ai",
-        "'s": "that there what he she",
+        "n't": "do does did is are was were has have had ca wo could would should ai must need",
+        "'s": "that there what he she here where who how it let",
         "'m": "i",
         "'re": "you they",
-        "'ve": "i you we they",
+        "'ve": "i you we they could would should",
+        "'ll": "i you they it that",
+        "'d": "i you they",
     }.items()
     for clitic_host in hosts.split()
+}
+# Some of those are also ordinary words. Each is a contraction only before one of these words.
+ONLY_BEFORE = {
+    "its": _words(
+        "a an the my your his her our their not been so too just really like about also always "
+        "never because going gonna getting got called ok okay me you what how that this"
+    ),
+    "lets": _words("go see do get try say make have be take start talk look keep hope not"),
+    "ill": _words("be go get have take see try do give make call let send tell just never"),
+    "id": _words("like love rather say be have never prefer"),
 }

@@ -106,8 +106,8 @@ def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str]
     tokens: list[str] = []
     forms: list[str] = []
     offsets: Offsets = []
-    for token, (start, end) in zip(whole, spans, strict=True):
-        if token not in _TWO_TOKENS:
+    for index, (token, (start, end)) in enumerate(zip(whole, spans, strict=True)):
+        if token not in _TWO_TOKENS or _is_ordinary_word(token, whole[index + 1 : index + 3]):
             tokens.append(token)
             forms.append(token)
             offsets.append((start, end))
@@ -118,6 +118,14 @@ def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str]
         forms += [token[:cut], clitic or token[cut:]]
         offsets += [(start, start + cut), (start + cut, end)]
     return tokens, forms, offsets
+
+
+def _is_ordinary_word(token: str, following: list[str]) -> bool:
+    """Tell the "its" of "its tail" and of "its in-house staff" from that of "its a dog"."""
+    needed = english.ONLY_BEFORE.get(token.lower())
+    if needed is None:
+        return False
+    return not following or following[0] not in needed or following[1:] == ["-"]
 
 
 def _treebank_form(token: str, previous: str, options: TextOptions) -> str:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from spanwise.support.settings import Settings
+from spanwise.trees.function_tags import FunctionTags, tags_in_suffix, with_function_tags
 from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG, base_label
 from spanwise.trees.penn_style import in_penn_style
 from spanwise.trees.tree import ROOT, Tree, fold
@@ -70,6 +71,22 @@ def clean(tree: Tree, options: Cleaning) -> Tree:
         return [Tree(label, subtrees)]
 
     return Tree(ROOT, fold(root, clean_node))
+
+
+def cut_function_tags(raw: Tree, cleaned: Tree, options: Cleaning) -> tuple[FunctionTags, ...]:
+    """Return the function tags that `clean` cut from each phrase below the root, in preorder."""
+    whole = clean(raw, options.model_copy(update={"keep_function_tags": True}))
+    phrases = ([node for node in tree.subtrees() if not node.is_tag] for tree in (cleaned, whole))
+    return tuple(
+        tags_in_suffix(tagged.label[len(plain.label) :])
+        for plain, tagged in zip(*phrases, strict=True)
+    )[1:]
+
+
+def clean_but_for_function_tags(tree: Tree, options: Cleaning) -> Tree:
+    """Clean a tree, and leave its phrases their function tags. Its words' tags are cut as usual."""
+    cleaned = clean(tree, options)
+    return with_function_tags(cleaned, cut_function_tags(tree, cleaned, options))
 
 
 def without_full_stop(tree: Tree) -> Tree:

@@ -2,21 +2,26 @@
 
 import re
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
+from spanwise.trees.function_tags import function_tags_of
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, fold
 
 
-def lexicalize(tree: Tree, heads: HeadFinder) -> tuple[Tree, list[int | None]]:
-    """Find the head word of every phrase.
+class Lexicalized(NamedTuple):
+    """A tree with its heads."""
 
-    Returns:
-        The tree with each phrase's head word added to its label, and for each word the position of
-        the word that it depends on. The head of the whole tree depends on None.
-    """
+    tree: Tree  # Each phrase has its head word added to its label.
+    governors: list[int | None]  # The word that each word depends on. The tree's head has None.
+    headed: list[list[str]]  # The labels of the phrases that each word heads, innermost first.
+
+
+def lexicalize(tree: Tree, heads: HeadFinder) -> Lexicalized:
+    """Find the head word of every phrase."""
     words = tree.leaves()
     governors: list[int | None] = [None] * len(words)
+    headed: list[list[str]] = [[] for _ in words]
     positions = count()
 
     def number_word(word: str) -> tuple[str, int]:
@@ -39,21 +44,26 @@ def lexicalize(tree: Tree, heads: HeadFinder) -> tuple[Tree, list[int | None]]:
         for _, position in with_head:
             if position != head:
                 governors[position] = head
+        headed[head].append(node.label)
         return Tree(f"{node.label}[{words[head]}]", [child for child, _ in below]), head
 
     lexicalized, _ = fold(tree, add_head, number_word)
-    return lexicalized, governors
+    return Lexicalized(lexicalized, governors, headed)
 
 
-def as_conllu(tree: Tree, heads: HeadFinder) -> str:
+def as_conllu(tree: Tree, heads: HeadFinder, function_tags: bool = False) -> str:
     """Write a tree's dependencies in the CoNLL-U format.
 
-    Head rules do not name relations, so every relation is `dep`, apart from `root`.
+    Head rules do not name relations, so every relation is `dep`, apart from `root`. With
+    `function_tags`, a word's last column lists the tagged phrases that it heads, as Role=NP-SBJ.
     """
-    rows = zip(tree.leaves(), tree.tags(), lexicalize(tree, heads)[1], strict=True)
+    _, governors, headed = lexicalize(tree, heads)
+    rows = zip(tree.leaves(), tree.tags(), governors, headed, strict=True)
     lines = []
-    for number, (word, tag, governor) in enumerate(rows, 1):
+    for number, (word, tag, governor, labels) in enumerate(rows, 1):
         relation = ("0", "root") if governor is None else (str(governor + 1), "dep")
         form = re.sub(r"[\t\r\n]", " ", word)
-        lines.append("\t".join([str(number), form, "_", "_", tag, "_", *relation, "_", "_"]) + "\n")
+        roles = ",".join(filter(function_tags_of, labels)) if function_tags else ""
+        columns = [str(number), form, "_", "_", tag, "_", *relation, "_"]
+        lines.append("\t".join([*columns, f"Role={roles}" if roles else "_"]) + "\n")
     return "".join(lines)

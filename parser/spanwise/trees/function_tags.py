@@ -11,11 +11,15 @@ from spanwise.trees.tree import Tree
 FunctionTags = tuple[str, ...]  # Those of one phrase, in the order in which they are written.
 
 
-@lru_cache(maxsize=1 << 14)
 def function_tags_of(label: str) -> FunctionTags:
-    """Return ("LOC", "PRD") for PP-LOC-PRD-1. An index is no tag, nor is what follows a ";"."""
-    suffix = label[len(base_label(label)) :].partition(";")[0]
-    parts = dict.fromkeys(re.split("[-=]", suffix))
+    """Return ("LOC", "PRD") for PP-LOC-PRD-1."""
+    return tags_in_suffix(label[len(base_label(label)) :])
+
+
+@lru_cache(maxsize=1 << 14)
+def tags_in_suffix(suffix: str) -> FunctionTags:
+    """Read what follows the base of a label. An index is no tag, nor is a note after a ";"."""
+    parts = dict.fromkeys(re.split("[-=]", suffix.partition(";")[0]))
     return tuple(part for part in parts if part and not part.isdigit())
 
 
@@ -26,6 +30,15 @@ def has_label(label: str, wanted: str) -> bool:
     tags = function_tags_of(wanted)
     is_plain = wanted == "-".join([base_label(label), *tags])
     return bool(tags) and is_plain and set(tags) <= set(function_tags_of(label))
+
+
+def lacks_function_tags(tree: Tree) -> bool:
+    """Say whether a tree has a clause with a subject, and yet no function tag anywhere."""
+    phrases = [node for node in tree.subtrees() if not node.is_tag]
+    if any(function_tags_of(node.label) for node in phrases):
+        return False
+    clauses = (node.children for node in phrases if node.label == "S")
+    return any({"NP", "VP"} <= {getattr(child, "label", "") for child in own} for own in clauses)
 
 
 def with_function_tags(tree: Tree, tags: Iterable[FunctionTags]) -> Tree:

@@ -65,7 +65,7 @@ TAG_GLOSSES = {
     "JJS": "superlative adjective: biggest",
     "LS": "marker of a list's item",
     "MD": "modal verb: can",
-    "NFP": "other punctuation, such as an emoticon",
+    "NFP": "emoji, emoticon or other decorative mark",
     "NN": "singular or mass noun: dog",
     "NNP": "singular proper noun: Oslo",
     "NNPS": "plural proper noun: Alps",
@@ -93,6 +93,29 @@ TAG_GLOSSES = {
     "WRB": "wh-adverb: where",
     "XX": "unintelligible word",
     "``": "opening quotation mark",
+}
+FUNCTION_TAG_GLOSSES = {
+    "ADV": "adverbial of no other kind: [If it rains], we stay",
+    "BNF": "beneficiary: bake a cake [for her]",
+    "CLF": "cleft sentence: It was Ann who called.",
+    "CLR": "closely tied to its verb: rely [on luck]",
+    "DIR": "direction: walk [to the shop]",
+    "DTV": "recipient, after to: give it [to her]",
+    "EXT": "extent: rise [five percent]",
+    "HLN": "headline",
+    "IMP": "imperative: Sit down.",
+    "LGS": "logical subject of a passive: eaten by [the dog]",
+    "LOC": "place: sleep [in the garden]",
+    "MNR": "manner or instrument: speak [softly]",
+    "NOM": "clause that acts as a noun phrase: [Baking bread] is fun",
+    "PRD": "predicate that is not a verb phrase: she is [a doctor]",
+    "PRP": "purpose or reason: stop [to rest]",
+    "PUT": "place, after put: put it [on the shelf]",
+    "SBJ": "subject: [the dog] barked",
+    "TMP": "time: leave [on Monday]",
+    "TPC": "moved to the front: [That] I know",
+    "TTL": "title of a work",
+    "VOC": "person addressed: Come in, [Ann]",
 }
 # Other treebanks use some of the same names with other meanings.
 _LEAST_PENN_SHARE = 0.75

@@ -257,7 +257,7 @@ class Tree:
         from spanwise.trees.dependencies import lexicalize
         from spanwise.trees.heads import HeadFinder
 
-        return lexicalize(self, HeadFinder(head_rules))
+        return lexicalize(self, HeadFinder(head_rules))[:2]
 
     def pretty(self) -> str:
         """Draw the tree for a terminal.

@@ -8,7 +8,7 @@ from typing import IO, Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, sources_of
 from spanwise.trees.brackets import LocatedTree, parse_brackets
-from spanwise.trees.clean import Cleaning, clean
+from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags
 from spanwise.trees.dialects import DIALECT_NAMES, DIALECTS, detect_dialect
 from spanwise.trees.misreads import MisreadCheck
 from spanwise.trees.other_formats import refuse_other_formats
@@ -95,9 +95,17 @@ def read_raw(paths: Iterable[PathLike | IO[Any]], reading: Reading) -> Iterator[
     reader.finish()
 
 
-def cleaned(trees: Iterable[LocatedTree], options: Cleaning) -> Iterator[LocatedTree]:
-    """Clean each tree. Trees with no word left are dropped, and a warning counts them."""
-    return (located for _, located in raw_and_cleaned(trees, options))
+def cleaned(
+    trees: Iterable[LocatedTree], options: Cleaning, function_tags: bool = False
+) -> Iterator[LocatedTree]:
+    """Clean each tree. Trees with no word left are dropped, and a warning counts them.
+
+    With `function_tags`, the phrases keep theirs, and all else is as without it.
+    """
+    for raw, located in raw_and_cleaned(trees, options):
+        if function_tags:
+            located = located._replace(tree=clean_but_for_function_tags(raw, options))
+        yield located
 
 
 def raw_and_cleaned(
@@ -126,6 +134,7 @@ def read_trees(
     keep_traces: bool = False,
     keep_function_tags: bool = False,
     keep_whole_tags: bool = False,
+    penn_style: bool = False,
     dialect: str = "auto",
     encoding: str | None = None,
     skip_broken: bool = False,
@@ -137,6 +146,8 @@ def read_trees(
         keep_traces: Keep empty elements, such as `(-NONE- *T*-1)`, as words.
         keep_function_tags: Keep a label such as NP-SBJ whole, instead of cutting it to NP.
         keep_whole_tags: Keep a part-of-speech tag such as N-D whole, but still cut other labels.
+        penn_style: Rebracket English trees as the Penn Treebank would, which is how the shipped
+            models were trained.
         dialect: How the leaves are written: "penn", "icepahc", "greynir", "ancora", "floresta" or
             "spmrl". By default it is detected for each file.
         encoding: The encoding of files that have no byte-order mark. By default it is guessed.
@@ -154,6 +165,7 @@ def read_trees(
         keep_traces=keep_traces,
         keep_function_tags=keep_function_tags,
         keep_whole_tags=keep_whole_tags,
+        penn_style=penn_style,
     )
     sources: list[Any] = []
     for given in paths:

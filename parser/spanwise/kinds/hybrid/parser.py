@@ -6,7 +6,7 @@ over the real words is then the topmost symbol of its own span.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -27,11 +27,11 @@ from spanwise.parsing.config import Config, HybridOptions
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.queries import ChartBatch, answer_query
-from spanwise.parsing.results import Answer, Query, Result
+from spanwise.parsing.results import Answer, Query, Result, replace_trees
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, Constraint, joined
-from spanwise.trees.tree import ROOT, Scored, Tree
+from spanwise.trees.tree import ROOT, Tree
 
 log = logging.getLogger(__name__)
 
@@ -119,7 +119,15 @@ class HybridModel(SpanModel):
         for sentence, answer in zip(sentences, answers, strict=True):
             if isinstance(answer, Result):
                 _remove_end(answer, sentence.tokens)
-        return answers
+        if not query.function_tags:
+            return answers
+
+        def tag(indices: list[int]) -> Sequence[Answer]:
+            boundaries = self.network([sentences[index].tokens for index in indices]).boundaries
+            return self._with_function_tags([answers[index] for index in indices], boundaries)
+
+        # The search has batches of its own, and may try a sentence twice, so this is a second pass.
+        return self._in_batches(sentences, tag)
 
     def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
         """Parse without the grammar, so that the best epoch is the one a span model would pick."""
@@ -213,14 +221,8 @@ def _add_end(sentence: CheckedSentence) -> CheckedSentence:
 
 
 def _remove_end(result: Result, tokens: list[str]) -> None:
-    def without_end(tree: Tree) -> Tree:
-        return Tree(ROOT, tree.children[:-1])
-
     result.tokens = tokens
-    result.tree = without_end(result.tree)
-    for trees in (result.k_best, result.samples):
-        if trees:
-            trees[:] = [Scored(without_end(tree), score) for tree, score in trees]
+    replace_trees(result, lambda tree: Tree(ROOT, tree.children[:-1]))
     if result.span_marginals and result.tag_marginals:
         root = result.span_marginals.pop((ROOT, 0, len(tokens) + 1))
         result.span_marginals = {(ROOT, 0, len(tokens)): root} | result.span_marginals

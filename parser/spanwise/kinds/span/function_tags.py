@@ -5,7 +5,7 @@ separate yes-or-no choice, since a phrase may have several, as PP-LOC-PRD does.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -13,13 +13,14 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends.torch.transfer import upload
-from spanwise.neural.transfer import AxisNames, output_layer
+from spanwise.neural.transfer import AxisNames, SeparateOutputs, output_layer
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.trees.function_tags import FunctionTags, with_function_tags
 from spanwise.trees.tree import Tree
 
 _HIDDEN_SIZE = 128
+_TREES_AT_ONCE = 4096  # This bounds the memory when each sentence has thousands of trees.
 _LOSS_WEIGHT = 0.5
 # A corpus that gives a tag at under this share of the usual rate does not really annotate it.
 _LEAST_SHARE_OF_USUAL_RATE = 0.25
@@ -41,7 +42,7 @@ class FunctionTagger(nn.Module):
         self.boundaries = nn.Linear(2 * boundary_size, _HIDDEN_SIZE)
         self.labels = nn.Embedding(len(labels), _HIDDEN_SIZE)
         self.parents = nn.Embedding(len(labels), _HIDDEN_SIZE)
-        self.output = nn.Linear(_HIDDEN_SIZE, len(tags))
+        self.output = SeparateOutputs(_HIDDEN_SIZE, len(tags))
         nn.init.constant_(self.output.bias, -4.0)  # Few phrases have any one tag.
 
     def axis_names(self, prefix: str) -> AxisNames:
@@ -78,12 +79,15 @@ class FunctionTagger(nn.Module):
         hidden = self.boundaries(ends) + self.labels(indices[:, 2]) + self.parents(indices[:, 3])
         return self.output(hidden.relu())
 
-    @torch.no_grad()
-    def tag(self, boundaries: Tensor, rows: Sequence[int], trees: Sequence[Tree]) -> list[Tree]:
-        """Return the trees with function tags. The other arguments are as for `forward`."""
-        is_chosen = self(boundaries, rows, list(map(self.phrases_of, trees))) > 0
-        chosen = (tuple(compress(self.tags, flags)) for flags in is_chosen.tolist())
-        return [with_function_tags(tree, chosen) for tree in trees]
+    def tag(self, boundaries: Tensor, rows: Sequence[int], trees: Sequence[Tree]) -> Iterator[Tree]:
+        """Yield the trees with function tags. The other arguments are as for `forward`."""
+        for first in range(0, len(trees), _TREES_AT_ONCE):
+            some = slice(first, first + _TREES_AT_ONCE)
+            with torch.no_grad():
+                logits = self(boundaries, rows[some], list(map(self.phrases_of, trees[some])))
+            chosen = (tuple(compress(self.tags, flags)) for flags in (logits > 0).tolist())
+            for tree in trees[some]:
+                yield with_function_tags(tree, chosen)
 
 
 def count_function_tags(

@@ -1,6 +1,6 @@
 """The loss that trains the span network."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -12,6 +12,7 @@ from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optiona
 from spanwise.kinds.span.function_tags import FunctionTagLoss
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.neural.encoder import TokenLists
+from spanwise.parsing.soft_targets import CERTAIN
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, pad_runs
 from spanwise.trees.tree import Tree
@@ -33,7 +34,8 @@ class SpanLoss:
     """The negative log-likelihood of the gold spans, labels, tags and function tags.
 
     With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF.
-    Without one, each span is classified by itself as a phrase or not.
+    Without one, each span is classified by itself as a phrase or not, and a tree that has a soft
+    target learns its teacher's probabilities in place of 0 and 1 (Hinton et al. 2015).
     """
 
     def __init__(
@@ -48,28 +50,22 @@ class SpanLoss:
         self._network = network
         self._crf_backend = crf_backend
         self._sentences = sentences
+        self._soft_targets = data.soft_targets
         # These are 32-bit, to keep millions of words small.
         self._tags: list[Array] = []  # For each tree, [word].
-        self.phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
+        self._phrases: list[Array] = []  # For each tree, [phrase, (start, end, label)].
         for tree in data.trees:
             self._tags.append(np.array([tag_ids[tag] for tag in tree.tags()], np.int32))
             rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
-            self.phrases.append(np.array(rows, np.int32).reshape(-1, 3))
+            self._phrases.append(np.array(rows, np.int32).reshape(-1, 3))
         tagger = network.function_tagger
         self._function_tag_loss = FunctionTagLoss(tagger, data) if tagger else None
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
-        return self.loss_of(batch, *self.run_network(batch))
-
-    def run_network(self, batch: list[int]) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the network's outputs for the sentences with these indices."""
-        return self._network([self._sentences[index] for index in batch])
-
-    def loss_of(self, batch: list[int], spans: Tensor, tags: Tensor, boundaries: Tensor) -> Tensor:
-        """Return the summed loss of a batch, given the network's outputs for it."""
+        spans, tags, boundaries = self._network([self._sentences[index] for index in batch])
         device = spans.device
-        phrases = [self.phrases[index] for index in batch]
+        phrases = [self._phrases[index] for index in batch]
         lengths = np.array([len(self._tags[index]) for index in batch])
         rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
         gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
@@ -83,13 +79,28 @@ class SpanLoss:
         )
         if self._function_tag_loss:
             loss += self._function_tag_loss(batch, boundaries)
-        loss -= spans[row, start, end].sum()
+        if self._soft_targets:
+            loss -= (spans * upload(self._span_targets(batch, spans.shape), device)).sum()
+        else:
+            loss -= spans[row, start, end].sum()
         if self._crf_backend:
             return loss + _summed_log_partitions(self._crf_backend, spans, lengths)
         position = torch.arange(spans.shape[1], device=device)
         is_in_sentence = position <= upload(lengths, device)[:, None, None]
         is_span = (position[:, None] < position) & is_in_sentence
         return loss + nn.functional.softplus(spans).where(is_span, 0).sum()
+
+    def _span_targets(self, batch: list[int], shape: Sequence[int]) -> Array:
+        """Return [batch, start, end], the probability that each span is trained towards."""
+        targets = np.zeros(shape, np.float32)
+        for table, index in zip(targets, batch, strict=True):
+            if index < len(self._soft_targets):
+                all_spans = np.triu_indices(len(self._tags[index]) + 1, 1)
+                table[all_spans] = self._soft_targets[index] / CERTAIN
+            else:
+                start, end, _ = self._phrases[index].T
+                table[start, end] = 1
+        return targets
 
 
 def _summed_log_partitions(crf_backend: Backend, spans: Tensor, lengths: Array) -> Tensor:

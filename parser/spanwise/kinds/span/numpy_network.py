@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanwise.kinds.span.tag_limits import spelling_classes, tag_limits
 from spanwise.neural.constants import LAYER_NORM_EPSILON, LEAKY_SLOPE, RESIDUAL_SCALE, WEIGHT_PREFIX
 from spanwise.neural.features import Features
-from spanwise.parsing.config import EncoderOptions
+from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.support.arrays import Array
 
@@ -29,7 +30,10 @@ class BestTree(NamedTuple):
 class NumpyNetwork:
     """A span network on a BiLSTM. Weights that do not fit raise a LookupError or a ValueError."""
 
-    def __init__(self, options: EncoderOptions, parts: ModelParts) -> None:
+    def __init__(self, config: Config, parts: ModelParts) -> None:
+        options = config.encoder
+        is_limited = config.cleaning.penn_style
+        self._tag_limits = tag_limits(parts.vocabularies["tags"]) if is_limited else None
         self._layers = options.layers
         self._features = Features(parts.vocabularies["encoder"]["features"], options.spelling)
         weights = {name.removeprefix(WEIGHT_PREFIX): own for name, own in parts.tensors.items()}
@@ -45,7 +49,10 @@ class NumpyNetwork:
         sides = self._linear("sides", boundaries)
         opens, closes = np.hsplit(np.maximum(sides, LEAKY_SLOPE * sides), 2)
         spans = self._linear("biaffine", opens) @ closes.T  # [start, end]
-        tags = _log_softmax(self._linear("tagger", states[1:-1]))
+        tags = self._linear("tagger", states[1:-1])
+        if self._tag_limits is not None:
+            tags += self._tag_limits[spelling_classes([tokens])[0]]
+        tags = _log_softmax(tags)
 
         start, end = np.nonzero(np.triu(spans > 0, 1))
         hidden = self._linear("labeler.0", np.hstack([boundaries[start], boundaries[end]]))

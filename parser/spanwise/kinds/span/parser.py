@@ -1,13 +1,16 @@
 """Training and parsing with the span model, which needs no grammar."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.torch.transfer import upload
-from spanwise.chart.batching import Started, run_batches
+from spanwise.chart.batching import Started, finished, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.best_trees import start_best_trees
 from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
@@ -16,14 +19,16 @@ from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
 from spanwise.kinds.span.network import SpanNetwork, SpanOutputs
 from spanwise.kinds.span.queries import SentenceSpanScores
-from spanwise.neural.encoder import Encoder
+from spanwise.kinds.span.tag_limits import ANY_TAG, spelling_classes, tag_limits
+from spanwise.neural.encoder import Encoder, TokenLists
 from spanwise.neural.parser import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import UNKNOWN_TAG
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
+from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, Result, replace_trees, trees_of
+from spanwise.parsing.soft_targets import CERTAIN, SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence
 
@@ -50,6 +55,10 @@ class SpanModel(NeuralModel[SpanNetwork]):
         if function_tags := tables.vocabularies.get("function_tags"):
             labels = list(self.known_labels)
             self.network.function_tagger = FunctionTagger(encoder.size, labels, function_tags)
+            self.known_function_tags = function_tags
+        self._tag_limits = None
+        if config.cleaning.penn_style:
+            self._tag_limits = upload(tag_limits(self._tags), self.device)
 
     @classmethod
     def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
@@ -83,6 +92,21 @@ class SpanModel(NeuralModel[SpanNetwork]):
         tag_ids = self._labels.labeling.tag_groups
         return SpanLoss(self.network, crf_backend, data, token_lists, chain_ids, tag_ids)
 
+    @contextmanager
+    def recording_soft_targets(self) -> Iterator[dict[tuple[str, ...], SoftTarget]]:
+        """Collect the probability of each span, which only the local loss makes its sigmoid."""
+        if self.config.model.kind != "span" or self.config.span.loss != "local":
+            super().recording_soft_targets()  # This refuses.
+        targets: dict[tuple[str, ...], SoftTarget] = {}
+
+        def record(_: object, inputs: tuple[TokenLists], outputs: SpanOutputs) -> None:
+            table = (outputs.spans.sigmoid() * CERTAIN).round().byte().cpu().numpy()
+            for spans, tokens in zip(table, inputs[0], strict=True):
+                targets[tuple(tokens)] = spans[np.triu_indices(len(tokens) + 1, 1)]
+
+        with self.network.register_forward_hook(record):
+            yield targets
+
     def guess_tags(self, tokens: list[str]) -> list[str]:
         """Tag the words with the network, a piece of the sentence at a time."""
         firsts = range(0, len(tokens), _TAGGED_AT_ONCE)
@@ -90,7 +114,8 @@ class SpanModel(NeuralModel[SpanNetwork]):
 
         @torch.no_grad()
         def work(indices: list[int]) -> list[list[str]]:
-            scores = self.network([pieces[index] for index in indices]).tags
+            batch = [CheckedSentence(index, pieces[index]) for index in indices]
+            scores = self._run_network(batch).tags
             return [[self._tags[tag] for tag in row] for row in scores.argmax(dim=2).tolist()]
 
         untagged = [UNKNOWN_TAG] * _TAGGED_AT_ONCE  # For a piece that runs out of memory.
@@ -110,8 +135,31 @@ class SpanModel(NeuralModel[SpanNetwork]):
         return self._in_batches(sentences, work, cost)
 
     def _decode_batch(self, sentences: list[CheckedSentence], query: Query) -> Started[Answer]:
-        token_lists = [sentence.tokens for sentence in sentences]
         outputs = self._score(sentences)
+        started = self._search(sentences, outputs, query)
+        if not query.function_tags:
+            return started
+        return lambda: self._with_function_tags(finished(started), outputs.boundaries)
+
+    def _with_function_tags(
+        self, answers: Sequence[Answer], boundaries: Tensor
+    ) -> Sequence[Answer]:
+        """Tag every tree of a batch's answers, in place."""
+        tagger = self.network.function_tagger
+        results = [
+            (row, answer) for row, answer in enumerate(answers) if isinstance(answer, Result)
+        ]
+        if tagger and results:
+            listed = [(row, tree) for row, result in results for tree in trees_of(result)]
+            tagged = tagger.tag(boundaries, *zip(*listed, strict=True))
+            for _, result in results:
+                replace_trees(result, lambda _: next(tagged))
+        return answers
+
+    def _search(
+        self, sentences: list[CheckedSentence], outputs: SpanOutputs, query: Query
+    ) -> Started[Answer]:
+        token_lists = [sentence.tokens for sentence in sentences]
         best = start_best_trees(self.backend, self.network, self._labels, token_lists, outputs)
         needs_all_labels = query.needs_full_chart
         rows = [row for row, own in enumerate(sentences) if needs_all_labels or own.constraints]
@@ -131,9 +179,21 @@ class SpanModel(NeuralModel[SpanNetwork]):
         collect_young()
         return answers
 
+    def _run_network(self, sentences: list[CheckedSentence]) -> SpanOutputs:
+        """Run the network, and rule out the tags that a word's spelling forbids."""
+        token_lists = [sentence.tokens for sentence in sentences]
+        outputs = self.network(token_lists)
+        if self._tag_limits is None:
+            return outputs
+        classes = spelling_classes(token_lists)
+        if any(sentence.tags for sentence in sentences):
+            classes[self._labels.given_tags(sentences) >= 0] = ANY_TAG  # The user knows best.
+        limits = torch.nn.functional.embedding(upload(classes, self.device).int(), self._tag_limits)
+        return outputs._replace(tags=limits.add_(outputs.tags).log_softmax(dim=2))
+
     def _score(self, sentences: list[CheckedSentence]) -> SpanOutputs:
         """Run the network, normalize its scores, and rule out all but the tags that were given."""
-        outputs = self.network([sentence.tokens for sentence in sentences])
+        outputs = self._run_network(sentences)
         lengths = np.array([len(sentence.tokens) for sentence in sentences])
         spans = with_optional_root(outputs.spans, root_spans(lengths, self.device))
         log_partitions, _ = sum_bracketings(self.backend, spans, lengths)

@@ -43,10 +43,11 @@ class QuickStartModel(Model):
         self.config = config
         self.hardware = hardware
         self._parts = parts
-        self._network = NumpyNetwork(config.encoder, parts)
+        self._network = NumpyNetwork(config, parts)
         self._labels = SpanLabels(parts.vocabularies["chains"], parts.vocabularies["tags"])
         self.known_tags = self._labels.labeling.tag_groups
         self.known_labels = self._labels.labeling.phrase_groups
+        self.known_function_tags = parts.vocabularies.get("function_tags", ())
         self._words_seen = 0
 
     @classmethod
@@ -77,7 +78,7 @@ class QuickStartModel(Model):
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Parse in NumPy for as long as that is the quicker way."""
         self._words_seen += sum(len(sentence.tokens) for sentence in sentences)
-        is_plain = not query.needs_full_chart and not any(
+        is_plain = not (query.needs_full_chart or query.function_tags) and not any(
             own.tags or own.constraints or len(own.tokens) > _LONGEST_SENTENCE for own in sentences
         )
         if is_plain and self._words_seen <= _MOST_WORDS:
