@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
 
-.PHONY: demo test lint docs check-install test-oldest
+.PHONY: demo test test-downloads lint docs check-install test-oldest
 
 demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
@@ -12,6 +12,10 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest
+
+# These fetch the encoder of english-large, which is 500 MB.
+test-downloads: .venv/installed-dev
+	$(BIN)/python -m pytest -m download
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

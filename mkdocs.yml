@@ -44,6 +44,7 @@ nav:
       - coming-from.md
   - Parse:
       - parsing.md
+      - roles.md
       - tables.md
       - search.md
       - spacy.md
@@ -54,6 +55,8 @@ nav:
   - Train:
       - own-treebank.md
       - training.md
+      - transformers.md
+      - distillation.md
       - models.md
       - evaluation.md
       - experiments.md

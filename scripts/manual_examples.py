@@ -69,6 +69,8 @@ def _run_pipeline(line: str) -> str:
                 text = Path(path).read_text("utf-8")
             case ["head", "-n", count]:
                 text = "".join(text.splitlines(keepends=True)[: int(count)])
+            case ["tail", "-n", count]:
+                text = "".join(text.splitlines(keepends=True)[-int(count) :])
             case ["spanwise", *arguments]:
                 text = _run_spanwise(arguments, text)
             case _:

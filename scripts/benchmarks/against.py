@@ -26,6 +26,7 @@ class Case(NamedTuple):
     query: dict[str, Any]
     step: int  # The slower cases take only every so many sentences.
     is_text: bool = False
+    ours: str | None = None  # A shipped model for this checkout to run, in place of `model`.
 
 
 CASES = {
@@ -36,6 +37,8 @@ CASES = {
     "k-best": Case("pcfg", {"k_best": 50}, 6),
     "english": Case("english", {}, 2),
     "english-from-text": Case("english", {}, 2, is_text=True),
+    "shipped-english": Case("english", {}, 1, ours="english"),
+    "english-large": Case("english", {}, 2, ours="english-large"),
 }
 START_UP = "start-up"
 
@@ -129,14 +132,18 @@ def _compare(
     if case.is_text:
         sentences = list(map(" ".join, sentences))
     request = {"model": str(models[case.model]), "sentences": sentences, "query": case.query}
-    for install in installs:  # Compiling, in a process of its own, then adds nothing to the peak.
+    requests = [request | {"model": case.ours or request["model"]}, request]
+    warm_up = {"sentences": sentences[:1] * _WARM_UP}
+    # Compiling, in a process of its own, then adds nothing to the peak.
+    for install, request in zip(installs, requests, strict=True):
         with _worker(install) as ask:
-            ask(request | {"sentences": sentences[:1] * _WARM_UP})
+            ask(request | warm_up)
     with _worker(installs[0]) as ask_ours, _worker(installs[1]) as ask_theirs:
-        for ask in (ask_ours, ask_theirs):
-            ask(request | {"sentences": sentences[:1] * _WARM_UP})
+        sides = list(zip((ask_ours, ask_theirs), requests, strict=True))
+        for ask, request in sides:
+            ask(request | warm_up)
         rounds = [
-            [ask(request, wants_results=number == _ROUNDS) for ask in (ask_ours, ask_theirs)]
+            [ask(request, wants_results=number == _ROUNDS) for ask, request in sides]
             for number in range(1, _ROUNDS + 1)
         ]
     last = rounds[-1]

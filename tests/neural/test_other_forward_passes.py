@@ -80,6 +80,7 @@ def test_numpy_gives_the_shipped_models_trees(in_floats):
 @pytest.mark.parametrize("layers", [0, 2])
 def test_numpy_follows_any_span_network(layers):
     settings = {"encoder.layers": layers, "encoder.spelling": bool(layers), "training.epochs": 0}
+    settings["span.phrase_bonus"] = layers / 4
     parser = scrambled(tiny("span", settings, device="cpu"))
     quick = quick_twin(parser)
     found = list(quick.parse(SENTENCES, Query()))

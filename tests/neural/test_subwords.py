@@ -36,21 +36,8 @@ def test_typing_undoes_the_tokenizer(text, quotes):
 
 
 def test_a_treebanks_escapes_are_undone():
-    tokens = [
-        r"`",
-        r"Take",
-        r"'",
-        r"1\/2",
-        r"of",
-        r"f-LRB-x-RRB-",
-        r"-LSB-",
-        r"sic",
-        r"-RSB-",
-        r",",
-        r"he",
-        r"’d",
-        r"say",
-    ]
+    tokens = ["`", "Take", "'", "1\\/2", "of", "f-LRB-x-RRB-", "-LSB-", "sic", "-RSB-", ","]
+    tokens += ["he", "\u2019d", "say"]
     assert typed(tokens) == "'Take' 1/2 of f(x) [sic], he'd say"
 
 

@@ -113,6 +113,7 @@ class SpanOptions(Settings):
     size: int = Field(default=200, ge=1, le=4096)
     loss: Literal["local", "crf"] = "local"
     function_tags: list[str] | None = None
+    phrase_bonus: float = Field(default=0.0, ge=-100, le=100)
 
 
 class HybridOptions(Settings):

@@ -213,3 +213,14 @@ def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
     assert all(
         map(torch.equal, parser._model.network.parameters(), span._model.network.parameters())
     )
+
+
+def test_a_bonus_multiplies_the_odds_of_a_tree_for_each_phrase():
+    def log_odds(bonus):
+        parser = scrambled(tiny("span", {"training.epochs": 0, "span.phrase_bonus": bonus}))
+        flat = spanwise.Sentence("a b c", forbidden=[(0, 1), (1, 2), (2, 3), (0, 2), (1, 3)])
+        nested = spanwise.Sentence("a b c", required=[(0, 2)], forbidden=[(0, 1), (1, 2), (2, 3)])
+        without, with_one = parser.parse([flat, nested], probabilities=True)
+        return with_one.log_probability - without.log_probability
+
+    assert log_odds(0.7) - log_odds(0.0) == pytest.approx(0.7, abs=1e-3)

@@ -32,6 +32,7 @@ class NumpyNetwork:
 
     def __init__(self, config: Config, parts: ModelParts) -> None:
         options = config.encoder
+        self._bonus = config.span.phrase_bonus
         is_limited = config.cleaning.penn_style
         self._tag_limits = tag_limits(parts.vocabularies["tags"]) if is_limited else None
         self._layers = options.layers
@@ -48,7 +49,7 @@ class NumpyNetwork:
         boundaries = np.hstack([states[:-1, :half], states[1:, half:]])
         sides = self._linear("sides", boundaries)
         opens, closes = np.hsplit(np.maximum(sides, LEAKY_SLOPE * sides), 2)
-        spans = self._linear("biaffine", opens) @ closes.T  # [start, end]
+        spans = self._linear("biaffine", opens) @ closes.T + self._bonus  # [start, end]
         tags = self._linear("tagger", states[1:-1])
         if self._tag_limits is not None:
             tags += self._tag_limits[spelling_classes([tokens])[0]]

@@ -180,9 +180,11 @@ class SpanModel(NeuralModel[SpanNetwork]):
         return answers
 
     def _run_network(self, sentences: list[CheckedSentence]) -> SpanOutputs:
-        """Run the network, and rule out the tags that a word's spelling forbids."""
+        """Run the network, add the bonus, and rule out the tags that a word's spelling forbids."""
         token_lists = [sentence.tokens for sentence in sentences]
         outputs = self.network(token_lists)
+        if bonus := self.config.span.phrase_bonus:
+            outputs.spans.add_(bonus)
         if self._tag_limits is None:
             return outputs
         classes = spelling_classes(token_lists)

@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Rebuild the shipped english-large model, as build/english-large.model. Run this in a checkout,
+# and again to resume. Each stage takes one core, and two stages run at a time.
+#
+#   scripts/build_english_large.sh TEXT_FOLDER [--exclude FILE]
+#
+# models/README.md says what the folder holds.
+set -euo pipefail
+
+text=$1
+shift
+mkdir -p build
+
+# Usage: train NAME CONFIG [OPTION...]
+train() {
+    if [ ! -f "build/$1.model" ]; then
+        spanwise train "configs/$2.toml" --out "build/$1.model" --threads 1 "${@:3}"
+    fi
+}
+
+# Usage: learn_from_teacher HALF SEED TEXT... [OPTION...]
+learn_from_teacher() {
+    local trees="build/large-trees-$1" soft="build/large-soft-$1"
+    spanwise label "${@:3}" --model build/english-teacher.model --out "$trees" --soft "$soft" \
+        --words 550000 --seed "$2" --threads 1
+    train "english-large-3$1" english-large-3 --set seed="$2" --set data.soft_targets="$soft" \
+        --set "data.train=['$trees', 'data/treebanks/masc-full/train', 'data/treebanks/craft/train']" \
+        --set "data.weights=[1.0, 0.35, 0.22]"
+}
+
+train english-teacher english-teacher &
+train english-large-1 english-large
+train english-large-2 english-large-2
+wait $!
+
+learn_from_teacher a 2 "$text"/{fiction,fiction-1950s,law-scotus,law-cuad,reviews-cebab}.* \
+    "$text"/{forum-goemotions,chat-openassistant,dialogue-casino,oanc-nonfiction,wikinews}.* \
+    "$text"/whitehouse-remarks.* "$@" &
+learn_from_teacher b 3 "$text"/{fiction,fiction-pratham,law-scotus,law-github-policies}.* \
+    "$text"/{reviews-cebab,forum-polis,chat-openassistant,dialogue-mts,speech-ami}.* \
+    "$text"/{oanc-911report,oanc-travel}.* "$@"
+wait $!
+
+if [ ! -f build/english-large.model ]; then
+    python scripts/average_models.py build/english-large-3{a,b}.model --out build/english-large.model
+fi

@@ -1,0 +1,40 @@
+import runpy
+
+import pytest
+import torch
+from click.testing import CliRunner
+
+import spanwise
+from helpers import FIXTURES, REPO
+
+SCRIPT = runpy.run_path(str(REPO / "scripts/average_models.py"))["average_models"]
+
+
+def average(*arguments):
+    return CliRunner().invoke(SCRIPT, list(map(str, arguments)))
+
+
+def tuned(path, tree):
+    settings = {"model.init": FIXTURES / "span.model", "data.train": [tree], "encoder.min_count": 9}
+    spanwise.train(None, settings).save(path)
+    return path
+
+
+def test_rows_are_matched_by_their_labels(tmp_path):
+    first = tuned(tmp_path / "a", "(S (AA (PRP She)) (VP (VBD left)))")  # AA sorts before the rest.
+    second = tuned(tmp_path / "b", "(S (NP (PRP She)) (VP (VBD left)))")
+    assert average(first, second, "--out", tmp_path / "mean").exit_code == 0
+    a, b, mean = (spanwise.load(tmp_path / name)._model.network for name in ("a", "b", "mean"))
+    expected = (a.labeler[2].weight[1:] + b.labeler[2].weight) / 2
+    assert torch.allclose(mean.labeler[2].weight, expected, atol=2e-3)
+    assert torch.allclose(mean.sides.weight, (a.sides.weight + b.sides.weight) / 2, atol=2e-3)
+    assert not torch.allclose(mean.sides.weight, a.sides.weight, atol=1e-4)
+    assert "File exists" in average(first, second, "--out", first).output
+
+
+@pytest.mark.parametrize(
+    ("other", "message"), [("pcfg.model", "not a span model"), ("transformer.model", "differ from")]
+)
+def test_unlike_models_are_refused(other, message, tmp_path):
+    run = average(FIXTURES / "span.model", FIXTURES / other, "--out", tmp_path / "mean")
+    assert run.exit_code == 2 and message in run.output
