@@ -93,3 +93,59 @@ def test_a_saved_pipeline_holds_its_model_and_needs_no_import(sample_model, tmp_
     )
     command = [sys.executable, "-c", program, tmp_path / "pipeline", TEXTS[0]]
     assert subprocess.check_output(command, text=True) == f"{expected}\n"
+
+
+@pytest.mark.parametrize("tags", [["PRP", "VBD", "NN"], ["DT", "DT", "DT"], ["PRON", "", "NN"]])
+def test_the_tree_has_the_tags_that_the_document_came_with(tags, nlp):
+    doc = nlp(Doc(nlp.vocab, ["She", "painted", "barked"], tags=tags))
+    tree = spanwise.Tree.fromstring(doc[:]._.parse_string)
+    assert tree.tags() == [token.tag_ for token in doc] and all(tree.tags())
+    assert all(given in ("", found) for given, found in zip(tags, tree.tags(), strict=True))
+    assert tree.label != "X"
+
+
+def test_one_preset_boundary_fixes_only_itself(nlp):
+    doc = nlp.make_doc("The dog barked. We left. She stayed and he left.")
+    doc[4].is_sent_start, doc[10].is_sent_start = False, True
+    assert [sentence.start for sentence in nlp(doc).sents] == [0, 7, 10]
+
+
+def test_the_error_handler_gets_only_the_document_that_failed(nlp, monkeypatch):
+    model = nlp.get_pipe("spanwise")._model
+    decode = model.decode
+
+    def failing(sentences, query):
+        if any("bad" in sentence.tokens for sentence in sentences):
+            raise ValueError("broken")
+        return decode(sentences, query)
+
+    monkeypatch.setattr(model, "decode", failing)
+    texts, handled = ["The dog barked.", "bad", "We left."], []
+    with pytest.raises(ValueError, match="broken"):
+        list(nlp.pipe(texts))
+    nlp.set_error_handler(lambda name, _, docs, error: handled.append((name, docs[0].text)))
+    assert [doc.text for doc in nlp.pipe(texts) if trees(doc)] == texts[::2]
+    assert handled == [("spanwise", "bad")]
+
+
+def test_a_wrong_model_is_refused_at_once():
+    with pytest.raises(spanwise.SpanwiseError, match="englsh: no such model file"):
+        spacy.blank("en").add_pipe("spanwise", config={"model": "englsh"})
+
+
+@pytest.mark.filterwarnings("ignore:.*W102")
+def test_joined_documents_say_why_they_have_no_trees(nlp):
+    docs = list(nlp.pipe(["The dog barked.", "The sailor painted the boat."]))
+    joined = Doc.from_docs(docs)
+    with pytest.raises(spanwise.SpanwiseError, match=r"Doc\.from_docs .* run the component again"):
+        trees(joined)
+    assert trees(nlp.get_pipe("spanwise")(joined)) == [*trees(docs[0]), *trees(docs[1])]
+
+
+def test_cuda_in_a_forked_process_is_explained(nlp, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("Cannot re-initialize CUDA in forked subprocess.")
+
+    monkeypatch.setattr(nlp.get_pipe("spanwise")._model, "decode", refuse)
+    with pytest.raises(spanwise.SpanwiseError, match="leave out n_process"):
+        nlp("It rained.")

@@ -56,7 +56,7 @@ def test_terminal_art_puts_each_tag_over_its_word():
 
 def test_a_very_deep_tree_gets_an_outline():
     deep = tree("(A " * 3000 + "(N <x>)" + ")" * 3000)
-    assert deep.pretty().endswith(" N <x>") and texts_of(deep.svg())[-1] == "N <x>"
+    assert deep.pretty().endswith(" N <x>") and texts_of(deep.svg())[-1] == "[3000] N <x>"
     assert deep.latex().count("[") == 3002 and deep.dependencies() == [None]
     assert Tree.from_nltk(deep.to_nltk()) == deep
 

@@ -19,7 +19,7 @@ _NO_CHUNK = frozenset(
 )
 # Tags that are cut from either end of a chunk.
 _TRIMMED = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "CC", "PU"})
-_HEADS = HeadFinder()
+_HEADS = HeadFinder(first_conjunct=False)
 
 
 def derive_chunks(tree: Tree) -> Chunked:

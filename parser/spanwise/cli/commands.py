@@ -1,5 +1,6 @@
 """Running a subcommand. Each imports what it needs only when it runs."""
 
+import errno
 import io
 import logging
 import os
@@ -57,7 +58,7 @@ def run(arguments: Sequence[str] | None) -> int:
         log.error("error: %s", message)
         code = _BAD_INPUT
     except OSError as error:
-        closed = isinstance(error, BrokenPipeError)
+        closed = _is_closed_pipe(error)
         if not closed:
             log.error("error: %s", error)
         # Otherwise Python reports the same failure again when it flushes at exit.
@@ -66,6 +67,12 @@ def run(arguments: Sequence[str] | None) -> int:
     finally:
         log.removeHandler(handler)
     return code
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    # Windows calls a write to a closed pipe an invalid argument, and names no file.
+    is_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return is_on_windows or isinstance(error, BrokenPipeError)
 
 
 def _invoke(arguments: list[str]) -> int:

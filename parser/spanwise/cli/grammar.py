@@ -45,7 +45,8 @@ def _takes_grammar(command: Callable[..., Any]) -> Callable[..., Any]:
     parentheses = click.option(
         "--optional-parentheses", is_flag=True, help="Read (Det) as Det?, as textbooks do."
     )
-    command = normalize(parentheses(options.encoding(command)))
+    words = click.option("--bare-words", is_flag=True, help="Read a name with no rule as a word.")
+    command = normalize(parentheses(words(options.encoding(command))))
     return click.argument("path", metavar="GRAMMAR")(command)
 
 
@@ -66,9 +67,8 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
 def _read_rules(given: dict[str, Any]) -> "Cfg":
     from spanwise.written.grammar import read_cfg
 
-    return read_cfg(
-        given["path"], given["normalize"], given["encoding"], given["optional_parentheses"]
-    )
+    keys = "path", "normalize", "encoding", "optional_parentheses", "bare_words"
+    return read_cfg(*(given[key] for key in keys))
 
 
 def _as_grammar(rules: "Cfg") -> "Grammar":
@@ -189,13 +189,17 @@ def count(**given: Any) -> None:
 
 @grammar.command()
 @_takes_grammar
-def check(path: str, normalize: bool, optional_parentheses: bool, encoding: str | None) -> None:
+def check(
+    path: str, normalize: bool, optional_parentheses: bool, bare_words: bool, encoding: str | None
+) -> None:
     """Report wrong sums and useless symbols, which exit with 1, and cycles and left recursion."""
     from spanwise.written.rules.analysis import findings, normalized
     from spanwise.written.rules.notation import read_grammar
 
-    cfg, places = read_grammar(read_lines(path, encoding), name_of(path), optional_parentheses)
-    found = list(findings(normalized(cfg) if normalize else cfg))
+    cfg, places, is_relative = read_grammar(
+        read_lines(path, encoding), name_of(path), optional_parentheses, bare_words
+    )
+    found = list(findings(normalized(cfg) if normalize or is_relative else cfg))
     for symbol, message, is_fault in found:
         print(f"{places.get(symbol, name_of(path))}: {'fault' if is_fault else 'note'}: {message}")
     faults = sum(finding.is_fault for finding in found)

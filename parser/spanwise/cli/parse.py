@@ -43,6 +43,12 @@ def _span(text: str) -> Span:
     help=f"{options.INPUT_HELP} Or a table, with --column.",
 )
 @click.option("--column", metavar="NAME", help="The column of a table that holds the text.")
+@click.option(
+    "--quoting",
+    type=click.Choice(["auto", "double", "none"]),
+    default="auto",
+    help='Whether a " may enclose a cell of CSV, or is always text.  [default: detected]',
+)
 @click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @click.option("--function-tags", is_flag=True, help="Add roles to labels, as in NP-SBJ.")
@@ -86,7 +92,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     from tqdm import tqdm
 
     from spanwise.chart.backends import Hardware
-    from spanwise.experiments.resumable import ResumableOutput
+    from spanwise.experiments.resumable import ResumableOutput, files_of_a_broken_run
     from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import find_model, load_for_one_command
     from spanwise.parsing.model_file import model_bytes
@@ -96,7 +102,10 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     head_rules = options.read_head_rules(given["head_rules"])
     if given["column"] is not None and kind not in options.TABLE_INPUTS:
         raise click.UsageError("--column needs --input csv or --input jsonl")
-    sources = Sources(file, kind, given["column"], given["encoding"])
+    if given["quoting"] != "auto" and kind != "csv":
+        raise click.UsageError("--quoting needs --input csv")
+    left_over = files_of_a_broken_run(out) if out else set()
+    sources = Sources(file, kind, given["column"], given["encoding"], given["quoting"], left_over)
     inputs = [*sources.files, find_model(given["model"]), *head_rules.files]
     output = ResumableOutput(out, inputs) if out else None
     hardware = options.hardware_of(given)
@@ -149,7 +158,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
 
     if output:
         settings = model_bytes(model.to_parts()) + ascii([query, output_format]).encode()
-        output.write(settings, windows(), texts, output_format.frame)
+        output.write(settings, windows(), texts, output_format.frame, fallbacks)
     else:
         opening, closing = output_format.frame
         print(opening, end="")

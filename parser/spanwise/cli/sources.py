@@ -1,13 +1,15 @@
 """Reading the files and tables of `spanwise parse`, and noting where each sentence is from."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spanwise.cli import options
 from spanwise.cli.reading import read_sentences
+from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, find_files, name_of, read_lines
 from spanwise.text.sentences import Origin, Tokenized, joined
 
@@ -21,17 +23,33 @@ _A_SENTENCE_A_LINE = ("lines", "tokens", "tagged")
 
 
 class Sources:
-    """The input of one command. `kind`, `column` and `encoding` are the values of its options."""
+    """The input of one command. The arguments are the values of its options.
+
+    A folder or a glob does not stand for the files that are `left_over` from an earlier run.
+    """
 
     def __init__(
-        self, paths: Sequence[str], kind: str, column: str | None, encoding: str | None
+        self,
+        paths: Sequence[str],
+        kind: str,
+        column: str | None,
+        encoding: str | None,
+        quoting: str,
+        left_over: Collection[Path],
     ) -> None:
-        self.files = find_files(paths or [STDIN])
+        self.files = [
+            file
+            for file in find_files(paths or [STDIN])
+            if not left_over or file in paths or Path(file).resolve() not in left_over
+        ]
+        if not self.files:
+            raise SpanwiseError(f"{paths[0]}: holds only the files of an earlier run")
         # A folder names its files even if it has only one, so that scripts can rely on that.
         self._names_files = len(self.files) > 1 or any(Path(path).is_dir() for path in paths)
         self._kind = kind
         self._column = column
         self._encoding = encoding
+        self._quoting = quoting
 
     def groups(self, convention: "TextOptions", is_typed: bool) -> Iterator[Iterable[Tokenized]]:
         """Yield groups of sentences to parse together: all of them, or each one that is typed."""
@@ -66,7 +84,8 @@ class Sources:
         from spanwise.text.tables import read_csv, read_json_lines
 
         name = name_of(file)
-        read_rows = read_csv if self._kind == "csv" else read_json_lines
+        is_csv = self._kind == "csv"
+        read_rows = partial(read_csv, quoting=self._quoting) if is_csv else read_json_lines
         starts_file = True
         for row in read_rows(read_lines(file, self._encoding), name, self._column):
             record = self._record_of(file) | {"row": row.number, "fields": row.fields}

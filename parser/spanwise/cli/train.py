@@ -2,6 +2,7 @@
 
 import json
 import logging
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -58,24 +59,25 @@ def train(
     if kind_of(config).is_neural and not model_file.is_stream:
         checkpoint = OutputFile(f"{model_file.name}.checkpoint", inputs)
 
-    gold = read_dev(config)
-    if config.model.init and gold:
-        start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
-        before, _ = score_dev(start, gold)
-        del start  # A transformer takes much memory.
-        print(f"dev F1 {before['f1']:.2f} before fine-tuning", flush=True)
-    if run_folder:
-        record = records.recorded_run(config, hardware, checkpoint, gold)
-        run_folder.save(record)
-        if out:
-            model_file.write(record[records.MODEL])
-        scores = json.loads(record[records.METRICS])["dev"]
-    else:
-        model = train_model(config, gold, hardware, checkpoint)
-        model_file.write(model_bytes(model.to_parts()))
-        scores = score_dev(model, gold)[0] if gold else None
-    if checkpoint:
-        checkpoint.remove()
+    with model_file.locked(), checkpoint.locked() if checkpoint else nullcontext():
+        gold = read_dev(config)
+        if config.model.init and gold:
+            start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
+            before, _ = score_dev(start, gold)
+            del start  # A transformer takes much memory.
+            print(f"dev F1 {before['f1']:.2f} before fine-tuning", flush=True)
+        if run_folder:
+            record = records.recorded_run(config, hardware, checkpoint, gold)
+            run_folder.save(record)
+            if out:
+                model_file.write(record[records.MODEL])
+            scores = json.loads(record[records.METRICS])["dev"]
+        else:
+            model = train_model(config, gold, hardware, checkpoint)
+            model_file.write(model_bytes(model.to_parts()))
+            scores = score_dev(model, gold)[0] if gold else None
+        if checkpoint:
+            checkpoint.remove()
     log.info("saved %s", model_file.name)
     if not scores:
         level = logging.INFO if config.model.init else logging.WARNING

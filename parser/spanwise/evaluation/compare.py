@@ -47,8 +47,12 @@ def first_difference(gold: Sequence[str], predicted: Sequence[str], params: Para
 
 
 def kept_words(tree: Tree, params: Params) -> list[bool]:
-    """Say for each word whether it is scored, which depends on its tag."""
-    return [tag not in params.deleted for tag in tree.tags()]
+    """Say for each word whether it is scored, which mostly depends on its tag."""
+    if not params.deleted_words:
+        return [tag not in params.deleted for tag in tree.tags()]
+    deleted_words = set(map(escape, params.deleted_words))
+    tagged = zip(tree.tags(), map(escape, tree.leaves()), strict=True)
+    return [tag not in params.deleted and word not in deleted_words for tag, word in tagged]
 
 
 def sentence_length(tree: Tree, params: Params) -> int:

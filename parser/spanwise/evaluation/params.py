@@ -19,6 +19,7 @@ class Params:
     quote_tags: frozenset[str] = frozenset()
     equal_labels: tuple[tuple[str, str], ...] = ()
     equal_words: tuple[tuple[str, str], ...] = ()
+    deleted_words: frozenset[str] = frozenset()  # These go whatever their tags, as in disco-dop.
 
 
 COLLINS = Params(
@@ -31,8 +32,11 @@ _NUMBERS = {"LABELED": "labeled", "CUTOFF_LEN": "cutoff_length", "MAX_ERROR": "m
 _SETS = {
     "DELETE_LABEL": "deleted",
     "DELETE_LABEL_FOR_LENGTH": "uncounted",
+    "DELETE_WORD": "deleted_words",
     "QUOTE_LABEL": "quote_tags",
 }
+# These switch on disco-dop's other measures. With the value 0, scoring is as it is here.
+_SWITCHES = {"DISC_ONLY", "TED", "DEP", "LA", "DELETE_ROOT_PRETERMS"}
 _PAIRS = {"EQ_LABEL": "equal_labels", "EQ_WORD": "equal_words"}
 
 
@@ -44,7 +48,7 @@ def read_params(path: PathLike, encoding: str | None = None) -> Params:
         if key.startswith("#") or key == "DEBUG":
             continue
         place = f"{name_of(path)}:{number}"
-        if key not in _NUMBERS | _SETS | _PAIRS:
+        if key not in {*_NUMBERS, *_SETS, *_PAIRS, *_SWITCHES}:
             raise SpanwiseError(f"{place}: unknown key {key[:40]!r}")
         wanted = 2 if key in _PAIRS else 1
         # "#" is a Penn tag too, so it opens a comment only after the values.
@@ -52,7 +56,10 @@ def read_params(path: PathLike, encoding: str | None = None) -> Params:
             del arguments[wanted:]
         if len(arguments) != wanted:
             raise SpanwiseError(f"{place}: {key} takes {wanted} value(s), not {len(arguments)}")
-        if key in _PAIRS:
+        if key in _SWITCHES:
+            if arguments != ["0"]:
+                raise SpanwiseError(f"{place}: spanwise does not offer {key}, so it must be 0")
+        elif key in _PAIRS:
             values[_PAIRS[key]] = (*values.get(_PAIRS[key], ()), tuple(arguments))
         elif key in _SETS:
             values[_SETS[key]] = values.get(_SETS[key], frozenset()).union(arguments)

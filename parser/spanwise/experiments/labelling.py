@@ -102,10 +102,12 @@ def label_shards(
         trees_file = OutputFile(out / shard.name, inputs)
         soft_path = soft and soft_targets.file_for(Path(shard.name), soft)
         soft_file = OutputFile(soft_path, inputs) if soft_path else None
-        if all(file.path.exists() for file in (trees_file, soft_file) if file):
-            continue
-        began = time.perf_counter()
-        saved = _label(model, shard, seed, trees_file, soft_file)
+        # Each shard has its own lock, so that runs on different text may share a folder.
+        with trees_file.locked():
+            if all(file.path.exists() for file in (trees_file, soft_file) if file):
+                continue
+            began = time.perf_counter()
+            saved = _label(model, shard, seed, trees_file, soft_file)
         rate = shard.words / (time.perf_counter() - began)
         message = "%s: %d of %d lines, at %.0f words/s; %d of %d words are done"
         log.info(message, shard.name, saved, len(shard.lines), rate, done, total)
@@ -125,7 +127,8 @@ def _label(
     if soft_file:  # The trees are saved last, since their file marks the shard as done.
         sentences = [tuple(variant.tokens) for variant, _ in parsed]
         in_order = [targets[tokens] for tokens in sentences]
-        soft_file.write(soft_targets.to_bytes(in_order, list(map(len, sentences))))
+        with soft_file.locked():
+            soft_file.write(soft_targets.to_bytes(in_order, list(map(len, sentences))))
     trees = (
         with_words(result.tree, with_other_script(variant.shown, result.tree.tags(), rng))
         for variant, result in parsed

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +73,8 @@ def train(
         dev = list(as_dev_trees(dev_trees, checked))
     elif kind_of(checked).is_neural:
         dev = read_dev(checked)
-    model = train_model(checked, dev, hardware, checkpoint_file, train_trees)
+    with checkpoint_file.locked() if checkpoint_file else nullcontext():
+        model = train_model(checked, dev, hardware, checkpoint_file, train_trees)
     return Parser(model, trained_from=list(_existing_files(inputs)))
 
 

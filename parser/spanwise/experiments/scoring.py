@@ -40,6 +40,15 @@ class FallbackCounter:
                 self._first = self._first or f"sentence {number} ({status})"
         self.sentences += len(statuses)
 
+    def to_line(self) -> str:
+        """Write the counts down, for a run that may be resumed."""
+        return f"{self.sentences} {self._fallbacks} {self._first}"
+
+    def restore(self, line: str) -> None:
+        """Go on from what `to_line` wrote."""
+        sentences, fallbacks, self._first = line.split(" ", 2)
+        self.sentences, self._fallbacks = int(sentences), int(fallbacks)
+
     def report(self) -> None:
         """Warn if any sentence got a fallback tree."""
         if self._fallbacks:

@@ -83,10 +83,12 @@ def sweep(runs: list[Run], hardware: Hardware, scheduler: str | None) -> str:
         for run in waiting
     ]
     log.info("%d of %d runs are finished already", len(runs) - len(waiting), len(runs))
-    for index, record in _records(waiting, outputs, hardware, scheduler):
-        outputs[index].folder.save(record)
-        outputs[index].checkpoint.remove()
-        log.info("finished %s", waiting[index].folder)
+    # This lock refuses the same sweep. Those of the runs refuse another that shares some of them.
+    with OutputFile(runs[0].folder / "sweep", []).locked():
+        for index, record in _records(waiting, outputs, hardware, scheduler):
+            outputs[index].folder.save(record)
+            outputs[index].checkpoint.remove()
+            log.info("finished %s", waiting[index].folder)
     keys = list(runs[0].point)
     rows = [_table_row(run) for run in runs]
     key_columns = list(range(len(keys)))
@@ -99,7 +101,8 @@ def _records(
     """Yield each run's index and record as it finishes, here or on a cluster."""
     if scheduler is None:
         for index, run in enumerate(runs):
-            yield index, recorded_run(run.config, hardware, outputs[index].checkpoint)
+            with outputs[index].checkpoint.locked():
+                yield index, recorded_run(run.config, hardware, outputs[index].checkpoint)
     elif runs:
         from spanwise.experiments.cluster import as_finished
 

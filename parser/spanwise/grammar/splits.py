@@ -69,7 +69,7 @@ class Splitter:
         self, options: GrammarOptions, treebank: Iterable[Tree], earlier: Iterable[Symbol] = ()
     ) -> None:
         self._options = options
-        self._heads = HeadFinder(options.head_rules)
+        self._heads = HeadFinder(options.head_rules, first_conjunct=False)
         self._class_of = {tag: name for name, tags in options.tag_classes.items() for tag in tags}
         uses: Counter[tuple[str, str]] = Counter()
         if function_tags := set(options.function_word_tags):

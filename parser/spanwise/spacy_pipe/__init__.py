@@ -1,5 +1,6 @@
 """The spaCy component. spaCy imports this for every pipeline, so it loads nothing heavy."""
 
+import traceback
 from typing import TYPE_CHECKING
 
 from spacy.language import Language
@@ -29,10 +30,19 @@ def make_component(
 ) -> "ConstituencyComponent":
     """Build what `nlp.add_pipe("spanwise")` adds. The settings are as for `load` and `parse`."""
     from spanwise.chart.backends import Hardware
+    from spanwise.kinds.loading import find_model
     from spanwise.spacy_pipe.component import ConstituencyComponent
 
+    if not _is_loading_a_pipeline():  # A saved one brings its own copy of the model.
+        find_model(model)
     hardware = Hardware(device, "auto", threads)
-    return ConstituencyComponent(model, hardware, max_length, encoder, function_tags)
+    return ConstituencyComponent(name, model, hardware, max_length, encoder, function_tags)
+
+
+def _is_loading_a_pipeline() -> bool:
+    """Tell `spacy.load` from `add_pipe`. spaCy calls a factory in the same way for both."""
+    loader = Language.from_config.__code__
+    return any(frame.f_code is loader for frame, _ in traceback.walk_stack(None))
 
 
 Language.factory("spanwise", default_config=_DEFAULTS, func=make_component)

@@ -2,44 +2,54 @@
 
 import io
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Self
 
 from spacy.tokens import Doc, Span
+from spacy.util import raise_error
 
 from spanwise.chart.backends import Hardware
+from spanwise.errors import SpanwiseError
 from spanwise.experiments.scoring import FallbackCounter
 from spanwise.kinds.loading import find_model, model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import model_bytes, read_model
+from spanwise.parsing.results import Result
 from spanwise.spacy_pipe.attributes import register_attributes
 from spanwise.spacy_pipe.stored import store_trees, word_indices
 from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
 from spanwise.text.prose import split_prose
-from spanwise.text.sentences import Tokenized
+from spanwise.text.sentences import OK, Tokenized
 from spanwise.text.tokens import already_cut
+from spanwise.trees.tree import Tree, fold
 
 _FILE_NAME = "parser.model"
+
+ErrorHandler = Callable[[str, Any, list[Doc], Exception], Any]
 
 
 class ConstituencyComponent:
     """Stores a tree for each sentence, and fills in the tags and sentence starts that are unset."""
 
-    # A component that an earlier release pickled has neither of these.
+    # A component that an earlier release pickled has none of these.
+    name = "spanwise"
     _encoder: str | None = None
     _function_tags = False
+    _error_handler: ErrorHandler | None = None
 
     def __init__(
         self,
+        name: str,
         model: str | None,
         hardware: Hardware,
         max_length: int | None,
         encoder: str | None,
         function_tags: bool,
     ) -> None:
+        self.name = name
         self._name = model
         self._hardware = hardware
         self._max_length = max_length
@@ -76,39 +86,86 @@ class ConstituencyComponent:
         """Parse the sentences of `batch_size` documents together."""
         remaining = iter(docs)
         while batch := list(islice(remaining, batch_size)):
-            self._parse(batch)
-            yield from batch
+            try:
+                self._parse(batch)
+            except Exception:
+                if self.get_error_handler() is raise_error:
+                    raise
+                yield from self._one_by_one(batch)
+            else:
+                yield from batch
+
+    def _one_by_one(self, docs: list[Doc]) -> Iterator[Doc]:
+        """Give the handler only the documents that fail, so that the others are not lost."""
+        for doc in docs:
+            try:
+                self._parse([doc])
+            except Exception as error:
+                self.get_error_handler()(self.name, self, [doc], error)
+            else:
+                yield doc
+
+    def set_error_handler(self, error_handler: ErrorHandler) -> None:
+        """Take the function that `nlp.set_error_handler` was given."""
+        self._error_handler = error_handler
+
+    def get_error_handler(self) -> ErrorHandler:
+        """Return the function that is called for a document that cannot be parsed."""
+        return self._error_handler or raise_error
 
     def _parse(self, docs: list[Doc]) -> None:
-        sentences = [self._sentences_of(doc) for doc in docs]
-        query = self._model.check_query({"function_tags": self._function_tags})
-        results = self._model.parse(map(self._words_of, chain.from_iterable(sentences)), query)
+        try:
+            sentences = [self._sentences_of(doc) for doc in docs]
+            results = iter(self._results(list(chain.from_iterable(sentences))))
+        except RuntimeError as error:
+            if "forked subprocess" not in str(error):
+                raise
+            raise SpanwiseError(
+                "CUDA cannot be used in a process that was forked after its parent had used it; "
+                'leave out n_process, set "device": "cpu", or have multiprocessing "spawn" instead'
+            ) from error
         fallbacks = FallbackCounter()
-        for doc, own in zip(docs, sentences, strict=True):
-            parsed = list(zip(own, results, strict=False))
+        for doc, spans in zip(docs, sentences, strict=True):
+            parsed = list(zip(spans, results, strict=False))
             fallbacks.add([result.status for _, result in parsed])
-            store_trees(doc, [(sentence, result.tree) for sentence, result in parsed])
-            for sentence, result in parsed:
-                for index, tag in zip(word_indices(sentence), result.tree.tags(), strict=True):
-                    if not doc[index].tag:
-                        doc[index].tag_ = tag
+            store_trees(
+                doc, [(span, _agreeing_on_tags(span, result.tree)) for span, result in parsed]
+            )
         fallbacks.report()
 
+    def _results(self, sentences: list[Span]) -> list[Result]:
+        query = self._model.check_query({"function_tags": self._function_tags})
+        inputs = list(map(self._words_of, sentences))
+        results = list(self._model.parse(inputs, query))
+        # A grammar may have no tree for the tags that an earlier component chose.
+        failed = [n for n, result in enumerate(results) if result.status != OK and inputs[n].tags]
+        again = self._model.parse((inputs[n]._replace(tags=None) for n in failed), query)
+        for number, result in zip(failed, again, strict=True):
+            results[number] = result
+        return results
+
     def _sentences_of(self, doc: Doc) -> list[Span]:
-        if len(doc) and not doc.has_annotation("SENT_START"):
+        """Split the sentences, but keep each boundary that is already set or ruled out."""
+        is_split = doc.has_annotation("DEP") or doc.has_annotation(
+            "SENT_START", require_complete=True
+        )
+        if len(doc) and not is_split:
             found = split_prose(doc.text.splitlines(keepends=True), self._model.config.text)
             token_starts = [token.idx for token in doc]
             starts = [bisect_left(token_starts, sentence.offsets[0][0]) for sentence in found]
             firsts = {0, *starts[1:]}
             for token in doc:
-                token.is_sent_start = token.i in firsts
+                if token.is_sent_start is None:
+                    token.is_sent_start = token.i in firsts
         return list(doc.sents)
 
     def _words_of(self, sentence: Span) -> Tokenized:
         words = [sentence.doc[index] for index in word_indices(sentence)]
         starts = [word.idx - sentence.start_char for word in words]
         offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=True)]
-        return already_cut(sentence.text, offsets, self._model.config.text)
+        cut = already_cut(sentence.text, offsets, self._model.config.text)
+        tags: Any = [word.tag_ if word.tag_ in self._model.known_tags else None for word in words]
+        return cut._replace(tags=tags) if any(tags) else cut
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         """Return the model's file, so that a saved pipeline does not depend on the original."""
@@ -127,3 +184,17 @@ class ConstituencyComponent:
     def from_disk(self, path: PathLike, *, exclude: Iterable[str] = ()) -> Self:
         """Use the model that `to_disk` wrote."""
         return self.from_bytes(model_bytes(read_model(Path(path) / _FILE_NAME)))
+
+
+def _agreeing_on_tags(sentence: Span, tree: Tree) -> Tree:
+    """Give the tree's tags to the tokens that have none, and the other tokens' tags to the tree."""
+    tokens = (sentence.doc[index] for index in word_indices(sentence))
+
+    def agree(node: Tree, children: list[Any]) -> Tree:
+        if not node.is_tag:
+            return Tree(node.label, children)
+        token = next(tokens)
+        token.tag_ = token.tag_ or node.label
+        return Tree(token.tag_, children)
+
+    return fold(tree, agree)

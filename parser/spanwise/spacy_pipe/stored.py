@@ -72,7 +72,8 @@ class StoredTrees:
         if stored is None:
             raise SpanwiseError(
                 "this document has no trees; run it through a pipeline with spanwise in it, and "
-                "save it with DocBin(store_user_data=True)"
+                "save it with DocBin(store_user_data=True). Doc.from_docs and Span.as_doc leave "
+                "the trees behind, so run the component again on what they give"
             )
         if len(stored["owners"]) != len(doc):
             raise SpanwiseError(

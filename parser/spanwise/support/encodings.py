@@ -10,6 +10,7 @@ import logging
 import re
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.likely_encodings import likely_encodings
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,12 @@ _BYTE_ORDER_MARKS = (
 )
 _UNDECODED = re.compile("[\x00\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
+_UTF8_IN_A_WORD = re.compile("[A-Za-z][^\x00-\x7f\udc80-\udcff]|[^\x00-\x7f\udc80-\udcff][A-Za-z]")
+_HIGH = b"[\x80-\x84\x86-\x90\x98-\x9f\xa1-\xff]"  # It leaves out quotes and dashes.
 # Bytes that Windows-1252 lacks, or more accented letters in a row than Western words have.
-_NOT_WESTERN = re.compile(b"[\x00\x81\x8d\x8f\x90\x9d]|[\x80-\x84\x86-\x90\x98-\x9f\xa1-\xff]{5}")
+_NOT_WESTERN = re.compile(
+    b"[\x00\x81\x8d\x8f\x90\x9d]|%b{5}|(?<![A-Za-z])%b{4}(?![A-Za-z])" % (_HIGH, _HIGH)
+)
 
 
 def choose_encoding(head: bytes, given: str | None) -> str | None:
@@ -103,15 +108,11 @@ class LineDecoder:
         # In text of another encoding, only a few bytes happen to be UTF-8.
         text = raw.decode(errors="surrogateescape")
         is_mostly_utf8 = len(_DECODED.findall(text)) > 2 * len(_UNDECODED.findall(text))
-        if not (self._first_utf8_line or is_mostly_utf8) and _NOT_WESTERN.search(raw):
+        if self._first_utf8_line or is_mostly_utf8:
+            return
+        is_mixed = _DECODED.search(text) and not _UTF8_IN_A_WORD.search(text)
+        if _NOT_WESTERN.search(raw) or (is_mixed and likely_encodings(raw)):
             raise SpanwiseError(
-                f"{place}: this is neither UTF-8 nor Western text{_likely_encodings(raw)}; "
+                f"{place}: this is neither UTF-8 nor Western text{likely_encodings(raw)}; "
                 "name its encoding"
             )
-
-
-def _likely_encodings(raw: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    names = [match.encoding for match in from_bytes(raw)][:3]
-    return f", but may be {' or '.join(names)}" if names else ""

@@ -3,8 +3,9 @@
 import csv
 import json
 import logging
+import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
@@ -16,9 +17,13 @@ log = logging.getLogger(__name__)
 
 _ONE_COLUMN = "\x1f"  # Text does not have this delimiter, so each record is one cell.
 _DELIMITERS = (_ONE_COLUMN, ",", ";", "\t", "|")
+# Programs often write tabs, or a single column, and treat quotes as ordinary text.
+_OFTEN_UNQUOTED = ("\t", _ONE_COLUMN)
 _NAMED_DELIMITER = re.compile(r'"?sep=(.)"?[,;]*$')  # Excel reads this line, and does not show it.
 _EVIDENCE_LINES = 200
 _LONGEST_CELL = 100_000_000
+# Python writes these three, but they are not JSON. NaN mostly stands for a missing value.
+_NOT_JSON = {"NaN": None, "Infinity": "Infinity", "-Infinity": "-Infinity"}
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
@@ -39,21 +44,26 @@ class _Layout(NamedTuple):
     records: list[list[str]]
 
 
-def read_csv(lines: Iterator[str], name: str, column: str | None) -> Iterator[Row]:
-    """Stream the rows below the header. The header is the row that names `column`."""
+def read_csv(
+    lines: Iterator[str], name: str, column: str | None, quoting: str = "auto"
+) -> Iterator[Row]:
+    """Stream the rows below the header. The header is the row that names `column`.
+
+    `quoting` is "double" if a cell may be in double quotes, "none" if they are text, or "auto".
+    """
     csv.field_size_limit(_LONGEST_CELL)
     head = list(islice(lines, _EVIDENCE_LINES))
     named = _NAMED_DELIMITER.match(head[0]) if head else None
     if named:
         del head[0]
-    layouts = [_try_layout(head, own) for own in ([named[1]] if named else _DELIMITERS)]
+    layouts = [_try_layout(head, own, quoting) for own in ([named[1]] if named else _DELIMITERS)]
     layout, title_rows, position = _find_header(layouts, name, column)
     if any(map(_width, layout.records[:title_rows])):
         log.warning(
             "%s: the header is row %d; the rows above it are left out", name, title_rows + 1
         )
     names = _distinct_names(layout.records[title_rows])
-    records = _records(chain(head, lines), layout, name, first_line=2 if named else 1)
+    records = _records(chain(head, lines), layout, name, 2 if named else 1, quoting == "auto")
     for number, (line, cells) in islice(enumerate(records, 1), title_rows + 1, None):
         if _width(cells) > len(names):
             raise SpanwiseError(
@@ -75,32 +85,77 @@ def _reader(lines: Iterable[str], delimiter: str, has_quoting: bool) -> Any:
     )
 
 
-def _try_layout(head: list[str], delimiter: str) -> _Layout:
+def _try_layout(head: list[str], delimiter: str, quoting: str) -> _Layout:
     records: list[list[str]] = []
     try:
-        records.extend(_reader(head, delimiter, has_quoting=True))
+        records.extend(_reader(head, delimiter, has_quoting=quoting != "none"))
     except csv.Error as error:
         is_cut_short = "end of data" in str(error) and len(head) >= _EVIDENCE_LINES - 1
-        # Programs often write tabs, or a single column, and treat quotes as ordinary text.
-        if delimiter in ("\t", _ONE_COLUMN) and not is_cut_short:
+        if quoting == "auto" and delimiter in _OFTEN_UNQUOTED and not is_cut_short:
             with suppress(csv.Error):
                 return _Layout(delimiter, False, list(_reader(head, delimiter, has_quoting=False)))
-    return _Layout(delimiter, True, records)
+    return _Layout(delimiter, quoting != "none", records)
 
 
 def _records(
-    lines: Iterable[str], layout: _Layout, name: str, first_line: int
+    lines: Iterator[str], layout: _Layout, name: str, line: int, guesses: bool
 ) -> Iterator[tuple[int, list[str]]]:
-    """Yield each record's first line and its cells."""
-    reader = _reader(lines, layout.delimiter, layout.has_quoting)
-    line = first_line
-    try:
-        for cells in reader:
-            yield line, cells
-            line = first_line + reader.line_num
-    except csv.Error as error:
-        advice = 'a quoted cell ends with ", and a " inside it is written twice'
-        raise SpanwiseError(f"{name}:{line}: this row is not CSV ({error}); {advice}") from None
+    """Yield each record's first line and its cells.
+
+    With `guesses`, a quote that would break its row or swallow other rows is read as text, where
+    the delimiter makes that likely. Otherwise it gets an error or a warning.
+    """
+    taken: list[str] = []  # The lines of the record that is being read.
+    put_back: deque[str] = deque()
+    has_warned = False
+
+    def remaining() -> Iterator[str]:
+        while (text := put_back.popleft() if put_back else next(lines, None)) is not None:
+            taken.append(text)
+            yield text
+
+    def warn(message: str) -> None:
+        nonlocal has_warned
+        if not has_warned:
+            log.warning("%s:%d: %s; --quoting double or none settles it", name, line, message)
+        has_warned = True
+
+    reader = _reader(remaining(), layout.delimiter, layout.has_quoting)
+    while True:
+        taken.clear()
+        try:
+            cells = next(reader, None)
+        except csv.Error as error:
+            if not (guesses and layout.delimiter in _OFTEN_UNQUOTED):
+                raise SpanwiseError(
+                    f'{name}:{line}: this row is not CSV ({error}); a quoted cell ends with ", and '
+                    'a " inside it is written twice. If quotes are only text, add --quoting none'
+                ) from None
+            is_text = True
+        else:
+            if cells is None:
+                return
+            may_be_rows = guesses and _may_be_several_rows(taken, cells, layout.delimiter)
+            is_text = may_be_rows and layout.delimiter == "\t"
+            if may_be_rows and not is_text:
+                warn(f"a quote joins {len(taken)} lines into one row, though each could be a row")
+        if is_text:
+            warn("the quotes of this row are read as text, since they enclose no cell")
+            put_back.extendleft(reversed(taken[1:]))
+            del taken[1:]
+            cells = taken[0].split(layout.delimiter)
+            reader = _reader(remaining(), layout.delimiter, layout.has_quoting)
+        yield line, cells or []
+        line += len(taken)
+
+
+def _may_be_several_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Say whether the lines that a quoted cell has joined look like rows of their own."""
+    if len(lines) == 1:
+        return False
+    if delimiter == "\t":  # Text seldom has a tab in it.
+        return any("\t" in cell and "\n" in cell for cell in cells)
+    return all(line.count(delimiter) >= len(cells) - 1 for line in lines)
 
 
 def _width(cells: list[str]) -> int:
@@ -189,10 +244,15 @@ def read_json_lines(lines: Iterable[str], name: str, column: str | None) -> Iter
         yield Row(number, number, content, fields)
 
 
+def _finite_or_text(number: str) -> float | str:
+    """Keep a number that is too large for a float as it was written, since JSON has no infinity."""
+    return value if math.isfinite(value := float(number)) else number
+
+
 def _json_object(line: str, place: str) -> dict[Any, Any]:
     advice = "each line should be one whole JSON object"
     try:
-        fields = json.loads(line)
+        fields = json.loads(line, parse_float=_finite_or_text, parse_constant=_NOT_JSON.get)
     except json.JSONDecodeError as error:
         raise SpanwiseError(f"{place}:{error.colno}: {error.msg}; {advice}") from None
     except (RecursionError, ValueError) as error:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, fold
@@ -98,17 +98,52 @@ def binarize(root: SymbolNode, direction: Direction, horizontal: int | None) -> 
 
 def binarized(tree: Tree, direction: Direction, horizontal: int, heads: HeadFinder) -> Tree:
     """Return a binarized copy to show. A part of an NP is @NP, or with its history @NP>DT_JJ."""
-    root = to_symbol_nodes(tree, heads)
+
+    def copy_word(word: str) -> SymbolNode:
+        # A written grammar's tree may have a word with no tag, beside other children.
+        return SymbolNode(Symbol(word, "tag"), [], word)
+
+    def copy(node: Tree, children: list[SymbolNode]) -> SymbolNode:
+        head = heads.find(node.label, [child.symbol.label for child in children]) if children else 0
+        return SymbolNode(Symbol(node.label, "phrase"), children, head=head)
+
+    root = fold(tree, copy, copy_word)
     binarize(root, direction, horizontal)
-    built: dict[SymbolNode, Tree] = {}
+    built: dict[SymbolNode, Tree | str] = {}
     for node in reversed(list(root.preorder())):
         label, kind, _, history = node.symbol
         if kind == "part":
             side, *remembered = history
             label = f"@{label}{side}{'_'.join(remembered)}" if remembered else f"@{label}"
         children = [built.pop(child) for child in node.children]
-        built[node] = Tree(label, [node.word] if kind == "tag" else children)
-    return built[root]
+        built[node] = node.word if kind == "tag" else Tree(label, children)
+    return cast(Tree, built[root])
+
+
+def is_part(node: Tree | str) -> bool:
+    """Say whether a node looks like one that `binarized` adds."""
+    return isinstance(node, Tree) and node.label.startswith("@") and len(node.children) == 2
+
+
+def without_parts(tree: Tree) -> Tree:
+    """Undo `binarized`, in time that is linear in the tree's size."""
+    root = Tree(tree.label)
+    unfilled = [(tree, root)]  # Each node, and its childless copy.
+    while unfilled:
+        node, copy = unfilled.pop()
+        children: list[Tree | str] = []
+        pending = list(reversed(node.children))
+        while pending:
+            child = pending.pop()
+            if isinstance(child, str):
+                children.append(child)
+            elif is_part(child):
+                pending += reversed(child.children)
+            else:
+                unfilled.append((child, Tree(child.label)))
+                children.append(unfilled[-1][1])
+        copy.children = tuple(children)
+    return root
 
 
 def unbinarize(

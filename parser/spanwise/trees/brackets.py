@@ -10,6 +10,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.trees.dialects import DIALECTS, Dialect
 from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.tree import BLANKS, Tree
+from spanwise.trees.unusual_brackets import UnreadableTreeError
 
 # Only ASCII blanks separate tokens, because treebanks have other kinds of space inside words.
 _ATOM = f"[^(){BLANKS}]+"
@@ -62,6 +63,8 @@ def parse_brackets(
             error is raised.
         dialect: How the leaves are written.
     """
+    if dialect.as_brackets:
+        lines = dialect.as_brackets(lines, name)
     for escape, meaning in dialect.escapes:
         lines = map(methodcaller("replace", escape, meaning), lines)
     for block in _lines_by_tree(lines):
@@ -157,11 +160,18 @@ def _parse_block(block: list[tuple[int, str]], dialect: Dialect) -> list[tuple[T
             if stack:
                 stack[-1].children.append(tree)
             else:
-                trees.append((tree, began))
+                trees.append((_finished(tree, dialect, began), began))
     if stack:
         cause = f"this tree is never closed: it lacks {len(stack)} ')'"
         raise _BrokenTreeError(stack[0].line, stack[0].column, cause)
     return trees
+
+
+def _finished(tree: Tree, dialect: Dialect, line: int) -> Tree:
+    try:
+        return dialect.finish_tree(tree) if dialect.finish_tree else tree
+    except UnreadableTreeError as error:
+        raise _BrokenTreeError(line, 0, str(error)) from None
 
 
 def _add_text(node: _OpenBracket, text: str) -> None:

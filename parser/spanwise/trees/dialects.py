@@ -1,16 +1,22 @@
 """The ways in which treebanks write the leaves of their brackets, and telling them apart."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple, get_args
 
+from spanwise.trees import unusual_brackets
 from spanwise.trees.labels import TRACE_TAG
 from spanwise.trees.tree import BLANKS, Tree
 
-DialectName = Literal["auto", "penn", "icepahc", "greynir", "ancora", "floresta", "spmrl"]
+DialectName = Literal[
+    "auto", "penn", "icepahc", "greynir", "ancora", "floresta", "spmrl", "indonesian", "conll2012",
+    "discbracket",
+]  # fmt: skip
 DIALECT_NAMES: tuple[DialectName, ...] = get_args(DialectName)
 
 _LEAF = re.compile(rf"\(([^(){BLANKS}]++)([^()]*+)\)")
+_ONLY_CHILD = re.compile(r"\([^()\s]++\s*+\([^()]*+\)\s*+\)")
+_FIRST_ROW = re.compile(r"^[ \t]*+([^#\s]).*", re.MULTILINE)
 _EMPTY_ELEMENT = re.compile(r"0|\*\S*")
 _NOT_WORDS = {"ID", "CODE", TRACE_TAG}
 _SIGNS_ONLY = re.compile(r"[^\w\s]+")
@@ -27,12 +33,16 @@ class Dialect(NamedTuple):
             Penn's would be.
         skipped: The labels of brackets that are no part of the tree.
         escapes: Strings that stand for others, which are replaced before a line is read.
+        as_brackets: Takes a file's lines and its name, and turns each line into brackets.
+        finish_tree: Changes each whole tree once it is read.
     """
 
     description: str
     read_leaf: Callable[[str, list[str]], Tree | None] | None = None
     skipped: frozenset[str] = frozenset()
     escapes: tuple[tuple[str, str], ...] = ()
+    as_brackets: Callable[[Iterable[str], str], Iterable[str]] | None = None
+    finish_tree: Callable[[Tree], Tree] | None = None
 
 
 def _empty_element(label: str, word: str) -> Tree:
@@ -91,12 +101,32 @@ DIALECTS: dict[str, Dialect] = {
     "ancora": Dialect("a leaf is (TAG word lemma)", _ancora_leaf),
     "floresta": Dialect("(.) is the word '.'", _floresta_leaf),
     "spmrl": Dialect("the features after ## are cut from each tag", _spmrl_leaf),
+    "indonesian": Dialect(
+        "a leaf is (TAG (word)), and (*) is empty",
+        unusual_brackets.bare_words,
+        finish_tree=unusual_brackets.with_words_under_tags,
+    ),
+    "conll2012": Dialect(
+        "each row has a word and its brackets", as_brackets=unusual_brackets.conll_2012_as_brackets
+    ),
+    "discbracket": Dialect("a leaf is (TAG 0=word)", finish_tree=unusual_brackets.in_word_order),
 }
 
 
 def detect_dialect(text: str) -> str:
     """Name the dialect of the first trees of a file. Any but Penn needs most leaves to show it."""
+    first_row = _FIRST_ROW.search(text)
+    if first_row and first_row[1] != "(" and unusual_brackets.CONLL_2012_ROW.match(first_row[0]):
+        return "conll2012"
     leaves = [(tag, words.split()) for tag, words in _LEAF.findall(text)]
+    only_words = [words[0] for _, words in leaves if len(words) == 1]
+    is_numbered = all(map(unusual_brackets.NUMBERED_WORD.fullmatch, only_words))
+    if is_numbered and any(word.startswith("0=") for word in only_words):
+        return "discbracket"
+    bare = [tag for tag, words in leaves if not words and tag != tag.upper()]
+    is_enclosed = len(_ONLY_CHILD.findall(text)) >= _MOST * len(leaves)
+    if bare and is_enclosed and len(bare) >= len(leaves) / 4:
+        return "indonesian"
     has_ids = any(tag == "ID" for tag, _ in leaves)
     leaves = [
         (tag, words)

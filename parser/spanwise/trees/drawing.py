@@ -10,6 +10,7 @@ from spanwise.trees.tree import Tree, fold
 
 # The drawing libraries recurse, and take seconds over very large trees. Those get an outline.
 _MAX_DEPTH, _MAX_WORDS = 100, 200
+_MAX_INDENT = 200  # Without a limit, the size of an outline would be quadratic.
 # NLTK counts each character as one column. This filler follows a double-width one during layout.
 _SECOND_HALF = "\ue000"
 # NLTK wraps a longer label. Its older versions need a limit, and its newer ones refuse a huge one.
@@ -88,22 +89,24 @@ def as_latex(tree: Tree) -> str:
     def braced(text: str) -> str:
         return "{" + _printable(text).translate(_LATEX_ESCAPES) + "}"
 
-    def write_word(word: str) -> str:
-        return f"[{braced(word)}]"
-
-    def write_node(node: Tree, children: list[str]) -> str:
-        return f"[{' '.join([braced(node.label), *children])}]"
-
-    return f"\\begin{{forest}}\n{fold(tree, write_node, write_word)}\n\\end{{forest}}"
+    parts = []
+    pending: list[Tree | str | None] = [tree]  # None closes a node.
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Tree):
+            parts.append(f" [{braced(item.label)}")
+            pending += [None, *reversed(item.children)]
+        else:
+            parts.append("]" if item is None else f" [{braced(item)}]")
+    return f"\\begin{{forest}}\n{''.join(parts).lstrip()}\n\\end{{forest}}"
 
 
 def _is_small_enough(tree: Tree) -> bool:
-    depth = fold(tree, lambda _, below: 1 + max(below, default=0), lambda _: 0)
-    return depth <= _MAX_DEPTH and len(tree.leaves()) <= _MAX_WORDS
+    return tree.height() - 1 <= _MAX_DEPTH and len(tree.leaves()) <= _MAX_WORDS
 
 
 def _outline(tree: Tree) -> Iterator[str]:
-    """Yield a line for each node, indented by its depth."""
+    """Yield a line for each node, indented by its depth. A very deep one states its depth."""
     pending: list[tuple[Tree | str, int]] = [(tree, 0)]
     while pending:
         node, depth = pending.pop()
@@ -112,7 +115,8 @@ def _outline(tree: Tree) -> Iterator[str]:
             text = node.label
         else:
             text = node if isinstance(node, str) else f"{node.label} {node.children[0]}"
-        yield " " * depth + _printable(text)
+        stated = f"[{depth}] " if depth > _MAX_INDENT else ""
+        yield " " * min(depth, _MAX_INDENT) + stated + _printable(text)
 
 
 def _outline_svg(tree: Tree) -> str:

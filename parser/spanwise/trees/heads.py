@@ -7,6 +7,7 @@ from spanwise.trees.labels import base_label
 
 ANY_LABEL = "*"
 _PUNCTUATION = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "PU"})
+_CONJUNCTIONS = frozenset({"CC", "CONJP"})
 _NOUN_PHRASE = [
     "right NN NNP NNPS NNS NX NML POS JJR", "left NP", "right $ ADJP PRN", "right CD",
     "right JJ JJS RB QP",
@@ -44,9 +45,17 @@ PENN_HEAD_RULES: dict[str, list[str]] = {
 
 
 class HeadFinder:
-    """Applies the Penn head rules. `overrides` replaces the rules of the labels it names."""
+    """Applies the Penn head rules. `overrides` replaces the rules of the labels it names.
 
-    def __init__(self, overrides: Mapping[str, Sequence[str]] | None = None) -> None:
+    Under a Penn rule, the head of a coordination is its first conjunct. Grammars and chunks have
+    always been derived without that step, and pass `first_conjunct=False`.
+    """
+
+    def __init__(
+        self, overrides: Mapping[str, Sequence[str]] | None = None, first_conjunct: bool = True
+    ) -> None:
+        self._overridden = set(overrides or ())
+        self._first_conjunct = first_conjunct
         self._steps = {
             label: [_parse_step(step) for step in steps or ["left"]]
             for label, steps in {**PENN_HEAD_RULES, **(overrides or {})}.items()
@@ -61,13 +70,33 @@ class HeadFinder:
         if len(children) == 1:
             return 0
         labels = [base_label(child) for child in children]
+        rule = base_label(parent) if base_label(parent) in self._steps else ANY_LABEL
+        head = self._by_rule(rule, labels)
+        if self._first_conjunct and rule not in self._overridden:
+            return _first_conjunct(labels, head)
+        return head
+
+    def _by_rule(self, rule: str, labels: list[str]) -> int:
         order = range(len(labels))
-        for direction, wanted in self._steps.get(base_label(parent), self._steps[ANY_LABEL]):
+        for direction, wanted in self._steps[rule]:
             order = range(len(labels))[::direction]
             for index in order:
                 if labels[index] in wanted:
                     return index
         return next((index for index in order if labels[index] not in _PUNCTUATION), order[0])
+
+
+def _first_conjunct(labels: list[str], head: int) -> int:
+    """If a conjunction stands just before the head, go back to the first of what it joins."""
+    if head == 0 or labels[head - 1] not in _CONJUNCTIONS:
+        return head
+    for index in reversed(range(head - 1)):
+        is_separator = labels[index] in _CONJUNCTIONS or labels[index] in _PUNCTUATION
+        if not is_separator:
+            head = index
+            if index == 0 or labels[index - 1] not in (*_CONJUNCTIONS, ",", ":"):
+                break
+    return head
 
 
 def _parse_step(step: str) -> tuple[int, frozenset[str]]:

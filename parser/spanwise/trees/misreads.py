@@ -1,4 +1,4 @@
-"""Noticing when a treebank's words or tags look as if they were misread."""
+"""Noticing when a treebank's words, tags or labels look as if they were misread."""
 
 import logging
 from collections import Counter
@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 _SAMPLE_TREES = 2000
 _FEWEST_WORDS = 20
 _MOST_TAGS = 1000
+_MOST_LABELS = 200
 _JOINING_SIGNS = "-/|_="
 _NOTABLE_SHARE_OF_TAGS = 0.02  # Even Penn files have a few stray tags such as NNS-4.
 
@@ -22,6 +23,7 @@ class MisreadCheck:
         self._trees = 0
         self._words: Counter[str] = Counter()
         self._tags: set[str] = set()
+        self._labels: set[str] = set()
         self._written_tags: Counter[str] = Counter()
 
     def add(self, written: Tree, cleaned: Tree) -> None:
@@ -33,6 +35,7 @@ class MisreadCheck:
         words = {str(node.children[0]) for node in leaves}
         self._words.update(str(node.children[0]) for node in leaves)
         self._tags.update(node.label for node in leaves)
+        self._labels.update(base_label(label) for label, _, _ in cleaned.spans())
         kept = (node for node in written.subtrees() if node.is_tag and node.children[0] in words)
         self._written_tags.update(node.label for node in kept)
 
@@ -52,6 +55,16 @@ class MisreadCheck:
                 "%s: there are at least %d different tags; if they hold features or lemmas, "
                 "see --dialect or data.dialect",
                 *(name, len(self._tags)),
+            )
+        if len(self._labels) > _MOST_LABELS:
+            log.warning(
+                "%s: there are at least %d different phrase labels, such as %s; if some are "
+                "lemmas or other notes, remove those brackets, or list them in cleaning.unwrap",
+                *(
+                    name,
+                    len(self._labels),
+                    max(self._labels, key=lambda label: (len(label), label)),
+                ),
             )
         cut = Counter({tag: n for tag, n in self._written_tags.items() if base_label(tag) != tag})
         if cuts_tags and cut.total() > _NOTABLE_SHARE_OF_TAGS * total:

@@ -171,6 +171,59 @@ class Tree:
             if not node.is_tag
         ]
 
+    def height(self) -> int:
+        """Measure the longest path down from this node, as NLTK does.
+
+        Returns:
+            The number of nodes on that path, with its word. So a tag over a word has height 2.
+
+        Examples:
+            >>> spanwise.Tree.fromstring("(S (NP (NNS Dogs)) (VBP bark))").height()
+            4
+        """
+        return fold(self, lambda _, below: 1 + max(below, default=0), lambda _: 1)
+
+    def binarized(
+        self, direction: Literal["left", "right", "head"] = "left", horizontal: int = 0
+    ) -> Tree:
+        """Give each node two children at most. `unbinarized` undoes this.
+
+        Args:
+            direction: A phrase grows from its first child ("left"), its last ("right") or its
+                "head". NLTK's `chomsky_normal_form` takes "right" by default.
+            horizontal: How many of its latest children the label of each new node names.
+
+        Returns:
+            A new tree, in which @NP is an unfinished NP. Unary chains stay as they are.
+
+        Examples:
+            >>> tree = spanwise.Tree.fromstring("(NP (DT a) (JJ red) (NN boat))")
+            >>> print(tree.binarized())
+            (NP (@NP (DT a) (JJ red)) (NN boat))
+            >>> tree.binarized("right", 2).unbinarized() == tree
+            True
+        """
+        from spanwise.trees.binarize import binarized, is_part
+        from spanwise.trees.heads import HeadFinder
+
+        if direction not in ("left", "right", "head"):
+            raise SpanwiseError(f"a direction is left, right or head, not {direction!r}")
+        if not isinstance(horizontal, int) or horizontal < 0:
+            raise SpanwiseError(f"horizontal is a whole number of 0 or more, not {horizontal!r}")
+        if part := next(filter(is_part, self.subtrees()), None):
+            raise SpanwiseError(f"the label {part.label} shows that this tree is binarized already")
+        return binarized(self, direction, horizontal, HeadFinder())
+
+    def unbinarized(self) -> Tree:
+        """Remove the nodes that `binarized` adds.
+
+        Returns:
+            A new tree, without the nodes of two children whose labels begin with @.
+        """
+        from spanwise.trees.binarize import without_parts
+
+        return without_parts(self)
+
     def search(self, pattern: str, head_rules: HeadRules | None = None) -> list[Match]:
         """Find the nodes that match a Tregex pattern.
 

@@ -148,8 +148,9 @@ def read_trees(
         keep_whole_tags: Keep a part-of-speech tag such as N-D whole, but still cut other labels.
         penn_style: Rebracket English trees as the Penn Treebank would, which is how the shipped
             models were trained.
-        dialect: How the leaves are written: "penn", "icepahc", "greynir", "ancora", "floresta" or
-            "spmrl". By default it is detected for each file.
+        dialect: How the leaves are written: "penn", "icepahc", "greynir", "ancora", "floresta",
+            "spmrl", "indonesian", "conll2012" or "discbracket". By default it is detected for
+            each file.
         encoding: The encoding of files that have no byte-order mark. By default it is guessed.
         skip_broken: Log a broken tree and go on, instead of raising an error.
 

@@ -36,6 +36,7 @@ class Grammar:
         normalize: Scale each symbol's weights to sum to 1. Otherwise a wrong sum is an error.
         optional_parentheses: Read `(Det)` as optional, as textbooks do. Otherwise parentheses only
             group.
+        bare_words: Read a name that has no rule as a word, so that words need no quotes.
 
     Examples:
         >>> grammar = spanwise.Grammar('''
@@ -48,12 +49,19 @@ class Grammar:
     """
 
     def __init__(
-        self, text: str, *, normalize: bool = False, optional_parentheses: bool = False
+        self,
+        text: str,
+        *,
+        normalize: bool = False,
+        optional_parentheses: bool = False,
+        bare_words: bool = False,
     ) -> None:
-        if not isinstance(text, str) or not ("->" in text or "→" in text):
+        if not isinstance(text, str) or not any(sign in text for sign in ("->", "→", "\t", "\n")):
             raise SpanwiseError("Grammar takes the text of rules; for a file, use Grammar.read")
         lines = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").split("\n")
-        self._cfg = _checked(read_grammar(lines, "<grammar>", optional_parentheses), normalize)
+        self._cfg = _checked(
+            read_grammar(lines, "<grammar>", optional_parentheses, bare_words), normalize
+        )
 
     @classmethod
     def read(
@@ -62,6 +70,7 @@ class Grammar:
         *,
         normalize: bool = False,
         optional_parentheses: bool = False,
+        bare_words: bool = False,
         encoding: str | None = None,
     ) -> Self:
         """Read a grammar from a file.
@@ -70,12 +79,13 @@ class Grammar:
             path: The file, or "-" for standard input.
             normalize: Scale each symbol's weights to sum to 1.
             optional_parentheses: Read `(Det)` as optional.
+            bare_words: Read a name that has no rule as a word.
             encoding: The file's encoding, if it has no byte-order mark. By default it is guessed.
 
         Returns:
             The grammar.
         """
-        return wrap_cfg(cls, read_cfg(path, normalize, encoding, optional_parentheses))
+        return wrap_cfg(cls, read_cfg(path, normalize, encoding, optional_parentheses, bare_words))
 
     @classmethod
     def from_nltk(cls, grammar: Any) -> Self:
@@ -214,10 +224,14 @@ class Grammar:
 
 
 def read_cfg(
-    path: PathLike, normalize: bool, encoding: str | None, optional_parentheses: bool = False
+    path: PathLike,
+    normalize: bool,
+    encoding: str | None,
+    optional_parentheses: bool = False,
+    bare_words: bool = False,
 ) -> Cfg:
     """Read and check the rules of a grammar file."""
-    file = read_grammar(read_lines(path, encoding), name_of(path), optional_parentheses)
+    file = read_grammar(read_lines(path, encoding), name_of(path), optional_parentheses, bare_words)
     return _checked(file, normalize)
 
 
@@ -230,15 +244,15 @@ def wrap_cfg(grammar_class: type[AnyGrammar], cfg: Cfg) -> AnyGrammar:
 
 def _checked(file: GrammarFile, normalize: bool) -> Cfg:
     """Refuse weights with a wrong sum, and warn of symbols that no tree can use."""
-    cfg, places = file
-    if normalize:
+    cfg, places, has_relative_weights = file
+    if normalize or has_relative_weights:
         cfg = analysis.normalized(cfg)
     for symbol, message, _ in analysis.bad_sums(cfg, analysis.WEIGHT_TOLERANCE):
         raise SpanwiseError(f"{places[symbol]}: {message}; mend them, or ask to normalize")
     start = analysis.list_names(cfg, [cfg.start])
     for symbols, fault in (
         (analysis.unreachable(cfg), f"unreachable from {start} (%start sets another start symbol)"),
-        (analysis.unproductive(cfg), "deriving no sentence (a word needs quotes)"),
+        (analysis.unproductive(cfg), "deriving no sentence (a word needs quotes, or --bare-words)"),
     ):
         if written_by_user := [symbol for symbol in symbols if symbol in places]:
             names = analysis.list_names(cfg, written_by_user)

@@ -8,6 +8,7 @@ from itertools import count
 
 from spanwise.errors import SpanwiseError
 from spanwise.written.algorithms.dotted import COMPLETE, NO_WORD, DottedRules
+from spanwise.written.algorithms.progress import SlowSentence
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
     MAX_EXPANSIONS,
@@ -19,6 +20,8 @@ from spanwise.written.forests.packed import (
     PackedForest,
     look_up,
 )
+
+_EDGES_BETWEEN_REPORTS = 1 << 14
 
 
 class _ActiveChart:
@@ -55,6 +58,7 @@ class _ActiveChart:
         self._by_arrival: deque[tuple[ForestNode, Expansion]] = deque()
         self._best_first: list[tuple[float, int, ForestNode, Expansion]] = []
         self._numbers = count()
+        self._slow = SlowSentence(len(words))
         self.is_too_large = False
         # The edges by the symbol that they await and their end, and then by symbol and start.
         self._active: dict[tuple[int, int], list[ForestNode]] = defaultdict(list)
@@ -137,6 +141,8 @@ class _ActiveChart:
         expansion = (weight, children)
         number = next(self._numbers)
         self.is_too_large = number > MAX_EXPANSIONS
+        if not number % _EDGES_BETWEEN_REPORTS:
+            self._slow.report(number, MAX_EXPANSIONS, "entries that a chart may have")
         if self._by_score:
             heapq.heappush(self._best_first, (-self._score(expansion), number, edge, expansion))
         else:

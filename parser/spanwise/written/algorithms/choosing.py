@@ -1,6 +1,6 @@
 """Running the algorithm that the user chose, and explaining each sentence that has no parse."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
@@ -30,7 +30,19 @@ _ON_DOTTED_RULES: dict[str, _Algorithm] = {
 }
 ALGORITHMS = ("cky", *_ON_DOTTED_RULES)
 MAX_LENGTH = 1000
+_MARKS = '.,;:!?"()'
 _WINDOW = 256  # The sentences that batched CKY reads ahead, to sort them into batches.
+
+
+def _advice_on_marks(token: str, known: Container[str]) -> str:
+    """Explain an unknown token that is a known word with punctuation stuck to it."""
+    word = token.strip(_MARKS)
+    if word not in known:
+        return ""
+    before, _, after = token.partition(word)
+    mark = after[:1] or before[-1]
+    advice = f"; put a blank {'before' if after else 'after'} the {mark!r}"
+    return advice if mark in known else f"{advice}, or leave it out, as the grammar lacks it too"
 
 
 class Outcome(NamedTuple):
@@ -103,6 +115,8 @@ class Algorithms:
                 status = f"unknown word: the grammar lacks word {number}, {token!r}"
                 if alike := next((word for word in known if word.lower() == token.lower()), None):
                     status += f", though it has {alike!r}"
+                else:
+                    status += _advice_on_marks(token, known)
                 return self._failure(sentence, status, gave_up=False)
         return None
 

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 
+from spanwise.written.algorithms.progress import SlowSentence
 from spanwise.written.algorithms.traces import triangle
 from spanwise.written.forests.packed import (
     NO_CHILDREN,
@@ -51,7 +52,9 @@ class Cky:
         """Fill the table without weights. Return a function from (start, end) to that cell."""
         unary, binary = self._parents
         table: dict[tuple[int, int], Cell] = {}
+        slow = SlowSentence(len(words))
         for width in range(1, len(words) + 1):
+            slow.report(width - 1, len(words), "widths of span")
             for start in range(len(words) - width + 1):
                 end = start + width
                 found = [words[start]] if width == 1 else []

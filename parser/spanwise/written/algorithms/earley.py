@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from spanwise.written.algorithms.dotted import COMPLETE, NO_WORD, DottedRules
+from spanwise.written.algorithms.progress import SlowSentence
 from spanwise.written.algorithms.traces import item_table
 from spanwise.written.forests.packed import (
     MAX_EXPANSIONS,
@@ -33,7 +34,11 @@ class Earley:
         self.columns: list[list[ForestNode]] = [[]]  # The items that end at each position.
         self._waiting: list[dict[int, list[ForestNode]]] = []  # The same, by the symbol awaited.
         self._room = MAX_EXPANSIONS
+        slow = SlowSentence(len(words))
         for position in range(len(words) + 1):
+            slow.report(
+                MAX_EXPANSIONS - self._room, MAX_EXPANSIONS, "entries that a chart may have"
+            )
             self._predict_and_complete(position)
             if position == len(words) or not self._scan(position):
                 break

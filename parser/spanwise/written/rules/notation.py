@@ -4,10 +4,12 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple, NoReturn
 
 from spanwise.errors import SpanwiseError
 from spanwise.written.rules.cfg import Cfg, Name, Names, Rule, check_size
+from spanwise.written.rules.course_formats import NUMBER, CourseRule, weight_first, weight_last
 from spanwise.written.rules.patterns import Pattern, expand
 
 log = logging.getLogger(__name__)
@@ -21,8 +23,9 @@ _TOKEN = re.compile(
     | (?P<word>'[^']*'|"[^"]*"|‘[^’]*’|“[^”]*”)
     | (?P<json>\{{"(?:[^"\\]|\\.)*"\}})
     | \[\s*(?P<weight>[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?(?:\s*(?:/\s*[\d.]+|%))?)\s*\]
+    | ;\s*(?P<last_weight>{NUMBER})(?=\s*(?:\#|$))
     | (?P<sign>[|\[\]()*+?])
-    | (?P<name>(?:(?!--?>)[^{RESERVED}]|\\\S)+(?:'+(?![^\s|\])*+?→-]))?)
+    | (?P<name>(?:(?!--?>|;\s*{NUMBER}\s*(?:\#|$))[^{RESERVED}]|\\\S)+(?:'+(?![^\s|\])*+?→-]))?)
     | (?P<other>.))""",  # noqa: RUF001
     re.VERBOSE,
 )
@@ -51,21 +54,57 @@ class GrammarFile(NamedTuple):
 
     grammar: Cfg
     places: dict[int, str]  # The file, line and column of its first rule, or else its first use.
+    has_relative_weights: bool  # Whether its format leaves the weights to be normalized.
 
 
 def read_grammar(
-    lines: Iterable[str], name: str, optional_parentheses: bool = False
+    lines: Iterable[str], name: str, optional_parentheses: bool = False, bare_words: bool = False
 ) -> GrammarFile:
     """Read a grammar from the lines of a file. `name` is the file's name, for messages."""
-    return _Reader(name, optional_parentheses).read(lines)
+    return _Reader(name, optional_parentheses, bare_words).read(lines)
+
+
+def _course_tokens(rule: CourseRule, line: int) -> list[_Token]:
+    def symbol(text: str, column: int) -> _Token:
+        is_quoted = len(text) > 2 and text[0] == text[-1] and text[0] in "'\""
+        if is_quoted:
+            return _Token("word", text, line, column)
+        return _Token("name", re.sub(r"^[@%]|\\", r"\\\g<0>", text), line, column)
+
+    weight, column = rule.weight
+    left = symbol(*rule.left)
+    right = [symbol(*piece) for piece in rule.right]
+    ending = [_Token("weight", weight, line, column), _Token("end", "", line, column)]
+    return [left, left._replace(kind="arrow"), *right, *ending]
+
+
+def _with_bare_words(statements: Iterable[list[_Token]]) -> Iterator[list[_Token]]:
+    """Turn each name that has no rule into a word."""
+    whole = []
+    for number, statement in enumerate(statements):
+        check_size(number)
+        whole.append(statement)
+    symbols = {_EMPTY.text, *(statement[0].text for statement in whole)}
+    for first, *rest in whole:
+        is_rule = not first.text.startswith("%")
+        for place, token in enumerate(rest):
+            if is_rule and token.kind == "name" and token.text not in symbols:
+                rest[place] = token._replace(kind="word", text=f"'{_unescaped(token.text)}'")
+        yield [first, *rest]
+
+
+def _unescaped(name: str) -> str:
+    return re.sub(r"\\(.)", r"\1", name) if "\\" in name else name
 
 
 class _Reader:
     """A recursive-descent parser for the notation, which takes one statement at a time."""
 
-    def __init__(self, name: str, optional_parentheses: bool) -> None:
+    def __init__(self, name: str, optional_parentheses: bool, bare_words: bool) -> None:
         self._name = name
         self._optional_parentheses = optional_parentheses
+        self._bare_words = bare_words
+        self._has_relative_weights = False
         self._warned_of_parentheses = False
         self._names = Names()
         self._alternatives: dict[int, list[_Alternative]] = {}
@@ -76,11 +115,19 @@ class _Reader:
 
     def read(self, lines: Iterable[str]) -> GrammarFile:
         left = None
-        for number, statement in enumerate(self._statements(lines)):
+        statements = self._statements(lines)
+        first = list(islice(statements, 1))  # It shows whether the weights come first.
+        statements = chain(first, statements)
+        if self._bare_words:
+            statements = _with_bare_words(statements)
+        for number, statement in enumerate(statements):
             check_size(number)
             self._tokens = statement[::-1]
             if statement[0].kind == "name" and statement[0].text.startswith("%"):
                 self._directive()
+                continue
+            if [token.kind for token in statement] == ["name", "weight", "end"]:
+                self._set_start(statement[0])  # Some courses write TOP ; 1.0
                 continue
             if left is None or not self._takes("|"):
                 left = self._left_side()
@@ -96,16 +143,22 @@ class _Reader:
         weighted = self._is_weighted()
         rules = [rule for left in self._alternatives for rule in self._rules(left, weighted)]
         places = {s: self._place(t) for s, t in (self._first_use | self._first_rule).items()}
-        return GrammarFile(Cfg(self._names.names, rules, start, weighted), places)
+        grammar = Cfg(self._names.names, rules, start, weighted)
+        return GrammarFile(grammar, places, self._has_relative_weights)
 
     def _statements(self, lines: Iterable[str]) -> Iterator[list[_Token]]:
         """Yield the tokens of each line, followed by an "end" token. A backslash joins lines."""
         tokens: list[_Token] = []
         number, line = 0, ""
         for number, line in enumerate(lines, 1):
+            if not tokens and (rule := self._course_rule(line)):
+                yield _course_tokens(rule, number)
+                continue
             for match in _TOKEN.finditer(line):
                 kind = match.lastgroup or ""
-                token = _Token(kind, match[kind], number, match.start(kind) + 1)
+                token = _Token(
+                    kind.removeprefix("last_"), match[kind], number, match.start(kind) + 1
+                )
                 if kind == "comment" and tokens:
                     yield [*tokens, token._replace(kind="end")]
                     tokens = []
@@ -118,6 +171,13 @@ class _Reader:
                 tokens.append(token)
         if tokens:
             yield [*tokens, _Token("end", "", number, len(line) + 1)]
+
+    def _course_rule(self, line: str) -> CourseRule | None:
+        may_have_weights_first = self._has_relative_weights or not self._alternatives
+        if may_have_weights_first and (rule := weight_first(line)):
+            self._has_relative_weights = self._bare_words = True
+            return rule
+        return weight_last(line) if self._bare_words else None
 
     def _refuse_other_notations(self, token: _Token, line: str, end: int) -> None:
         """Explain what other tools allow. `end` is where the token ends in its line."""
@@ -138,9 +198,12 @@ class _Reader:
             self._fail(first, "the only directive is %start; a comment begins with #")
         if [token.kind for token in rest] != ["name", "end"]:
             self._fail(first, "%start takes one nonterminal")
-        if self._start and self._start.text != rest[0].text:
-            self._fail(first, f"line {self._start.line} already gave a start symbol")
-        self._start = rest[0]
+        self._set_start(rest[0], first)
+
+    def _set_start(self, symbol: _Token, directive: _Token | None = None) -> None:
+        if self._start and self._start.text != symbol.text:
+            self._fail(directive or symbol, f"line {self._start.line} already gave a start symbol")
+        self._start = symbol
 
     def _left_side(self) -> int:
         token = self._tokens.pop()
@@ -216,7 +279,7 @@ class _Reader:
                 return self._names.number(Name(json.loads(token.text[1:-1]), "word"))
             except ValueError:
                 self._fail(token, "this is not a JSON string")
-        text = re.sub(r"\\(.)", r"\1", token.text) if "\\" in token.text else token.text
+        text = _unescaped(token.text)
         is_helper = token.text.startswith("@") and len(text) > 1
         symbol = self._names.number(Name(text[1:], "helper") if is_helper else Name(text, "phrase"))
         self._first_use.setdefault(symbol, token)
