@@ -22,7 +22,15 @@ def test_wrong_output_is_noticed(write):
 
 
 def test_every_config_key_is_documented():
-    page = (REPO / "docs/config.md").read_text("utf-8")
+    """A bare key counts only under its own table's heading, since two tables may share a name."""
+    documented = set()
+    for section in (REPO / "docs/config.md").read_text("utf-8").split("\n## "):
+        tables = re.findall(r"`\[(\w+)\]`", section.partition("\n")[0])
+        first_cells = " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE))
+        keys = re.findall(r"`([\w.]+)`", first_cells)
+        # One row explains a second key in its text.
+        keys += re.findall(r"`(\w+)` \(\d+\)", section)
+        documented |= {f"{tables[0]}.{key}" if len(tables) == 1 else key for key in keys}
     for table, values in Config().model_dump().items():
-        for key in values if isinstance(values, dict) else [table]:
-            assert re.search(rf"`({table}\.)?{key}`", page), key
+        keys = {f"{table}.{key}" for key in values} if isinstance(values, dict) else {table}
+        assert keys <= documented

@@ -1,6 +1,7 @@
 import json
 import re
 from html.parser import HTMLParser
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import nltk
@@ -52,6 +53,18 @@ def test_terminal_art_puts_each_tag_over_its_word():
         for row in (tags, bars, words)
     ]
     assert tags.split() == ["DT", "NN", "VBD"] and np.ptp(places, axis=0).max() <= 1
+
+
+def test_a_picture_has_a_line_to_each_child_and_no_labels_that_touch():
+    drawn = tree("(S (LONG-LABEL-OF-A-PHRASE (N a)) (VP (V 猫猫猫) (NP (D b) (N wwwww))))")
+    picture = ElementTree.fromstring(drawn.svg())
+    texts = [(int(t.get("y")), int(t.get("x")), t.text) for t in picture.iter() if t.text]
+    assert picture[0].get("d").count("L") == len(texts) - 1 == 11
+    for (y, x, text), (next_y, next_x, next_text) in pairwise(sorted(texts)):
+        assert y < next_y or next_x - x > 4 * len(text + next_text)
+    by_place = [text for _, _, text in sorted(texts, key=lambda entry: entry[1])]
+    assert [text for text in by_place if text in drawn.leaves()] == drawn.leaves()
+    assert all(4 * len(text) < x < int(picture.get("width")) for _, x, text in texts)
 
 
 def test_a_very_deep_tree_gets_an_outline():

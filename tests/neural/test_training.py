@@ -1,7 +1,7 @@
 """What holds for every neural kind."""
 
-import json
 import logging
+import re
 import subprocess
 import sys
 import zipfile
@@ -13,7 +13,7 @@ import spanwise
 from helpers import NEURAL_CONFIGS, REPO, SAMPLE, TINY, sample_sentences, scrambled, tiny
 from spanwise import SpanwiseError
 from spanwise.chunks.derive import derive_chunks
-from spanwise.neural import training
+from spanwise.neural import matrix_tiles, training
 from spanwise.neural.training import Trainer
 from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.training_input import TrainingInput
@@ -167,6 +167,19 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
         assert result.score == pytest.approx(expected.score, abs=2e-3)
 
 
+@pytest.mark.skipif(not matrix_tiles.IS_SUPPORTED, reason="needs AVX2")
+@pytest.mark.parametrize("config", NEURAL_CONFIGS)
+def test_nor_does_it_when_the_network_is_large_enough_for_integers(config):
+    settings = {"training.epochs": 0, "encoder.hidden_size": 96}
+    parser = scrambled(tiny(config, settings, device="cpu", threads=2), 0.2)
+    sentences = sample_sentences() + sample_sentences("train")[:20]
+    together = parser.parse(sentences)
+    assert parser._model.encoder._integers is not None
+    for words, result in zip(sentences, together, strict=True):
+        (alone,) = parser.parse([words])
+        assert result.tree == alone.tree and result.score == pytest.approx(alone.score, abs=2e-4)
+
+
 def test_no_tensor_is_made_off_the_networks_device(model):
     """Under another default device, a tensor made without `device=` would not mix with the rest."""
     parser = spanwise.load(model, threads=1)
@@ -214,9 +227,17 @@ def test_missing_or_misshapen_weights_are_an_error(model, tmp_path):
 
 
 def test_a_model_holds_no_sentence(model):
+    """No three words of a training sentence stand in a row, as text or as entries of any list."""
     with zipfile.ZipFile(model) as archive:
-        features = json.loads(archive.read("vocabularies.json"))["encoder"]["features"]
-    assert features == sorted(features)
+        stored = b"".join(archive.read(name) for name in archive.namelist() if "json" in name)
+    # A word's feature is the word after a "w".
+    entries = [word.removeprefix("w") for word in re.findall("[a-z]+", stored.decode().lower())]
+    words = {word for word in entries if len(word) > 2}
+    in_a_row = set(zip(entries, entries[1:], entries[2:], strict=False))
+    assert {"sailor", "painted"} <= words
+    for sentence in sample_sentences("train"):
+        own = [word.lower().removeprefix("w") for word in sentence]
+        assert not in_a_row & set(zip(own, own[1:], own[2:], strict=False))
 
 
 def test_a_pcfg_still_needs_no_torch(sample_model):

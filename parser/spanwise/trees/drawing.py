@@ -3,19 +3,18 @@
 import unicodedata
 from collections.abc import Container, Iterator
 from html import escape as escape_markup
-from itertools import count
 from typing import Any
 
+from spanwise.trees.svg_layout import draw_svg
 from spanwise.trees.tree import Tree, fold
 
-# The drawing libraries recurse, and take seconds over very large trees. Those get an outline.
+# A larger tree gets an outline. Nobody could read its picture, and NLTK would recurse too deeply.
 _MAX_DEPTH, _MAX_WORDS = 100, 200
 _MAX_INDENT = 200  # Without a limit, the size of an outline would be quadratic.
 # NLTK counts each character as one column. This filler follows a double-width one during layout.
 _SECOND_HALF = "\ue000"
 # NLTK wraps a longer label. Its older versions need a limit, and its newer ones refuse a huge one.
 _MAX_LABEL_WIDTH = 10_000
-_HIGHLIGHT_COLOUR = "#c1121f"
 _LATEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -50,37 +49,7 @@ def as_svg(tree: Tree, highlighted: Container[int] = ()) -> str:
     """
     if not _is_small_enough(tree):
         return _outline_svg(tree)
-    import svgling
-
-    def padded(text: str) -> str:
-        margin = "\u00a0" * ((sum(map(_is_wide, text)) + 1) // 2)
-        return f"{margin}{_printable(text)}{margin}"
-
-    paths = []  # Of the highlighted nodes. A path is the index of each child from the root down.
-    numbers = count()
-
-    def convert(node: Tree | str, path: tuple[int, ...]) -> Any:
-        if isinstance(node, str):
-            return padded(node)
-        label = padded(node.label)
-        if next(numbers) in highlighted:
-            paths.append(path)
-            label += "*"
-        children = [convert(child, (*path, index)) for index, child in enumerate(node.children)]
-        return (label, *children)
-
-    style = svgling.core.cssfont("sans-serif")
-    layout = svgling.draw_tree(
-        convert(tree, ()), font_style=style, average_glyph_width=1.6, font_size=14
-    )
-    for path in paths:
-        layout.sublayout(path)[0].options.update(text_color=_HIGHLIGHT_COLOUR)
-    if paths:
-        layout.relayout()
-    drawing = layout.get_svg()
-    # A dark page would otherwise hide black text.
-    drawing["style"] = f"{drawing.attribs.get('style', '')};background:white".lstrip(";")
-    return drawing.tostring()
+    return draw_svg(tree, highlighted, _printable)
 
 
 def as_latex(tree: Tree) -> str:
