@@ -18,14 +18,17 @@ train() {
     fi
 }
 
-# Usage: learn_from_teacher HALF SEED TEXT... [OPTION...]
-learn_from_teacher() {
-    local trees="build/large-trees-$1" soft="build/large-soft-$1"
-    spanwise label "${@:3}" --model build/english-teacher.model --out "$trees" --soft "$soft" \
-        --words 550000 --seed "$2" --threads 1
-    train "english-large-3$1" english-large-3 --set seed="$2" --set data.soft_targets="$soft" \
-        --set "data.train=['$trees', 'data/treebanks/masc-full/train', 'data/treebanks/craft/train']" \
-        --set "data.weights=[1.0, 0.35, 0.22]"
+# Usage: learn_from_teachers HALF SEED TEXT... [OPTION...]
+learn_from_teachers() {
+    local same=("${@:3}" --words 450000 --seed "$2" --threads 1)
+    spanwise label "${same[@]}" --model build/english-teacher.model \
+        --out "build/teacher-trees-$1" --soft "build/teacher-soft-$1"
+    spanwise label "${same[@]}" --model build/english-large-2.model \
+        --out "build/large-trees-$1" --soft "build/large-soft-$1"
+    train "english-large-3$1" english-large-3 --set seed="$2" \
+        --train "build/large-trees-$1" --train data/treebanks/masc-full/train \
+        --train data/treebanks/craft/train --set "data.weights=[1.0, 0.35, 0.3]" \
+        --set "data.soft_targets=['build/large-soft-$1', 'build/teacher-soft-$1']"
 }
 
 train english-teacher english-teacher &
@@ -33,10 +36,10 @@ train english-large-1 english-large
 train english-large-2 english-large-2
 wait $!
 
-learn_from_teacher a 2 "$text"/{fiction,fiction-1950s,law-scotus,law-cuad,reviews-cebab}.* \
+learn_from_teachers a 2 "$text"/{fiction,fiction-1950s,law-scotus,law-cuad,reviews-cebab}.* \
     "$text"/{forum-goemotions,chat-openassistant,dialogue-casino,oanc-nonfiction,wikinews}.* \
     "$text"/whitehouse-remarks.* "$@" &
-learn_from_teacher b 3 "$text"/{fiction,fiction-pratham,law-scotus,law-github-policies}.* \
+learn_from_teachers b 3 "$text"/{fiction,fiction-pratham,law-scotus,law-github-policies}.* \
     "$text"/{reviews-cebab,forum-polis,chat-openassistant,dialogue-mts,speech-ami}.* \
     "$text"/{oanc-911report,oanc-travel}.* "$@"
 wait $!

@@ -10,8 +10,10 @@ import torch
 import spanwise
 from helpers import FIXTURES, REPO, SAMPLE, sample_sentences, tiny
 from spanwise.experiments import labelling
+from spanwise.experiments.training_trees import read_training_trees
 from spanwise.neural.training import Trainer
 from spanwise.parsing import soft_targets
+from spanwise.parsing.config import Config
 from spanwise.text.variation import vary, with_other_script
 
 LINES = [f'The well-known "sailor" painted boat {number}.' for number in range(200)]
@@ -131,6 +133,19 @@ def test_the_loss_is_the_cross_entropy_with_the_teachers_probabilities(labelled,
                 entropy = torch.nn.functional.binary_cross_entropy_with_logits
                 expected += sign * entropy(scores[span], torch.tensor(wanted)).item()
     assert found == pytest.approx(expected, abs=1e-3) and abs(found - losses[0]) > 0.01
+
+
+def test_the_targets_of_several_teachers_are_averaged(labelled, cli):
+    other = "--model", FIXTURES / "transformer.model", "--soft", labelled / "other"
+    assert cli("label", labelled / "news.txt", *other, "--out", labelled / "unused").code == 0
+    folders = [labelled / "soft", labelled / "other"]
+    data = {"train": str(labelled / "trees"), "soft_targets": list(map(str, folders))}
+    config = Config.checked({"model": {"kind": "span"}, "data": data})
+    found = np.concatenate(read_training_trees(config, None).soft_targets)
+    first, second = (
+        np.concatenate(soft_targets.read(f / "news/0000.safetensors")) for f in folders
+    )
+    assert np.abs(found - (first / 2 + second / 2)).max() <= 0.5 and (found != first).any()
 
 
 def test_a_soft_target_is_the_sigmoid_of_the_teachers_score():

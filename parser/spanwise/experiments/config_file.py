@@ -185,7 +185,7 @@ def _grid_entries(table: Any, prefix: str = "") -> Iterator[tuple[str, list[Any]
 
 def _resolve(config_path: PathLike, key: str, value: Any) -> Any:
     """Make a path relative to the folder of the config that names it. Leave other values."""
-    if isinstance(value, list) and key in ("data.train", "data.dev"):
+    if isinstance(value, list) and key.startswith("data."):
         return [_resolve(config_path, key, entry) for entry in value]
     if not isinstance(value, str) or key not in _PATH_KEYS:
         return value

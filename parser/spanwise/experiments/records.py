@@ -67,7 +67,7 @@ def checksums(config: Config) -> dict[str, dict[str, str]]:
     vectors = [config.encoder.vectors] if config.encoder.vectors and not config.model.init else []
     groups = {"train": config.data.train, "dev": config.data.dev, "vectors": vectors}
     if config.data.soft_targets:
-        groups["soft_targets"] = [config.data.soft_targets]
+        groups["soft_targets"] = config.data.soft_targets
     if config.model.init:
         groups["init"] = [str(find_model(config.model.init))]
     return {name: {f: _sha256(f) for f in find_files(paths)} for name, paths in groups.items()}
@@ -80,10 +80,8 @@ def with_absolute_paths(config: Config) -> Config:
         return str(Path(path).expanduser().absolute())
 
     values = config.model_dump()
-    for split in ("train", "dev"):
-        values["data"][split] = list(map(absolute, values["data"][split]))
-    if config.data.soft_targets:
-        values["data"]["soft_targets"] = absolute(config.data.soft_targets)
+    for key in ("train", "dev", "soft_targets"):
+        values["data"][key] = list(map(absolute, values["data"][key]))
     for key in ("vectors", "transformer"):
         if (path := values["encoder"][key]) and Path(absolute(path)).exists():
             values["encoder"][key] = absolute(path)

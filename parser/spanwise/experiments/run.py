@@ -98,7 +98,7 @@ def read_run(path: PathLike | None, overrides: Mapping[str, Any]) -> tuple[Confi
 
 def inputs_of_run(file: ConfigFile, config: Config) -> list[PathLike]:
     """List the paths that a run reads, which none of its outputs may overwrite."""
-    others = config.data.soft_targets, config.encoder.vectors, config.encoder.transformer
+    others = *config.data.soft_targets, config.encoder.vectors, config.encoder.transformer
     init = [find_model(config.model.init)] if config.model.init else []
     return [*file.files, *config.data.train, *config.data.dev, *filter(None, others), *init]
 

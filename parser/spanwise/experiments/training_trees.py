@@ -106,14 +106,15 @@ def _without_function_tags(trees: Iterable[LocatedTree]) -> Iterator[_Example]:
 
 
 def _read_soft_targets(config: Config, trees: Sequence[Tree], count: int) -> list[SoftTarget]:
-    """Read the soft targets of the first corpus, which has the first `count` trees."""
+    """Average the teachers' targets for the first corpus, which has the first `count` trees."""
     data = config.data
     files = [Path(file) for file in find_files(data.train[:1])]
-    folder = Path(str(data.soft_targets)).expanduser()
-    targets = [
-        one for file in files for one in soft_targets.read(soft_targets.file_for(file, folder))
-    ]
     spans = [soft_targets.span_count(len(trees[index].leaves())) for index in range(count)]
-    if spans != list(map(len, targets)):
-        raise SpanwiseError(f"{folder}: these soft targets are of other trees than {data.train[0]}")
-    return targets
+    by_teacher = []
+    for folder in data.soft_targets:
+        paths = (soft_targets.file_for(file, Path(folder).expanduser()) for file in files)
+        by_teacher.append([target for path in paths for target in soft_targets.read(path)])
+        if spans != list(map(len, by_teacher[-1])):
+            message = f"{folder}: these soft targets are of other trees than {data.train[0]}"
+            raise SpanwiseError(message)
+    return list(map(soft_targets.averaged, zip(*by_teacher, strict=True)))

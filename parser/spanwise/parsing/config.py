@@ -28,14 +28,14 @@ class DataOptions(Settings):
     drop_full_stops: float = Field(default=0.0, ge=0, le=1)
     weights: list[Annotated[float, Field(gt=0, le=1000)]] = []
     dialect: DialectName = "auto"
-    soft_targets: str | None = None
+    soft_targets: list[str] = []
 
     @property
     def reading(self) -> Reading:
         """How to read the treebanks."""
         return Reading(self.encoding, self.skip_broken, self.dialect)
 
-    @field_validator("train", "dev", mode="before")
+    @field_validator("train", "dev", "soft_targets", mode="before")
     @classmethod
     def _one_or_many(cls, paths: Any) -> Any:
         return [paths] if isinstance(paths, str) else paths

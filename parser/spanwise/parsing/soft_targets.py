@@ -28,6 +28,11 @@ def span_count(words: int) -> int:
     return words * (words + 1) // 2
 
 
+def averaged(targets: Sequence[SoftTarget]) -> SoftTarget:
+    """Combine what several teachers say of one sentence."""
+    return targets[0] if len(targets) == 1 else np.mean(targets, axis=0).round().astype(np.uint8)
+
+
 def to_bytes(targets: Sequence[SoftTarget], lengths: Sequence[int]) -> bytes:
     """Return the contents of the file that holds the targets of sentences with these lengths."""
     spans = np.concatenate([np.empty(0, np.uint8), *targets])
