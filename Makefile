@@ -3,15 +3,21 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
 
-.PHONY: demo test test-downloads lint docs check-install test-oldest
+.PHONY: demo test test-slow test-downloads lint docs check-install test-oldest
 
 demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
 	$(BIN)/spanwise train configs/sample.toml --out build/sample.model
 	$(BIN)/spanwise evaluate data/sample/dev.mrg --model build/sample.model
 
+# Each core runs its own share of the tests, so torch gets one thread in each.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(PYTEST) -m 'not slow and not download'
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow
 
 # These fetch the encoder of english-large, which is 500 MB.
 test-downloads: .venv/installed-dev

@@ -20,20 +20,20 @@ train() {
 
 # Usage: learn_from_teachers HALF SEED TEXT... [OPTION...]
 learn_from_teachers() {
-    local same=("${@:3}" --words 450000 --seed "$2" --threads 1)
+    local same=("${@:3}" --words 400000 --seed "$2" --threads 1)
     spanwise label "${same[@]}" --model build/english-teacher.model \
         --out "build/teacher-trees-$1" --soft "build/teacher-soft-$1"
     spanwise label "${same[@]}" --model build/english-large-2.model \
         --out "build/large-trees-$1" --soft "build/large-soft-$1"
-    train "english-large-3$1" english-large-3 --set seed="$2" \
+    train "english-large-3$1" english-large-3 --from build/english-large-2.model --set seed="$2" \
         --train "build/large-trees-$1" --train data/treebanks/masc-full/train \
-        --train data/treebanks/craft/train --set "data.weights=[1.0, 0.35, 0.3]" \
+        --train data/treebanks/craft/train --set "data.weights=[1.0, 0.3, 0.25]" \
         --set "data.soft_targets=['build/large-soft-$1', 'build/teacher-soft-$1']"
 }
 
 train english-teacher english-teacher &
 train english-large-1 english-large
-train english-large-2 english-large-2
+train english-large-2 english-large-2 --from build/english-large-1.model
 wait $!
 
 learn_from_teachers a 2 "$text"/{fiction,fiction-1950s,law-scotus,law-cuad,reviews-cebab}.* \

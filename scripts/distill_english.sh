@@ -16,12 +16,12 @@ if [ ! -f build/base.model ]; then
     spanwise train configs/english.toml --out build/base.model
 fi
 if [ ! -f build/teacher.model ]; then
-    spanwise train configs/english-teacher.toml --out build/teacher.model
+    spanwise train configs/english-small-teacher.toml --out build/teacher.model
 fi
 
 # Usage: label ROUND TEXT... [OPTION...]
 label() {
-    python scripts/label_text.py --model build/teacher.model --int8 \
+    spanwise label --model build/teacher.model --int8 \
         --out "build/labelled-$1" --soft "build/soft-$1" "${@:2}"
 }
 

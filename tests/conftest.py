@@ -22,6 +22,13 @@ if os.environ.get("TRITON_INTERPRET") != "1":
     collect_ignore = ["chart/test_triton_interpreted.py"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_terminal_summary(terminalreporter, config):
     if not GPUS and re.search(r"(?<!not )\bgpu\b", config.getoption("markexpr")):
         terminalreporter.write_line("No GPU test ran, because torch finds no CUDA or MPS device.")

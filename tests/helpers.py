@@ -1,9 +1,12 @@
 from pathlib import Path
 
+import numpy as np
 import torch
 
 import spanwise
+from spanwise.chart.backends import Hardware
 from spanwise.experiments.config_file import read_config_file
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.trees.binarize import unbinarize
 from spanwise.trees.brackets import parse_brackets
 
@@ -74,6 +77,13 @@ def scrambled(parser, spread=0.4):
         for weights in parser._model.network.parameters():
             weights.copy_((spread * torch.randn(weights.shape, generator=generator)).half())
     return parser
+
+
+def training_input(trees):
+    """What a kind is given to train on these trees, whose phrases have no function tags."""
+    untagged = [[()] * (len(tree.spans()) - 1) for tree in trees]
+    weights, corpus = np.ones(len(trees)), np.zeros(len(trees), int)
+    return TrainingInput(trees, weights, [], Hardware(), None, 0.0, None, corpus, untagged, [])
 
 
 def sample_sentences(split="dev"):

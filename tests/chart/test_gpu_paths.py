@@ -29,6 +29,7 @@ pytest.importorskip("triton")
     version("triton").startswith("3.1."),
     reason="Triton 3.1's interpreter cannot even copy a tensor under NumPy 2",
 )
+@pytest.mark.slow
 def test_in_tritons_interpreter():
     tests = Path(__file__).with_name("test_triton_interpreted.py")
     command = [sys.executable, "-m", "pytest", "-q", tests]
@@ -38,6 +39,7 @@ def test_in_tritons_interpreter():
     assert done.returncode == 0 and "7 passed" in done.stdout, done.stdout
 
 
+@pytest.mark.slow
 def test_asking_for_the_gpu_tests_says_whether_any_ran():
     tests = Path(__file__).with_name("test_backends.py")
     command = [sys.executable, "-m", "pytest", "-q", "-m", "gpu", "--collect-only", tests]
@@ -49,6 +51,7 @@ def test_asking_for_the_gpu_tests_says_whether_any_ran():
 
 @pytest.mark.parametrize("capability", [80, 90])
 @pytest.mark.filterwarnings("ignore:TRITON_DEFAULT_FP_FUSION")
+@pytest.mark.slow
 def test_every_variant_of_every_kernel_is_self_checked_and_compiles(capability):
     import triton
 

@@ -78,6 +78,7 @@ def test_what_was_learned_is_kept_and_new_names_are_added(base, new_trees):
     assert torch.equal(old.encoder(sentences), new.encoder(sentences))
 
 
+@pytest.mark.slow
 def test_it_learns_the_new_trees_and_is_saved_whole(base, new_trees, tmp_path):
     # The base has scrambled weights, so with fewer epochs the result depends on the seed.
     parser = fine_tuned(base, new_trees, epochs=150, learning_rate=0.03)

@@ -10,7 +10,16 @@ import pytest
 import torch
 
 import spanwise
-from helpers import NEURAL_CONFIGS, REPO, SAMPLE, TINY, sample_sentences, scrambled, tiny
+from helpers import (
+    NEURAL_CONFIGS,
+    REPO,
+    SAMPLE,
+    TINY,
+    sample_sentences,
+    scrambled,
+    tiny,
+    training_input,
+)
 from spanwise import SpanwiseError
 from spanwise.chunks.derive import derive_chunks
 from spanwise.neural import matrix_tiles, training
@@ -120,6 +129,7 @@ def test_the_time_budget_ends_a_run_and_cools_it_first(monkeypatch):
         ("recursive", {"grammar": {"horizontal": 0}, "recursive.grammar_weight": 0.0}, 85),
     ],
 )
+@pytest.mark.slow
 def test_it_learns_its_training_set(config, settings, least):
     gold = list(spanwise.read_trees(SAMPLE / "train.mrg"))
     quick = {"encoder.dropout": 0.0, "encoder.word_dropout": 0.0, "encoder.hidden_size": 24}
@@ -190,7 +200,7 @@ def test_no_tensor_is_made_off_the_networks_device(model):
     trees = list(spanwise.read_trees(SAMPLE / "train.mrg"))
     if parser._model.config.model.kind == "chunker":
         trees = [derive_chunks(tree).tree for tree in trees]
-    loss = parser._model.prepare_loss(trees, sample_sentences("train"))
+    loss = parser._model.prepare_loss(training_input(trees), sample_sentences("train"))
     parser._model.network.train()
     with torch.device("meta"):
         assert loss([0, 1, 2]).isfinite()

@@ -129,7 +129,7 @@ def test_evaluate_takes_trees_in_any_form(english):
 @pytest.mark.parametrize("config", ["pcfg", "span", "chunker"])
 def test_training_on_trees_in_memory_equals_training_on_their_file(config):
     files = {"data.train": SAMPLE / "train.mrg", "data.dev": SAMPLE / "dev.mrg"}
-    trees = {key: spanwise.read_trees(path) for key, path in files.items()}
+    trees = {key: spanwise.read_trees(path, keep_function_tags=True) for key, path in files.items()}
     trees["data.dev"] = [tree.to_nltk() for tree in trees["data.dev"]]
     parsers = [
         spanwise.train(REPO / f"configs/{config}.toml", TINY | own) for own in (files, trees)

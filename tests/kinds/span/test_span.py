@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import spanwise
-from helpers import SAMPLE, sample_sentences, scrambled, tiny
+from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input
 from spanwise import Sentence, SpanwiseError, Tree
 from spanwise.kinds.span.loss import chains_of
 
@@ -129,7 +129,7 @@ def test_samples_follow_the_distribution(model):
 def test_the_crf_loss_is_the_negative_log_likelihood(model):
     parser, trees = spanwise.load(model), every_tree(model, tuple(WORDS))
     gold = list(trees)[:: len(trees) // 3]
-    loss = parser._model.prepare_loss(gold, [WORDS] * len(gold))
+    loss = parser._model.prepare_loss(training_input(gold), [WORDS] * len(gold))
     total = np.logaddexp.reduce(list(trees.values()))
     value, weight = loss([0, 1, 2]), parser._model.network.biaffine.bias
     assert value.item() == pytest.approx(sum(total - trees[t] for t in gold[:3]), abs=1e-3)
