@@ -45,5 +45,5 @@ learn_from_teachers b 3 "$text"/{fiction,fiction-pratham,law-scotus,law-github-p
 wait $!
 
 if [ ! -f build/english-large.model ]; then
-    python scripts/average_models.py build/english-large-3{a,b}.model --out build/english-large.model
+    python scripts/average_models.py build/english-large-{3a,3b,2}.model --out build/english-large.model
 fi
