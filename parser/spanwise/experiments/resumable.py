@@ -68,7 +68,8 @@ class ResumableOutput:
                 for text in chain(frame[:1], render(iter(windows)), frame[1:]):
                     append(text.encode())
             return
-        with self._file.locked():
+        # Locking a file also removes the drafts of it that a killed run has left.
+        with self._file.locked(), self._progress.locked():
             try:
                 self._write_the_rest(_with_hashes(settings, windows), render, frame, fallbacks)
             except WriteError as error:

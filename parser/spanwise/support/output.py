@@ -154,7 +154,7 @@ class OutputFile:
 
     def _remove_drafts(self) -> None:
         """Delete what a run that was killed in the middle of `write` left behind."""
-        draft = re.compile(rf"\.{re.escape(self.path.name)}(\.progress)?\.[0-9a-f]{{32}}\.tmp")
+        draft = re.compile(rf"\.{re.escape(self.path.name)}\.[0-9a-f]{{32}}\.tmp")
         with suppress(OSError):
             for path in self.path.parent.iterdir():
                 if draft.fullmatch(path.name):

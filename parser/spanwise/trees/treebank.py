@@ -8,8 +8,9 @@ from typing import IO, Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, sources_of
 from spanwise.trees.brackets import LocatedTree, parse_brackets
-from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags
+from spanwise.trees.clean import Cleaning, clean, cut_function_tags
 from spanwise.trees.dialects import DIALECT_NAMES, DIALECTS, detect_dialect
+from spanwise.trees.function_tags import with_function_tags
 from spanwise.trees.misreads import MisreadCheck
 from spanwise.trees.other_formats import refuse_other_formats
 from spanwise.trees.tree import Tree
@@ -104,7 +105,8 @@ def cleaned(
     """
     for raw, located in raw_and_cleaned(trees, options):
         if function_tags:
-            located = located._replace(tree=clean_but_for_function_tags(raw, options))
+            tags = cut_function_tags(raw, located.tree, options)
+            located = located._replace(tree=with_function_tags(located.tree, tags))
         yield located
 
 
