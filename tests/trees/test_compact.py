@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import pytest
@@ -27,11 +28,19 @@ def test_it_reads_as_the_list_of_its_trees():
 
 def test_it_takes_a_small_share_of_the_memory():
     def size(collect):
+        """Return the bytes that dropping the trees frees, which leaves out the reader's caches."""
+        gc.collect()
         tracemalloc.start()
-        held = collect(spanwise.read_trees(*[SAMPLE / "train.mrg"] * 20))
-        used, _ = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        assert len(held) == 960
-        return used
+        try:
+            held = collect(spanwise.read_trees(*[SAMPLE / "train.mrg"] * 20))
+            assert len(held) == 960
+            gc.collect()
+            with_trees, _ = tracemalloc.get_traced_memory()
+            del held
+            gc.collect()
+            without_trees, _ = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+        return with_trees - without_trees
 
-    assert size(compacted) < size(list) / 5
+    assert 0 < size(compacted) < size(list) / 5
