@@ -104,7 +104,7 @@ def test_a_log_that_the_shell_appends_to_keeps_its_lines(name, write, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such permissions")
-@pytest.mark.parametrize("mode", [0o600, 0o664])
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
 def test_a_replaced_file_keeps_its_permissions(mode, parse, in_third_window, cli, write, tmp_path):
     def mode_of(path):
         return stat.S_IMODE(path.stat().st_mode)
@@ -112,7 +112,8 @@ def test_a_replaced_file_keeps_its_permissions(mode, parse, in_third_window, cli
     (out := write("old", "out")).chmod(mode)
     meanwhile = []
     in_third_window(lambda: meanwhile.append(mode_of(tmp_path / "out.partial")))
-    assert parse("--out", out).code == 0 and meanwhile == [mode] == [mode_of(out)]
+    assert parse("--out", out).code == 0 and mode_of(out) == mode
+    assert meanwhile == [mode | stat.S_IWUSR]  # A run that resumes must write to the draft.
     assert cli("train", "pcfg", *DATA, "--out", out).code == 0 and mode_of(out) == mode
 
 

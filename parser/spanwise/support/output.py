@@ -126,9 +126,13 @@ class OutputFile:
             yield append
 
     def replace_with(self, other: "OutputFile") -> None:
-        """Rename another file to this one, in a single step."""
+        """Rename another file to this one, in a single step, and keep this one's permissions."""
         with self._explaining_errors():
+            old_mode = stat.S_IMODE(self.path.stat().st_mode) if self.path.is_file() else None
             other.path.replace(self.path)
+        if old_mode is not None:
+            with suppress(OSError):  # Some file systems have no permissions.
+                self.path.chmod(old_mode)
 
     def remove(self) -> None:
         """Delete the file, if it exists."""
