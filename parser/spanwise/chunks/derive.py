@@ -5,7 +5,7 @@ from itertools import groupby
 from spanwise.chunks.iob import Chunk, Chunked
 from spanwise.trees.binarize import SymbolNode, to_symbol_nodes
 from spanwise.trees.heads import HeadFinder
-from spanwise.trees.labels import base_label
+from spanwise.trees.labels import PUNCTUATION_TAGS, base_label
 from spanwise.trees.tree import ROOT, Tree
 
 # Phrases that are only ever a part of a noun phrase.
@@ -18,7 +18,7 @@ _NO_CHUNK = frozenset(
     f"{ROOT} S SQ SINV SBARQ FRAG PRN RRC UCP X EDITED CAPTION HEADING TITLE CIT".split()
 )
 # Tags that are cut from either end of a chunk.
-_TRIMMED = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "CC", "PU"})
+_TRIMMED = PUNCTUATION_TAGS | {"CC", "PU"}
 _HEADS = HeadFinder(first_conjunct=False)
 
 

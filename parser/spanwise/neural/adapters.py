@@ -17,6 +17,7 @@ class AdaptedLinear(nn.Module):
 
     weight: Tensor  # [output, input]
     bias: Tensor | None  # [output]
+    _rounded: Tensor | None  # The weight in bfloat16, once training has needed it.
 
     def __init__(self, frozen: nn.Linear, rank: int) -> None:
         super().__init__()
@@ -28,7 +29,7 @@ class AdaptedLinear(nn.Module):
             bound = 1 / math.sqrt(inputs)
             self.down = nn.Parameter(torch.empty(rank, inputs).uniform_(-bound, bound))
             self.up = nn.Parameter(torch.zeros(outputs, rank))  # So training starts at `weight`.
-        self._rounded: Tensor | None = None
+        self.register_buffer("_rounded", None, persistent=False)
 
     def merged_weight(self) -> Tensor:
         """Return [output, input], the weight of a plain layer that computes the same function."""

@@ -44,6 +44,12 @@ class Encoder(nn.Module):
         super().__init__()
         self.vocabulary = vocabulary
         self._options = options
+        self._integers: object = None  # What a subclass has rounded its weights to.
+
+    def train(self, mode: bool = True) -> Self:
+        """Also forget the rounded weights, since a fused optimizer may not change versions."""
+        self._integers = None
+        return super().train(mode)
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -99,11 +105,6 @@ class WordEncoder(Encoder):
                 direction.append(nn.LSTM(self.size, options.hidden_size))
             self.size = 2 * options.hidden_size
         self._integers: IntegerLayers | None = None
-
-    def train(self, mode: bool = True) -> Self:
-        """Also forget the rounded weights, since a fused optimizer may not change versions."""
-        self._integers = None
-        return super().train(mode)
 
     def integer_layers(self) -> "IntegerLayers | None":
         """Use integers for parsing with a large BiLSTM, on a CPU that has the instructions."""

@@ -76,13 +76,12 @@ class NeuralModel(Model, Generic[Network]):
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Fit a network to the training trees. It starts from `data.init`, or at random."""
-        checkpoint = None
-        is_older_run = False
+        checkpoint = progress = None
         if data.checkpoint:
             checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
             # This refuses another run's checkpoint before any work is done.
             progress = checkpoint.progress()
-            is_older_run = bool(progress and progress.is_older_network)
+        is_older_run = progress and progress.is_older_network
         if is_older_run:  # It must go on with the network that it began with.
             data = data._replace(function_tags=[])
         token_lists = [tree.leaves() for tree in data.trees]
@@ -103,7 +102,8 @@ class NeuralModel(Model, Generic[Network]):
                     dev_f1=model.prepare_dev_f1(data) if data.dev else None,
                     new_outputs=model.new_outputs,
                 )
-                Trainer(network, options, config.seed, checkpoint, data.began).fit(objective)
+                seed, began = config.seed, data.began
+                Trainer(network, options, seed, checkpoint, progress, began).fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
         return model

@@ -54,6 +54,7 @@ class Trainer:
         options: The [training] table.
         seed: The seed of all the run's randomness.
         checkpoint: Where to save the run's state, if anywhere.
+        progress: How far the run in `checkpoint` came, if it holds one.
         began: When the run started, by `time.perf_counter`. The time budget counts from then.
     """
 
@@ -63,6 +64,7 @@ class Trainer:
         options: TrainingOptions,
         seed: int,
         checkpoint: Checkpoint | None,
+        progress: Progress | None,
         began: float,
     ) -> None:
         self._network = network
@@ -85,7 +87,7 @@ class Trainer:
         )
         self._progress = Progress()
         self._best_weights: dict[str, Tensor] = {}
-        if checkpoint and (progress := checkpoint.progress()):
+        if checkpoint and progress:
             self._progress = progress
             self._best_weights = checkpoint.restore(network, self._optimizer)
             self._began = time.perf_counter() - progress.seconds

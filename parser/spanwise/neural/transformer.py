@@ -74,11 +74,6 @@ class TransformerEncoder(Encoder):
         # The versions of the weights, and the copy that was made from them.
         self._integers: tuple[list[int], nn.Module] | None = None
 
-    def train(self, mode: bool = True) -> Self:
-        """Also forget the rounded weights, since a fused optimizer may not change versions."""
-        self._integers = None
-        return super().train(mode)
-
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
         """Load the pretrained transformer that the options name."""

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Sequence
 from typing import overload
 
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import Tree, events
 
 _WORD = -1  # Stands in the place of a node's number of children.
 
@@ -26,16 +26,15 @@ class CompactTrees(Sequence[Tree]):
 
     def append(self, tree: Tree) -> None:
         """Add a tree at the end."""
-        pending: list[Tree | str] = [tree]
-        while pending:
-            item = pending.pop()
+        for item in events(tree):
+            if item is None:
+                continue
             if isinstance(item, str):
                 text = item
                 self._sizes.append(_WORD)
             else:
                 text = item.label
                 self._sizes.append(len(item.children))
-                pending += reversed(item.children)
             if text not in self._ids:
                 self._ids[text] = len(self._texts)
                 self._texts.append(text)

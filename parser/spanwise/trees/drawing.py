@@ -6,7 +6,7 @@ from html import escape as escape_markup
 from typing import Any
 
 from spanwise.trees.svg_layout import draw_svg
-from spanwise.trees.tree import Tree, fold
+from spanwise.trees.tree import Tree, events, fold
 
 # A larger tree gets an outline. Nobody could read its picture, and NLTK would recurse too deeply.
 _MAX_DEPTH, _MAX_WORDS = 100, 200
@@ -59,12 +59,9 @@ def as_latex(tree: Tree) -> str:
         return "{" + _printable(text).translate(_LATEX_ESCAPES) + "}"
 
     parts = []
-    pending: list[Tree | str | None] = [tree]  # None closes a node.
-    while pending:
-        item = pending.pop()
+    for item in events(tree):
         if isinstance(item, Tree):
             parts.append(f" [{braced(item.label)}")
-            pending += [None, *reversed(item.children)]
         else:
             parts.append("]" if item is None else f" [{braced(item)}]")
     return f"\\begin{{forest}}\n{''.join(parts).lstrip()}\n\\end{{forest}}"

@@ -23,6 +23,7 @@ def tags_in_suffix(suffix: str) -> FunctionTags:
     return tuple(part for part in parts if part and not part.isdigit())
 
 
+@lru_cache(maxsize=1 << 14)
 def has_label(label: str, wanted: str) -> bool:
     """Say whether a label is the wanted one, or is that with more function tags in any order."""
     if label == wanted or label.startswith((f"{wanted}-", f"{wanted}=", f"{wanted};")):

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.labels import base_label
+from spanwise.trees.labels import PUNCTUATION_TAGS, base_label
 
 ANY_LABEL = "*"
-_PUNCTUATION = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH", "PU"})
+_PUNCTUATION = PUNCTUATION_TAGS | {"PU"}
 _CONJUNCTIONS = frozenset({"CC", "CONJP"})
 _NOUN_PHRASE = [
     "right NN NNP NNPS NNS NX NML POS JJR", "left NP", "right $ ADJP PRN", "right CD",

@@ -119,7 +119,7 @@ class Tree:
         Returns:
             An iterator over this node and all below it, parents first and from left to right.
         """
-        return (item for item in _events(self) if isinstance(item, Tree))
+        return (item for item in events(self) if isinstance(item, Tree))
 
     def leaves(self) -> list[str]:
         """List the words.
@@ -127,7 +127,7 @@ class Tree:
         Returns:
             The words, from left to right.
         """
-        return [item for item in _events(self) if isinstance(item, str)]
+        return [item for item in events(self) if isinstance(item, str)]
 
     def tags(self) -> list[str]:
         """List the part-of-speech tags.
@@ -137,7 +137,7 @@ class Tree:
         """
         tags: list[str] = []
         labels: list[str] = []
-        for item in _events(self):
+        for item in events(self):
             if item is None:
                 labels.pop()
             elif isinstance(item, str):
@@ -157,7 +157,7 @@ class Tree:
         ends: dict[int, int] = {}
         unclosed: list[int] = []
         position = 0
-        for item in _events(self):
+        for item in events(self):
             if item is None:
                 ends[unclosed.pop()] = position
             elif isinstance(item, str):
@@ -382,7 +382,7 @@ class Tree:
 
     def __str__(self) -> str:
         parts = []
-        for item in _events(self):
+        for item in events(self):
             if item is None:
                 parts.append(")")
             elif isinstance(item, str):
@@ -426,7 +426,7 @@ def fold(
     """
     nodes: list[Tree] = []
     values: list[list[Any]] = [[]]
-    for item in _events(tree):
+    for item in events(tree):
         if item is None:
             children = values.pop()
             values[-1].append(combine(nodes.pop(), children))
@@ -445,7 +445,7 @@ def with_words(tree: Tree, words: Iterable[str]) -> Tree:
     return fold(tree, lambda node, children: Tree(node.label, children), lambda _: next(given))
 
 
-def _events(tree: Tree) -> Iterator[Tree | str | None]:
+def events(tree: Tree) -> Iterator[Tree | str | None]:
     """Walk a tree in written order: each node as it opens, each word, and None at each close."""
     pending: list[Tree | str | None] = [tree]
     while pending:
@@ -460,7 +460,7 @@ def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
     """List a tree in preorder. A node is its label and its number of children."""
     return tuple(
         item if isinstance(item, str) else (item.label, len(item.children))
-        for item in _events(tree)
+        for item in events(tree)
         if item is not None
     )
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from spanwise.support.arrays import Array, pad_runs
 from spanwise.text.token_pattern import PICTURES
+from spanwise.trees.labels import PUNCTUATION_TAGS
 
 EMOJI_TAG = "NFP"
 ANY_TAG, _WORD, _EMOJI = range(3)  # The classes of spelling.
 
-_PUNCTUATION_TAGS = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH"})
 _ESCAPED_BRACKET = re.compile("-[LR][RSC]B-")
 _CACHED_WORDS = 1 << 16
 
@@ -25,7 +25,7 @@ _CACHED_WORDS = 1 << 16
 def tag_limits(tags: Sequence[str]) -> Array:
     """Return [class of spelling, tag], which is 0 where the tag is allowed and otherwise -inf."""
     is_allowed = np.ones((3, len(tags)), bool)
-    is_allowed[_WORD] = [tag not in _PUNCTUATION_TAGS for tag in tags]
+    is_allowed[_WORD] = [tag not in PUNCTUATION_TAGS for tag in tags]
     is_allowed[_EMOJI] = [tag == EMOJI_TAG for tag in tags]
     is_allowed[~is_allowed.any(axis=1)] = True  # A small treebank may lack the tag for emoji.
     return np.where(is_allowed, 0, -np.inf).astype(np.float32)
