@@ -17,11 +17,11 @@ from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
 from spanwise.support.files import find_files
 from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import cut_function_tags, without_full_stop
+from spanwise.trees.clean import without_full_stop
 from spanwise.trees.compact import CompactTrees
 from spanwise.trees.function_tags import FunctionTags
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import cleaned, raw_and_cleaned, read_raw
+from spanwise.trees.treebank import cleaned, cleaned_and_cut, read_raw
 
 # A cleaned tree, and the function tags of its phrases if the kind of model learns them.
 _Example = tuple[Tree, Sequence[FunctionTags] | None]
@@ -97,8 +97,8 @@ def _examples(raw_trees: Iterable[LocatedTree], config: Config) -> Iterator[_Exa
         trees = cleaned(raw_trees, cleaning)
         yield from _without_function_tags(as_chunks(trees) if kind.is_chunker else trees)
         return
-    for raw, located in raw_and_cleaned(raw_trees, cleaning):
-        yield located.tree, cut_function_tags(raw, located.tree, cleaning)
+    for located, function_tags in cleaned_and_cut(raw_trees, cleaning):
+        yield located.tree, function_tags
 
 
 def _without_function_tags(trees: Iterable[LocatedTree]) -> Iterator[_Example]:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from spanwise.support.settings import Settings
-from spanwise.trees.function_tags import FunctionTags, tags_in_suffix, with_function_tags
+from spanwise.trees.function_tags import FunctionTags, function_tags_of, with_function_tags
 from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG, base_label
 from spanwise.trees.penn_style import in_penn_style
 from spanwise.trees.tree import ROOT, Tree, fold
@@ -41,6 +41,19 @@ def with_root(tree: Tree) -> Tree:
 
 def clean(tree: Tree, options: Cleaning) -> Tree:
     """Clean a tree as `options` says. If no word is left, return a TOP with no children."""
+    return _clean(tree, options, None)
+
+
+def clean_and_cut(tree: Tree, options: Cleaning) -> tuple[Tree, tuple[FunctionTags, ...]]:
+    """Clean a tree. Also return the function tags cut from its phrases, in preorder."""
+    cut: dict[int, FunctionTags] = {}
+    cleaned = _clean(tree, options, cut)
+    phrases = (node for node in cleaned.subtrees() if not node.is_tag and node is not cleaned)
+    return cleaned, tuple(cut[id(node)] for node in phrases)
+
+
+def _clean(tree: Tree, options: Cleaning, cut: dict[int, FunctionTags] | None) -> Tree:
+    """Do what `clean` does. `cut` gets the function tags that each phrase lost, by its `id`."""
     children = with_root(tree).children
     # CorpusSearch files have an (ID ...) node beside each tree.
     without_id = [child for child in children if not _is_id_node(child)]
@@ -67,26 +80,19 @@ def clean(tree: Tree, options: Cleaning) -> Tree:
             return subtrees
         if base in options.rename_under:
             new_labels = options.rename_under[base]
-            subtrees = [Tree(_renamed(sub.label, new_labels), sub.children) for sub in subtrees]
-        return [Tree(label, subtrees)]
+            for subtree in subtrees:  # These nodes are new, so nothing else refers to them.
+                subtree.label = _renamed(subtree.label, new_labels)
+        phrase = Tree(label, subtrees)
+        if cut is not None:
+            cut[id(phrase)] = () if options.keep_function_tags else function_tags_of(node.label)
+        return [phrase]
 
     return Tree(ROOT, fold(root, clean_node))
 
 
-def cut_function_tags(raw: Tree, cleaned: Tree, options: Cleaning) -> tuple[FunctionTags, ...]:
-    """Return the function tags that `clean` cut from each phrase below the root, in preorder."""
-    whole = clean(raw, options.model_copy(update={"keep_function_tags": True}))
-    phrases = ([node for node in tree.subtrees() if not node.is_tag] for tree in (cleaned, whole))
-    return tuple(
-        tags_in_suffix(tagged.label[len(plain.label) :])
-        for plain, tagged in zip(*phrases, strict=True)
-    )[1:]
-
-
 def clean_but_for_function_tags(tree: Tree, options: Cleaning) -> Tree:
     """Clean a tree, and leave its phrases their function tags. Its words' tags are cut as usual."""
-    cleaned = clean(tree, options)
-    return with_function_tags(cleaned, cut_function_tags(tree, cleaned, options))
+    return with_function_tags(*clean_and_cut(tree, options))
 
 
 def without_full_stop(tree: Tree) -> Tree:

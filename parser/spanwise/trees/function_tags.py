@@ -11,14 +11,10 @@ from spanwise.trees.tree import Tree
 FunctionTags = tuple[str, ...]  # Those of one phrase, in the order in which they are written.
 
 
-def function_tags_of(label: str) -> FunctionTags:
-    """Return ("LOC", "PRD") for PP-LOC-PRD-1."""
-    return tags_in_suffix(label[len(base_label(label)) :])
-
-
 @lru_cache(maxsize=1 << 14)
-def tags_in_suffix(suffix: str) -> FunctionTags:
-    """Read what follows the base of a label. An index is no tag, nor is a note after a ";"."""
+def function_tags_of(label: str) -> FunctionTags:
+    """Return ("LOC", "PRD") for PP-LOC-PRD-1. An index is no tag, nor is a note after a ";"."""
+    suffix = label[len(base_label(label)) :]
     parts = dict.fromkeys(re.split("[-=]", suffix.partition(";")[0]))
     return tuple(part for part in parts if part and not part.isdigit())
 

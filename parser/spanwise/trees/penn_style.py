@@ -58,6 +58,9 @@ def _nests_a_complement(label: str, children: list[Tree]) -> bool:
     if len(children) < 2 or children[0].is_tag or children[0].label != label:
         return False
     head, *rest = children
+    # This much is quick to see, and rules out most phrases.
+    if label not in ("ADJP", "ADVP") and not any(child.label.startswith("S") for child in rest):
+        return False
     head_labels = [base_label(child.label) for child in head.children if isinstance(child, Tree)]
     # What follows a coordination, or a head that has its complement, belongs to the whole of it.
     if not _JOINING.isdisjoint(head_labels) or not _COMPLEMENTS.isdisjoint(head_labels):

@@ -119,7 +119,11 @@ class Tree:
         Returns:
             An iterator over this node and all below it, parents first and from left to right.
         """
-        return (item for item in events(self) if isinstance(item, Tree))
+        pending: list[Tree | str] = [self]
+        while pending:
+            if isinstance(node := pending.pop(), Tree):
+                yield node
+                pending += node.children[::-1]
 
     def leaves(self) -> list[str]:
         """List the words.
@@ -127,7 +131,7 @@ class Tree:
         Returns:
             The words, from left to right.
         """
-        return [item for item in events(self) if isinstance(item, str)]
+        return _tagged_words(self)[1]
 
     def tags(self) -> list[str]:
         """List the part-of-speech tags.
@@ -135,16 +139,7 @@ class Tree:
         Returns:
             The label directly above each word.
         """
-        tags: list[str] = []
-        labels: list[str] = []
-        for item in events(self):
-            if item is None:
-                labels.pop()
-            elif isinstance(item, str):
-                tags.append(labels[-1])
-            else:
-                labels.append(item.label)
-        return tags
+        return _tagged_words(self)[0]
 
     def spans(self) -> list[tuple[str, int, int]]:
         """List the phrases, which are the nodes above the tags.
@@ -153,23 +148,26 @@ class Tree:
             The (label, start, end) of each phrase, parents first. Words count from 0, and `end` is
             exclusive.
         """
-        nodes: list[tuple[Tree, int]] = []
-        ends: dict[int, int] = {}
-        unclosed: list[int] = []
+        spans: list[tuple[str, int, int]] = []
         position = 0
-        for item in events(self):
-            if item is None:
-                ends[unclosed.pop()] = position
-            elif isinstance(item, str):
-                position += 1
+        # The place in `spans` of each open phrase, and the sisters that follow it.
+        above: list[tuple[int, Iterator[Tree | str]]] = []
+        sisters: Iterator[Tree | str] = iter((self,))
+        while True:
+            for node in sisters:
+                if isinstance(node, str) or node.is_tag:
+                    position += 1
+                else:
+                    above.append((len(spans), sisters))
+                    spans.append((node.label, position, position))
+                    sisters = iter(node.children)
+                    break
             else:
-                unclosed.append(len(nodes))
-                nodes.append((item, position))
-        return [
-            (node.label, start, ends[index])
-            for index, (node, start) in enumerate(nodes)
-            if not node.is_tag
-        ]
+                if not above:
+                    return spans
+                place, sisters = above.pop()
+                label, start, _ = spans[place]
+                spans[place] = label, start, position
 
     def height(self) -> int:
         """Measure the longest path down from this node, as NLTK does.
@@ -381,15 +379,29 @@ class Tree:
         return cast(Tree, _unflatten(tuple(items)))
 
     def __str__(self) -> str:
+        # Printing is a large part of the command's time, so this walks the tree by itself.
         parts = []
-        for item in events(self):
-            if item is None:
-                parts.append(")")
-            elif isinstance(item, str):
-                parts.append(f" {escape(item)}")
+        above: list[Iterator[Tree | str]] = []
+        sisters: Iterator[Tree | str] = iter((self,))
+        while True:
+            for node in sisters:
+                if isinstance(node, str):
+                    parts.append(f" {escape(node)}")
+                    continue
+                label = node.label if node.label.isalpha() else escape(node.label)
+                children = node.children
+                if len(children) == 1 and isinstance(word := children[0], str):
+                    parts.append(f" ({label} {word if word.isalpha() else escape(word)})")
+                else:
+                    parts.append(f" ({label}")
+                    above.append(sisters)
+                    sisters = iter(children)
+                    break
             else:
-                parts.append(f" ({escape(item.label)}")
-        return "".join(parts).removeprefix(" ")
+                if not above:
+                    return "".join(parts)[1:]
+                parts.append(")")
+                sisters = above.pop()
 
     def __repr__(self) -> str:
         return f"<Tree {self}>"
@@ -424,19 +436,26 @@ def fold(
     Returns:
         The value of the root.
     """
-    nodes: list[Tree] = []
-    values: list[list[Any]] = [[]]
-    for item in events(tree):
-        if item is None:
-            children = values.pop()
-            values[-1].append(combine(nodes.pop(), children))
-        elif isinstance(item, str):
-            values[-1].append(of_word(item))
+    # Each open node, its children that are still to come, and the values of the others.
+    above: list[tuple[Tree, Iterator[Tree | str], list[Any]]] = []
+    node, remaining = tree, iter(tree.children)
+    values: list[Any] = []
+    while True:
+        for child in remaining:
+            if isinstance(child, str):
+                values.append(of_word(child))
+            elif len(child.children) == 1 and isinstance(word := child.children[0], str):
+                values.append(combine(child, [of_word(word)]))
+            else:
+                above.append((node, remaining, values))
+                node, remaining, values = child, iter(child.children), []
+                break
         else:
-            nodes.append(item)
-            values.append([])
-    result: Value = values[0][0]
-    return result
+            value = combine(node, values)
+            if not above:
+                return value
+            node, remaining, values = above.pop()
+            values.append(value)
 
 
 def with_words(tree: Tree, words: Iterable[str]) -> Tree:
@@ -454,6 +473,28 @@ def events(tree: Tree) -> Iterator[Tree | str | None]:
         if isinstance(item, Tree):
             pending.append(None)
             pending.extend(item.children[::-1])
+
+
+def _tagged_words(tree: Tree) -> tuple[list[str], list[str]]:
+    """List the label directly above each word, and the words."""
+    tags = []
+    words = []
+    above = [(tree.label, iter(tree.children))]
+    while above:
+        label, remaining = above[-1]
+        for child in remaining:
+            if isinstance(child, str):
+                tags.append(label)
+                words.append(child)
+            elif len(child.children) == 1 and isinstance(word := child.children[0], str):
+                tags.append(child.label)
+                words.append(word)
+            else:
+                above.append((child.label, iter(child.children)))
+                break
+        else:
+            above.pop()
+    return tags, words
 
 
 def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:

@@ -8,9 +8,9 @@ from typing import IO, Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, sources_of
 from spanwise.trees.brackets import LocatedTree, parse_brackets
-from spanwise.trees.clean import Cleaning, clean, cut_function_tags
+from spanwise.trees.clean import Cleaning, clean, clean_and_cut
 from spanwise.trees.dialects import DIALECT_NAMES, DIALECTS, detect_dialect
-from spanwise.trees.function_tags import with_function_tags
+from spanwise.trees.function_tags import FunctionTags, with_function_tags
 from spanwise.trees.misreads import MisreadCheck
 from spanwise.trees.other_formats import refuse_other_formats
 from spanwise.trees.tree import Tree
@@ -103,26 +103,26 @@ def cleaned(
 
     With `function_tags`, the phrases keep theirs, and all else is as without it.
     """
-    for raw, located in raw_and_cleaned(trees, options):
-        if function_tags:
-            tags = cut_function_tags(raw, located.tree, options)
-            located = located._replace(tree=with_function_tags(located.tree, tags))
-        yield located
+    for located, tags in cleaned_and_cut(trees, options, function_tags):
+        yield located._replace(tree=with_function_tags(located.tree, tags)) if tags else located
 
 
-def raw_and_cleaned(
-    trees: Iterable[LocatedTree], options: Cleaning
-) -> Iterator[tuple[Tree, LocatedTree]]:
-    """Do what `cleaned` does, and also give each tree as it was."""
+def cleaned_and_cut(
+    trees: Iterable[LocatedTree], options: Cleaning, function_tags: bool = True
+) -> Iterator[tuple[LocatedTree, tuple[FunctionTags, ...]]]:
+    """Do what `cleaned` does, but give any function tags beside each tree, in preorder."""
     dropped = 0
     first_place = first_file = ""
     check = MisreadCheck()
     for located in trees:
-        tree = clean(located.tree, options)
+        if function_tags:
+            tree, tags = clean_and_cut(located.tree, options)
+        else:
+            tree, tags = clean(located.tree, options), ()
         first_file = first_file or located.file
         if tree.children:
             check.add(located.tree, tree)
-            yield located.tree, located._replace(tree=tree)
+            yield located._replace(tree=tree), tags
         else:
             dropped += 1
             first_place = first_place or located.place
