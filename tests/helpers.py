@@ -1,11 +1,14 @@
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import torch
 
 import spanwise
-from spanwise.chart.backends import Hardware
+from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.experiments.config_file import read_config_file
+from spanwise.kinds.span.model import SpanModel
+from spanwise.kinds.span.torch_model import TorchSpanModel
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.trees.binarize import unbinarize
 from spanwise.trees.brackets import parse_brackets
@@ -70,11 +73,31 @@ def tiny(config, overrides=None, **options):
     return spanwise.train(REPO / f"configs/{config}.toml", TINY | (overrides or {}), **options)
 
 
+def with_network(parser):
+    """The same parser, on torch's network even if it is a span model that runs without one."""
+    model = parser._model
+    if not isinstance(model, SpanModel):
+        return parser
+    return spanwise.Parser(
+        TorchSpanModel.from_parts(model.config, model.to_parts(), model.hardware)
+    )
+
+
+@contextmanager
+def changing_weights(parser):
+    """Give the parser's network, and afterwards let the parser use whatever was done to it."""
+    model = with_network(parser)._model
+    with torch.no_grad():
+        yield model.network
+    if model is not parser._model:
+        parser._model = SpanModel.from_parts(model.config, model.to_parts(), model.hardware)
+
+
 def scrambled(parser, spread=0.4):
     """Random weights, so that every term of a score matters and nothing ties."""
     generator = torch.Generator().manual_seed(1)
-    with torch.no_grad():
-        for weights in parser._model.network.parameters():
+    with changing_weights(parser) as network:
+        for weights in network.parameters():
             weights.copy_((spread * torch.randn(weights.shape, generator=generator)).half())
     return parser
 
@@ -88,3 +111,22 @@ def training_input(trees):
 
 def sample_sentences(split="dev"):
     return [tree.leaves() for tree in spanwise.read_trees(SAMPLE / f"{split}.mrg")]
+
+
+def assert_same_phrases(backend, phrase, lengths):
+    """Hold a backend that takes tensors to the CPU's own kernels for span scores."""
+    cpu = choose_backend(Hardware("cpu", "cpu"), 1 << 28)
+    label = np.arange(phrase.size, dtype=np.int32).reshape(phrase.shape)
+    scores, labels = (torch.tensor(table, device=backend.device) for table in (phrase, label))
+    expected = cpu.best_phrases(phrase.copy(), label, lengths)
+    best, nodes = backend.start_download(*backend.best_phrases(scores.clone(), labels, lengths))()
+    assert (best == expected[0]).all()
+    is_node = np.arange(nodes.shape[2]) < 2 * lengths[:, None] - 1
+    assert (nodes == expected[1])[:, is_node].all()
+    totals, marginals = backend.start_download(*backend.phrase_marginals(scores, lengths))()
+    for on_cpu in (
+        cpu.phrase_log_partition(phrase, lengths),
+        cpu.phrase_marginals(phrase, lengths)[0],
+    ):
+        np.testing.assert_allclose(totals, on_cpu, atol=1e-5)
+    np.testing.assert_allclose(marginals, cpu.phrase_marginals(phrase, lengths)[1], atol=1e-5)

@@ -5,7 +5,7 @@ import torch
 from click.testing import CliRunner
 
 import spanwise
-from helpers import FIXTURES, REPO
+from helpers import FIXTURES, REPO, with_network
 
 SCRIPT = runpy.run_path(str(REPO / "scripts/average_models.py"))["average_models"]
 
@@ -24,7 +24,9 @@ def test_rows_are_matched_by_their_labels(tmp_path):
     first = tuned(tmp_path / "a", "(S (AA (PRP She)) (VP (VBD left)))")  # AA sorts before the rest.
     second = tuned(tmp_path / "b", "(S (NP (PRP She)) (VP (VBD left)))")
     assert average(first, second, "--out", tmp_path / "mean").exit_code == 0
-    a, b, mean = (spanwise.load(tmp_path / name)._model.network for name in ("a", "b", "mean"))
+    a, b, mean = (
+        with_network(spanwise.load(tmp_path / name))._model.network for name in ("a", "b", "mean")
+    )
     expected = (a.labeler[2].weight[1:] + b.labeler[2].weight) / 2
     assert torch.allclose(mean.labeler[2].weight, expected, atol=2e-3)
     assert torch.allclose(mean.sides.weight, (a.sides.weight + b.sides.weight) / 2, atol=2e-3)

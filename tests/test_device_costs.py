@@ -12,8 +12,8 @@ from helpers import FIXTURES, REPO, SAMPLE, sample_sentences
 pytest.importorskip("triton")
 
 from benchmarks import device_meter
-from spanwise.chart.backends.torch import transfer
 from spanwise.chart.backends.torch.backend import TorchBackend
+from spanwise.support import device_copies
 
 SCRIPT = runpy.run_path(str(REPO / "scripts/benchmark.py"))["benchmark"]
 
@@ -58,7 +58,7 @@ def test_a_pcfg_batch_costs_what_its_shape_says():
 
 def test_the_meter_sees_ordinary_copies_and_refuses_other_reads(monkeypatch):
     model, sentences = FIXTURES / "span.model", sample_sentences()[:1]
-    monkeypatch.setattr(transfer, "_has_pinned_memory", lambda _: False)
+    monkeypatch.setattr(device_copies, "_has_pinned_memory", lambda _: False)
     assert device_meter.measure(model, sentences, 1).waits > 8
     monkeypatch.setattr(torch.Tensor, "clamp", lambda tensor, min: tensor * tensor.sum().item())
     with pytest.raises(RuntimeError, match="meta"):

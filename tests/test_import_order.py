@@ -18,7 +18,7 @@ VIOLATIONS = {
     "through the public names": ("chunks/iob.py", "from spanwise import load"),
     "a folder that is not listed": ("extras/__init__.py", ""),
     "a kind that is not listed": ("kinds/novel/__init__.py", ""),
-    "pcfg on span": ("kinds/pcfg/parser.py", "import spanwise.kinds.span.network"),
+    "pcfg on span": ("kinds/pcfg/model.py", "import spanwise.kinds.span.network"),
     "recursive on span": ("kinds/recursive/base.py", "import spanwise.kinds.span.network"),
     "chunker on pcfg": ("kinds/chunker/crf.py", "import spanwise.kinds.pcfg.coarse"),
     "the engine on trees": ("chart/layout.py", "import spanwise.trees.tree"),

@@ -27,7 +27,6 @@ from torch.utils._pytree import tree_leaves
 import spanwise
 from spanwise.chart import batching
 from spanwise.chart.backends.cpu.backend import CpuBackend
-from spanwise.chart.backends.cpu.dense import LANES
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.triton.backend import TritonBackend
 from spanwise.chart.compiled import Batch, CollapsedDerivations, CompiledGrammar
@@ -36,6 +35,12 @@ CARD_BYTES = 40 << 30
 # Apart from views, these operators are the only ones that launch no kernel.
 _FREE_OPERATORS = {"empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view"}
 _MAKES_A_TENSOR = {"tensor", "as_tensor", "new_tensor"}
+# These look at a result on the host, to see whether the operation failed.
+_CHECKED_OPERATORS = {"_linalg_check_errors", "_linalg_eigh", "_linalg_svd", "linalg_eig"}
+# Only these may take tensors from both the host and the device. Their copies are counted.
+_MIXING_OPERATORS = {"copy_", "_to_copy", "index", "index_put", "index_put_", "_index_put_impl_"}
+_INDEXING = {"__getitem__", "__setitem__", "index_put", "index_put_"}
+_CPU_LANES = 16
 
 
 @dataclass
@@ -43,28 +48,34 @@ class Costs:
     batches: int = 0
     launches: int = 0  # Copies are included, and a cuDNN call counts as one.
     waits: int = 0
+    stalls: int = 0  # The waits at which the device has no later work in its queue.
     bytes_up: int = 0
     bytes_down: int = 0
     host_seconds: float = 0.0  # Everything but the time inside torch's and Triton's calls.
 
 
 def measure(model: str | Path, sentences: list[list[str]], rounds: int) -> Costs:
-    """Return the costs of `Parser.parse` once the model's tables are on the device.
+    """Return the costs of `Parser.parse` once the model's tables are on the device."""
+    return measure_work(model, lambda parser: parser.parse(sentences), rounds)
+
+
+def measure_work(model: str | Path, work: Callable[[spanwise.Parser], Any], rounds: int) -> Costs:
+    """Return the costs of any work with a parser. It must run on this thread.
 
     The counts are the same in every round. The time is that of the fastest.
     """
     with _card():
         rehearsal = _load(model, _Rehearsal("cpu", None, 0))
         with _Recorder() as recorder:
-            expected = rehearsal.parse(sentences)
+            expected = work(rehearsal)
         parser = _load(model, TritonBackend("meta", None, 0))
         found = []
         for _ in range(1 + rounds):
             costs = Costs()
             gc.collect()  # Otherwise one round would pay for the garbage of several.
-            with _metered(costs, deque(recorder.downloads)):
+            with metered(costs, deque(recorder.downloads)):
                 began = time.perf_counter()
-                results = parser.parse(sentences)
+                results = work(parser)
                 costs.host_seconds += time.perf_counter() - began
             if results != expected:
                 raise RuntimeError("the counted run did not follow its rehearsal")
@@ -75,7 +86,7 @@ def measure(model: str | Path, sentences: list[list[str]], rounds: int) -> Costs
 
 def _load(model: str | Path, backend: TorchBackend) -> spanwise.Parser:
     with patch("spanwise.parsing.model.choose_backend", return_value=backend):
-        return spanwise.load(model)
+        return spanwise.load(model, backend="torch")
 
 
 @contextmanager
@@ -107,8 +118,10 @@ class _Rehearsal(TritonBackend):
         """Use the CPU backend, which gives the same derivations far sooner than torch does."""
         cpu = CpuBackend(1, CARD_BYTES)
         tables = [np.asarray(table) for table in batch if table is not None]
-        firsts = range(0, len(batch.lengths), LANES)
-        pieces = [Batch(*(table[first : first + LANES] for table in tables)) for first in firsts]
+        firsts = range(0, len(batch.lengths), _CPU_LANES)
+        pieces = [
+            Batch(*(table[first : first + _CPU_LANES] for table in tables)) for first in firsts
+        ]
         found = [cpu.best(grammar, piece) for piece in pieces]
         scores, *nodes = map(np.concatenate, zip(*found, strict=True))
         # These are the two downloads that the real method makes.
@@ -129,7 +142,8 @@ class _Recorder(TorchFunctionMode):
 
 
 @contextmanager
-def _metered(costs: Costs, downloads: deque[Tensor]) -> Iterator[None]:
+def metered(costs: Costs, downloads: deque[Tensor]) -> Iterator[None]:
+    """Add to `costs` all that a `with` block asks of the meta device."""
     start_batch = batching._start  # noqa: SLF001
 
     def count_batch(backend: Any, *arguments: Any) -> Any:
@@ -140,11 +154,16 @@ def _metered(costs: Costs, downloads: deque[Tensor]) -> Iterator[None]:
         costs.launches += 1
 
     class Event:
+        launches_before: int | None = None
+
         def record(self, stream: None) -> None:
-            pass
+            self.launches_before = costs.launches
 
         def synchronize(self) -> None:
+            if self.launches_before is None:
+                raise RuntimeError("an event that was never recorded waits for nothing")
             costs.waits += 1
+            costs.stalls += costs.launches == self.launches_before
 
     operators = _Operators(costs)
     with ExitStack() as stack:
@@ -152,6 +171,7 @@ def _metered(costs: Costs, downloads: deque[Tensor]) -> Iterator[None]:
             patch.object(batching, "_start", count_batch),
             patch.object(triton.JITFunction, "run", count_launch),
             patch("torch.cuda.Event", Event),
+            patch("torch.cuda.device", nullcontext),
             patch("torch.cuda.current_stream", lambda _: None),
             patch("torch.autocast", lambda *_, **__: nullcontext()),  # Meta tensors have none.
             operators,
@@ -170,11 +190,17 @@ class _Operators(TorchDispatchMode):
         self.used_the_device = False
 
     def __torch_dispatch__(self, operator: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+        name = operator.overloadpacket.__name__
+        tensors = [leaf for leaf in tree_leaves([args, kwargs]) if isinstance(leaf, Tensor)]
+        # Meta tensors allow more mixing than a GPU does, which takes only a number from the host.
+        is_mixed = len({tensor.is_meta for tensor in tensors if tensor.dim() or tensor.is_meta}) > 1
+        if is_mixed and name not in _MIXING_OPERATORS:
+            raise RuntimeError(f"{name} got tensors from both the host and the device")
         result = operator(*args, **kwargs or {})
-        if any(map(_is_on_device, tree_leaves([args, result]))):
+        if any(map(_is_on_device, [*tensors, *tree_leaves(result)])):
             self.used_the_device = True
-            is_free = operator.is_view or operator.overloadpacket.__name__ in _FREE_OPERATORS
-            self._costs.launches += not is_free
+            self._costs.launches += not (operator.is_view or name in _FREE_OPERATORS)
+            self._costs.waits += name in _CHECKED_OPERATORS
         return result
 
 
@@ -196,6 +222,8 @@ class _Calls(TorchFunctionMode):
 
     def _call(self, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
         name = getattr(function, "__name__", "")
+        if name == "__get__" and function.__self__ is Tensor.is_cuda:
+            return args[0].is_meta
         if name == "pin_memory":
             return _pinned(args[0].clone())
         if kwargs.pop("pin_memory", False):
@@ -214,8 +242,8 @@ class _Calls(TorchFunctionMode):
             if not _is_on_device(source):
                 self._costs.bytes_up += result.nbytes
                 self._costs.waits += not _is_queued(source, kwargs)
-        elif name in ("__getitem__", "__setitem__") and args[0].is_meta:
-            self._costs.waits += _hidden_copies(*args[1:])
+        elif name in _INDEXING and args[0].is_meta:
+            self._costs.waits += _hidden_waits(*args[1:3])
         return result
 
     def _download(self, tensor: Tensor, is_queued: bool) -> Tensor:
@@ -243,8 +271,9 @@ def _is_queued(host_tensor: Any, kwargs: dict[str, Any]) -> bool:
     return bool(kwargs.get("non_blocking")) and hasattr(host_tensor, "stands_for_pinned")
 
 
-def _hidden_copies(index: Any, *value: Any) -> int:
-    """Count what indexing copies up and waits for: an index from the host, or a number to store."""
+def _hidden_waits(index: Any, *value: Any) -> int:
+    """Count what indexing waits for: a mask's size, a host's index, or a host's number to store."""
     parts = index if isinstance(index, tuple) else (index,)
     tables = [part for part in parts if isinstance(part, list | np.ndarray | Tensor)]
-    return sum(not _is_on_device(own) for own in (*tables, *value)) if tables else 0
+    masks = sum(isinstance(table, Tensor) and table.dtype == torch.bool for table in tables)
+    return masks + sum(not _is_on_device(part) for part in (*tables, *value)) if tables else 0

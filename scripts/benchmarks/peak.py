@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.measure import median_seconds, show
 from benchmarks.setting import Setting, load_pcfg
-from spanwise.chart.backends.cpu.dense import LANES, DensePasses
+from spanwise.chart.backends.cpu.dense import DensePasses
 from spanwise.chart.backends.cpu.lanes import empty_total, load, plus_product, store, total
 from spanwise.chart.backends.cpu.number_forms import best_tag_scores, costs
 from spanwise.chart.backends.cpu.plan import DensePlan, dense_plan_of
-from spanwise.chart.backends.cpu.workspace import Workspace
+from spanwise.chart.backends.cpu.workspace import LANES, Workspace
 from spanwise.chart.compiled import Batch
 
 _VECTORS = 256

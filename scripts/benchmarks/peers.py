@@ -12,7 +12,7 @@ import spanwise
 from benchmarks.measure import Run, f1, isolated, median_seconds, peak_mb, run_spanwise, show
 from benchmarks.setting import ONE_CORE, Setting, load_pcfg, name_of
 from spanwise.chart.compiled import Batch, expand_chains
-from spanwise.kinds.pcfg.parser import PcfgModel
+from spanwise.kinds.pcfg.model import PcfgModel
 from spanwise.parsing.labeling import tree_of
 
 _LENGTH, _NLTK_SENTENCES = 20, 3

@@ -9,7 +9,7 @@ import spanwise
 from benchmarks.measure import isolated
 from spanwise.chart.backends import Hardware
 from spanwise.kinds.loading import load_model
-from spanwise.kinds.pcfg.parser import PcfgModel
+from spanwise.kinds.pcfg.model import PcfgModel
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 ONE_CORE = {"device": "cpu", "backend": "cpu", "threads": 1}

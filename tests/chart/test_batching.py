@@ -7,8 +7,8 @@ import torch
 import spanwise
 from helpers import FIXTURES
 from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.chart.backends.torch.transfer import Download
 from spanwise.chart.batching import run_batches
+from spanwise.support.device_copies import Download
 
 
 def test_batches_respect_their_size_and_outputs_keep_their_order():
@@ -94,14 +94,15 @@ def test_ctrl_c_in_flight_loses_no_result_of_an_earlier_window(sample_model, mon
 )
 def test_a_span_model_that_cannot_even_tag_flags_the_sentence(message, monkeypatch):
     parser = spanwise.load(FIXTURES / "span.model", device="cpu")
-    forward = parser._model.network.forward
+    scorer = parser._model._decoder._scorer
+    score = scorer.score
 
-    def small_device(sentences):
+    def small_device(sentences, *more):
         if max(map(len, sentences)) > 5:
             raise RuntimeError(message)
-        return forward(sentences)
+        return score(sentences, *more)
 
-    monkeypatch.setattr(parser._model.network, "forward", small_device)
+    monkeypatch.setattr(scorer, "score", small_device)
     long, short = parser.parse(["The cook washed the old net .", "She painted the gate ."])
     assert (long.status, long.tree.tags(), short.status) == ("out of memory", ["X"] * 7, "ok")
 

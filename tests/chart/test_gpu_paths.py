@@ -16,11 +16,11 @@ from enumeration import random_case
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch import backend as torch_backend
-from spanwise.chart.backends.torch import transfer
 from spanwise.chart.backends.torch.tables import chart_input
 from spanwise.chart.backends.triton import check
 from spanwise.chart.backends.triton.tiles import tile_pairs
 from spanwise.chart.compiled import Semiring
+from spanwise.support import device_copies
 
 pytest.importorskip("triton")
 
@@ -123,7 +123,7 @@ class GuardlessIndexing(TorchFunctionMode):
 def test_tensors_stay_on_the_device_and_are_never_read(pretend_gpu, monkeypatch):
     """Fake tensors raise on mixed devices, and on reading a value, which would wait for a GPU."""
     backend = torch_backend.TorchBackend("cuda:0", None, 0)
-    monkeypatch.setattr(transfer, "_has_pinned_memory", lambda _: False)
+    monkeypatch.setattr(device_copies, "_has_pinned_memory", lambda _: False)
     with FakeTensorMode(allow_non_fake_inputs=True), GuardlessIndexing():
         grammar, batch = random_case(1, span_scores=True)
         given = chart_input(grammar, batch, Semiring.MAX, backend.device)

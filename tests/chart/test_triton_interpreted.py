@@ -5,13 +5,13 @@ import pytest
 import torch
 
 from enumeration import as_list, random_case, select
+from helpers import assert_same_phrases
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.tables import chart_input
 from spanwise.chart.backends.triton import backend, chart, tiles
 from spanwise.chart.compiled import Semiring, expand_chains
-from spanwise.kinds.span.charts import best_bracketings, sum_bracketings
 
 TRITON = backend.TritonBackend("cpu", 1, 1 << 28)
 TORCH = TorchBackend("cpu", 1, 1 << 28)
@@ -84,15 +84,8 @@ def test_bracketings_equal_the_cpus(small_programs, monkeypatch, is_fused):
     values = np.random.default_rng(0).choice(
         [-1.0, 0.0, 0.0, 0.5, -np.inf], (len(lengths), size, size)
     )
-    values[np.arange(len(lengths)), 0, lengths] = 0.5
-    phrase = torch.tensor(values, dtype=torch.float32)
-    for ours, theirs in zip(
-        *(best_bracketings(b, phrase, lengths) for b in (TRITON, CPU)), strict=True
-    ):
-        assert torch.equal(ours, theirs)
-    sums = (sum_bracketings(own, phrase, lengths, with_marginals=True) for own in (TRITON, CPU))
-    for ours, theirs in zip(*sums, strict=True):
-        assert torch.allclose(ours, theirs, rtol=0, atol=1e-5)
+    values[np.arange(len(lengths)), 0, lengths] = np.resize([0.5, -1.0], len(lengths))
+    assert_same_phrases(TRITON, values.astype(np.float32), lengths)
 
 
 def test_the_self_check_passes_and_catches_a_wrong_kernel(monkeypatch):

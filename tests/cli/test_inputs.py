@@ -125,25 +125,3 @@ signal.signal(signal.SIGINT, signal.default_int_handler)"""
         assert (process.wait(60), process.stderr.read()) == (130, b"")
     finally:
         process.kill()
-
-
-def test_a_cache_that_cannot_be_written_is_reported(monkeypatch, caplog):
-    from spanwise.chart.backends.cpu import jit
-
-    njit = jit.numba.njit
-
-    def read_only(function, cache=False, **options):
-        if cache:
-            raise RuntimeError("cannot cache function: no locator available")
-        return njit(function, **options)
-
-    def one():
-        return 1
-
-    one.__module__ = "spanwise.example"
-    monkeypatch.setattr(jit.numba, "njit", read_only)
-    monkeypatch.setattr(jit._Notice, "can_cache", True)
-    notice = jit._Notice()
-    with jit.event.install_listener("numba:compile", notice):
-        assert jit.kernel(one)() == 1
-    assert "set NUMBA_CACHE_DIR" in caplog.text and "reuse" not in caplog.text

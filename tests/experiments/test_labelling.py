@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import spanwise
-from helpers import FIXTURES, REPO, SAMPLE, sample_sentences, tiny
+from helpers import FIXTURES, REPO, SAMPLE, sample_sentences, tiny, with_network
 from spanwise.experiments import labelling
 from spanwise.experiments.training_trees import read_training_trees
 from spanwise.neural.training import Trainer
@@ -125,7 +125,7 @@ def test_the_loss_is_the_cross_entropy_with_the_teachers_probabilities(labelled,
     expected, found = losses
     targets = soft_targets.read(labelled / "soft/news/0000.safetensors")
     for tree, target in zip(trees[:2], targets, strict=False):
-        scores = student._model.network([tree.leaves()]).spans[0].detach()
+        scores = with_network(student)._model.network([tree.leaves()]).spans[0].detach()
         phrases = {(start, end) for _, start, end in tree.spans()[1:]}
         spans = zip(*np.triu_indices(len(tree.leaves()) + 1, 1), strict=True)
         for span, byte in zip(spans, target.tolist(), strict=True):
@@ -149,11 +149,11 @@ def test_the_targets_of_several_teachers_are_averaged(labelled, cli):
 
 
 def test_a_soft_target_is_the_sigmoid_of_the_teachers_score():
-    model = spanwise.load(TEACHER, device="cpu")._model
+    parser = spanwise.load(TEACHER, device="cpu")
     words = ["The", "sailor", "left"]
-    with model.recording_soft_targets() as targets:
-        model.network([words, ["a"] * 9])
-    scores = model.network([words]).spans[0].sigmoid().tolist()
+    with parser._model.recording_soft_targets() as targets:
+        parser.parse([words, ["a"] * 5])
+    scores = with_network(parser)._model.network([words]).spans[0].sigmoid().tolist()
     expected = [scores[start][end] for start in range(3) for end in range(start + 1, 4)]
     assert targets[tuple(words)] / 255 == pytest.approx(expected, abs=0.003)
 

@@ -13,7 +13,7 @@ import pytest
 import spanwise
 from helpers import REPO, SAMPLE, sample_sentences
 from spanwise.experiments import fetch
-from spanwise.kinds.pcfg.parser import PcfgModel
+from spanwise.kinds.pcfg.model import PcfgModel
 from spanwise.parsing import model as base
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
@@ -167,7 +167,9 @@ def test_the_penn_config_takes_the_standard_sections(write, tmp_path):
         write(f"( (S (NN w{section})) )", f"data/treebanks/ptb/{section:02}/wsj_{section:02}01.mrg")
     settings = {"training.epochs": 0, "encoder.min_count": 1}
     parser = spanwise.train(tmp_path / "configs/ptb.toml", settings)
-    words = {f for f in parser._model.encoder.vocabulary["features"] if f.startswith("w")}
+    words = {
+        f for f in parser._model.to_parts().vocabularies["encoder"]["features"] if f.startswith("w")
+    }
     assert words == {f"ww{section}" for section in range(2, 22)}
     assert parser._model.config.data.dev[0].endswith("22")
 

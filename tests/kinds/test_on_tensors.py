@@ -5,7 +5,7 @@ import torch
 
 import spanwise
 from helpers import FIXTURES, sample_sentences
-from spanwise.kinds.recursive.greedy import parser as greedy
+from spanwise.kinds.recursive.greedy import model as greedy
 from spanwise.kinds.span import network
 from spanwise.neural import operations
 
@@ -53,7 +53,7 @@ def test_tf32_is_off_only_while_an_lstm_runs_on_cuda():
         precision = getattr(getattr(torch.backends.cudnn, "rnn", None), "fp32_precision", None)
         return precision == "tf32" if precision else torch.backends.cudnn.allow_tf32
 
-    encoder = spanwise.load(FIXTURES / "span.model", device="cpu")._model.encoder
+    encoder = spanwise.load(FIXTURES / "span.model", device="cpu", backend="torch")._model.encoder
     with encoder._without_tf32(torch.device("cuda")):
         assert not allows_tf32()
     assert allows_tf32() and torch.backends.cudnn.allow_tf32

@@ -17,8 +17,8 @@ import spanwise
 import tiny_transformers
 from helpers import FIXTURES, NEURAL_CONFIGS, SAMPLE, sample_sentences, scrambled, tiny
 from spanwise import SpanwiseError
-from spanwise.neural import matrix_tiles
 from spanwise.neural.adapters import AdaptedLinear
+from spanwise.neural.integer import tiles
 from spanwise.parsing.model_file import model_bytes, read_model
 
 SENTENCES = sample_sentences()
@@ -222,7 +222,7 @@ def test_a_transformer_that_lacks_weights_is_refused(roberta, tmp_path):
         adapted(config.parent)
 
 
-@pytest.mark.skipif(not matrix_tiles.IS_SUPPORTED, reason="needs AVX2")
+@pytest.mark.skipif(not tiles.MULTIPLIES_BYTES, reason="needs AVX2")
 def test_integers_are_near_floats_and_do_not_depend_on_the_batch(tmp_path):
     folder = tiny_transformers.roberta(tmp_path, size=256)
     parser = adapted(folder, more={"training.epochs": 0}, device="cpu", threads=1)

@@ -5,22 +5,24 @@ import sys
 import numpy as np
 import pytest
 
-from spanwise.neural import matrix_tiles
-from spanwise.neural.byte_products import apply_layer, quantize_layer
+from spanwise.neural.integer import tiles
+from spanwise.neural.integer.byte_products import apply_layer, quantize_layer
 
-pytestmark = pytest.mark.skipif(not matrix_tiles.IS_SUPPORTED, reason="needs AVX2")
+pytestmark = pytest.mark.skipif(not tiles.MULTIPLIES_BYTES, reason="needs AVX2")
 
 # The first row and the first two outputs give the largest sums that there can be.
 EXACT_SUMS = """
 import numpy as np
-from spanwise.neural.matrix_tiles import TILE_COLUMNS, as_panels, multiply
+import numba
+from spanwise.neural.integer.layers import WIDEST_TILE, as_panels
+from spanwise.neural.integer.tiles import multiply
 rng = np.random.default_rng(0)
 inputs = rng.integers(0, 256, (12, 48)).astype(np.uint8)
-weights = rng.integers(-63, 64, (2 * TILE_COLUMNS, 48)).astype(np.int8)
+weights = rng.integers(-63, 64, (2 * WIDEST_TILE, 48)).astype(np.int8)
 inputs[0], weights[0], weights[1] = 255, 63, -63
 sums = np.zeros((12, len(weights)), np.int32)
-multiply(inputs, 12, as_panels(weights), sums)
-assert (sums == inputs.astype(int) @ weights.astype(int).T).all()
+numba.njit(lambda *arguments: multiply(*arguments))(inputs, 8, as_panels(weights), sums)
+assert (sums[:8] == inputs[:8].astype(int) @ weights.astype(int).T).all()
 """
 
 

@@ -7,7 +7,7 @@ import transformers
 from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processors, trainers
 
 import spanwise
-from helpers import sample_sentences, tiny, tree
+from helpers import sample_sentences, tiny, tree, with_network
 from spanwise import SpanwiseError
 from spanwise.neural.encoder import WordEncoder
 from spanwise.neural.transformer import TransformerEncoder
@@ -51,7 +51,7 @@ def test_loaded_vectors_serve_words_that_training_never_saw(write, tmp_path):
     settings = {"encoder.vectors": file, "encoder.layers": 0, "encoder.spelling": False}
     tiny("recursive-greedy", settings).save(tmp_path / "v.model")
     file.unlink()
-    encoder = spanwise.load(tmp_path / "v.model")._model.encoder
+    encoder = with_network(spanwise.load(tmp_path / "v.model"))._model.encoder
     okapi, quagga, tapir, unknown = encoder([["okapi", "Quagga", "tapir", "zzz"]])[0, 1:-1]
     assert torch.equal(okapi, quagga)
     assert not torch.allclose(okapi, tapir) and not torch.allclose(tapir, unknown)

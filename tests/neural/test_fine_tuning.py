@@ -18,6 +18,7 @@ from helpers import (
     sample_sentences,
     scrambled,
     tiny,
+    with_network,
 )
 from spanwise.grammar.counts import count_treebank
 from spanwise.grammar.splits import GrammarOptions
@@ -67,8 +68,8 @@ def named_weights(model):
 
 
 def test_what_was_learned_is_kept_and_new_names_are_added(base, new_trees):
-    old = spanwise.load(base)._model
-    new = fine_tuned(base, new_trees, epochs=0)._model
+    old = with_network(spanwise.load(base))._model
+    new = with_network(fine_tuned(base, new_trees, epochs=0))._model
     before, after = named_weights(old), named_weights(new)
     assert before.items() < after.items()
     assert "waardvarks" in set(new.encoder.vocabulary["features"]) - set(

@@ -19,10 +19,11 @@ from helpers import (
     scrambled,
     tiny,
     training_input,
+    with_network,
 )
 from spanwise import SpanwiseError
 from spanwise.chunks.derive import derive_chunks
-from spanwise.neural import matrix_tiles, training
+from spanwise.neural import training
 from spanwise.neural.training import Trainer
 from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.training_input import TrainingInput
@@ -177,11 +178,10 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
         assert result.score == pytest.approx(expected.score, abs=2e-3)
 
 
-@pytest.mark.skipif(not matrix_tiles.IS_SUPPORTED, reason="needs AVX2")
 @pytest.mark.parametrize("config", NEURAL_CONFIGS)
 def test_nor_does_it_when_the_network_is_large_enough_for_integers(config):
     settings = {"training.epochs": 0, "encoder.hidden_size": 96}
-    parser = scrambled(tiny(config, settings, device="cpu", threads=2), 0.2)
+    parser = with_network(scrambled(tiny(config, settings, device="cpu", threads=2), 0.2))
     sentences = sample_sentences() + sample_sentences("train")[:20]
     together = parser.parse(sentences)
     assert parser._model.encoder._integers is not None
@@ -192,7 +192,7 @@ def test_nor_does_it_when_the_network_is_large_enough_for_integers(config):
 
 def test_no_tensor_is_made_off_the_networks_device(model):
     """Under another default device, a tensor made without `device=` would not mix with the rest."""
-    parser = spanwise.load(model, threads=1)
+    parser = with_network(spanwise.load(model, threads=1))
     options = {
         option: 3 for option in ("beam_width", "k_best") if option in parser._model.query_options
     }

@@ -13,7 +13,7 @@ from helpers import tree
 from spanwise import Sentence, SpanwiseError
 from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts
-from spanwise.kinds.pcfg.parser import PcfgModel
+from spanwise.kinds.pcfg.model import PcfgModel
 from spanwise.parsing.config import Config
 from spanwise.trees.binarize import Symbol
 

@@ -10,7 +10,7 @@ import pytest
 
 from helpers import SAMPLE, sample_sentences, tiny
 from spanwise import SpanwiseError
-from spanwise.kinds.pcfg.parser import PcfgModel
+from spanwise.kinds.pcfg.model import PcfgModel
 from spanwise.parsing import model as base
 from spanwise.support.output import OutputFile
 

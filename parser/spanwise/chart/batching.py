@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import TypeAlias, TypeVar
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.threads import map_on_threads
+from spanwise.support.threads import map_on_threads
 
 Output = TypeVar("Output")
 # What the work on a batch gives: its outputs, or a function that waits for a device to make them.
@@ -56,9 +56,9 @@ def run_batches(
 
     oversized, batches = _plan_batches(lengths, batch_size)
     # One call of compiled code may then take seconds, which Ctrl-C must not have to wait for.
-    is_slow = not backend.uses_tensors and max(lengths, default=0) > _QUICK_LENGTH
+    is_slow = not backend.queues_work and max(lengths, default=0) > _QUICK_LENGTH
     with backend.running():
-        if backend.uses_tensors:
+        if backend.queues_work:
             found = _run_overlapped(backend, work, batches)
         elif is_slow or (backend.workers > 1 and len(batches) > 1):
             found = map_on_threads(attempt, batches, backend.workers)

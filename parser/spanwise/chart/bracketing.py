@@ -45,18 +45,18 @@ def batch_of(phrase: Array, lengths: Array, no_phrase: Array | float = 0.0) -> B
     return Batch(words, lengths.astype(np.int32), scores)
 
 
-def split_for_backend(backend: Backend, batch: Batch, charts: int = 1) -> Iterator[Batch]:
+def _split_for_backend(backend: Backend, batch: Batch) -> Iterator[Batch]:
     """Cut a network's batch into pieces that are small enough for a backend."""
-    size = max(backend.batch_size(GRAMMAR, batch.tag_scores.shape[1], charts), 1)
+    size = max(backend.batch_size(GRAMMAR, batch.tag_scores.shape[1], charts=2), 1)
     for first in range(0, len(batch.lengths), size):
         rows = slice(first, first + size)
         yield Batch(*(table[rows] for table in batch if table is not None))
 
 
-def phrase_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
+def bracketing_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
     """Return [batch], the log partition, and [batch, start, end], the probability of a PHRASE."""
     length = batch.tag_scores.shape[1]
-    pieces = split_for_backend(backend, batch, charts=2)
+    pieces = _split_for_backend(backend, batch)
     found = [backend.marginals(GRAMMAR, piece, GROUPS) for piece in pieces]
     totals, marginals = (np.concatenate(parts) for parts in zip(*found, strict=True))
     return totals, np.triu(marginals[..., PHRASE_GROUP][:, span_rows(length)], 1)

@@ -19,6 +19,7 @@ Derived = TypeVar("Derived")
 ChartItem = tuple[int, int, int]  # (symbol, start, end)
 # An array of float32. A backend that `uses_tensors` also takes a tensor on its own device.
 Scores: TypeAlias = Any
+NO_LABEL = -1  # Of a span that is in a binary tree, but is no phrase.
 
 
 class Semiring(Enum):

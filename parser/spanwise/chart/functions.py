@@ -12,12 +12,12 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backend import TorchBackend, differentiable_totals
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.tables import ChartInput, device_layout
-from spanwise.chart.backends.torch.transfer import Download, upload
 from spanwise.chart.batching import Started, run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Scores, expand_chains
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import Download, upload
 
 Lengths = Tensor | Sequence[int] | None
 
@@ -118,7 +118,7 @@ def best_trees(
 
     def select(scores: Tensor, indices: list[int]) -> Scores:
         chosen = scores.detach().index_select(0, upload(np.array(indices), scores.device)).float()
-        return chosen if engine.uses_tensors else chosen.numpy()
+        return engine.from_torch(chosen)
 
     def work(indices: list[int]) -> Started[Derivation | None]:
         own_sizes = sizes[indices]

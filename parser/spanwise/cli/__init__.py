@@ -15,9 +15,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
         code = run(arguments)
     except KeyboardInterrupt:
         code = _INTERRUPTED
-        threads = sys.modules.get("spanwise.chart.threads")
-        if threads and threads.has_abandoned_work():
-            # Compiled code cannot be stopped, and must not run on while Python shuts down.
-            sys.stdout.flush()
-            os._exit(code)
+    threads = sys.modules.get("spanwise.support.threads")
+    if threads and threads.has_abandoned_work():
+        import atexit
+
+        atexit.register(_skip_shutdown, code)
     sys.exit(code)
+
+
+def _skip_shutdown(code: int) -> None:
+    """Compiled code or a read cannot be stopped, and must not run on while Python shuts down."""
+    if sys.modules["spanwise.support.threads"].has_abandoned_work():
+        try:
+            sys.stdout.flush()
+        finally:
+            os._exit(code)

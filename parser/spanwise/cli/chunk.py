@@ -28,10 +28,10 @@ from spanwise.text.sentences import SentenceError
 def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given: Any) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.experiments.scoring import FallbackCounter
-    from spanwise.kinds.loading import load_for_one_command
+    from spanwise.kinds.loading import load_model
 
     hardware = options.hardware_of(given)
-    model = load_for_one_command(given["model"], hardware, given["max_length"], given["encoder"])
+    model = load_model(given["model"], hardware, given["max_length"], given["encoder"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     try:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from spanwise.parsing.results import Result
 
 TREE_FORMATS = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
+_encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 _SHOWN_WORDS = 6  # In the table of merges, a longer phrase shows only its first and last words.
 
 
@@ -38,7 +39,7 @@ class OutputFormat(NamedTuple):
         """Format one sentence's result. If there are several files, say which it is from."""
         record = origin.record if origin else {}
         if self.name == "json":
-            return _as_json(record | result.to_dict())
+            return _as_json(result, record)
         if origin and origin.starts_file and "file" in record:
             return f"{self._file_heading(record['file'])}\n{self._as_text(result)}"
         return self._as_text(result)
@@ -114,31 +115,16 @@ def format_chunks(found: "Chunked", name: str) -> str:
     return " ".join(words)
 
 
-def _as_json(record: dict[str, Any]) -> str:
-    try:
-        return json.dumps(record, ensure_ascii=False)
-    except RecursionError:
-        nodes = _deep_json(record.pop("nodes"))
-        return f'{json.dumps(record, ensure_ascii=False).removesuffix("}")}, "nodes": {nodes}}}'
+def _as_json(result: "Result", origin: dict[str, Any]) -> str:
+    """Write `origin | result.to_dict()`, without making a dict for each node."""
+    # These import NumPy, which would delay the commands that need no model.
+    from spanwise.parsing.results import fields_but_for_nodes
+    from spanwise.trees.packed import to_json
 
-
-def _deep_json(root: dict[str, Any]) -> str:
-    """Write nodes that are nested more deeply than `json` can recurse."""
-    parts = []
-    pending: list[dict[str, Any] | str] = [root]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, str):
-            parts.append(item)
-        elif "children" not in item:
-            parts.append(json.dumps(item, ensure_ascii=False))
-        else:
-            parts.append(json.dumps(item | {"children": []}, ensure_ascii=False).removesuffix("]}"))
-            pending.append("]}")
-            for child in reversed(item["children"]):
-                pending += [child, ", "]
-            pending.pop()  # No comma comes before the first child.
-    return "".join(parts)
+    fields = _encode_json(origin | fields_but_for_nodes(result))
+    # A sentence that the command has read has offsets if it has words.
+    nodes = to_json(result.tree, result.tokens, result.offsets) if result.offsets else "null"
+    return f'{fields[:-1]}, "nodes": {nodes}}}'
 
 
 def _merge_table(result: "Result") -> str:

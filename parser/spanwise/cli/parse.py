@@ -1,10 +1,13 @@
 """`spanwise parse`: print a tree for each sentence of a file."""
 
+import hashlib
 import logging
+import marshal
 import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,15 +16,17 @@ from spanwise.cli import options
 from spanwise.cli.output import TREE_FORMATS, OutputFormat
 from spanwise.cli.sources import Sources
 from spanwise.errors import SpanwiseError
+from spanwise.support.threads import read_ahead
 from spanwise.text.sentences import CheckedSentence, SentenceError, Span, Tokenized
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
-    from spanwise.parsing.results import Query
+    from spanwise.parsing.results import Query, Result
 
 log = logging.getLogger(__name__)
 
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
+_MARSHAL_VERSION = 2  # Later versions write equal values differently if they are one object.
 
 
 def _span(text: str) -> Span:
@@ -94,9 +99,9 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     from spanwise.chart.backends import Hardware
     from spanwise.experiments.resumable import ResumableOutput, files_of_a_broken_run
     from spanwise.experiments.scoring import FallbackCounter
-    from spanwise.kinds.loading import find_model, load_for_one_command
-    from spanwise.parsing.model_file import model_bytes
-    from spanwise.parsing.results import Query
+    from spanwise.kinds.loading import find_model, load_model
+    from spanwise.parsing.collector import collector_relaxed
+    from spanwise.parsing.results import PrintingQuery, Query
 
     _check_format(name, given)
     head_rules = options.read_head_rules(given["head_rules"])
@@ -111,26 +116,29 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     hardware = options.hardware_of(given)
     scheduler = given["scheduler"]
     # With a cluster, this process only tokenizes, and needs no GPU.
-    model = load_for_one_command(
+    model = load_model(
         given["model"],
         Hardware("cpu") if scheduler else hardware,
         given["max_length"],
         given["encoder"],
     )
     query = model.check_query({key: given[key] for key in Query.model_fields})
+    if name in ("bracket", "json"):
+        query = PrintingQuery(**query.model_dump())
     rules = head_rules.rules or model.config.grammar.head_rules
     output_format = OutputFormat(name, rules, query.function_tags)
     is_typed = options.announce_typing(sources.files[0], kind)
     fallbacks = FallbackCounter()
-    work = partial(_parse_and_format, query=query, output_format=output_format)
 
     def windows() -> Iterator[list[CheckedSentence]]:
         done = 0
         latest = None
+        constraints = {"required": given["require"], "forbidden": given["forbid"]}
+        has_constraints = any(constraints.values())
 
         def constrained(sentence: Tokenized) -> Tokenized:
             nonlocal latest
-            latest = sentence._replace(required=given["require"], forbidden=given["forbid"])
+            latest = sentence._replace(**constraints) if has_constraints else sentence
             return latest
 
         try:
@@ -145,9 +153,14 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
         if scheduler:
             from spanwise.experiments.cluster import in_order
 
+            work = partial(_parse_and_format, query=query, output_format=output_format)
             pieces = in_order(scheduler, model.to_parts(), hardware, work, waiting)
         else:
-            pieces = (work(model, window) for window in waiting)
+            # While one window is parsed, the next is tokenized and the last is written.
+            has_room = model.backend.workers > 1 or model.backend.queues_work
+            ahead: Any = read_ahead if has_room and not is_typed else iter
+            parsed = ahead((window, _parse(model, window, query)) for window in ahead(waiting))
+            pieces = (_format(window, results, output_format) for window, results in parsed)
         # A progress bar would get in the way of typing, and of trees printed to the terminal.
         hides_bar = is_typed or (sys.stdout.isatty() and not out)
         with tqdm(unit=" sentences", leave=False, disable=True if hides_bar else None) as bar:
@@ -156,15 +169,17 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
                 bar.update(len(statuses))
                 yield text
 
-    if output:
-        settings = model_bytes(model.to_parts()) + ascii([query, output_format]).encode()
-        output.write(settings, windows(), texts, output_format.frame, fallbacks)
-    else:
-        opening, closing = output_format.frame
-        print(opening, end="")
-        for text in texts(windows()):
-            print(text, end="", flush=True)
-        print(closing, end="")
+    with collector_relaxed():
+        if output:
+            settings = _digest_of_file(find_model(given["model"]))
+            settings += ascii([model.config, kind, query, output_format]).encode()
+            output.write(settings, windows(), _identity_of, texts, output_format.frame, fallbacks)
+        else:
+            opening, closing = output_format.frame
+            print(opening, end="")
+            for text in texts(windows()):
+                print(text, end="", flush=True)
+            print(closing, end="")
     fallbacks.report()
     if name == "svg" and fallbacks.sentences > 1:
         log.warning("each line is an SVG file of its own; --format html gives one page")
@@ -182,17 +197,42 @@ def _check_format(name: str, given: dict[str, Any]) -> None:
         raise click.UsageError("--trace goes with --format bracket or json")
 
 
+def _parse(model: "Model", window: list[CheckedSentence], query: "Query") -> "list[Result]":
+    try:
+        return list(model.parse_window(window, query))
+    except SentenceError as error:
+        raise _located(error, window[error.index - window[0].number].source) from None
+
+
+def _format(
+    window: list[CheckedSentence], results: "list[Result]", output_format: OutputFormat
+) -> tuple[str, int, list[str]]:
+    """Return a window's output, the index of its first sentence, and the sentences' statuses."""
+    origins = [sentence.source.origin if sentence.source else None for sentence in window]
+    text = "\n".join([*map(output_format.of_result, results, origins), ""])
+    return text, window[0].number, [result.status for result in results]
+
+
 def _parse_and_format(
     model: "Model", window: list[CheckedSentence], query: "Query", output_format: OutputFormat
 ) -> tuple[str, int, list[str]]:
-    """Return a window's output, the index of its first sentence, and the sentences' statuses."""
-    try:
-        results = list(model.parse_window(window, query))
-    except SentenceError as error:
-        raise _located(error, window[error.index - window[0].number].source) from None
-    origins = [sentence.source.origin if sentence.source else None for sentence in window]
-    text = "".join(f"{own}\n" for own in map(output_format.of_result, results, origins))
-    return text, window[0].number, [result.status for result in results]
+    """Do all the work on one window, as a cluster's worker does."""
+    return _format(window, _parse(model, window, query), output_format)
+
+
+def _digest_of_file(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _identity_of(window: list[CheckedSentence]) -> bytes:
+    """Return all that a window's output depends on. Its text and tokens decide the offsets."""
+    parts: list[Any] = []
+    for _, tokens, tags, constraints, source in window:
+        parts += "\0".join(tokens), len(tokens), tags, constraints and ascii(constraints)
+        if source:
+            parts += source.text, source.offsets[:1], source.origin and tuple(source.origin)
+    return marshal.dumps(parts, _MARSHAL_VERSION)
 
 
 def _located(error: SentenceError, sentence: Tokenized | None) -> SpanwiseError:

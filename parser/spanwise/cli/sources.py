@@ -74,7 +74,10 @@ class Sources:
         def located(sentence: Tokenized) -> Tokenized:
             nonlocal number
             number += 1
-            return sentence._replace(origin=Origin(f"{prefix}{number}", record, number == 1))
+            # The origin is the last field. This is much faster than `_replace`.
+            return Tokenized._make(
+                (*sentence[:-1], Origin(f"{prefix}{number}", record, number == 1))
+            )
 
         for group in read_sentences(file, self._kind, self._encoding, convention, is_typed):
             yield map(located, group)

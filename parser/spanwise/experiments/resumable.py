@@ -50,6 +50,7 @@ class ResumableOutput:
         self,
         settings: bytes,
         windows: Iterable[Window],
+        identity_of: Callable[[Window], bytes],
         render: Callable[[Iterator[Window]], Iterator[str]],
         frame: tuple[str, str],
         fallbacks: FallbackCounter,
@@ -59,6 +60,7 @@ class ResumableOutput:
         Args:
             settings: Stands for the model and the options. If they change, nothing is resumed.
             windows: The whole input.
+            identity_of: Gives all of a window that its text depends on.
             render: Turns a stream of windows into a stream of their texts. It may read ahead.
             frame: The text before the first window, and the text after the last.
             fallbacks: What `render` counts in. It goes on from an earlier run's count.
@@ -71,7 +73,8 @@ class ResumableOutput:
         # Locking a file also removes the drafts of it that a killed run has left.
         with self._file.locked(), self._progress.locked():
             try:
-                self._write_the_rest(_with_hashes(settings, windows), render, frame, fallbacks)
+                hashed = _with_hashes(settings, windows, identity_of)
+                self._write_the_rest(hashed, render, frame, fallbacks)
             except WriteError as error:
                 advice = f"when that is mended, the same command resumes {self._file.name}"
                 raise SpanwiseError(f"{error}; {advice}") from None
@@ -127,8 +130,10 @@ class ResumableOutput:
         return chain([upcoming] if upcoming else [], hashed), size
 
 
-def _with_hashes(settings: bytes, windows: Iterable[Window]) -> Iterator[tuple[Window, bytes]]:
+def _with_hashes(
+    settings: bytes, windows: Iterable[Window], identity_of: Callable[[Window], bytes]
+) -> Iterator[tuple[Window, bytes]]:
     digest = hashlib.sha256(settings)
     for window in windows:
-        digest.update(ascii(window).encode())
+        digest.update(identity_of(window))
         yield window, digest.hexdigest().encode()

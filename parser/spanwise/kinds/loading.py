@@ -117,23 +117,6 @@ def load_model(
     return model_from_parts(read_model(path), str(path), hardware, max_length, encoder)
 
 
-def load_for_one_command(
-    model: PathLike | None, hardware: Hardware, max_length: int | None, encoder: PathLike | None
-) -> Model:
-    """Open a model that may well get only a few sentences, so that its start-up counts most."""
-    from spanwise.kinds.span.quick_start import QuickStartModel, can_start_quickly
-
-    name = str(find_model(model))
-    parts = read_model(name)
-    config = _config_of(parts, name, max_length, encoder)
-    if not can_start_quickly(config, hardware):
-        return model_from_parts(parts, name, hardware, max_length, encoder)
-    with tables_must_fit(name):
-        quick = QuickStartModel.from_parts(config, parts, hardware)
-    quick.file_name = name
-    return quick
-
-
 def model_from_parts(
     parts: ModelParts,
     name: str,

@@ -2,27 +2,22 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from spanwise.chart.backends.torch.transfer import upload
-from spanwise.neural.constants import RESIDUAL_SCALE
-from spanwise.neural.features import Features, column_of, frequent_features
+from spanwise.neural.constants import EDGE_WORDS, RESIDUAL_SCALE, TokenLists
+from spanwise.neural.features import Features, column_of, frequent_features, vector_rows
+from spanwise.neural.integer.layers import BiLstm
 from spanwise.neural.operations import lstm_in_float32, sum_rows
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array, number_distinct, pad_runs
+from spanwise.support.device_copies import upload
 
-if TYPE_CHECKING:
-    from spanwise.neural.integer_layers import IntegerLayers
-
-TokenLists = Sequence[Sequence[str]]
-
-EDGE_WORDS = 2  # An encoder adds one before each sentence and one after it.
 _SMALLEST_INTEGER_LSTM = 96  # A smaller one spends too little of its time on matrix products.
 _SPELLING_DROPOUT = 0.5  # Affixes and shapes are dropped this much as often as whole words.
 
@@ -73,11 +68,7 @@ class Encoder(nn.Module):
         """Return how many positions a sentence takes. Training batches are filled by this."""
         return len(tokens)
 
-    def integer_layers(self) -> "IntegerLayers | None":
-        """Return what should run the network's large layers just now, or None if torch should."""
-        return None
-
-    def _precision(self, device: torch.device) -> torch.autocast:
+    def precision(self, device: torch.device) -> torch.autocast:
         """Use bfloat16 only in training. In float32, a tree hardly ever depends on its batch."""
         in_bfloat16 = self.training and self.trains_in_bfloat16
         return torch.autocast(device.type, torch.bfloat16, enabled=in_bfloat16)
@@ -104,20 +95,8 @@ class WordEncoder(Encoder):
             for direction in (self.rightward, self.leftward):
                 direction.append(nn.LSTM(self.size, options.hidden_size))
             self.size = 2 * options.hidden_size
-        self._integers: IntegerLayers | None = None
-
-    def integer_layers(self) -> "IntegerLayers | None":
-        """Use integers for parsing with a large BiLSTM, on a CPU that has the instructions."""
-        is_parsing = not (self.training or torch.is_grad_enabled())
-        is_large = self._options.layers and self._options.hidden_size >= _SMALLEST_INTEGER_LSTM
-        if not (self.may_use_integers and is_parsing and is_large):
-            return None
-        from spanwise.neural.integer_layers import IntegerLayers
-        from spanwise.neural.matrix_tiles import IS_SUPPORTED
-
-        if IS_SUPPORTED and self._integers is None:
-            self._integers = IntegerLayers()
-        return self._integers
+        # The versions of the weights, and the copy that was made from them.
+        self._integers: tuple[list[int], BiLstm] | None = None
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -154,9 +133,8 @@ class WordEncoder(Encoder):
         """Return [batch, word + 2, size]."""
         lengths = np.array([len(words) for words in sentences])
         states = self._dropout(self._embed(sentences, lengths))  # [position, batch, size]
-        if integers := self.integer_layers():
-            pairs = zip(self.rightward, self.leftward, strict=True)
-            return integers.bilstm(pairs, states.transpose(0, 1), lengths + EDGE_WORDS)
+        if bilstm := self._integer_bilstm():
+            return _run_in_integers(bilstm, states, lengths + EDGE_WORDS)
         # The leftward LSTMs read each sentence reversed in place. That keeps the padding at the
         # end, and is faster than torch's packed sequences.
         position, row = np.ogrid[: len(states), : len(sentences)]
@@ -168,13 +146,33 @@ class WordEncoder(Encoder):
             return tensor.flatten(0, 1).index_select(0, mirror).view_as(tensor)
 
         for layer, rightward in enumerate(self.rightward):
-            with self._precision(states.device), self._without_tf32(states.device):
+            with self.precision(states.device), self._without_tf32(states.device):
                 halves = rightward(states)[0], reverse(self.leftward[layer](reverse(states))[0])
             # Without normalizing, an LSTM's states start tiny, and the layers above learn slowly.
             both = torch.stack(halves, dim=2).float()
             both = self._dropout(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))
             states = (states + both) * RESIDUAL_SCALE if layer else both
         return states.transpose(0, 1)
+
+    def precision(self, device: torch.device) -> torch.autocast:
+        """Leave CUDA out. There autocast runs an LSTM in float16, which needs a scaled loss."""
+        if device.type == "cuda":
+            return torch.autocast(device.type, enabled=False)
+        return super().precision(device)
+
+    def _integer_bilstm(self) -> BiLstm | None:
+        """Return the BiLSTM in 16-bit integers, if that is what should run just now."""
+        options = self._options
+        is_parsing = not (self.training or torch.is_grad_enabled())
+        is_large = options.layers and options.hidden_size >= _SMALLEST_INTEGER_LSTM
+        if not (self.may_use_integers and is_parsing and is_large):
+            return None
+        versions = [weights._version for weights in self.parameters()]  # noqa: SLF001
+        if self._integers is None or self._integers[0] != versions:
+            weights = self.state_dict()
+            sizes = options.layers, options.embedding_size, options.hidden_size
+            self._integers = versions, BiLstm(lambda name, _: weights[name].numpy(), *sizes)
+        return self._integers[1]
 
     def _without_tf32(self, device: torch.device) -> AbstractContextManager[None]:
         """Parse in float32, so that a GPU gives the CPU's trees. Training may use TF32."""
@@ -198,9 +196,7 @@ class WordEncoder(Encoder):
             features = features.where(torch.rand(features.shape, device=device) >= dropout, unknown)
         embedded = sum_rows(self.embedding.weight, features)
         if known := self._loaded_ids:
-            no_vector = -1
-            found = [known.get(word, known.get(word.lower(), no_vector)) for word in words]
-            rows = upload(np.array([no_vector] * EDGE_WORDS + found), device)
+            rows = upload(vector_rows(known, words), device)
             vectors = self.loaded[rows.index_select(0, word_of_token)]
             embedded = embedded + self.projection(vectors)
         return embedded.view(*tokens.shape, -1)
@@ -210,3 +206,14 @@ class WordEncoder(Encoder):
         if not self.training:
             return states
         return states * nn.functional.dropout(torch.ones_like(states[:1]), self._options.dropout)
+
+
+def _run_in_integers(bilstm: BiLstm, embedded: Tensor, sizes: Array) -> Tensor:
+    """Return [batch, position, size] for [position, batch, size]. The padding comes out as 0."""
+    positions, sentences, _ = embedded.shape
+    row, position = np.nonzero(np.arange(positions) < sizes[:, None])
+    input_of_token = (position * sentences + row).astype(np.int32)
+    states = bilstm(embedded.flatten(0, 1).numpy(), input_of_token, sizes)
+    padded = np.zeros((sentences, positions, states.shape[1]), np.float32)
+    padded[row, position] = states
+    return torch.from_numpy(padded)

@@ -2,12 +2,13 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from spanwise.grammar.spelling import shape
+from spanwise.neural.constants import EDGE_WORDS
 from spanwise.support.arrays import Array
 from spanwise.trees.tree import escape
 
@@ -71,6 +72,12 @@ class Features:
         # Joining bytes is several times as fast as making an array from lists.
         joined = bytearray().join([self._edges, *map(self._row_of, words)])
         return np.frombuffer(joined, np.int32).reshape(-1, self.columns)
+
+
+def vector_rows(row_of_word: Mapping[str, int], words: Iterable[str]) -> Array:
+    """Return [2 + word], the rows of loaded vectors for the edges and some words. -1 is none."""
+    rows = [row_of_word.get(word, row_of_word.get(word.lower(), -1)) for word in words]
+    return np.array([-1] * EDGE_WORDS + rows)
 
 
 def column_of(feature: str) -> int:

@@ -16,6 +16,8 @@ from spanwise.errors import SpanwiseError
 _LOADING_OPTIONS = {"trust_remote_code": False, "dtype": torch.float32}
 # Settings with these names can make the library fetch and run code, which a model file must not do.
 _RUNS_CODE = re.compile("auto_map|implementation|use_kernels|quantization|custom_")
+# In these families, every layer attends to the whole window, and nothing else reads the mask.
+PLAIN_ATTENTION = ("albert", "bert", "camembert", "distilbert", "electra", "roberta", "xlm-roberta")
 _MAX_POSITIONS = 512  # Attention's cost is quadratic, and a phrase needs no more context.
 _RESERVED_POSITIONS = 2  # RoBERTa and its relatives keep this many positions for themselves.
 
@@ -70,6 +72,13 @@ def untrained_transformer(settings: dict[str, Any]) -> tuple[nn.Module, Any]:
     safe = {key: value for key, value in settings.items() if not _RUNS_CODE.search(key)}
     config = transformers.AutoConfig.for_model(**safe)
     return _encoder_of(transformers.AutoModel.from_config(config, **_LOADING_OPTIONS)), config
+
+
+def takes_ready_mask(config: Any) -> bool:
+    """Say whether a transformer hands a mask of [window, 1, 1, position] straight to attention."""
+    is_recent = int(transformers.__version__.partition(".")[0]) >= 5
+    is_fused = getattr(config, "_attn_implementation", None) == "sdpa"
+    return is_recent and is_fused and config.model_type in PLAIN_ATTENTION
 
 
 def _encoder_of(model: Any) -> nn.Module:

@@ -19,7 +19,8 @@ from tqdm import tqdm
 
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, Progress
-from spanwise.neural.encoder import EDGE_WORDS, Encoder
+from spanwise.neural.constants import EDGE_WORDS
+from spanwise.neural.encoder import Encoder
 from spanwise.neural.new_outputs import NewOutputs, start_from_confusions, train_alone
 from spanwise.parsing.config import TrainingOptions
 from spanwise.parsing.training_input import draw_epoch
@@ -33,6 +34,7 @@ _ADAM_BETAS = (0.9, 0.98)
 _MAX_GRADIENT_NORM = 1.0
 _CHECKPOINT_SECONDS = 300  # Within an epoch. The end of each epoch is always saved.
 _NEW_OUTPUT_STEPS = 80  # A new label that is in none of so many batches is too rare to do harm.
+_BFLOAT16_CAPABILITY = 8  # Ampere
 _SEED_RANGE = 1 << 32
 
 
@@ -249,8 +251,9 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 def _wants_bfloat16(precision: str, device: torch.device) -> bool:
     if precision != "auto":
         return precision == "bfloat16"
-    # A CPU gains from bfloat16 only if it has instructions for it. On a GPU, cuDNN uses the tensor
-    # cores anyway.
+    # A device gains from bfloat16 only if it has instructions for it.
+    if device.type == "cuda":
+        return torch.cuda.get_device_capability(device)[0] >= _BFLOAT16_CAPABILITY
     if device.type != "cpu" or not hasattr(torch.cpu, "get_capabilities"):
         return False
     capabilities = torch.cpu.get_capabilities()

@@ -14,15 +14,21 @@ import torch
 from torch import Tensor, nn
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.errors import SpanwiseError
 from spanwise.neural.adapters import add_adapters
-from spanwise.neural.encoder import EDGE_WORDS, Encoder, TokenLists
+from spanwise.neural.constants import EDGE_WORDS, TokenLists
+from spanwise.neural.encoder import Encoder
 from spanwise.neural.encoder_files import checked_folder, describe_files
-from spanwise.neural.pretrained import Pretrained, load_pretrained, untrained_transformer
+from spanwise.neural.pretrained import (
+    Pretrained,
+    load_pretrained,
+    takes_ready_mask,
+    untrained_transformer,
+)
 from spanwise.neural.subwords import Subwords, describe_tokenizer
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 _CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster.
 _SMALLEST_INTEGER_TRANSFORMER = 256  # A narrower one gains little, and loses more to rounding.
@@ -55,6 +61,7 @@ class TransformerEncoder(Encoder):
         else:
             self.model, config = untrained_transformer(vocabulary["transformer"])
             self._subwords = Subwords(vocabulary["tokenizer"], vocabulary)
+        self._takes_ready_mask = takes_ready_mask(config)
         self.halves = nn.ModuleList(nn.Linear(config.hidden_size, self.size // 2) for _ in range(2))
         self.edges = nn.Parameter(torch.randn(EDGE_WORDS, config.hidden_size))
         self.dropout = nn.Dropout(options.dropout)
@@ -134,10 +141,10 @@ class TransformerEncoder(Encoder):
         is_parsing = not (self.training or torch.is_grad_enabled())
         if not (self.may_use_integers and self.prefers_integers and is_parsing):
             return None
-        from spanwise.neural.integer_transformer import CALIBRATION_TEXT, in_integers
-        from spanwise.neural.matrix_tiles import IS_SUPPORTED
+        from spanwise.neural.integer.tiles import MULTIPLIES_BYTES
+        from spanwise.neural.integer.transformer import CALIBRATION_TEXT, in_integers
 
-        if not IS_SUPPORTED:
+        if not MULTIPLIES_BYTES:
             return None
         versions = [weights._version for weights in self.model.parameters()]  # noqa: SLF001
         with _rounding:
@@ -169,8 +176,12 @@ class TransformerEncoder(Encoder):
         device = self.edges.device
         width = max(map(len, windows))
         ids = upload(np.array([own + [-1] * (width - len(own)) for own in windows]), device)
-        with self._precision(device), self._attention(device):
-            output = model(input_ids=ids.clamp(min=0), attention_mask=(ids >= 0).long())
+        is_subword = ids >= 0  # [window, position]
+        # The library looks into a mask of two axes, which makes the host wait for a GPU.
+        is_ready = self._takes_ready_mask and not ids.is_cpu
+        mask = is_subword[:, None, None] if is_ready else is_subword.long()
+        with self.precision(device), self._attention(device):
+            output = model(input_ids=ids.clamp(min=0), attention_mask=mask)
         states = output.last_hidden_state.float()
         if not self.vocabulary.get("normalizes"):
             return states

@@ -9,6 +9,7 @@ from spanwise.chart.compiled import ChartItem, Derivations
 from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.building import build_trees
+from spanwise.trees.packed import PackedTrees
 from spanwise.trees.tree import ROOT, Tree
 
 # A tree as the (label, end, is a tag) of each node in preorder. Equal trees have equal outlines.
@@ -48,8 +49,13 @@ class Labeling:
                 raise SentenceError(sentence.number, f"the model has no phrase label {label!r}")
         return constraints
 
-    def trees(self, found: Derivations, token_lists: Sequence[list[str]]) -> list[Tree | None]:
-        """Build the tree of each sentence's derivation, or None where it has no parse."""
+    def trees(
+        self, found: Derivations, token_lists: Sequence[list[str]], packed: bool = False
+    ) -> list[Tree | None]:
+        """Build the tree of each sentence's derivation, or None where it has no parse.
+
+        Trees that are `packed` are quicker to print, and slower for all else.
+        """
         sizes = np.diff(found.node_start)
         has_parse = sizes > 0
         if not has_parse.any():
@@ -59,7 +65,11 @@ class Labeling:
         shown = np.flatnonzero(self._is_shown[found.symbol])
         symbol = found.symbol[shown]
         words = chain.from_iterable(compress(token_lists, has_parse.tolist()))
-        trees = iter(build_trees(self.labels[symbol], ends[shown], self._is_tag[symbol], words))
+        nodes = ends[shown], self._is_tag[symbol], words
+        if packed:
+            trees = iter(PackedTrees(self.labels, symbol, *nodes).roots())
+        else:
+            trees = iter(build_trees(self.labels[symbol], *nodes))
         return [next(trees) if is_parsed else None for is_parsed in has_parse.tolist()]
 
     def outline(self, nodes: list[ChartItem]) -> Outline:

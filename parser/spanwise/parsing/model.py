@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chunks.derive import derive_chunks
@@ -29,6 +29,7 @@ from spanwise.trees.tree import Tree
 log = logging.getLogger(__name__)
 
 UNKNOWN_TAG = "X"  # For a word of a fallback tree that could not be tagged.
+NO_SOFT_TARGETS = "soft targets need a span model that was trained with the local loss"
 # A model tags only this many words of a fallback tree. The later ones copy the same word's tag.
 _MOST_TAGGED_WORDS = 5000
 # The input is read one window at a time, so that memory does not grow with it. A window holds this
@@ -47,6 +48,7 @@ class Model(ABC):
     description: ClassVar[str]  # How messages name this kind, such as "a PCFG".
     query_options: ClassVar[frozenset[str]]  # The fields of `Query` that it can answer.
     takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
+    gains_from_gpu: ClassVar[bool] = True  # Whether the device "auto" should take one.
     keeps_unknown_tags: ClassVar[bool] = False  # Whether its output may have tags that it lacks.
 
     # The model's part-of-speech tags and phrase labels. A constructor sets them.
@@ -57,16 +59,18 @@ class Model(ABC):
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
         self.hardware = hardware
+        if not self.gains_from_gpu:
+            hardware = hardware.preferring_cpu()
         self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
 
     @classmethod
     @abstractmethod
-    def train(cls, config: Config, data: TrainingInput) -> Self:
+    def train(cls, config: Config, data: TrainingInput) -> "Model":
         """Train a new model."""
 
     @classmethod
     @abstractmethod
-    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Self:
+    def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> "Model":
         """Rebuild a model from the contents of its file."""
 
     @abstractmethod
@@ -87,7 +91,7 @@ class Model(ABC):
 
     def recording_soft_targets(self) -> AbstractContextManager[dict[tuple[str, ...], SoftTarget]]:
         """Collect the soft target of each sentence that is parsed inside a `with` block."""
-        raise SpanwiseError("soft targets need a span model that was trained with the local loss")
+        raise SpanwiseError(NO_SOFT_TARGETS)
 
     def use_integers(self) -> None:
         """Run the model's transformer in 8-bit integers, even if it would not by default."""

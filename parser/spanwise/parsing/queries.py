@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.base import Backend, PruningBackend
+from spanwise.chart.backends.base import Backend
 from spanwise.chart.batching import Started
 from spanwise.chart.compiled import (
     Batch,
@@ -51,9 +51,9 @@ def answer_query(
 ) -> Started[Answer]:
     """Find each sentence's best tree, and add whatever else the query asks for."""
     wait = _start_best(backend, batch)
-    answers_from = _tree_builder(batch)
+    answers_from = _tree_builder(batch, query.packs_trees)
     if not query.needs_full_chart:
-        return (lambda: answers_from(wait())) if backend.uses_tensors else answers_from(wait())
+        return lambda: answers_from(wait())
     best = wait()
     answers = answers_from(best)
     parsed = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
@@ -79,21 +79,22 @@ def answer_query(
 def _start_best(backend: Backend, batch: ChartBatch) -> Callable[[], CollapsedDerivations]:
     if not batch.pruning:
         return backend.start_best(batch.grammar, batch.scores)
-    assert isinstance(backend, PruningBackend)
     found = backend.best_pruned(batch.grammar, batch.scores, batch.pruning)
     return lambda: found
 
 
-def _tree_builder(batch: ChartBatch) -> Callable[[CollapsedDerivations], list[Answer]]:
+def _tree_builder(
+    batch: ChartBatch, packed: bool
+) -> Callable[[CollapsedDerivations], list[Answer]]:
     # The function below outlives the batch, and must not keep its scores in memory.
     grammar = batch.grammar
     labeling = batch.labeling
     lengths = batch.scores.lengths
-    token_lists = [sentence.tokens for sentence in batch.sentences]
+    token_lists = [sentence.leaves for sentence in batch.sentences]
 
     def answers_from(collapsed: CollapsedDerivations) -> list[Answer]:
         found = expand_chains(grammar, collapsed, lengths)
-        trees = labeling.trees(found, token_lists)
+        trees = labeling.trees(found, token_lists, packed)
         answers: list[Answer] = [
             NO_PARSE if tree is None else Result(tokens, tree, score)
             for tokens, tree, score in zip(token_lists, trees, found.score.tolist(), strict=True)

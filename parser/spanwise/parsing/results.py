@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, ClassVar, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -58,6 +58,8 @@ class Query(Settings):
     vectors: bool = False
     function_tags: bool = False
 
+    packs_trees: ClassVar[bool] = False  # Whether a best tree may stay in its batch's arrays.
+
     def generator(self, model_seed: int, sentence_number: int) -> np.random.Generator:
         """Return one sentence's own random numbers, so that batches and threads change nothing."""
         seed = model_seed if self.seed is None else self.seed
@@ -82,6 +84,12 @@ class Query(Settings):
     def may_prune(self) -> bool:
         """Whether the search may prune. The best tree must agree with any full chart."""
         return not (self.exact or self.needs_full_chart)
+
+
+class PrintingQuery(Query):
+    """The query of a caller that only prints its trees, in brackets or as JSON."""
+
+    packs_trees: ClassVar[bool] = True
 
 
 class Merge(NamedTuple):
@@ -200,43 +208,10 @@ class Result:
             >>> list(result.to_dict())
             ['tokens', 'tree', 'score', 'status', 'text', 'offsets', 'nodes']
         """
-        record: dict[str, Any] = {
-            "tokens": list(self.tokens),
-            "tree": str(self.tree) if self.tokens else "",
-            "score": _finite(self.score),
-            "status": self.status,
-        }
-        record |= self._answers_as_dict()
-        record["text"] = self.text
+        record = fields_but_for_nodes(self)
         record["offsets"] = None if self.offsets is None else list(map(list, self.offsets))
         no_offsets = [(None, None)] * len(self.tokens)
         record["nodes"] = to_dict(self.tree, self.offsets or no_offsets) if self.tokens else None
-        return record
-
-    def _answers_as_dict(self) -> dict[str, Any]:
-        """Convert the attributes that an option asked for."""
-        record: dict[str, Any] = {}
-        for key, listed in (("k_best", self.k_best), ("samples", self.samples)):
-            if listed is not None:
-                record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
-        if self.log_probability is not None:
-            record["log_probability"] = _finite(self.log_probability)
-            record["posterior"] = self.posterior
-        if self.span_marginals is not None:
-            record["span_marginals"] = [
-                {"label": label, "start": start, "end": end, "probability": probability}
-                for (label, start, end), probability in self.span_marginals.items()
-            ]
-            record["tag_marginals"] = self.tag_marginals
-        if self.merges is not None:
-            record["merges"] = [
-                merge._asdict() | {"children": list(merge.children)} for merge in self.merges
-            ]
-        if self.vectors is not None:
-            record["vectors"] = [
-                {"label": label, "start": start, "end": end, "vector": vector.tolist()}
-                for (label, start, end), vector in self.vectors.items()
-            ]
         return record
 
     def _phrase(self, label: str, start: int, end: int) -> Phrase:
@@ -249,6 +224,40 @@ class Result:
 
     def _repr_svg_(self) -> str:
         return self.tree.svg()
+
+
+def fields_but_for_nodes(result: Result) -> dict[str, Any]:
+    """Return most of `Result.to_dict`. The offsets are still tuples."""
+    record: dict[str, Any] = {
+        "tokens": list(result.tokens),
+        "tree": str(result.tree) if result.tokens else "",
+        "score": _finite(result.score),
+        "status": result.status,
+    }
+    for key, listed in (("k_best", result.k_best), ("samples", result.samples)):
+        if listed is not None:
+            record[key] = [{"tree": str(tree), "score": score} for tree, score in listed]
+    if result.log_probability is not None:
+        record["log_probability"] = _finite(result.log_probability)
+        record["posterior"] = result.posterior
+    if result.span_marginals is not None:
+        record["span_marginals"] = [
+            {"label": label, "start": start, "end": end, "probability": probability}
+            for (label, start, end), probability in result.span_marginals.items()
+        ]
+        record["tag_marginals"] = result.tag_marginals
+    if result.merges is not None:
+        record["merges"] = [
+            merge._asdict() | {"children": list(merge.children)} for merge in result.merges
+        ]
+    if result.vectors is not None:
+        record["vectors"] = [
+            {"label": label, "start": start, "end": end, "vector": vector.tolist()}
+            for (label, start, end), vector in result.vectors.items()
+        ]
+    record["text"] = result.text
+    record["offsets"] = result.offsets
+    return record
 
 
 def _finite(score: float) -> float | None:

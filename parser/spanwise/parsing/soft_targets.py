@@ -28,6 +28,12 @@ def span_count(words: int) -> int:
     return words * (words + 1) // 2
 
 
+def of_spans(logits: Array, words: int) -> SoftTarget:
+    """Make a sentence's target from [start, end], the teacher's logits."""
+    probabilities = 0.5 + 0.5 * np.tanh(0.5 * logits[np.triu_indices(words + 1, 1)])
+    return np.rint(probabilities * CERTAIN).astype(np.uint8)
+
+
 def averaged(targets: Sequence[SoftTarget]) -> SoftTarget:
     """Combine what several teachers say of one sentence."""
     return targets[0] if len(targets) == 1 else np.mean(targets, axis=0).round().astype(np.uint8)

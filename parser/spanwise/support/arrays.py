@@ -4,8 +4,9 @@ A ragged table is stored as one flat array, together with the position at which 
 The entries of one row are called a run.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import chain, count
 from typing import Any, TypeVar
 
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Item = TypeVar("Item", bound=Hashable)
+
+_CACHE_LINE = 64
 
 
 def run_starts(sorted_keys: Array, count: int) -> Array:
@@ -55,6 +58,18 @@ def number_distinct(rows: Iterable[Iterable[Item]]) -> tuple[list[Item], Array]:
     numbers: dict[Item, int] = defaultdict(count().__next__)
     numbered = np.fromiter(map(numbers.__getitem__, chain.from_iterable(rows)), np.int32)
     return list(numbers), numbered
+
+
+def with_rows(tables: Sequence[Array], rows: Sequence[int]) -> Array:
+    """Stack tables of [entry, column], behind a new first column with each table's row."""
+    return np.column_stack([np.repeat(rows, list(map(len, tables))), np.concatenate(tables)])
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return an uninitialized array that starts on a cache line, so that no vector crosses one."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 
 
 def pad_runs(values: Array, lengths: Array, filler: float = 0) -> Array:

@@ -22,6 +22,13 @@ _MOVED: dict[str, dict[str, str]] = {
         "SentenceError": "text.sentences:SentenceError",
     },
     "settings": {"SettingError": "support.settings:SettingError"},
+    "kinds.chunker.parser": {"ChunkerModel": "kinds.chunker.model:ChunkerModel"},
+    "kinds.hybrid.parser": {"HybridModel": "kinds.hybrid.model:HybridModel"},
+    "kinds.lexicalized.parser": {"LexicalizedModel": "kinds.lexicalized.model:LexicalizedModel"},
+    "kinds.pcfg.parser": {"PcfgModel": "kinds.pcfg.model:PcfgModel"},
+    "kinds.recursive.greedy.parser": {"GreedyModel": "kinds.recursive.greedy.model:GreedyModel"},
+    "kinds.recursive.rerank.parser": {"RerankModel": "kinds.recursive.rerank.model:RerankModel"},
+    "kinds.span.parser": {"SpanModel": "kinds.span.model:SpanModel"},
     "parsers": {},
     "parsers.results": {
         "Merge": "parsing.results:Merge",

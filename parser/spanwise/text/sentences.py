@@ -99,6 +99,11 @@ class CheckedSentence(NamedTuple):
     constraints: tuple[Constraint, ...] = ()
     source: Tokenized | None = None
 
+    @property
+    def leaves(self) -> list[str]:
+        """The words as they were typed. A tree that is built with these needs no copying later."""
+        return self.source.tokens if self.source else self.tokens
+
 
 def check_sentence(sentence: SentenceInput, index: int) -> CheckedSentence:
     """Check a sentence as the user gave it. `index` is its position in the input."""

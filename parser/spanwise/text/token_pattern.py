@@ -42,7 +42,7 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
     """Compile the pattern for one convention. Its only group is the token."""
     word = _word(split_hyphens, split_contractions)
     alternatives = [
-        r"[A-Za-z]++(?= )",  # Most tokens are this, so it comes first.
+        r"[A-Za-z]++(?= |[,.;:?!](?: |$))",  # Most tokens are this, so it comes first.
         r"[,.](?= |$)",
         # Addresses
         rf"(?:(?i:https?|ftp)://|www\.)[^{INVISIBLE}<>\"]*[\w/=]",

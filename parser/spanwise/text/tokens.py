@@ -1,7 +1,7 @@
 """Cutting one sentence into tokens, and spelling each as the model's treebank does."""
 
 import re
-from itertools import accumulate, compress
+from itertools import accumulate, compress, count
 
 from spanwise.text import english
 from spanwise.text.colour_codes import ESCAPE, VisibleText
@@ -18,7 +18,10 @@ _TWO_TOKENS = frozenset(
     casing for word in (*_FUSED, *english.BARE_CONTRACTIONS) for casing in (word, word.capitalize())
 )
 # The tokens that a model may have to see in another form.
-_MAY_CHANGE = re.compile("[\"\u201c\u201d\u2018\u2019\u2026\u2014]|``|''|[.!?][.!?]|---")
+_MAY_CHANGE = re.compile(
+    "[\"\u201c\u201d\u2018\u2019\u2026\u2014`'.!?-]"  # This lets the search skip ahead quickly.
+    "(?:(?<![`'.!?-])|(?<=`)`|(?<=')'|(?<=[.!?])[.!?]|(?<=-)--)"
+)
 _FORMS = {"\u2018": "`", "\u2019": "'", "\u2026": "...", "\u2014": "--"}
 _OPENING, _CLOSING = range(2)
 _QUOTE_SIDES = {"\u201c": _OPENING, "``": _OPENING, "\u201d": _CLOSING, "''": _CLOSING}
@@ -59,11 +62,12 @@ def _cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[
     # Splitting gives the gaps and the tokens by turns, with no Python code run for each token.
     parts = token_pattern(options.split_hyphens is not False, splits_contractions).split(text)
     tokens = parts[1::2]
-    bounds = list(accumulate(map(len, parts), initial=origin))
-    offsets = list(zip(bounds[1::2], bounds[2::2], strict=False))
+    bounds = accumulate(map(len, parts), initial=origin)
+    next(bounds)
+    offsets = list(zip(bounds, bounds, strict=False))
     if "." in tokens:
         tokens, offsets = _join_abbreviations(text, origin, tokens, offsets)
-    if splits_contractions and not _TWO_TOKENS.isdisjoint(tokens):
+    if splits_contractions and not _TWO_TOKENS.isdisjoint(tokens) and _has_fused_word(tokens):
         tokens, forms, offsets = _split_fused(tokens, offsets)
     else:
         forms = tokens.copy()
@@ -99,6 +103,12 @@ def _join_abbreviations(
     for index in joined:
         is_kept[index] = False
     return list(compress(tokens, is_kept)), list(compress(offsets, is_kept))
+
+
+def _has_fused_word(tokens: list[str]) -> bool:
+    """Look closer, since the commonest suspect is "its", which is nearly always one word."""
+    suspects = compress(count(), map(_TWO_TOKENS.__contains__, tokens))
+    return not all(_is_ordinary_word(tokens[n], tokens[n + 1 : n + 3]) for n in suspects)
 
 
 def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str], Offsets]:

@@ -23,9 +23,7 @@ def build_trees(labels: Array, ends: Array, is_tag: Array, words: Iterable[str])
         words: The words of all the trees.
     """
     count = len(labels)
-    # A node's depth is the number of nodes before it, less those that end before it starts.
-    starts = is_tag.cumsum() - is_tag
-    depth = np.arange(count) - np.bincount(ends).cumsum()[starts]
+    depth = depths_of(ends, is_tag)
     # In order of depth, the children of each phrase follow those of the phrase before it.
     by_depth = np.argsort(depth.astype(np.min_scalar_type(depth.max())), kind="stable")
     place = np.empty_like(by_depth)
@@ -47,3 +45,9 @@ def build_trees(labels: Array, ends: Array, is_tag: Array, words: Iterable[str])
         node.label = label
         node.children = nodes[first:end]
     return list(nodes[: first_child[0]])
+
+
+def depths_of(ends: Array, is_tag: Array) -> Array:
+    """Return [node], the number of nodes before it, less those that end before it starts."""
+    starts = is_tag.cumsum() - is_tag
+    return np.arange(len(ends)) - np.bincount(ends).cumsum()[starts]

@@ -12,7 +12,7 @@ from spanwise import Sentence, SpanwiseError
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.lexicalized import events as e
 from spanwise.kinds.lexicalized.chart import PrunedSentence, best_derivation
-from spanwise.kinds.lexicalized.parser import PCFG_TREE
+from spanwise.kinds.lexicalized.model import PCFG_TREE
 from spanwise.kinds.lexicalized.tables import (
     LEVELS,
     OF_HEAD,
@@ -160,7 +160,7 @@ def test_sparse_marginals_equal_the_full_ones_when_nothing_is_pruned(write):
 
     def solve(problem):
         _, grammar, labeling, batch, pruning = problem
-        (sparse,) = parser._model._cpu.marginals_pruned(grammar, batch, pruning, labeling.group)
+        (sparse,) = parser._model._cpu.pruned(grammar, batch, pruning).marginals(labeling.group)
         full = parser._model._cpu.marginals(grammar, batch, labeling.group)[1][0]
         checked.append(np.abs(sparse[span_bounds(5)] - full).max())
         return [((full > 0.05) & (full < 0.95)).sum()]

@@ -5,7 +5,6 @@ from enumeration import as_list, pruned, random_pruning
 from helpers import SAMPLE
 from plain_pruning import best_surviving_score
 from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.chart.backends.cpu import backend as cpu
 from spanwise.chart.backends.cpu import coarse_pass
 from spanwise.chart.compiled import expand_chains
 from spanwise.grammar.counts import count_grammar
@@ -13,7 +12,7 @@ from spanwise.grammar.splits import GrammarOptions, Splitter
 
 
 def test_a_wide_beam_is_exact_and_a_narrow_one_prunes_as_described(monkeypatch):
-    monkeypatch.setattr(cpu, "_ITEMS_PER_SPAN", 0)  # The lists must grow when they fill.
+    monkeypatch.setattr("spanwise.chart.backends.cpu.pruned._ITEMS_PER_SPAN", 0)  # They must grow.
     # These coarse scores would be rounded as costs. test_number_forms.py has ones that are not.
     monkeypatch.setattr(coarse_pass, "has_only_log_probabilities", lambda *_: False)
     backend, lost = choose_backend(Hardware("cpu", "cpu"), 1 << 28), 0

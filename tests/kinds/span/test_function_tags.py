@@ -7,13 +7,18 @@ import pytest
 import spacy
 
 import spanwise
-from helpers import FIXTURES, sample_sentences, scrambled, tiny, tree
+from helpers import (
+    FIXTURES,
+    changing_weights,
+    sample_sentences,
+    scrambled,
+    tiny,
+    tree,
+    with_network,
+)
 from spanwise import Result, Sentence, SpanwiseError
-from spanwise.chart.backends import Hardware
 from spanwise.cli.output import TREE_FORMATS
 from spanwise.kinds.span.function_tags import annotated_tags
-from spanwise.kinds.span.quick_start import QuickStartModel
-from spanwise.parsing.results import Query
 from spanwise.trees.clean import Cleaning, clean
 
 LEFT = "(TOP (S (NP-SBJ (PRP She)) (VP (VBD left) (NP-TMP (NN today))) (. .)))"
@@ -106,7 +111,7 @@ def test_a_model_without_them_says_so(name):
 def test_the_config_chooses_the_tags(model, cli):
     only = tiny("span", QUICK | {"span.function_tags": ["TMP"]})
     assert tagged(only)[0] == LEFT.replace("-SBJ", "")
-    assert tiny("span", QUICK | {"span.function_tags": []})._model.network.function_tagger is None
+    assert not tiny("span", QUICK | {"span.function_tags": []})._model.known_function_tags
     listed = json.loads(cli("info", model, "--labels", "--json").out)["function tags"]
     assert list(listed) == ["LOC", "PRD", "SBJ", "TMP"] and listed["SBJ"].startswith("subject")
 
@@ -173,20 +178,15 @@ def test_the_command_scores_a_model(model, cli, write):
 def test_spelling_limits_the_tags_of_a_model_in_penn_style():
     trees = ["(S (NN a) (, ,) (`` ``) (-LRB- -LRB-) (NFP :P))"]
     parser = tiny("span", {"data.train": trees, "cleaning.penn_style": True, "training.epochs": 0})
-    model = parser._model
-    bias = {",": 50, "NN": 20}
-    model.network.tagger.bias.data.copy_(
-        model.network.tagger.bias.new_tensor([bias.get(t, 0) for t in model._tags])
-    )
+    bias = [{",": 50, "NN": 20}.get(tag, 0) for tag in parser._model.known_tags]
+    with changing_weights(parser) as network:
+        network.tagger.bias.copy_(network.tagger.bias.new_tensor(bias))
     words = ["寿司", "λόγος", "x2", "🎉", "❤️", "👍🏽", "🇳🇴", "1️⃣", "-LRB-", "©", ";"]
     expected = ["NN"] * 3 + ["NFP"] * 5 + [","] * 3
     (result,) = parser.parse([words], k_best=20, marginals=True)
-    assert result.tree.tags() == model.guess_tags(words) == expected
+    assert result.tree.tags() == parser._model.guess_tags(words) == expected
     assert all("," not in listed.tree.tags()[:8] for listed in result.k_best)
     assert sum(result.tag_marginals[0].values()) == pytest.approx(1, abs=1e-3)
-    quick = QuickStartModel(model.config, model.to_parts(), Hardware("cpu"))
-    assert next(quick.parse([words], Query())).tree.tags() == expected and "_real" not in vars(
-        quick
-    )
+    assert with_network(parser).parse([words])[0].tree.tags() == expected
     (given,) = parser.parse([Sentence(["a", "🎉"], tags=[",", "NN"])])
     assert given.tree.tags() == [",", "NN"] and given.status == "ok"

@@ -8,12 +8,13 @@ import pytest
 import torch
 
 import spanwise
-from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input
+from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input, with_network
 from spanwise import Sentence, SpanwiseError, Tree
 from spanwise.kinds.span.loss import chains_of
 
 TREES = "(A (x a) (y b))\n(B (A (x a)) (y b))\n(B (A (x a) (y b)))\n(TOP (x a) (A (y b)))"
 WORDS = ["a", "b", "a"]
+ROUNDING = 1e-3  # The CPU multiplies in 16-bit integers, and the enumeration in floats.
 UNTRAINED = {"training.epochs": 0}
 
 
@@ -29,13 +30,16 @@ def model(tmp_path_factory):
 @torch.no_grad()
 def network_scores(parser, words):
     """{(chain, start, end): score} and [{tag: score}], one span at a time."""
+    parser = with_network(parser)
     spans, tags, fences = parser._model.network([words])
     scores = {}
     for start, end in itertools.combinations(range(len(words) + 1), 2):
         labels = parser._model.network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
         for chain, score in zip(parser._model._labels.chains, labels.tolist(), strict=True):
             scores[tuple(chain), start, end] = spans[0, start, end].item() + score
-    return scores, [dict(zip(parser._model._tags, row, strict=True)) for row in tags[0].tolist()]
+    return scores, [
+        dict(zip(parser._model._labels.tags, row, strict=True)) for row in tags[0].tolist()
+    ]
 
 
 @cache
@@ -102,19 +106,19 @@ def test_every_query_equals_enumeration(model, sentence, hardware):
     (plain,) = parser.parse([sentence])
     (result,) = parser.parse([sentence], k_best=300, probabilities=True, marginals=True)
     assert plain.tree == result.tree == max(trees, key=trees.get)
-    assert plain.score == pytest.approx(trees[plain.tree], abs=1e-4)
+    assert plain.score == pytest.approx(trees[plain.tree], abs=ROUNDING)
     assert len(dict(result.k_best)) == min(len(trees), 300)
     scores = [score for _, score in result.k_best]
-    assert scores == pytest.approx(sorted(trees.values())[::-1][:300], abs=1e-4)
-    assert scores == pytest.approx([trees[tree] for tree, _ in result.k_best], abs=1e-4)
-    assert result.log_probability == pytest.approx(total, abs=1e-4)
+    assert scores == pytest.approx(sorted(trees.values())[::-1][:300], abs=ROUNDING)
+    assert scores == pytest.approx([trees[tree] for tree, _ in result.k_best], abs=ROUNDING)
+    assert result.log_probability == pytest.approx(total, abs=ROUNDING)
     expected, tags = defaultdict(float), defaultdict(float)
     for tree, score in trees.items():
         tags[tree.tags()[0]] += math.exp(score - total)
         for span in tree.spans():
             expected[span] += math.exp(score - total)
-    assert result.span_marginals == pytest.approx(expected, abs=1e-4)
-    assert result.tag_marginals[0] == pytest.approx(tags, abs=1e-4)
+    assert result.span_marginals == pytest.approx(expected, abs=ROUNDING)
+    assert result.tag_marginals[0] == pytest.approx(tags, abs=ROUNDING)
 
 
 def test_samples_follow_the_distribution(model):
@@ -122,12 +126,12 @@ def test_samples_follow_the_distribution(model):
     total = np.logaddexp.reduce(list(trees.values()))
     (result,) = spanwise.load(model).parse(["a b"], samples=3000)
     drawn = Counter(tree for tree, _ in result.samples)
-    assert all(score == pytest.approx(trees[tree], abs=1e-4) for tree, score in result.samples)
+    assert all(score == pytest.approx(trees[tree], abs=ROUNDING) for tree, score in result.samples)
     assert sum(abs(drawn[t] / 3000 - math.exp(s - total)) for t, s in trees.items()) < 0.25
 
 
 def test_the_crf_loss_is_the_negative_log_likelihood(model):
-    parser, trees = spanwise.load(model), every_tree(model, tuple(WORDS))
+    parser, trees = with_network(spanwise.load(model)), every_tree(model, tuple(WORDS))
     gold = list(trees)[:: len(trees) // 3]
     loss = parser._model.prepare_loss(training_input(gold), [WORDS] * len(gold))
     total = np.logaddexp.reduce(list(trees.values()))
@@ -211,7 +215,11 @@ def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
         assert node.productions()[0] in rules
     assert parser._model.config.hybrid.weight is not None
     assert all(
-        map(torch.equal, parser._model.network.parameters(), span._model.network.parameters())
+        map(
+            torch.equal,
+            parser._model.network.parameters(),
+            with_network(span)._model.network.parameters(),
+        )
     )
 
 

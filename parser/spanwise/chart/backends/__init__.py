@@ -4,7 +4,7 @@ import ctypes
 import logging
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from spanwise.errors import SpanwiseError
@@ -37,6 +37,22 @@ class Hardware:
         if self.threads is not None and self.threads < 1:
             raise SpanwiseError(f"threads should be 1 or more, not {self.threads}")
 
+    def preferring_cpu(self) -> "Hardware":
+        """Settle "auto" as the CPU, unless a backend for GPUs was asked for."""
+        return replace(self, device="cpu") if self.device == self.backend == "auto" else self
+
+    @property
+    def chosen_device(self) -> str:
+        """The device that "auto" comes to on this machine, or else the one that was named."""
+        if self.device != "auto":
+            return self.device
+        return "cuda" if self.backend != "cpu" and has_cuda() else "cpu"
+
+    @property
+    def takes_cpu_backend(self) -> bool:
+        """Whether this comes to the backend "cpu"."""
+        return self.backend in ("auto", "cpu") and self.chosen_device == "cpu"
+
 
 def choose_backend(hardware: Hardware, memory: int) -> "Backend":
     """Return the fastest backend that `hardware` allows.
@@ -45,13 +61,11 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
         hardware: What the user asked for.
         memory: The budget in bytes for one batch on a CPU. A GPU goes by its free memory.
     """
-    device = hardware.device
-    threads = hardware.threads or _cores()
-    if device == "auto":
-        device = "cuda" if hardware.backend != "cpu" and has_cuda() else "cpu"
+    device = hardware.chosen_device
+    threads = hardware.threads or cores()
     if hardware.backend == "cpu" and device != "cpu":
         raise SpanwiseError(f"the cpu backend cannot run on the device '{device}'")
-    if device == "cpu" and hardware.backend in ("auto", "cpu"):
+    if hardware.takes_cpu_backend:
         from spanwise.chart.backends.cpu.backend import CpuBackend
 
         # The batches of all the threads together may take at most half of the machine's memory.
@@ -72,7 +86,8 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
         return reference
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -86,15 +101,14 @@ def _physical_memory() -> int:
 def has_cuda() -> bool:
     """Say whether this machine has a CUDA GPU that torch can use."""
     # Looking for the driver is much quicker than importing torch to ask it.
-    if "torch" not in sys.modules and not has_cuda_driver():
+    if "torch" not in sys.modules and not _has_cuda_driver():
         return False
     import torch
 
     return torch.cuda.is_available()
 
 
-def has_cuda_driver() -> bool:
-    """Say whether NVIDIA's driver is installed."""
+def _has_cuda_driver() -> bool:
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:

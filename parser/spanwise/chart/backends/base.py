@@ -11,6 +11,7 @@ order given, and that rule's leftmost best split.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from spanwise.chart.compiled import (
     Derivations,
     Pruning,
     PruningGuide,
+    Scores,
     Semiring,
 )
 from spanwise.chart.forest import ChartForest
@@ -35,6 +37,7 @@ _OUT_OF_MEMORY_PHRASES = (
     "ALLOC_FAILED",
     "ALLOCATION_FAILED",
 )
+_CPU_BATCH_WORDS = 1 << 12
 
 
 class Backend(ABC):
@@ -42,7 +45,24 @@ class Backend(ABC):
 
     name: str
     workers: int  # How many batches may run at once, each on a thread of its own.
+    queues_work = False  # Whether its calls return at once, and a device then works by itself.
+    device: Any = "cpu"  # Where a network should run, in a form that torch takes.
+    # A model reads these two only to choose how it makes its scores.
     uses_tensors = False  # Whether scores should be made on its device, and stay there.
+    prunes = False  # Whether pruning is any faster. A GPU fills a whole chart at once.
+
+    @property
+    def batch_words(self) -> int:
+        """How many words a network should encode together."""
+        return _CPU_BATCH_WORDS
+
+    def from_torch(self, tensor: Any) -> Scores:
+        """Return a tensor that is on `device` in the form that this backend takes."""
+        return tensor.numpy()
+
+    def start_download(self, *tables: Scores) -> Callable[[], list[Array]]:
+        """Start to copy some results to the host, and return a function that waits for them."""
+        return lambda: list(tables)
 
     @abstractmethod
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
@@ -62,6 +82,42 @@ class Backend(ABC):
         """Start `best`, and return a function that waits for it. A GPU works in the meantime."""
         found = self.best(grammar, batch)
         return lambda: found
+
+    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
+        """Return the batch size for `best_pruned`."""
+        return self.batch_size(grammar, length)
+
+    def best_pruned(
+        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
+    ) -> CollapsedDerivations:
+        """Find the best derivation that survives pruning. Any span scores must be finite.
+
+        On a backend that does not prune, every derivation survives.
+        """
+        return self.best(grammar, batch)
+
+    @abstractmethod
+    def best_phrases(self, phrase: Scores, label: Scores, lengths: Array) -> tuple[Scores, Scores]:
+        """Find each sentence's best set of phrases that do not cross.
+
+        Args:
+            phrase: [batch, start, end] each span's score as a phrase. Any other span scores 0. The
+                whole sentence need not be a phrase. This may be overwritten.
+            label: [batch, start, end] the number of the label that each span would take.
+            lengths: [batch] the number of words in each sentence.
+
+        Returns:
+            [batch], the best scores, and [(label, start, end), batch, node], the 2n - 1 spans of a
+            binary tree in preorder. The label is `NO_LABEL` for a span that is no phrase.
+        """
+
+    @abstractmethod
+    def phrase_log_partition(self, phrase: Scores, lengths: Array) -> Scores:
+        """Return [batch], the log of the sum over the sets that `best_phrases` chooses from."""
+
+    @abstractmethod
+    def phrase_marginals(self, phrase: Scores, lengths: Array) -> tuple[Scores, Scores]:
+        """Return that sum too, and [batch, start, end], the probability that a span is a phrase."""
 
     @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
@@ -138,20 +194,3 @@ class Backend(ABC):
             return True
         says_so = any(phrase in str(error) for phrase in _OUT_OF_MEMORY_PHRASES)
         return isinstance(error, RuntimeError) and says_so
-
-
-class PruningBackend(Backend):
-    """A backend that can skip the unlikely parts of a chart.
-
-    A GPU fills a whole chart at once, so pruning would only add to its work.
-    """
-
-    @abstractmethod
-    def pruned_batch_size(self, grammar: CompiledGrammar, guide: PruningGuide, length: int) -> int:
-        """Return the batch size for `best_pruned`."""
-
-    @abstractmethod
-    def best_pruned(
-        self, grammar: CompiledGrammar, batch: Batch, pruning: Pruning
-    ) -> CollapsedDerivations:
-        """Find the best derivation that survives pruning. Any span scores must be finite."""

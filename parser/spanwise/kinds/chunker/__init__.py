@@ -6,6 +6,6 @@ from spanwise.parsing.model import Model
 
 def model_class(config: Config) -> type[Model]:
     """Import this kind's class."""
-    from spanwise.kinds.chunker.parser import ChunkerModel
+    from spanwise.kinds.chunker.model import ChunkerModel
 
     return ChunkerModel

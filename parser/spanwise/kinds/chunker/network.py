@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.kinds.chunker.crf import IobCrf
-from spanwise.neural.encoder import Encoder, TokenLists
+from spanwise.neural.constants import TokenLists
+from spanwise.neural.encoder import Encoder
 
 # The numbers of the given parts of speech: outside the sentence, unknown, and then the real ones.
 EDGE, NOT_GIVEN, FIRST_TAG = range(3)

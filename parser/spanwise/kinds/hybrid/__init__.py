@@ -6,6 +6,6 @@ from spanwise.parsing.model import Model
 
 def model_class(config: Config) -> type[Model]:
     """Import this kind's class."""
-    from spanwise.kinds.hybrid.parser import HybridModel
+    from spanwise.kinds.hybrid.model import HybridModel
 
     return HybridModel

@@ -6,6 +6,6 @@ from spanwise.parsing.model import Model
 
 def model_class(config: Config) -> type[Model]:
     """Import this kind's class."""
-    from spanwise.kinds.lexicalized.parser import LexicalizedModel
+    from spanwise.kinds.lexicalized.model import LexicalizedModel
 
     return LexicalizedModel

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import kernel
 from spanwise.kinds.lexicalized.events import (
     CENTRE,
     COLUMNS,
@@ -27,6 +26,7 @@ from spanwise.kinds.lexicalized.events import (
     EventCounts,
 )
 from spanwise.support.arrays import Array
+from spanwise.support.jit import kernel
 
 OF_HEAD, OF_MODIFIER, OF_TAG, OF_WORD = range(4)
 # Each distribution's outcome, and the columns that each of its contexts adds.

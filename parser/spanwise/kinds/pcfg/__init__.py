@@ -6,6 +6,6 @@ from spanwise.parsing.model import Model
 
 def model_class(config: Config) -> type[Model]:
     """Import this kind's class."""
-    from spanwise.kinds.pcfg.parser import PcfgModel
+    from spanwise.kinds.pcfg.model import PcfgModel
 
     return PcfgModel

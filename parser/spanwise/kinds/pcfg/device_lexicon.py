@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.grammar.lexicon import Lexicon
 from spanwise.kinds.pcfg.word_table import NOT_GIVEN, WindowWords
 from spanwise.parsing.labeling import Labeling
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 
 class DeviceLexicon:

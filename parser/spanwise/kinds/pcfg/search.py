@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spanwise.chart.backends.base import Backend, PruningBackend
+from spanwise.chart.backends.base import Backend
 from spanwise.chart.batching import Started, run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Pruning, PruningGuide, Scores
 from spanwise.chart.constraints import ConstrainedGrammar, constraint_scores
@@ -118,7 +118,7 @@ class GrammarSearch:
                 raise SentenceError(waiting[0].number, str(error)) from None
             attempts = [_Attempt(None, True), _Attempt(None, False)]
             # Constraints always get an exact search.
-            if beam and labels is None and isinstance(backend, PruningBackend):
+            if beam and labels is None and backend.prunes:
                 attempts[:0] = [_Attempt(beam, True), _Attempt(_RETRY_BEAM_FACTOR * beam, True)]
             for attempt in attempts:
                 found = self._try(backend, waiting, solve, constrained, charts, attempt)
@@ -157,7 +157,6 @@ class GrammarSearch:
             return solve(ChartBatch(chosen, grammar, labeling, scores, pruning))
 
         if attempt.beam:
-            assert isinstance(backend, PruningBackend)
             batch_size = partial(backend.pruned_batch_size, grammar, self._guide)
         else:
             batch_size = partial(backend.batch_size, grammar, charts=charts)
@@ -181,7 +180,9 @@ class GrammarSearch:
 
         return score_batch
 
-    def _device_scorer(self, backend: Any, window: WindowWords, attempt: _Attempt) -> _BatchScorer:
+    def _device_scorer(
+        self, backend: Backend, window: WindowWords, attempt: _Attempt
+    ) -> _BatchScorer:
         from spanwise.kinds.pcfg.device_lexicon import DeviceLexicon  # It imports torch.
 
         # The first batch makes the tables, so that running out of memory here is handled too.

@@ -7,9 +7,9 @@ from spanwise.parsing.model import Model
 def model_class(config: Config) -> type[Model]:
     """Import the class of the decoder that the config names."""
     if config.recursive.decoder == "greedy":
-        from spanwise.kinds.recursive.greedy.parser import GreedyModel
+        from spanwise.kinds.recursive.greedy.model import GreedyModel
 
         return GreedyModel
-    from spanwise.kinds.recursive.rerank.parser import RerankModel
+    from spanwise.kinds.recursive.rerank.model import RerankModel
 
     return RerankModel

@@ -11,7 +11,7 @@ from spanwise.grammar.splits import Splitter
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.network import SHARED_MATRICES, RecursiveNetwork, number_matrices
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import NeuralModel
+from spanwise.neural.model import NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling

@@ -15,7 +15,8 @@ from spanwise.kinds.recursive.composition import (
     compose_graph,
     levels_of,
 )
-from spanwise.neural.encoder import Encoder, TokenLists
+from spanwise.neural.constants import TokenLists
+from spanwise.neural.encoder import Encoder
 from spanwise.parsing.config import RecursiveOptions
 from spanwise.support.arrays import Array
 

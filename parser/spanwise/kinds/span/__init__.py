@@ -6,6 +6,6 @@ from spanwise.parsing.model import Model
 
 def model_class(config: Config) -> type[Model]:
     """Import this kind's class."""
-    from spanwise.kinds.span.parser import SpanModel
+    from spanwise.kinds.span.model import SpanModel
 
     return SpanModel

@@ -5,22 +5,19 @@ separate yes-or-no choice, since a phrase may have several, as PP-LOC-PRD does.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
-from spanwise.chart.backends.torch.transfer import upload
+from spanwise.kinds.span.labels import SpanLabels
+from spanwise.kinds.span.scorer import FUNCTION_TAGGER_SIZE
 from spanwise.neural.transfer import AxisNames, SeparateOutputs, output_layer
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.support.arrays import Array
-from spanwise.trees.function_tags import FunctionTags, with_function_tags
-from spanwise.trees.tree import Tree
+from spanwise.support.arrays import Array, with_rows
+from spanwise.support.device_copies import upload
+from spanwise.trees.function_tags import FunctionTags
 
-_HIDDEN_SIZE = 128
-_TREES_AT_ONCE = 4096  # This bounds the memory when each sentence has thousands of trees.
 _LOSS_WEIGHT = 0.5
 # A corpus that gives a tag at under this share of the usual rate does not really annotate it.
 _LEAST_SHARE_OF_USUAL_RATE = 0.25
@@ -31,63 +28,37 @@ class FunctionTagger(nn.Module):
 
     Args:
         boundary_size: The size of the vector of a boundary between words.
-        labels: The phrase labels, with the root's.
-        tags: The function tags, in the order in which they are written.
+        labels: The model's phrase labels and function tags.
     """
 
-    def __init__(self, boundary_size: int, labels: Sequence[str], tags: Sequence[str]) -> None:
+    def __init__(self, boundary_size: int, labels: SpanLabels) -> None:
         super().__init__()
-        self.tags = tags
-        self._label_ids = {label: number for number, label in enumerate(labels)}
-        self.boundaries = nn.Linear(2 * boundary_size, _HIDDEN_SIZE)
-        self.labels = nn.Embedding(len(labels), _HIDDEN_SIZE)
-        self.parents = nn.Embedding(len(labels), _HIDDEN_SIZE)
-        self.output = SeparateOutputs(_HIDDEN_SIZE, len(tags))
+        self.tags = labels.function_tags
+        self._phrase_labels = list(labels.phrase_numbers)
+        self.boundaries = nn.Linear(2 * boundary_size, FUNCTION_TAGGER_SIZE)
+        self.labels = nn.Embedding(len(self._phrase_labels), FUNCTION_TAGGER_SIZE)
+        self.parents = nn.Embedding(len(self._phrase_labels), FUNCTION_TAGGER_SIZE)
+        self.output = SeparateOutputs(FUNCTION_TAGGER_SIZE, len(self.tags))
         nn.init.constant_(self.output.bias, -4.0)  # Few phrases have any one tag.
 
     def axis_names(self, prefix: str) -> AxisNames:
         """Name the rows that stand for labels and tags. `prefix` is this module's own name."""
-        rows = {
-            f"{prefix}.{name}.weight": [list(self._label_ids)] for name in ("labels", "parents")
-        }
+        rows = {f"{prefix}.{name}.weight": [self._phrase_labels] for name in ("labels", "parents")}
         return {**rows, **output_layer(f"{prefix}.output", self.tags)}
 
-    def phrases_of(self, tree: Tree) -> Array:
-        """Return [phrase, (start, end, label, parent's label)] below the root, in preorder."""
-        (root, _, length), *spans = tree.spans()
-        ancestors = [(length, self._label_ids[root])]  # The end and the label of each.
-        rows = []
-        for label, start, end in spans:
-            while ancestors[-1][0] <= start:
-                ancestors.pop()
-            rows.append((start, end, self._label_ids[label], ancestors[-1][1]))
-            ancestors.append((end, self._label_ids[label]))
-        return np.array(rows, np.int32).reshape(-1, 4)
-
-    def forward(self, boundaries: Tensor, rows: Sequence[int], phrases: Sequence[Array]) -> Tensor:
-        """Return [phrase, tag], the logits for the phrases of some trees, one tree after another.
+    def forward(self, boundaries: Tensor, phrases: Array) -> Tensor:
+        """Return [phrase, tag], the logits.
 
         Args:
             boundaries: [batch, word + 1, size]
-            rows: The sentence of the batch that each tree is for.
-            phrases: What `phrases_of` gives for each tree.
+            phrases: [phrase, (row of the batch, start, end, label, parent's label)]
         """
-        table = np.concatenate(phrases, dtype=np.int64)  # [phrase, (start, end, label, parent)]
-        table[:, :2] += np.repeat(rows, list(map(len, phrases)))[:, None] * boundaries.shape[1]
+        table = phrases[:, 1:].astype(np.int64)
+        table[:, :2] += phrases[:, :1] * boundaries.shape[1]
         indices = upload(table, boundaries.device)
         ends = nn.functional.embedding(indices[:, :2], boundaries.flatten(0, 1)).flatten(1)
         hidden = self.boundaries(ends) + self.labels(indices[:, 2]) + self.parents(indices[:, 3])
         return self.output(hidden.relu())
-
-    def tag(self, boundaries: Tensor, rows: Sequence[int], trees: Sequence[Tree]) -> Iterator[Tree]:
-        """Yield the trees with function tags. The other arguments are as for `forward`."""
-        for first in range(0, len(trees), _TREES_AT_ONCE):
-            some = slice(first, first + _TREES_AT_ONCE)
-            with torch.no_grad():
-                logits = self(boundaries, rows[some], list(map(self.phrases_of, trees[some])))
-            chosen = (tuple(compress(self.tags, flags)) for flags in (logits > 0).tolist())
-            for tree in trees[some]:
-                yield with_function_tags(tree, chosen)
 
 
 def count_function_tags(
@@ -119,10 +90,10 @@ class FunctionTagLoss:
     phrases without that tag are left out of the loss, since they are no evidence against it.
     """
 
-    def __init__(self, tagger: FunctionTagger, data: TrainingInput) -> None:
+    def __init__(self, tagger: FunctionTagger, labels: SpanLabels, data: TrainingInput) -> None:
         self._tagger = tagger
         self._corpus = data.corpus
-        self._phrases = list(map(tagger.phrases_of, data.trees))
+        self._phrases = list(map(labels.phrases_of, data.trees))
         numbers: dict[FunctionTags, int] = {}  # Of each combination of tags that occurs.
         self._combinations = [  # For each tree, [phrase].
             np.array([numbers.setdefault(tags, len(numbers)) for tags in tree], np.int32)
@@ -137,7 +108,7 @@ class FunctionTagLoss:
     def __call__(self, batch: list[int], boundaries: Tensor) -> Tensor:
         """Return the summed loss of the trees with these indices, given their boundaries."""
         phrases = [self._phrases[index] for index in batch]
-        logits = self._tagger(boundaries, range(len(batch)), phrases)
+        logits = self._tagger(boundaries, with_rows(phrases, range(len(batch))))
         gold = self._has_tag[np.concatenate([self._combinations[index] for index in batch])]
         corpus = np.repeat(self._corpus[batch], list(map(len, phrases)))
         tables = np.stack([gold, gold | self._annotates[corpus]]).astype(np.float32)

@@ -1,20 +1,20 @@
 """The loss that trains the span network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.torch.transfer import upload
-from spanwise.kinds.span.charts import root_spans, sum_bracketings, with_optional_root
 from spanwise.kinds.span.function_tags import FunctionTagLoss
+from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.network import SpanNetwork
-from spanwise.neural.encoder import TokenLists
+from spanwise.neural.constants import TokenLists
 from spanwise.parsing.soft_targets import CERTAIN
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.support.arrays import Array, pad_runs
+from spanwise.support.arrays import Array, pad_runs, with_rows
+from spanwise.support.device_copies import upload
 from spanwise.trees.tree import Tree
 
 Chain = tuple[str, ...]
@@ -33,20 +33,22 @@ def chains_of(tree: Tree) -> dict[tuple[int, int], Chain]:
 class SpanLoss:
     """The negative log-likelihood of the gold spans, labels, tags and function tags.
 
-    With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF.
-    Without one, each span is classified by itself as a phrase or not, and a tree that has a soft
-    target learns its teacher's probabilities in place of 0 and 1 (Hinton et al. 2015).
+    With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF
+    (Zhang et al. 2020). Without one, each span is classified by itself as a phrase or not, and a
+    tree that has a soft target learns its teacher's probabilities in place of 0 and 1 (Hinton et
+    al. 2015).
     """
 
     def __init__(
         self,
         network: SpanNetwork,
+        labels: SpanLabels,
         crf_backend: Backend | None,
         data: TrainingInput,
         sentences: TokenLists,
-        label_ids: Mapping[Chain, int],
-        tag_ids: Mapping[str, int],
     ) -> None:
+        label_ids = {tuple(chain): number for number, chain in enumerate(labels.chains)}
+        tag_ids = labels.labeling.tag_groups
         self._network = network
         self._crf_backend = crf_backend
         self._sentences = sentences
@@ -59,7 +61,7 @@ class SpanLoss:
             rows = [(*span, label_ids[chain]) for span, chain in chains_of(tree).items()]
             self._phrases.append(np.array(rows, np.int32).reshape(-1, 3))
         tagger = network.function_tagger
-        self._function_tag_loss = FunctionTagLoss(tagger, data) if tagger else None
+        self._function_tag_loss = FunctionTagLoss(tagger, labels, data) if tagger else None
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
@@ -67,9 +69,7 @@ class SpanLoss:
         device = spans.device
         phrases = [self._phrases[index] for index in batch]
         lengths = np.array([len(self._tags[index]) for index in batch])
-        rows = np.repeat(np.arange(len(batch)), [len(table) for table in phrases])
-        gold_phrases = np.column_stack([rows, np.concatenate(phrases)])
-        row, start, end, label = upload(gold_phrases, device).T
+        row, start, end, label = upload(with_rows(phrases, range(len(batch))), device).T
         all_tags = np.concatenate([self._tags[index] for index in batch], dtype=np.int64)
         gold_tags = upload(pad_runs(all_tags, lengths, _PADDING), device)  # [batch, word]
         labels = self._network.labels(boundaries, row, start, end)
@@ -105,9 +105,8 @@ class SpanLoss:
 
 def _summed_log_partitions(crf_backend: Backend, spans: Tensor, lengths: Array) -> Tensor:
     """Sum the sentences' log partitions, with their marginals as the gradient."""
-    scores = with_optional_root(spans, root_spans(lengths, spans.device))
-    totals, marginals = sum_bracketings(crf_backend, scores.detach(), lengths, with_marginals=True)
-    assert marginals is not None
-    expected = (scores * marginals).sum()
+    results = crf_backend.phrase_marginals(crf_backend.from_torch(spans.detach()), lengths)
+    totals, marginals = (upload(table, spans.device) for table in results)
+    expected = (spans * marginals).sum()
     # The first two terms cancel in value, and leave only the gradient. So any backend will do.
     return expected - expected.detach() + totals.sum()

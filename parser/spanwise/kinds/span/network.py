@@ -1,8 +1,7 @@
 """The span network, which scores spans, labels and tags.
 
-A phrase scores `span + log P(label | span)`, and a span that is no phrase scores 0. A label here is
-a whole unary chain. A label can only lower a span's score, so most spans never need their labels
-scored.
+A span's score is a biaffine function of its two boundaries (Dozat and Manning 2017; Zhang et al.
+2020). `cpu_scorer.py` runs the same network without torch.
 """
 
 from collections.abc import Iterator
@@ -12,8 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.kinds.span.function_tags import FunctionTagger
-from spanwise.neural.constants import LEAKY_SLOPE
-from spanwise.neural.encoder import Encoder, TokenLists
+from spanwise.neural.constants import LEAKY_SLOPE, TokenLists
+from spanwise.neural.encoder import Encoder
 
 # How many spans are labeled at once. A CPU wants them in its cache, and a GPU wants few launches.
 _CPU_SPANS = 1 << 11
@@ -82,8 +81,9 @@ class SpanNetwork(nn.Module):
             yield rows, self._finish_labels(hidden)
 
     def _linear(self, layer: nn.Module, inputs: Tensor) -> Tensor:
-        integers = self.encoder.integer_layers()
-        return integers.linear(layer, inputs) if integers else layer(inputs)
+        """Apply one of the large layers, in the precision in which the encoder runs."""
+        with self.encoder.precision(inputs.device):
+            return layer(inputs).float()
 
     def _label_halves(self, boundaries: Tensor) -> tuple[Tensor, Tensor]:
         """Return what each boundary adds to the labeler's hidden layer, as a start and an end."""

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, phrase_marginals
+from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, bracketing_marginals
 from spanwise.chart.compiled import Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
@@ -34,10 +34,9 @@ class SentenceSpanScores:
     Args:
         backend: Fills the charts.
         labels: The model's labels.
-        sentence: The sentence, whose constraints are applied here.
-        spans: [start, end, chain or no chain] the score of each label on each span. It is changed
-            in place.
-        tags: [word, tag] the score of each tag.
+        sentence: The sentence, whose constraints and given tags are applied here.
+        spans: [start, end, chain] the score of each label on each span.
+        tags: [word, tag] the score of each tag. It is changed in place.
     """
 
     def __init__(
@@ -51,9 +50,11 @@ class SentenceSpanScores:
         self._backend = backend
         self._labels = labels
         self._sentence = sentence
-        self._spans = spans
+        self._spans = spans = np.pad(spans, [(0, 0), (0, 0), (0, 1)])  # No chain scores 0.
         self._tags = tags
         self._length = len(tags)
+        for position, tag in labels.labeling.given_tags(sentence):
+            tags[position, np.arange(tags.shape[1]) != tag] = -np.inf
         labels.apply_constraints(sentence, spans)
         self._no_phrase = spans[..., labels.no_chain].copy()  # [start, end]
         # From here on, `spans` scores a PHRASE. Only the root can be one without having a chain.
@@ -73,7 +74,7 @@ class SentenceSpanScores:
             forest = self._forest(Semiring.SUM, summed)
             rng = query.generator(config.seed, self._sentence.number)
             result.samples = [self._sample(forest, rng) for _ in range(query.samples)]
-        totals, is_phrase = phrase_marginals(self._backend, self._batch(summed))
+        totals, is_phrase = bracketing_marginals(self._backend, self._batch(summed))
         total = max(float(totals[0] + _log_sum(self._tags).sum()), result.score)
         if query.probabilities:
             add_probabilities(result, total)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import inner_kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_product_to,
     at,
@@ -23,6 +22,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel
 
 
 class DenseChart(NamedTuple):

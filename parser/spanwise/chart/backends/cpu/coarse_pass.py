@@ -12,11 +12,9 @@ from spanwise.chart.backends.cpu.number_forms import (
     has_only_log_probabilities,
 )
 from spanwise.chart.backends.cpu.sparse import CoarsePass
-from spanwise.chart.backends.cpu.workspace import Workspace
+from spanwise.chart.backends.cpu.workspace import COARSE_LANES, Workspace
 from spanwise.chart.compiled import Batch, Pruning, Semiring
 
-# The coarse chart is small enough to stay in the cache with twice the usual lanes.
-COARSE_LANES = 32
 # These units are fine enough to prune by, and their sum has room for a thousand words.
 _COSTS = costs(units_per_nat=16)
 

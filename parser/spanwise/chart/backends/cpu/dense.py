@@ -1,9 +1,12 @@
 """Running the dense kernels on a batch, in the fastest form of number that is safe for it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import backtrack
 from spanwise.chart.backends.cpu.cells import DenseChart
+from spanwise.chart.backends.cpu.dense_k_best import k_best_plan_of, list_distinct
 from spanwise.chart.backends.cpu.inside import fill_inside
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE_COST, MaxMode
 from spanwise.chart.backends.cpu.marginals import group_marginals
@@ -25,12 +28,17 @@ from spanwise.chart.backends.cpu.rescoring import (
     rescore,
 )
 from spanwise.chart.backends.cpu.viterbi import fill_viterbi
-from spanwise.chart.backends.cpu.workspace import Workspace
-from spanwise.chart.compiled import Batch, CollapsedDerivations, CompiledGrammar, Semiring
+from spanwise.chart.backends.cpu.workspace import LANES, Workspace
+from spanwise.chart.compiled import (
+    Batch,
+    CollapsedDerivations,
+    CompiledGrammar,
+    Derivations,
+    Semiring,
+)
 from spanwise.chart.layout import span_bounds, span_rows
 from spanwise.support.arrays import Array
 
-LANES = 16  # The sentences in one vector. As float32, they fill one cache line.
 # Coarser costs than these would leave too many edges to rescore.
 _UNITS_PER_NAT = (256, 128)
 _NATS_PER_WORD = 6  # Few sentences cost more than this, beyond the cost of their best tags.
@@ -90,6 +98,25 @@ class DensePasses:
         totals = dense.chart[dense.rows[0, lengths], layout.root, np.arange(len(lengths))]
         impossible = form.convert(np.full(1, -np.inf, np.float32))
         return np.where(lengths <= layout.longest[layout.root], totals, impossible)
+
+    def chart(self, semiring: Semiring) -> Array:
+        """Return [batch, row, column], a view of the filled chart of log scores."""
+        return self.inside(LOG_FORMS[semiring]).chart.transpose(2, 0, 1)[: len(self._batch.lengths)]
+
+    def k_best(self, shown_as: Array, k: int) -> Iterator[Derivations]:
+        """Yield each sentence's k best derivations that give distinct trees."""
+        form = LOG_FORMS[Semiring.MAX]
+        dense = self.inside(form)
+        layout, plan = self._grammar.layout, self._grammar.derived(k_best_plan_of)
+        for lane, total in enumerate(self.totals(form, dense).tolist()):
+            if total == -np.inf:
+                yield Derivations.from_list([])
+                continue
+            length = int(self._batch.lengths[lane])
+            extra_costs, node_start, nodes = list_distinct(
+                layout, plan, dense.chart, dense.rows, lane, length, shown_as, k
+            )
+            yield Derivations(total - extra_costs, node_start, *nodes.T)
 
     def best(self) -> CollapsedDerivations:
         """Find the best derivations, by 16-bit costs where those can settle them."""

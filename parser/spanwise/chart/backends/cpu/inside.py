@@ -17,11 +17,11 @@ from spanwise.chart.backends.cpu.cells import (
     four_cells,
     reduce_weighted,
 )
-from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import at, load, plus_product, store, total, total_of_one
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel, kernel
 
 
 @kernel

@@ -3,7 +3,6 @@
 from typing import Any
 
 from spanwise.chart.backends.cpu.cells import DenseChart, clear
-from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_product_to,
     at,
@@ -18,6 +17,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel, kernel
 
 
 @kernel

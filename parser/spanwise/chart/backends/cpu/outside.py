@@ -10,7 +10,6 @@ from spanwise.chart.backends.cpu.cells import (
     reduce_weighted,
 )
 from spanwise.chart.backends.cpu.inside import join_partials
-from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import (
     add_product_to,
     at,
@@ -26,6 +25,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel, kernel
 
 
 @kernel

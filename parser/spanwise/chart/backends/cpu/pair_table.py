@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import intrinsic
 
-from spanwise.chart.backends.cpu.jit import inner_kernel
 from spanwise.chart.backends.cpu.lanes import at
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel
 
 _ONE = np.uint64(1)
 _BLOCK = np.uint64(64)  # The places in one block, which is one 64-bit integer.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.jit import inner_kernel, int64, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, IMPOSSIBLE_COST, at
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel, int64, kernel
 
 # While a sentence's scores stay below this size, the fifth unit of slack covers float32's rounding.
 LARGEST_SCORE = 2048

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import (
+from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
+from spanwise.chart.backends.cpu.pair_table import PairTable, holds_pair, pair_at, pair_table_of
+from spanwise.chart.compiled import CompiledGrammar
+from spanwise.support.arrays import Array, run_starts
+from spanwise.support.jit import (
     do_not_unroll,
     inlined_kernel,
     inner_kernel,
     int64,
     kernel,
 )
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
-from spanwise.chart.backends.cpu.pair_table import PairTable, holds_pair, pair_at, pair_table_of
-from spanwise.chart.compiled import CompiledGrammar
-from spanwise.support.arrays import Array, run_starts
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 

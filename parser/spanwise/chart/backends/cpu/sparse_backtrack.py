@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.jit import inner_kernel, kernel
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.sparse import (
     CoarsePass,
@@ -18,6 +17,7 @@ from spanwise.chart.backends.cpu.sparse import (
 )
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel, kernel
 
 
 @kernel

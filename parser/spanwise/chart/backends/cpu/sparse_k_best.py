@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.jit import allocating_kernel, float64, int64
 from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import allocating_kernel, float64, int64
 
 
 @allocating_kernel

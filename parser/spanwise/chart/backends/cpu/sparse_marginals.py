@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import allocating_kernel, inner_kernel
 from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
+from spanwise.support.jit import allocating_kernel, inner_kernel
 
 _NEGLIGIBLE = 1e-12  # A span less likely than this passes nothing down.
 

@@ -1,4 +1,4 @@
-"""Scratch memory that a thread reuses from batch to batch."""
+"""Scratch memory that a thread reuses from batch to batch, and the widths of its vectors."""
 
 import math
 import threading
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.support.arrays import Array
+from spanwise.support.arrays import Array, aligned
 
-_CACHE_LINE = 64
+LANES = 16  # The sentences in one vector. As float32, they fill one cache line.
+COARSE_LANES = 32  # The coarse chart is small enough to stay in the cache with twice as many.
+PHRASE_LANES = 8  # A span model's chart is so little work that fewer do, and suit one sentence.
 
 
 class Workspace(threading.local):
@@ -22,8 +24,7 @@ class Workspace(threading.local):
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._buffers or len(self._buffers[name]) < size:
             self._buffers.pop(name, None)  # Free the old before taking the new.
-            raw = np.empty(size + _CACHE_LINE, np.uint8)
-            self._buffers[name] = raw[-raw.ctypes.data % _CACHE_LINE :]
+            self._buffers[name] = aligned((size,), np.uint8)
         return self._buffers[name][:size].view(dtype).reshape(shape)
 
     def clear(self) -> None:

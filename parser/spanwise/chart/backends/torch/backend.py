@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -19,13 +20,14 @@ from spanwise.chart.backends.torch.tables import (
     arrange_scores,
     chart_input,
 )
-from spanwise.chart.backends.torch.transfer import Download, upload
-from spanwise.chart.compiled import Batch, CollapsedDerivations, CompiledGrammar, Semiring
+from spanwise.chart.compiled import NO_LABEL, Batch, CollapsedDerivations, CompiledGrammar, Semiring
 from spanwise.chart.layout import span_rows
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import Download, upload
 
 _MAX_BATCH_SIZE = 1024
+_GPU_BATCH_WORDS = 1 << 16
 _FLOAT_BYTES = 4
 # A larger batch is slower on a CPU, because each temporary then takes new pages from the system.
 _FASTEST_CPU_BYTES = 128 << 20
@@ -73,6 +75,7 @@ class TorchBackend(Backend):
 
     name = "torch"
     workers = 1  # Torch spreads each operation over the cores itself.
+    queues_work = True
     uses_tensors = True
 
     def __init__(self, device: str, threads: int | None, memory: int, gpu_share: float = 1.0):
@@ -81,6 +84,20 @@ class TorchBackend(Backend):
         self.threads = threads
         self.memory = memory
         self.gpu_share = gpu_share
+
+    @property
+    def batch_words(self) -> int:
+        """A GPU takes many more words together than a CPU does."""
+        on_gpu = int(_GPU_BATCH_WORDS * self.gpu_share) if self.is_gpu else 0
+        return max(on_gpu, super().batch_words)
+
+    def from_torch(self, tensor: Tensor) -> Tensor:
+        """Return the tensor itself."""
+        return tensor
+
+    def start_download(self, *tables: Tensor) -> Callable[[], list[Array]]:
+        """Queue the copies behind the work that makes the tensors."""
+        return Download(*tables).wait
 
     def batch_size(self, grammar: CompiledGrammar, length: int, charts: int = 1) -> int:
         """Return how many sentences' charts and temporaries fit in the memory budget."""
@@ -147,6 +164,37 @@ class TorchBackend(Backend):
         totals, marginals = self.inside_outside(given, groups)
         return totals.cpu().numpy(), marginals.cpu().numpy()
 
+    def best_phrases(self, phrase: Tensor, label: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+        """Search the grammar of all bracketings, and look up the labels on the device."""
+        label = label.masked_fill(phrase <= 0, NO_LABEL)
+        # A tie between a phrase and no phrase must go to no phrase, as that span has no label.
+        phrase.masked_fill_(phrase == 0, -1)
+        # The root is a PHRASE even without a label, which scores 0.
+        roots = self._root_spans(lengths)
+        phrase.index_put_(roots, phrase[roots].clamp(min=0))
+        scores, (is_phrase, start, end) = self.best_bracketings(phrase, lengths)
+        chosen = label[roots[0][:, None], start, end].masked_fill_(is_phrase == 0, NO_LABEL)
+        # The nodes take the labels' type, which the caller keeps small for the download.
+        return scores, torch.stack([chosen.int(), start, end]).to(label.dtype)
+
+    def phrase_log_partition(self, phrase: Tensor, lengths: Array) -> Tensor:
+        """Run the inside pass over the grammar of all bracketings."""
+        scores = _with_optional_root(phrase, self._root_spans(lengths))
+        return self.sum_bracketings(scores, lengths, with_marginals=False)[0]
+
+    def phrase_marginals(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+        """Run inside and outside over the grammar of all bracketings."""
+        roots = self._root_spans(lengths)
+        scores = _with_optional_root(phrase, roots)
+        totals, marginals = self.sum_bracketings(scores, lengths, with_marginals=True)
+        assert marginals is not None
+        return totals, marginals.index_put(roots, phrase[roots].sigmoid())
+
+    def _root_spans(self, lengths: Array) -> tuple[Tensor, ...]:
+        """Return the index of each whole sentence in a table of [batch, start, end]."""
+        index = np.stack([np.arange(len(lengths)), np.zeros_like(lengths), lengths])
+        return upload(index, self.device).unbind()
+
     def viterbi(self, given: ChartInput) -> tuple[Tensor, Tensor]:
         """Return [batch], the best scores, and [(chain, start, end), batch, node] in preorder."""
         filled = _fill(given, Semiring.MAX)
@@ -205,6 +253,11 @@ class TorchBackend(Backend):
         spans[..., bracketing.PHRASE] = phrase
         batch = Batch(phrase.new_zeros(sentences, boundaries - 1, 1), lengths, spans)
         return chart_input(bracketing.GRAMMAR, batch, semiring, self.device)
+
+
+def _with_optional_root(phrase: Tensor, roots: tuple[Tensor, ...]) -> Tensor:
+    """Prepare span scores for a sum over trees, in which the root may have a label or none."""
+    return phrase.index_put(roots, torch.nn.functional.softplus(phrase[roots]))
 
 
 def differentiable_totals(given: ChartInput) -> Tensor:

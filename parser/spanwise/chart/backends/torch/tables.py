@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.chart.layout import Layout, layout_of, span_bounds, span_rows
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 
 class ChildSymbols(NamedTuple):

@@ -7,13 +7,13 @@ from torch import Tensor
 
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.tables import ChartInput
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.chart.backends.triton.chart import PackedChart
 from spanwise.chart.backends.triton.gradients import fused_totals
 from spanwise.chart.backends.triton.kernels import bracketing
 from spanwise.chart.backends.triton.kernels.common import launch
 from spanwise.chart.compiled import CompiledGrammar, Semiring
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 # One program would be slow on a longer sentence, so its widths get a launch each instead.
 MAX_FUSED_WORDS = 256

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.tables import chart_input
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 _TOLERANCE = 1e-3  # For sums. Viterbi scores and trees must be equal.
 

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.support.arrays import Array, expand_runs
+from spanwise.support.device_copies import upload
 
 
 class Packing:

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.kinds.recursive.composition import NO_NODE, Graph, child_vectors
 from spanwise.kinds.recursive.greedy.merge_rules import MAX_UNARIES, NO_UNARY, MergeRules, weighted
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork, Weights
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 
 # The columns of `NodePool.fields`. HEIGHT counts the unary rules on a node's span, LEVEL is its
 # distance from the leaves, and ROW is its children's row in `MergeRules`.

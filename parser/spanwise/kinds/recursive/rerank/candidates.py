@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.backends.cpu.jit import allocating_kernel, int64
-from spanwise.chart.backends.torch.transfer import upload
 from spanwise.chart.compiled import Derivations
 from spanwise.kinds.recursive.composition import NO_NODE, Graph
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork
 from spanwise.support.arrays import Array, pad_runs
+from spanwise.support.device_copies import upload
+from spanwise.support.jit import allocating_kernel, int64
 
 # The columns of `Candidates.nodes`.
 LEFT, RIGHT, CATEGORY, LEVEL, START, END = range(6)

@@ -14,7 +14,7 @@ def best_derivations(backend: CpuBackend, batch: ChartBatch, k: int) -> Derivati
     """Return k derivations for each sentence in turn. If it has fewer, the rest score -inf."""
     lengths = batch.scores.lengths
     if batch.pruning:
-        collapsed = backend.k_best_pruned(batch.grammar, batch.scores, batch.pruning, k)
+        collapsed = backend.pruned(batch.grammar, batch.scores, batch.pruning).k_best(k)
         return expand_chains(batch.grammar, collapsed, lengths.repeat(k))
     charts = backend.chart(batch.grammar, batch.scores, Semiring.MAX)
     scores = np.full((len(lengths), k), -np.inf, np.float32)

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from spanwise.chart.backends.cpu.jit import allocating_kernel
 from spanwise.kinds.recursive.rerank.candidates import (
     CATEGORY,
     END,
@@ -18,6 +17,7 @@ from spanwise.kinds.recursive.rerank.candidates import (
     pad_rows,
 )
 from spanwise.support.arrays import Array
+from spanwise.support.jit import allocating_kernel
 
 
 def count_errors(candidates: Candidates, gold: Array, is_phrase: Array) -> Array:

@@ -1,16 +1,18 @@
-"""Running batches on threads that Ctrl-C does not have to wait for.
+"""Running work on threads that Ctrl-C does not have to wait for.
 
 Python cannot interrupt compiled code. So the caller only waits, and is free to leave at once.
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")
 
-_THREAD_NAME = "spanwise-batches"
+_THREAD_NAME = "spanwise-worker"
 _POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
 
 
@@ -47,9 +49,46 @@ def map_on_threads(
     return [outputs[index] for index in range(len(tasks))]
 
 
+def read_ahead(items: Iterable[Output]) -> Iterator[Output]:
+    """Yield the same items, while another thread makes the next one.
+
+    An error is raised in its turn, after the items that came before it.
+    """
+    made: SimpleQueue[tuple[Output] | BaseException | None] = SimpleQueue()  # None is the end.
+    is_wanted: SimpleQueue[bool] = SimpleQueue()  # An answer for each item: whether to go on.
+
+    def make() -> None:
+        try:
+            for item in items:
+                made.put((item,))
+                if not is_wanted.get():
+                    break
+            made.put(None)
+        except BaseException as error:
+            made.put(error)
+
+    thread = threading.Thread(target=make, name=_THREAD_NAME, daemon=True)
+    try:
+        thread.start()
+        while isinstance(entry := _wait_for(made), tuple):
+            is_wanted.put(True)
+            yield entry[0]
+    finally:
+        is_wanted.put(False)
+    thread.join()
+    if entry is not None:
+        raise entry
+
+
 def has_abandoned_work() -> bool:
-    """Say whether a thread is still in a batch that nobody waits for."""
+    """Say whether a thread is still at work that nobody waits for."""
     return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+
+
+def _wait_for(queue: SimpleQueue[Output]) -> Output:
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=_POLL_SECONDS)
 
 
 def _take(waiting: list[Task]) -> Task | None:

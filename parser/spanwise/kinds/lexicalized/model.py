@@ -34,6 +34,7 @@ class LexicalizedModel(Model):
 
     description = "a lexicalized model"
     query_options = frozenset({"exact"})
+    gains_from_gpu = False  # A GPU cannot prune, and so does little better than one core.
     takes_constraints = False
 
     def __init__(
@@ -109,7 +110,7 @@ class LexicalizedModel(Model):
         """Return the PCFG's marginals for each sentence, as [start, end, group]."""
         groups = batch.labeling.group
         if batch.pruning:
-            return self._cpu.marginals_pruned(batch.grammar, batch.scores, batch.pruning, groups)
+            return self._cpu.pruned(batch.grammar, batch.scores, batch.pruning).marginals(groups)
         _, by_row = backend.marginals(batch.grammar, batch.scores, groups)
         rows = span_rows(batch.padded_length)
         found = []

@@ -1,16 +1,18 @@
-"""How the kernels are compiled and cached."""
+"""How the CPU's kernels are compiled and cached. Importing this file imports Numba."""
 
-import hashlib
 import logging
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
+
+from spanwise.support.standalone import LOADS_MACHINE_CODE, source_digest, warn_of_lost_code
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +20,8 @@ log = logging.getLogger(__name__)
 # is. These two casts always give 64 bits.
 int64: Callable[[Any], int] = numba.int64
 float64: Callable[[Any], float] = numba.float64
+
+_REORDERS_SUMS = {"reassoc", "contract"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -45,12 +49,24 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def float_kernel(function: Callable[..., Any]) -> Any:
     """Compile as `kernel` does, but let sums of floats be reordered, so that they vectorize."""
-    return _compiled(function, allocates=False, fastmath={"reassoc", "contract"})
+    return _compiled(function, allocates=False, fastmath=_REORDERS_SUMS)
 
 
 def inlined_float_kernel(function: Callable[..., Any]) -> Any:
     """Compile as `float_kernel` does, and inline the function so that its caller can vectorize."""
-    return _compiled(function, allocates=False, fastmath={"reassoc", "contract"}, forceinline=True)
+    return _compiled(
+        function,
+        allocates=False,
+        fastmath=_REORDERS_SUMS,
+        no_cpython_wrapper=True,
+        forceinline=True,
+    )
+
+
+def standalone_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `float_kernel` that Python calls through `Standalone`, and never directly."""
+    options = {"fastmath": _REORDERS_SUMS, "no_cpython_wrapper": LOADS_MACHINE_CODE}
+    return _compiled(function, allocates=False, is_cached=not LOADS_MACHINE_CODE, **options)
 
 
 @intrinsic
@@ -68,24 +84,39 @@ def do_not_unroll(_: Any) -> Any:
     return numba.none(), generate
 
 
-def _compiled(function: Callable[..., Any], allocates: bool, **more: Any) -> Any:
+def _compiled(
+    function: Callable[..., Any], allocates: bool, is_cached: bool = True, **more: Any
+) -> Any:
     # Numba's cache watches only the function's own file, but kernels inline code from other files.
     # Putting a hash of those files in the name makes the cache miss when any of them changes.
-    function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent)}"
-    # `_nrt` is a private option of Numba's, which is why pyproject.toml bounds Numba's version.
+    function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename).parent)}"
+    # `_nrt` and `_cache` are private to Numba, which is why pyproject.toml bounds its version.
     options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
-    options |= more
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # No folder is writable.
-        _Notice.can_cache = False
-        return numba.njit(function, **options)
+    compiled = numba.njit(function, **options | more)
+    if is_cached:
+        try:
+            compiled._cache = _ForgivingCache(function)  # noqa: SLF001
+        except RuntimeError:  # No folder is writable.
+            _Notice.can_cache = False
+    return compiled
 
 
-@cache
-def _source_digest(folder: Path) -> str:
-    sources = [*sorted(folder.glob("*.py")), Path(__file__).parents[2] / "layout.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged file is a miss, and a failed write only a warning."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged pickle can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:  # It reads the index first, which may still be damaged.
+            warn_of_lost_code(self.cache_path, error)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -6,7 +6,7 @@ over the real words is then the topmost symbol of its own span.
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -14,14 +14,14 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.transfer import upload
+from spanwise.chart.backends.torch.backend import torch_threads
 from spanwise.chart.batching import Started
-from spanwise.chart.compiled import Batch, CompiledGrammar, Scores
+from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.layout import span_bounds
 from spanwise.chart.rules import Rules
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
-from spanwise.kinds.span.parser import SpanModel
+from spanwise.kinds.span.torch_model import TorchSpanModel
 from spanwise.neural.encoder import Encoder
 from spanwise.parsing.config import Config, HybridOptions
 from spanwise.parsing.labeling import Labeling
@@ -30,6 +30,7 @@ from spanwise.parsing.queries import ChartBatch, answer_query
 from spanwise.parsing.results import Answer, Query, Result, replace_trees
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import upload
 from spanwise.text.sentences import CheckedSentence, Constraint, joined
 from spanwise.trees.tree import ROOT, Tree
 
@@ -44,7 +45,7 @@ _MIN_LABEL_PROBABILITY = 1e-9  # For a label that training never saw at the top 
 _BEAM_GROWTH_PER_WEIGHT = 0.25
 
 
-class HybridModel(SpanModel):
+class HybridModel(TorchSpanModel):
     """A tree scores its PCFG log-probability, plus `hybrid.weight` times its span scores."""
 
     description = "a hybrid model"
@@ -56,7 +57,7 @@ class HybridModel(SpanModel):
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
         self.search = GrammarSearch(counts, config.lexicon)
         labeling = self.search.labeling
-        tag_groups = [labeling.tag_groups[tag] for tag in self._tags]
+        tag_groups = [labeling.tag_groups[tag] for tag in self._labels.tags]
         self._tag_groups = torch.tensor(tag_groups, device=self.device)
         phrases = {label: n for label, n in labeling.phrase_groups.items() if label != ROOT}
         self._phrase_groups = torch.tensor(list(phrases.values()), device=self.device)
@@ -114,27 +115,22 @@ class HybridModel(SpanModel):
         if query.may_prune:
             beam = self.config.decoding.beam * (1 + _BEAM_GROWTH_PER_WEIGHT * weight)
         with_end = [_add_end(sentence) for sentence in sentences]
-        with self._threads():
+        with torch_threads(self._batch_threads):
             answers = self.search.run(self.backend, with_end, solve, beam, query.charts_needed)
         for sentence, answer in zip(sentences, answers, strict=True):
             if isinstance(answer, Result):
                 _remove_end(answer, sentence.tokens)
         if not query.function_tags:
             return answers
-
-        def tag(indices: list[int]) -> Sequence[Answer]:
-            boundaries = self.network([sentences[index].tokens for index in indices]).boundaries
-            return self._with_function_tags([answers[index] for index in indices], boundaries)
-
         # The search has batches of its own, and may try a sentence twice, so this is a second pass.
-        return self._in_batches(sentences, tag)
+        return self._decoder.add_function_tags(sentences, answers)
 
     def _prepare_dev_parse(self, token_lists: list[list[str]]) -> Callable[[], list[Result]]:
         """Parse without the grammar, so that the best epoch is the one a span model would pick."""
         sentences = [CheckedSentence(*numbered) for numbered in enumerate(token_lists)]
 
         def parse_dev() -> list[Result]:
-            answers = SpanModel.decode(self, self._decodable(sentences), Query())
+            answers = self._decoder.decode(self._decodable(sentences), Query())
             return list(self._with_fallbacks(sentences, answers, Query()))
 
         return parse_dev
@@ -153,11 +149,8 @@ class HybridModel(SpanModel):
         pruning = batch.pruning
         if pruning:
             pruning = pruning._replace(tag_scores=pruning.tag_scores + tags.numpy())
-        scores = Batch(self._for_backend(tag_scores), lengths, self._for_backend(spans))
+        scores = Batch(self.backend.from_torch(tag_scores), lengths, self.backend.from_torch(spans))
         return ChartBatch(batch.sentences, grammar, labeling, scores, pruning)
-
-    def _for_backend(self, scores: Tensor) -> Scores:
-        return scores if self.backend.uses_tensors else scores.numpy()
 
     @torch.no_grad()
     def _network_scores(

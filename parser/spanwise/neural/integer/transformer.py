@@ -7,7 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.neural.adapters import AdaptedLinear
-from spanwise.neural.byte_products import HADAMARD_SIZE, ByteLayer, apply_layer, quantize_layer
+from spanwise.neural.integer.byte_products import (
+    HADAMARD_SIZE,
+    ByteLayer,
+    apply_layer,
+    quantize_layer,
+)
 
 # The transformer reads this once, to show how large its units get. The large ones are the same for
 # any text, and a fixed one keeps a sentence's tree from depending on the rest of the input.

@@ -20,6 +20,7 @@ class PcfgModel(Model):
 
     description = "a PCFG"
     query_options = CHART_OPTIONS
+    gains_from_gpu = False  # A GPU cannot prune, and so does little better than one core.
 
     def __init__(self, config: Config, counts: GrammarCounts, hardware: Hardware) -> None:
         super().__init__(config, hardware)

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -10,11 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.backend import TorchBackend, torch_threads
+from spanwise.chart.backends.torch.backend import torch_threads
 from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
-from spanwise.neural.encoder import EDGE_WORDS, Encoder, WordEncoder
+from spanwise.neural.constants import EDGE_WORDS
+from spanwise.neural.encoder import Encoder, WordEncoder
 from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
 from spanwise.neural.schedule import fit_to_treebank
 from spanwise.neural.training import Objective, Trainer, seeded
@@ -30,9 +30,6 @@ from spanwise.text.sentences import CheckedSentence, joined
 Network = TypeVar("Network", bound=nn.Module)
 # Takes the indices of some training trees, and returns their summed loss.
 Loss = Callable[[list[int]], Tensor]
-
-_CPU_BATCH_WORDS = 1 << 12
-_GPU_BATCH_WORDS = 1 << 16
 
 
 class NeuralModel(Model, Generic[Network]):
@@ -53,9 +50,11 @@ class NeuralModel(Model, Generic[Network]):
     ) -> None:
         super().__init__(config, hardware)
         self.encoder = encoder
-        encoder.may_use_integers = not isinstance(self.backend, TorchBackend)
-        self.device = torch.device(getattr(self.backend, "device", "cpu"))
-        self._is_on_gpu = isinstance(self.backend, TorchBackend) and self.backend.is_gpu
+        encoder.may_use_integers = not self.backend.uses_tensors
+        self.device = torch.device(self.backend.device)
+        # When several batches run at once, torch gets one thread for each. That keeps the cores
+        # busier than splitting each operation between them.
+        self._batch_threads = 1 if self.backend.workers > 1 else hardware.threads
         self._tables = tables
         self.earlier_tables: ModelParts | None = None  # In fine-tuning, the model it starts from.
         self.new_outputs: NewOutputs | None = None  # And the labels that it lacked.
@@ -174,13 +173,6 @@ class NeuralModel(Model, Generic[Network]):
         """Return a function that parses the same sentences after each epoch."""
         return lambda: list(self.parse(map(joined, token_lists), Query()))
 
-    def _threads(self) -> AbstractContextManager[None]:
-        """Give torch one thread for each batch, when several batches run at once.
-
-        That keeps the cores busier than splitting each operation between them.
-        """
-        return torch_threads(1 if self.backend.workers > 1 else self.hardware.threads)
-
     def _in_batches(
         self,
         sentences: list[CheckedSentence],
@@ -191,15 +183,12 @@ class NeuralModel(Model, Generic[Network]):
 
         `cost` gives the memory that a sentence of some length needs, in units of one encoded word.
         """
-        budget = _CPU_BATCH_WORDS
-        if self._is_on_gpu:
-            budget = max(int(_GPU_BATCH_WORDS * self.hardware.gpu_share), budget)
 
         def batch_size(length: int) -> int:
-            return budget // (cost(length) + EDGE_WORDS)
+            return self.backend.batch_words // (cost(length) + EDGE_WORDS)
 
         lengths = [len(sentence.tokens) for sentence in sentences]
-        with self._threads():
+        with torch_threads(self._batch_threads):
             # Gradients are switched off inside `work`, since the switch belongs to each thread.
             without_gradients = torch.no_grad()(work)
             return run_batches(self.backend, lengths, batch_size, without_gradients, OUT_OF_MEMORY)

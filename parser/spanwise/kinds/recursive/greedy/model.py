@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.transfer import Download, upload
 from spanwise.chart.compiled import Derivations
 from spanwise.kinds.pcfg.word_table import WindowWords
 from spanwise.kinds.recursive.base import RecursiveModel
@@ -32,12 +31,13 @@ from spanwise.kinds.recursive.greedy.pool import (
 )
 from spanwise.kinds.recursive.network import Weights
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import Loss
+from spanwise.neural.model import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, run_starts
+from spanwise.support.device_copies import Download, upload
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import SymbolNode
 

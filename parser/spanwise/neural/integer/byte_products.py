@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.jit import float_kernel, inlined_float_kernel
-from spanwise.neural.matrix_tiles import TILE_COLUMNS, TILE_ROWS, as_panels, multiply
+from spanwise.neural.integer.layers import TILE_ROWS, WIDEST_TILE, as_panels
+from spanwise.neural.integer.tiles import multiply
 from spanwise.support.arrays import Array
+from spanwise.support.jit import float_kernel, inlined_float_kernel
 
 HADAMARD_SIZE = 16  # The number of inputs must be a multiple of this.
 
@@ -49,7 +50,7 @@ def quantize_layer(weights: Array, bias: Array, sample: Array) -> ByteLayer:
     # A unit that is quiet in the sample may not always be, so none is made larger.
     usual = max(float(np.median(deviations)), _TINY)
     divisors = np.maximum(deviations / usual, 1) ** _SMOOTHING
-    rounded = np.full((len(weights) + -len(weights) % TILE_COLUMNS, len(means)), _ZERO_POINT, "u1")
+    rounded = np.full((len(weights) + -len(weights) % WIDEST_TILE, len(means)), _ZERO_POINT, "u1")
     scales = np.empty(len(weights), np.float32)
     scratch = np.empty_like(means)
     _round_rows(weights, np.zeros_like(means), divisors, _LARGEST_WEIGHT, scratch, rounded, scales)

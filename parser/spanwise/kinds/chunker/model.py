@@ -7,17 +7,17 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.transfer import Download, upload
 from spanwise.chunks.iob import NO_TAG, OUTSIDE, Chunked, chunks_of, from_flat_tree
 from spanwise.chunks.scoring import score_chunks
 from spanwise.kinds.chunker.network import EDGE, FIRST_TAG, NOT_GIVEN, ChunkNetwork
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import Loss, NeuralModel
+from spanwise.neural.model import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
+from spanwise.support.device_copies import Download, upload
 from spanwise.text.sentences import CheckedSentence, Sentence
 from spanwise.trees.tree import Tree
 

@@ -8,11 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spanwise.chart.compiled import Scores
 from spanwise.support.arrays import Array
 
 
-def upload(array: Scores, device: torch.device) -> Tensor:
+def upload(array: Array | Tensor, device: torch.device) -> Tensor:
     """Return an array as a tensor on a device. A tensor must be on that device already.
 
     On the CPU, the tensor may share the array's memory.

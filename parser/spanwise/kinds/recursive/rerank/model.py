@@ -10,7 +10,6 @@ from torch import Tensor
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.cpu.backend import cpu_backend
-from spanwise.chart.backends.torch.transfer import Download
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.rerank.candidates import (
@@ -26,7 +25,7 @@ from spanwise.kinds.recursive.rerank.candidates import (
 from spanwise.kinds.recursive.rerank.derivations import best_derivations, rule_scores
 from spanwise.kinds.recursive.rerank.loss import count_errors, rerank_loss, tagging_loss
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.parser import Loss
+from spanwise.neural.model import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Outline, tree_of
 from spanwise.parsing.model_file import ModelParts
@@ -34,6 +33,7 @@ from spanwise.parsing.queries import ChartBatch
 from spanwise.parsing.results import NO_PARSE, Answer, Merge, Query, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
+from spanwise.support.device_copies import Download
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import Scored, Tree
 

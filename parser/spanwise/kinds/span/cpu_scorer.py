@@ -1,0 +1,139 @@
+"""`SpanNetwork` on a BiLSTM, for parsing on a CPU. It needs no torch, and multiplies in integers.
+
+Sentences lie one after another with no padding, and no step mixes their rows. So a sentence gets
+the same scores in any batch, bit for bit.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from spanwise.kinds.span.labels import SpanLabels
+from spanwise.kinds.span.scorer import FUNCTION_TAGGER_SIZE, BatchScores, SpanScorer
+from spanwise.kinds.span.tag_limits import tag_limits
+from spanwise.neural.constants import EDGE_WORDS, LEAKY_SLOPE, TokenLists
+from spanwise.neural.integer.encoder import IntegerEncoder, word_tokens
+from spanwise.neural.integer.layers import Linear
+from spanwise.neural.weights import read_weight
+from spanwise.parsing.config import Config
+from spanwise.parsing.model_file import ModelParts
+from spanwise.support.arrays import Array, pad_runs
+from spanwise.support.standalone import Standalone
+
+_score_spans = Standalone("spanwise.kinds.span.cpu_kernels", "score_spans")
+
+
+class CpuScorer(SpanScorer):
+    """The layers of a model file. Weights that do not fit raise a LookupError or a ValueError."""
+
+    def __init__(self, config: Config, parts: ModelParts, labels: SpanLabels) -> None:
+        read = partial(read_weight, parts.tensors)
+
+        def weights(layer: str, outputs: int, inputs: int) -> tuple[Array, Array]:
+            return read(f"{layer}.weight", (outputs, inputs)), read(f"{layer}.bias", (outputs,))
+
+        self.encoder = IntegerEncoder(
+            config.encoder,
+            parts.vocabularies["encoder"],
+            lambda name, shape: read(f"encoder.{name}", shape),
+        )
+        width, size = self.encoder.size, config.span.size
+        sides, sides_bias = weights("sides", 2 * size, width)
+        self.opens = Linear(sides[:size], sides_bias[:size], LEAKY_SLOPE)
+        self.closes = Linear(sides[size:], sides_bias[size:], LEAKY_SLOPE)
+        # This gives what a boundary adds to the labeler's hidden layer, as a start and as an end.
+        labeler, labeler_bias = weights("labeler.0", size, 2 * width)
+        no_bias = np.zeros_like(labeler_bias)
+        self.label_halves = Linear(
+            np.vstack(np.hsplit(labeler, 2)), np.append(labeler_bias, no_bias)
+        )
+        self.biaffine = Linear(*weights("biaffine", size, size))
+        self.label_output = Linear(*weights("labeler.2", len(labels.chains), size))
+        self.tagger = Linear(*weights("tagger", len(labels.tags), width))
+        self.tag_limits = tag_limits(labels.tags)
+        self.bonus = config.span.phrase_bonus
+        if labels.function_tags:
+            hidden, tags = FUNCTION_TAGGER_SIZE, len(labels.function_tags)
+            table = len(labels.phrase_numbers), hidden
+            self.role_of_ends = Linear(*weights("function_tagger.boundaries", hidden, 2 * width))
+            self.role_of_label = read("function_tagger.labels.weight", table)
+            self.role_of_parent = read("function_tagger.parents.weight", table)
+            self.role_output = Linear(*weights("function_tagger.output", tags, hidden))
+
+    def score(self, sentences: TokenLists, lengths: Array, spelling: Array | None) -> BatchScores:
+        """Run the encoder, the span scorer and the tagger."""
+        return _CpuScores(self, self.encoder(sentences, lengths), lengths, spelling)
+
+
+class _CpuScores(BatchScores):
+    def __init__(
+        self, layers: CpuScorer, states: Array, lengths: Array, spelling: Array | None
+    ) -> None:
+        self._layers = layers
+        self._lengths = lengths
+        sizes = lengths + EDGE_WORDS
+        self._firsts = sizes.cumsum() - sizes  # [batch] the row of its first boundary
+        self._is_word = np.arange(lengths.max()) < lengths[:, None]
+        half = states.shape[1] // 2
+        # A boundary sees the text before it through one half, and the text after through the other.
+        self._boundaries = np.concatenate([states[:-1, :half], states[1:, half:]], axis=1)
+        opens = layers.biaffine(layers.opens(self._boundaries))
+        closes = layers.closes(self._boundaries)
+        halves = layers.label_halves(self._boundaries)
+        self._label_opens, self._label_closes = np.hsplit(halves, 2)
+        boundaries = lengths.max() + 1
+        self.spans = np.full((len(lengths), boundaries, boundaries), -np.inf, np.float32)
+        _score_spans(opens, closes, self._firsts, lengths, self.spans)
+        self.spans += layers.bonus
+        tags = layers.tagger(states)[word_tokens(lengths)]
+        if spelling is not None:
+            tags += layers.tag_limits[spelling[self._is_word]]
+        self._tags = _log_softmax(tags)  # [word, tag], one sentence after another
+
+    def best_labels(self) -> tuple[Array, Array]:
+        promising = np.flatnonzero(self.spans > 0)
+        row, start, end = np.unravel_index(promising, self.spans.shape)
+        hidden = self._label_opens[self._firsts[row] + start]
+        hidden += self._label_closes[self._firsts[row] + end]
+        phrase, label = self.spans.copy(), np.zeros(self.spans.shape, np.int32)
+        label_scores, label.ravel()[promising] = _best(self._labels(hidden), None)
+        phrase.ravel()[promising] += label_scores
+        return phrase, label
+
+    def best_tags(self, given: Array | None) -> tuple[Array, Array]:
+        scores, tags = _best(self._tags, None if given is None else given[self._is_word])
+        return pad_runs(scores, self._lengths), pad_runs(tags, self._lengths)
+
+    def of_sentence(self, row: int) -> tuple[Array, Array]:
+        length, first = self._lengths[row], self._firsts[row]
+        rows = slice(first, first + length + 1)
+        hidden = self._label_opens[rows, None] + self._label_closes[rows]  # [start, end, size]
+        labels = self._labels(hidden.reshape(-1, hidden.shape[2])).reshape(*hidden.shape[:2], -1)
+        labels += self.spans[row, : length + 1, : length + 1, None]
+        return labels, self._tags[first - EDGE_WORDS * row :][:length].copy()
+
+    def function_tags(self, phrases: Array) -> Array:
+        layers = self._layers
+        row, start, end, label, parent = phrases.T
+        ends = np.hstack([self._boundaries[self._firsts[row] + side] for side in (start, end)])
+        hidden = layers.role_of_ends(ends) + layers.role_of_label[label]
+        return layers.role_output(np.maximum(hidden + layers.role_of_parent[parent], 0))
+
+    def _labels(self, hidden: Array) -> Array:
+        """Return [span, label], log P(label | span)."""
+        return _log_softmax(self._layers.label_output(np.maximum(hidden, 0, out=hidden)))
+
+
+def _log_softmax(scores: Array) -> Array:
+    """Normalize each row of [row, choice], in place."""
+    scores -= scores.max(axis=1, keepdims=True)
+    scores -= np.log(np.exp(scores).sum(axis=1, keepdims=True))
+    return scores
+
+
+def _best(scores: Array, given: Array | None) -> tuple[Array, Array]:
+    """Return each row's best score and its column, unless a column other than -1 is `given`."""
+    best = scores.argmax(axis=1)
+    if given is not None:
+        best = np.where(given < 0, best, given)
+    return scores[np.arange(len(scores)), best], best

@@ -1,0 +1,87 @@
+"""The span model on torch's network, for training, for GPUs and for transformers."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+from spanwise.chart.backends import Hardware
+from spanwise.errors import SpanwiseError
+from spanwise.kinds.span.decoder import SpanDecoder
+from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
+from spanwise.kinds.span.labels import SpanLabels
+from spanwise.kinds.span.loss import SpanLoss, chains_of
+from spanwise.kinds.span.model import SpanModel
+from spanwise.kinds.span.network import SpanNetwork
+from spanwise.kinds.span.torch_scorer import TorchScorer
+from spanwise.neural.encoder import Encoder
+from spanwise.neural.model import Loss, NeuralModel
+from spanwise.neural.transfer import AxisNames, output_layer
+from spanwise.parsing.config import Config
+from spanwise.parsing.model_file import ModelParts
+from spanwise.parsing.results import Answer, Query
+from spanwise.parsing.soft_targets import SoftTarget
+from spanwise.parsing.training_input import TrainingInput
+from spanwise.text.sentences import CheckedSentence
+
+
+class TorchSpanModel(NeuralModel[SpanNetwork]):
+    """Does all that `SpanModel` does, with a network that can also learn."""
+
+    description = SpanModel.description
+    query_options = SpanModel.query_options
+
+    def __init__(
+        self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
+    ) -> None:
+        super().__init__(config, tables, encoder, hardware)
+        labels = self._labels = SpanLabels(tables.vocabularies)
+        self.known_tags = labels.labeling.tag_groups
+        self.known_labels = labels.labeling.phrase_groups
+        self.known_function_tags = labels.function_tags
+        self.network = SpanNetwork(encoder, config.span.size, len(labels.chains), len(labels.tags))
+        if labels.function_tags:
+            self.network.function_tagger = FunctionTagger(encoder.size, labels)
+        bonus = config.span.phrase_bonus
+        scorer = TorchScorer(self.network, labels, bonus, self.backend, self._batch_threads)
+        self._decoder = SpanDecoder(scorer, labels, self.backend, config)
+
+    @classmethod
+    def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
+        """Collect the unary chains, the tags and the function tags."""
+        earlier = data.init
+        chains = set(map(tuple, earlier.vocabularies["chains"])) if earlier else set()
+        tags = set(earlier.vocabularies["tags"]) if earlier else set()
+        for tree in data.trees:
+            chains.update(chains_of(tree).values())
+            tags.update(tree.tags())
+        if not chains:
+            raise SpanwiseError(f"{', '.join(config.data.train)}: no tree has a phrase to learn")
+        vocabularies: dict[str, Any] = {"chains": sorted(chains), "tags": sorted(tags)}
+        known = earlier.vocabularies.get("function_tags", []) if earlier else []
+        if function_tags := count_function_tags(data, config.span.function_tags, known):
+            vocabularies["function_tags"] = function_tags
+        return ModelParts({}, vocabularies, {})
+
+    def axis_names(self) -> AxisNames:
+        """Name the outputs of the labeler and of the two taggers."""
+        chains = [tuple(chain) for chain in self._labels.chains]
+        names = {**output_layer("labeler.2", chains), **output_layer("tagger", self._labels.tags)}
+        if function_tagger := self.network.function_tagger:
+            names |= function_tagger.axis_names("function_tagger")
+        return names
+
+    def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
+        """Return the local loss or the CRF loss, as `span.loss` says."""
+        crf_backend = self.backend if self.config.span.loss == "crf" else None
+        return SpanLoss(self.network, self._labels, crf_backend, data, token_lists)
+
+    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+        """Run the network and the chart on batches of sentences."""
+        return self._decoder.decode(sentences, query)
+
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Tag the words with the network."""
+        return self._decoder.guess_tags(tokens)
+
+    def recording_soft_targets(self) -> AbstractContextManager[dict[tuple[str, ...], SoftTarget]]:
+        """Collect the probability of each span."""
+        return self._decoder.recording_soft_targets()

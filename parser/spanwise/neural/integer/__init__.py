@@ -1,0 +1,1 @@
+"""Running networks on a CPU, with their matrix products in integers."""

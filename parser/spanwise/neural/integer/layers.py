@@ -1,0 +1,164 @@
+"""Linear layers and BiLSTMs on 16-bit integers. This file needs neither torch nor Numba.
+
+A processor multiplies these twice as fast as float32. Each row of both matrices is scaled to a
+fixed length and rounded, so by the Cauchy-Schwarz inequality no sum can overflow 32 bits. The
+rounding is about as large as that of a model file's weights, which are in half precision. The sums
+are exact, and every other step takes one row at a time, so no output depends on its batch.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from spanwise.support.arrays import Array, aligned
+from spanwise.support.standalone import Standalone
+
+# Returns a network's weights in float32, given their name and the shape that they must have.
+WeightReader = Callable[[str, tuple[int, ...]], Array]
+
+TILE_ROWS = 6  # With two vectors for each row, a tile of sums takes 12 of AVX2's 16 registers.
+PANEL_COLUMNS = 16  # The weights of so many outputs, for one lane of inputs, fill a cache line.
+WIDEST_TILE = 2 * PANEL_COLUMNS
+INPUT_LENGTH = 32_000  # No number in a row of this length is too large for 16 bits.
+_WEIGHT_LENGTH = 66_000  # Times the inputs' length, this leaves 32 bits room for the rounding.
+_LINEAR_ROWS = 8 * TILE_ROWS  # So many rows of inputs and of sums stay in the cache.
+_LSTM_SENTENCES = 2 * TILE_ROWS  # So many are read side by side.
+TINY = 1e-30
+
+_linear = Standalone("spanwise.neural.integer.kernels", "linear")
+_bilstm_layer = Standalone("spanwise.neural.integer.kernels", "bilstm_layer")
+
+
+class RoundedWeights(NamedTuple):
+    """A weight matrix, rounded and in the order in which `multiply` reads it."""
+
+    panels: Array  # [panel, pair of inputs, output in the panel, 2] int16
+    scales: Array  # [output] the quantization scale of its weights
+
+
+class Products(NamedTuple):
+    """The working memory for multiplying some rows by a weight matrix."""
+
+    rounded: Array  # [row, input] int16
+    scales: Array  # [row] its quantization scale
+    sums: Array  # [row, output] int32
+
+
+class Lstm(NamedTuple):
+    """One direction of one layer."""
+
+    of_input: RoundedWeights
+    of_state: RoundedWeights
+    bias: Array  # [gate * unit]
+
+
+class LstmMemory(NamedTuple):
+    """The working memory for the group of sentences that an LSTM reads side by side."""
+
+    of_input: Products  # A row for each distinct input of the group.
+    of_state: Products  # A row for each sentence.
+    place: Array  # [row of inputs] its row in `of_input`
+    last_group: Array  # [row of inputs] the last group that gave it a place, counted from 1
+    cells: Array  # [sentence, unit]
+    gates: Array  # [gate * unit] for one sentence
+    state: Array  # [unit] for one sentence
+
+
+class Linear:
+    """A linear layer, given its [output, input] weights. A `slope` adds a leaky ReLU after it."""
+
+    def __init__(self, weights: Array, bias: Array, slope: float = 1.0) -> None:
+        self._layer = _rounded(weights), bias, np.full_like(bias, slope)
+
+    def __call__(self, inputs: Array) -> Array:
+        """Return [row, output] for [row, input]."""
+        weights, bias, _ = self._layer
+        outputs = np.empty((len(inputs), len(bias)), np.float32)
+        _linear(*self._layer, inputs, _products(weights, _LINEAR_ROWS), outputs)
+        return outputs
+
+
+class BiLstm:
+    """The layers of a `WordEncoder` above its embeddings."""
+
+    def __init__(self, read: WeightReader, layers: int, input_size: int, hidden_size: int) -> None:
+        self._hidden_size = hidden_size
+        gates = 4 * hidden_size
+
+        def lstm(name: str, inputs: int) -> Lstm:
+            return Lstm(
+                _rounded(read(f"{name}.weight_ih_l0", (gates, inputs))),
+                _rounded(read(f"{name}.weight_hh_l0", (gates, hidden_size))),
+                read(f"{name}.bias_ih_l0", (gates,)) + read(f"{name}.bias_hh_l0", (gates,)),
+            )
+
+        sizes = [2 * hidden_size if layer else input_size for layer in range(layers)]
+        self._layers = [
+            (lstm(f"rightward.{layer}", size), lstm(f"leftward.{layer}", size))
+            for layer, size in enumerate(sizes)
+        ]
+
+    def __call__(self, inputs: Array, input_of_token: Array, sizes: Array) -> Array:
+        """Return [token, size], the states of one sentence after another.
+
+        Args:
+            inputs: [row, size] the embeddings. A word that recurs needs only one row.
+            input_of_token: [token] its row of `inputs`.
+            sizes: [sentence] the number of its tokens.
+        """
+        if not self._layers:
+            return inputs[input_of_token]
+        longest_first = np.argsort(-sizes, kind="stable")
+        first_tokens = (sizes.cumsum() - sizes)[longest_first]
+        sizes = sizes[longest_first]
+        states = np.zeros((len(input_of_token), 2 * self._hidden_size), np.float32)
+        for depth, lstms in enumerate(self._layers):
+            memory = self._memory(lstms[0], len(inputs), int(sizes[:_LSTM_SENTENCES].sum()))
+            _bilstm_layer(lstms, inputs, input_of_token, first_tokens, sizes, depth, memory, states)
+            inputs, input_of_token = states, np.arange(len(states), dtype=input_of_token.dtype)
+        return states
+
+    def _memory(self, lstm: Lstm, inputs: int, group_tokens: int) -> LstmMemory:
+        return LstmMemory(
+            of_input=_products(lstm.of_input, group_tokens),
+            of_state=_products(lstm.of_state, _LSTM_SENTENCES),
+            place=np.empty(inputs, np.int64),
+            last_group=np.zeros(inputs, np.int64),
+            cells=np.empty((_LSTM_SENTENCES, self._hidden_size), np.float32),
+            gates=np.empty_like(lstm.bias),
+            state=np.empty(self._hidden_size, np.float32),
+        )
+
+
+def as_panels(weights: Array) -> Array:
+    """Return [panel, lane of inputs, output in the panel, input in the lane] for `multiply`.
+
+    Args:
+        weights: [output, input] of int16 or int8, with a whole number of tiles and of lanes.
+    """
+    lanes = weights.view(np.int32).reshape(len(weights) // PANEL_COLUMNS, PANEL_COLUMNS, -1)
+    panels = aligned((len(lanes), lanes.shape[2], PANEL_COLUMNS), np.int32)
+    panels[:] = lanes.transpose(0, 2, 1)
+    return panels[..., None].view(weights.dtype)
+
+
+def _rounded(weights: Array) -> RoundedWeights:
+    """Prepare [output, input] for `multiply`. Both axes are padded with zeros."""
+    outputs, inputs = weights.shape
+    lengths, peaks = np.linalg.norm(weights, axis=1), np.abs(weights).max(axis=1)
+    scales = np.maximum(np.maximum(lengths / _WEIGHT_LENGTH, peaks / INPUT_LENGTH), TINY)
+    rounded = np.zeros((outputs + -outputs % WIDEST_TILE, inputs + inputs % 2), np.int16)
+    rounded[:outputs, :inputs] = np.rint(weights / scales[:, None])
+    return RoundedWeights(as_panels(rounded), scales)
+
+
+def _products(weights: RoundedWeights, rows: int) -> Products:
+    """Make room for so many rows, and for the rest of their last tile."""
+    rows += -rows % TILE_ROWS
+    panels, input_pairs, _, _ = weights.panels.shape
+    return Products(
+        np.empty((rows, 2 * input_pairs), np.int16),
+        np.empty(rows, np.float32),
+        aligned((rows, panels * PANEL_COLUMNS), np.int32),
+    )

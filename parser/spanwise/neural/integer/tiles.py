@@ -1,0 +1,135 @@
+"""The inner loop of the integer matrix products, written in LLVM's vector instructions.
+
+One lane of a vector holds 32 bits: two 16-bit integers, four 8-bit ones, or one sum. Two such
+vectors are multiplied, and the products within each lane are added up. The loop is the same for
+both widths, and the type of the inputs chooses the instructions.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+from spanwise.neural.integer.layers import PANEL_COLUMNS, TILE_ROWS
+from spanwise.support.arrays import Array
+from spanwise.support.jit import inner_kernel
+
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+MULTIPLIES_BYTES = "+avx2" in _FEATURES  # The 16-bit products compile for any processor.
+_LANES = 16 if "+avx512bw" in _FEATURES else 8
+_HAS_VNNI = {8: "+avxvnni", 16: "+avx512vnni"}[_LANES] in _FEATURES
+# This multiplies two vectors, and adds each two neighbouring products into one of twice the width.
+_PAIRS_OF_BYTES = {8: "llvm.x86.avx2.pmadd.ub.sw", 16: "llvm.x86.avx512.pmaddubs.w.512"}
+_FOURS_OF_BYTES = f"llvm.x86.avx512.vpdpbusd.{32 * _LANES}"  # It also adds them to a running sum.
+_TILE_PANELS = 2 * _LANES // PANEL_COLUMNS
+_FEWEST_TILED_ROWS = 4  # Fewer rows are faster one by one than in a tile that is mostly padding.
+
+_LANE = ir.IntType(32)
+_SUMS = ir.VectorType(_LANE, _LANES)
+_WORDS = ir.VectorType(ir.IntType(16), 2 * _LANES)
+_BYTES = ir.VectorType(ir.IntType(8), 4 * _LANES)
+
+
+@inner_kernel
+def multiply(inputs: Array, rows: int, panels: Array, sums: Array) -> None:
+    """Multiply the first rows of [row, input] by the weights, into [row, output] of int32.
+
+    Both arrays must have room for a whole number of tiles. The inputs are int16 for weights of
+    int16, and uint8 for weights of int8.
+    """
+    left_over = rows % TILE_ROWS
+    tiled = rows - left_over if left_over < _FEWEST_TILED_ROWS else rows
+    for panel in range(0, len(panels), _TILE_PANELS):
+        column = panel * PANEL_COLUMNS
+        for row in range(0, tiled, TILE_ROWS):
+            _multiply_tile(inputs[row], panels[panel], sums[row], column, sums.shape[1])
+        for row in range(tiled, rows):
+            _multiply_row(inputs[row], panels[panel], sums[row], column, sums.shape[1])
+
+
+def _call(builder: Any, name: str, returns: Any, takes: Any, *vectors: Any) -> Any:
+    signature = ir.FunctionType(returns, [takes] * len(vectors))
+    instruction = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(instruction, [builder.bitcast(vector, takes) for vector in vectors])
+
+
+def add_word_products(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
+    """Emit the products of 16-bit integers: widen, multiply, and add the even and odd places.
+
+    LLVM makes one instruction of that on x86, and a few on ARM.
+    """
+    wide = ir.VectorType(_LANE, 2 * _LANES)
+    factors = (builder.sext(builder.bitcast(vector, _WORDS), wide) for vector in (inputs, weights))
+    products = builder.mul(*factors)
+    places = (ir.Constant(_SUMS, list(range(first, wide.count, 2))) for first in range(2))
+    even, odd = (builder.shuffle_vector(products, products, chosen) for chosen in places)
+    return builder.add(total, builder.add(even, odd))
+
+
+def _add_byte_products(builder: Any, total: Any, inputs: Any, weights: Any) -> Any:
+    if _HAS_VNNI:
+        return _call(builder, _FOURS_OF_BYTES, _SUMS, _SUMS, total, inputs, weights)
+    pairs = _call(builder, _PAIRS_OF_BYTES[_LANES], _WORDS, _BYTES, inputs, weights)
+    return add_word_products(builder, total, pairs, ir.Constant(_WORDS, [1] * _WORDS.count))
+
+
+def _tile_of(rows: int) -> Any:
+    """Define the function that computes a tile of so many rows, and of two vectors' columns.
+
+    Its arguments are the tile's first row of inputs, first panel and first row of sums. The others
+    follow those in memory.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_bytes = signature.args[0].dtype == types.uint8
+        add_products = _add_byte_products if is_bytes else add_word_products
+        zeros = ir.Constant(_SUMS, None)
+        inputs, panel, sums = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:3], values[:3], strict=True)
+        )
+        first_column, columns = values[3:]
+        input_lanes = builder.extract_value(panel.shape, 0)
+        number = input_lanes.type
+
+        def address(array: Any, row: Any, row_size: Any, column: Any, kind: Any) -> Any:
+            offset = builder.add(builder.mul(row, row_size), column)
+            element = builder.gep(builder.bitcast(array.data, _LANE.as_pointer()), [offset])
+            return builder.bitcast(element, kind.as_pointer())
+
+        def load_weights(lane: Any, part: int) -> Any:
+            later_panels, column = divmod(part, PANEL_COLUMNS)
+            row = builder.add(lane, builder.mul(input_lanes, number(later_panels)))
+            place = address(panel, row, number(PANEL_COLUMNS), number(column), _SUMS)
+            return builder.load(place, align=1)
+
+        parts = 0, _LANES  # The first column of each vector.
+        totals = [[cgutils.alloca_once_value(builder, zeros) for _ in parts] for _ in range(rows)]
+        with cgutils.for_range(builder, input_lanes) as loop:
+            weight_vectors = [load_weights(loop.index, part) for part in parts]
+            for row, row_totals in enumerate(totals):
+                place = address(inputs, number(row), input_lanes, loop.index, _LANE)
+                single = builder.insert_element(zeros, builder.load(place, align=1), _LANE(0))
+                spread = builder.shuffle_vector(single, zeros, zeros)
+                for total, weights in zip(row_totals, weight_vectors, strict=True):
+                    added = add_products(builder, builder.load(total), spread, weights)
+                    builder.store(added, total)
+        for row, row_totals in enumerate(totals):
+            for total, part in zip(row_totals, parts, strict=True):
+                column = builder.add(first_column, number(part))
+                place = address(sums, number(row), columns, column, _SUMS)
+                builder.store(builder.load(total), place, align=4)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def tile(_: Any, inputs: Any, panel: Any, sums: Any, first_column: Any, columns: Any) -> Any:
+        return types.none(inputs, panel, sums, types.intp, types.intp), emit
+
+    return tile
+
+
+_multiply_tile = _tile_of(TILE_ROWS)
+_multiply_row = _tile_of(1)

@@ -1,0 +1,177 @@
+"""Calling a Numba kernel without importing Numba.
+
+Numba takes longer to start than all else that comes before a span model's first tree. So the
+machine code of those few kernels is saved when they are compiled, and a later process gives it
+straight to LLVM's linker. The code is the same either way, and so are the results.
+"""
+
+import ctypes
+import hashlib
+import logging
+import os
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+log = logging.getLogger(__name__)
+
+# The linking has been tested only on Linux. Elsewhere, Numba loads these kernels as it does others.
+LOADS_MACHINE_CODE = sys.platform == "linux"
+
+_PACKAGE = Path(__file__).parents[1]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_linking = threading.Lock()
+_has_warned = threading.Event()
+
+
+class Standalone:
+    """A function that is decorated with `standalone_kernel`, named by its module and its name.
+
+    Its arguments must be integers, C-contiguous arrays and tuples of those. It must return nothing,
+    raise nothing, and call no library.
+    """
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module = module
+        self._name = name
+        self._linked: dict[tuple[Any, ...], Callable[..., int]] = {}  # By the arguments' types.
+
+    def __call__(self, *arguments: Any) -> None:
+        """Run the kernel. Other threads run meanwhile."""
+        if not LOADS_MACHINE_CODE:
+            self._kernel()(*arguments)
+            return
+        words: list[int] = []
+        types = _flatten(arguments, words)
+        if types not in self._linked:
+            with _linking:
+                if types not in self._linked:
+                    self._linked[types] = _link(self._machine_code(types, arguments), len(words))
+        # Numba's functions first take a place for their result, and one for an exception.
+        if self._linked[types](ctypes.c_void_p(), ctypes.c_void_p(), *words):
+            raise RuntimeError(f"the kernel {self._name} raised an exception")
+
+    def _kernel(self) -> Any:
+        return getattr(import_module(self._module), self._name)
+
+    def _machine_code(self, types: tuple[Any, ...], arguments: tuple[Any, ...]) -> bytes:
+        """Return the name of the kernel's symbol, a line break, and its object file."""
+        source = _PACKAGE.joinpath(*self._module.split(".")[1:-1])
+        key = hashlib.sha256(repr([source_digest(source), _target(), types]).encode()).hexdigest()
+        paths = [folder / f"{self._name}-{key[:24]}.kernel" for folder in _cache_folders(source)]
+        for path in paths:
+            with suppress(OSError):
+                saved = path.read_bytes()
+                checksum, code = saved[:_CHECKSUM_BYTES], saved[_CHECKSUM_BYTES:]
+                if hashlib.sha256(code).digest() == checksum:
+                    return code
+        code = self._compile(arguments)
+        _save(hashlib.sha256(code).digest() + code, paths)
+        return code
+
+    def _compile(self, arguments: tuple[Any, ...]) -> bytes:
+        import numba
+
+        kernel = self._kernel()
+        signature = tuple(map(numba.typeof, arguments))
+        kernel.compile(signature)
+        compiled = kernel.overloads[signature]
+        _, _, (object_file, _) = compiled.library.serialize_using_object_code()
+        return compiled.fndesc.llvm_func_name.encode() + b"\n" + object_file
+
+
+@cache
+def source_digest(folder: Path) -> str:
+    """Hash all the code that the kernels of one folder may be made from."""
+    shared = "chart/layout.py", "neural/constants.py", "support/jit.py"
+    sources = [*sorted(folder.glob("*.py")), *(_PACKAGE / name for name in shared)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+def warn_of_lost_code(folder: Path | str, error: Exception) -> None:
+    """Say, once in a process, that compiled code could not be saved."""
+    if not _has_warned.is_set():
+        _has_warned.set()
+        log.warning(
+            "%s: cannot keep the compiled parser (%s), so the next run will compile it again; "
+            "make room there, or set NUMBA_CACHE_DIR to another folder",
+            *(folder, getattr(error, "strerror", None) or error),
+        )
+
+
+def _flatten(arguments: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
+    """Add the machine words in which Numba passes some arguments, and return their types."""
+    types: list[Any] = []
+    for argument in arguments:
+        if isinstance(argument, np.ndarray):
+            if not argument.flags.c_contiguous:
+                raise ValueError("a standalone kernel takes only contiguous arrays")
+            # The first two are the array's owners, which a kernel that allocates nothing ignores.
+            words += 0, 0, argument.size, argument.itemsize, argument.ctypes.data
+            words += argument.shape + argument.strides
+            types.append((argument.dtype.char, argument.ndim))
+        elif isinstance(argument, tuple):
+            types.append(_flatten(argument, words))
+        else:
+            words.append(argument)
+            types.append(type(argument).__name__)
+    return tuple(types)
+
+
+def _target() -> list[Any]:
+    """Describe all that decides which instructions a kernel gets."""
+    import llvmlite.binding as llvm
+
+    settings = [item for item in sorted(os.environ.items()) if item[0].startswith("NUMBA_")]
+    settings = [item for item in settings if item[0] != "NUMBA_CACHE_DIR"]
+    processor = llvm.get_process_triple(), llvm.get_host_cpu_name()
+    with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
+        settings += sorted(llvm.get_host_cpu_features().items())
+    return [*processor, llvm.llvm_version_info, *settings]
+
+
+def _cache_folders(source: Path) -> list[Path]:
+    """List the folders in which Numba would keep the code, from the best down."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen)]
+    folders = [source / "__pycache__"]
+    with suppress(RuntimeError):  # A user may have no home.
+        folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "numba"))
+    return folders
+
+
+def _save(content: bytes, paths: list[Path]) -> None:
+    """Write to the first path that allows it. A file that is cut short fails its checksum."""
+    for path in paths:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+            return
+        except OSError as error:
+            if path is paths[-1]:
+                warn_of_lost_code(path.parent, error)
+
+
+def _link(code: bytes, words: int) -> Callable[..., int]:
+    """Load a kernel's machine code, for as long as the function that is returned lives."""
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    symbol, _, object_file = code.partition(b"\n")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+    engine.finalize_object()
+    place = ctypes.POINTER(ctypes.c_void_p)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, place, place, *[ctypes.c_ssize_t] * words)
+    function = prototype(engine.get_function_address(symbol.decode()))
+    vars(function)["engine"] = engine
+    return function
