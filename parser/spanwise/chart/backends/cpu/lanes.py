@@ -24,6 +24,7 @@ from spanwise.chart.backends.cpu.vector_math import FLOAT, INT, exp, filled, log
 
 IMPOSSIBLE = np.float32(-np.inf)
 IMPOSSIBLE_COST = 0xFFFF  # A sum of costs stops here, instead of wrapping around.
+COPIED_STEPS = 8
 
 
 class MaxMode(NamedTuple):
@@ -270,6 +271,27 @@ def where_possible(_: Any, test: Any, vector: Any) -> Any:
         return builder.select(_is_possible(builder, vector, first), second, first)
 
     return _operation(vector, (test, vector), emit)
+
+
+@intrinsic
+def copy_steps(_: Any, source: Any, first: Any, added: Any, target: Any, place: Any) -> Any:
+    """Copy `COPIED_STEPS` records of a 32-bit number and a score, and add to each score."""
+    vector = _Vector(MaxMode, 2 * COPIED_STEPS)
+
+    def emit(builder: Any, origin: Any, start: Any, score: Any, data: Any, at: Any) -> None:
+        pointer = ir.VectorType(FLOAT, vector.lanes).as_pointer()
+        read, written = (
+            builder.bitcast(builder.gep(array, [index]), pointer)
+            for array, index in ((origin, start), (data, at))
+        )
+        records = builder.load(read, align=4)
+        # The numbers are left out of the sum. As floats they would be denormal, and slow.
+        is_score = ir.Constant(ir.VectorType(ir.IntType(1), vector.lanes), [0, 1] * COPIED_STEPS)
+        scores = builder.select(is_score, records, vector.filled(0))
+        sums = builder.fadd(_as_vector(builder, vector, score), scores)
+        builder.store(builder.select(is_score, sums, records), written, align=4)
+
+    return _operation(types.none, (source, first, added, target, place), emit)
 
 
 @numba.njit(inline="always")

@@ -8,6 +8,7 @@ find a pair's number, count the bits that are set before its own.
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 
 from spanwise.chart.backends.cpu.lanes import at
@@ -15,7 +16,7 @@ from spanwise.support.arrays import Array
 from spanwise.support.jit import inner_kernel
 
 _ONE = np.uint64(1)
-_BLOCK = np.uint64(64)  # The places in one block, which is one 64-bit integer.
+BLOCK = np.uint64(64)  # The places in one block, which is one 64-bit integer.
 
 
 class PairTable(NamedTuple):
@@ -28,8 +29,8 @@ class PairTable(NamedTuple):
 
 def pair_table_of(places: Array, size: int) -> PairTable:
     """Build the table for a grid of `size` places. `places` is [pair], each pair's place."""
-    block, bit = np.divmod(places.astype(np.uint64), _BLOCK)
-    bits = np.zeros(size // int(_BLOCK) + 1, np.uint64)
+    block, bit = np.divmod(places.astype(np.uint64), BLOCK)
+    bits = np.zeros(size // int(BLOCK) + 1, np.uint64)
     np.bitwise_or.at(bits, block, _ONE << bit)
     counts = np.bincount(block.astype(np.int64), minlength=len(bits))
     pairs_before = np.cumsum(counts) - counts
@@ -40,17 +41,24 @@ def pair_table_of(places: Array, size: int) -> PairTable:
 @inner_kernel
 def holds_pair(table: PairTable, place: Any) -> Any:
     """Return 1 if a place holds a pair, and otherwise 0."""
-    return (at(table.bits, place // _BLOCK) >> (place % _BLOCK)) & _ONE
+    return (at(table.bits, place // BLOCK) >> (place % BLOCK)) & _ONE
 
 
 @inner_kernel
 def pair_at(table: PairTable, place: Any) -> Any:
     """Return the number, plus 1, of the pair that a place holds."""
-    block = place // _BLOCK
-    earlier_bits = at(table.bits, block) & ((_ONE << (place % _BLOCK)) - _ONE)
+    block = place // BLOCK
+    earlier_bits = at(table.bits, block) & ((_ONE << (place % BLOCK)) - _ONE)
     return at(table.numbers, at(table.pairs_before, block) + _count_bits(earlier_bits))
 
 
 @intrinsic
 def _count_bits(_: Any, bits: Any) -> Any:
     return bits(bits), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the place of the lowest bit that is set."""
+    is_never_zero = ir.IntType(1)(1)
+    return bits(bits), lambda _c, builder, _s, values: builder.cttz(values[0], is_never_zero)

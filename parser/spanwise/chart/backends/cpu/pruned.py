@@ -8,6 +8,7 @@ from spanwise.chart.backends.cpu.coarse_pass import run_coarse_pass
 from spanwise.chart.backends.cpu.dense import derivation_buffers
 from spanwise.chart.backends.cpu.sparse import (
     ITEM,
+    JOIN,
     SparseChart,
     empty_sparse_chart,
     fill_sparse,
@@ -44,7 +45,7 @@ class PrunedPasses:
         scores, nodes = derivation_buffers(batch)
         for sparse in self._ever_larger_charts():
             had_room = search(
-                grammar.layout, self._plan, grammar.rule_score, grammar.best_chains.score, sparse,
+                grammar.layout, self._plan, grammar.best_chains.score, sparse,
                 self._coarse, self._classes, batch.tag_scores, batch.lengths, scores, nodes,
             )  # fmt: skip
             if had_room:
@@ -90,5 +91,6 @@ class PrunedPasses:
         capacity = _ITEMS_PER_SPAN * len(self._coarse.outside) + len(self._plan.label)
         while True:
             items = self._workspace.take("items", (capacity,), ITEM)
-            yield empty_sparse_chart(self._plan, len(self._coarse.rows), items)
+            joins = self._workspace.take("joins", (capacity,), JOIN)
+            yield empty_sparse_chart(self._plan, len(self._coarse.rows), items, joins)
             capacity *= _GROWTH_FACTOR

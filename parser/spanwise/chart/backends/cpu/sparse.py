@@ -2,15 +2,28 @@
 
 A span keeps a handful of symbols, so vectors would be mostly empty. The main cost here is a
 mispredicted branch. That is why a list grows without an `if`: the new entry is always written, and
-the count then goes up by 0 or 1. Indices are unsigned, which spares Numba's test for negative ones.
+the count then goes up by 0 or 1. It is also why nested loops of a few turns each are flattened into
+one list, which a single loop then reads. Indices are unsigned, which spares Numba's test for
+negative ones.
+
+About nineteen of every twenty pairs of neighbouring items are in no rule, so they are never tried
+one by one. Spans are filled from the right, and each position has a bit for every right child that
+starts there. A new item ands those bits with its own row of the pair table, and leaves a join on
+the longer span for each match.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
-from spanwise.chart.backends.cpu.pair_table import PairTable, holds_pair, pair_at, pair_table_of
+from spanwise.chart.backends.cpu.lanes import COPIED_STEPS, IMPOSSIBLE, copy_steps
+from spanwise.chart.backends.cpu.pair_table import (
+    BLOCK,
+    PairTable,
+    lowest_bit,
+    pair_at,
+    pair_table_of,
+)
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.support.arrays import Array, run_starts
 from spanwise.support.jit import (
@@ -22,11 +35,22 @@ from spanwise.support.jit import (
 )
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
+_STEPS_AT_ONCE = 1024  # About so many steps are listed before they are taken.
 
 _STEP = np.dtype([("target", "u4"), ("score", "f4")], align=True)
 ITEM = np.dtype(
-    [("score", "f4"), ("symbol", "u4"), ("as_left", "u4"), ("as_right", "u4")], align=True
-)
+    [
+        ("score", "f4"), ("symbol", "u4"), ("as_left", "u4"), ("as_right", "u4"), ("end", "u4"),
+        ("shorter", "u4"),  # The next shorter item with the same symbol and start, or NONE.
+    ],
+    align=True,
+)  # fmt: skip
+# A pair of children with their summed scores, and the next join of the same span, or NONE.
+JOIN = np.dtype([("pair", "u4"), ("score", "f4"), ("next", "u4")], align=True)
+# A left item with some bits of one block of its row, and with one right item.
+_MATCH = np.dtype([("bits", "u8"), ("block", "u4"), ("left", "u4")], align=True)
+_CANDIDATE = np.dtype([("pair", "u4"), ("score", "f4"), ("right", "u4")], align=True)
+_NONE = np.uint32(0xFFFFFFFF)
 
 
 class SparsePlan(NamedTuple):
@@ -37,10 +61,13 @@ class SparsePlan(NamedTuple):
     as_left: Array  # [symbol]
     as_right: Array  # [symbol]
     pair_table: PairTable
+    row_blocks: int  # How many blocks of the table one left child's row takes.
     rule_start: Array  # [pair + 1]
     rules: Array  # steps to a parent
+    rule_of_step: Array  # [step] its rule, in the layout's order
     chain_start: Array  # [bottom]
     chains: Array  # steps to a top
+    most_steps: int  # From one pair or one bottom.
 
 
 class SpanScratch(NamedTuple):
@@ -55,11 +82,18 @@ class SparseChart(NamedTuple):
 
     cells: Array  # [start, end, (first item, the end of those that can be right children, end)]
     items: Array  # ITEM
-    pairs: SpanScratch  # [pair + 1]
+    joins: Array  # JOIN, for the spans of one start
+    last_join: Array  # [end] of the span that ends there
+    right_bits: Array  # [position, block] which right children start there
+    longest_item: Array  # [position, right child] where its bit is set
+    matches: Array  # _MATCH, for one span
+    candidates: Array  # _CANDIDATE, for one span
+    steps: Array  # _STEP, waiting to be taken; each score includes that of its origin
     built: SpanScratch  # [symbol] before unary rules
     closed: SpanScratch  # [symbol] after them
     merit: Array  # [position in closed.touched]
     kept: Array  # the symbols that one span keeps
+    chain_to: Array  # [bottom] its chain to the one top that is being looked into, or -1
 
 
 class CoarsePass(NamedTuple):
@@ -84,31 +118,36 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
         occurs = np.bincount(children, minlength=layout.symbols) > 0
         return (np.cumsum(occurs) * occurs).astype(np.uint32)
 
-    def steps(origin: Array, origins: int, target: Array, score: Array) -> tuple[Array, Array]:
+    def steps(origin: Array, origins: int, target: Array, score: Array) -> tuple[Array, ...]:
         # An impossible step would leave its target at -inf, to be listed as touched again.
         possible = np.flatnonzero(score > -np.inf)
         order = possible[np.argsort(origin[possible], kind="stable")]
-        table = np.empty(len(order), _STEP)
-        table["target"], table["score"] = target[order], score[order]
-        return run_starts(origin[order], origins).astype(np.uint32), table
+        table = np.zeros(len(order) + COPIED_STEPS, _STEP)  # `copy_steps` reads past the end.
+        table["target"][: len(order)], table["score"][: len(order)] = target[order], score[order]
+        return run_starts(origin[order], origins).astype(np.uint32), table, order
 
     as_left, as_right = ranks(layout.pair_left), ranks(layout.pair_right)
     pairs = len(layout.pair_left)
-    columns = int(as_right.max()) + 1
+    row_blocks = int(as_right.max()) // int(BLOCK) + 1
+    columns = row_blocks * int(BLOCK)
     as_left *= columns
     places = as_left[layout.pair_left] + as_right[layout.pair_right]
+    rules = steps(layout.rule_pair + 1, pairs + 1, layout.rule_parent, grammar.rule_score)
+    chains = steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score)
     return SparsePlan(
         layout.label.astype(np.uint32),
         as_left,
         as_right,
         pair_table_of(places, int(as_left.max()) + columns),
-        *steps(layout.rule_pair + 1, pairs + 1, layout.rule_parent, grammar.rule_score),
-        *steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score),
+        row_blocks,
+        *rules,
+        *chains[:2],
+        most_steps=max(int(np.diff(starts).max()) for starts, _, _ in (rules, chains)),
     )
 
 
-def empty_sparse_chart(plan: SparsePlan, length: int, items: Array) -> SparseChart:
-    """Allocate a chart for sentences of up to `length` words. `items` is its room for items."""
+def empty_sparse_chart(plan: SparsePlan, length: int, items: Array, joins: Array) -> SparseChart:
+    """Allocate a chart for sentences of up to `length` words. The arrays are its room to grow."""
 
     def scratch(size: int) -> SpanScratch:
         return SpanScratch(np.full(size, IMPOSSIBLE), np.empty(size + 1, np.uint32))
@@ -117,11 +156,18 @@ def empty_sparse_chart(plan: SparsePlan, length: int, items: Array) -> SparseCha
     return SparseChart(
         cells=np.empty((length + 1, length + 1, 3), np.uint32),
         items=items,
-        pairs=scratch(len(plan.rule_start)),
+        joins=joins,
+        last_join=np.empty(length + 1, np.uint32),
+        right_bits=np.empty((length + 1, plan.row_blocks), np.uint64),
+        longest_item=np.empty((length + 1, plan.row_blocks * int(BLOCK)), np.uint32),
+        matches=np.empty(symbols * plan.row_blocks + 2, _MATCH),
+        candidates=np.empty(len(joins) + len(plan.rule_start), _CANDIDATE),
+        steps=np.empty(_STEPS_AT_ONCE + plan.most_steps + COPIED_STEPS, _STEP),
         built=scratch(symbols),
         closed=scratch(symbols),
         merit=np.empty(symbols, np.float32),
         kept=np.empty(symbols + 1, np.uint32),
+        chain_to=np.full(symbols, -1, np.int32),
     )
 
 
@@ -134,64 +180,137 @@ def fill_sparse(
     classes: Array,  # [word + 2]
     tag_scores: Array,  # [word, tag]
 ) -> bool:
-    """Fill the chart of the sentence in one lane. Return False if `sparse.items` is too small."""
+    """Fill the chart of the sentence in one lane. Return False if it runs out of room."""
     used = 0
     length = len(tag_scores)
     rows, outside, to_nats, impossible, slack, before, after, span_scores = coarse
     for start in range(length - 1, -1, -1):
+        joins = 0
+        for end in range(start + 1, length + 1):
+            sparse.last_join[end] = _NONE
+        for block in range(plan.row_blocks):
+            sparse.right_bits[start, block] = 0
         for end in range(start + 1, length + 1):
             row = rows[start, end]
             cell = sparse.cells[start, end]
             cell[0] = cell[1] = cell[2] = used
-            if slack[lane, row] > 0:
-                if used + len(plan.label) >= len(sparse.items):
+            is_word = end - start == 1
+            if not (slack[lane, row] > 0 and (is_word or sparse.last_join[end] != _NONE)):
+                continue
+            if used + len(plan.label) >= len(sparse.items):
+                return False
+            built = _tags(tag_scores[start], sparse.built) if is_word else _rules(plan, sparse, end)
+            closed = _chains(plan, sparse, built)
+            if len(span_scores):
+                for symbol in sparse.closed.touched[:closed]:
+                    sparse.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
+            neighbours = before[classes[start]], after[classes[end + 1]]
+            above = outside[row, :, lane], to_nats, impossible
+            _keep(plan, sparse, closed, neighbours, above, slack[lane, row], cell)
+            used = cell[2]
+            _list_as_right_children(sparse, start, end)
+            if end < length:
+                joins = _join_as_left_children(plan, sparse, start, end, joins)
+                if joins < 0:
                     return False
-                pairs, built = build_span(plan, sparse, tag_scores, start, end)
-                closed = _advance(plan.chain_start, plan.chains, sparse.built, built, sparse.closed)
-                if len(span_scores):
-                    for symbol in sparse.closed.touched[:closed]:
-                        sparse.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
-                neighbours = before[classes[start]], after[classes[end + 1]]
-                above = outside[row, :, lane], to_nats, impossible
-                _keep(plan, sparse, closed, neighbours, above, slack[lane, row], cell)
-                used = cell[2]
-                release(sparse.pairs, pairs)
-                release(sparse.built, built)
-                release(sparse.closed, closed)
     return True
 
 
 @inlined_kernel
-def build_span(
-    plan: SparsePlan, sparse: SparseChart, tag_scores: Array, start: int, end: int
-) -> tuple[Any, Any]:
-    """Fill `sparse.pairs` and `sparse.built` for one span, and return how many of each are set."""
+def _tags(scores: Array, built: SpanScratch) -> Any:
+    """Set the scores of one word's possible tags, and return how many there are."""
     count = _ZERO
-    if end - start == 1:
-        for tag in range(tag_scores.shape[1]):
-            if tag_scores[start, tag] > IMPOSSIBLE:
-                sparse.built.score[tag] = tag_scores[start, tag]
-                sparse.built.touched[count] = tag
-                count += _ONE
-        return _ZERO, count
-    items = sparse.items
-    best, touched = sparse.pairs
-    for split in range(start + 1, end):
-        first, last = np.uint64(sparse.cells[split, end, 0]), np.uint64(sparse.cells[split, end, 1])
-        if first == last:
-            continue
-        left_cell = sparse.cells[start, split]
-        for left in range(np.uint64(left_cell[0]), np.uint64(left_cell[2])):
-            row = items[left].as_left
-            for right in range(first, last):
-                do_not_unroll()
-                place = row + items[right].as_right
-                if holds_pair(plan.pair_table, place):
-                    pair = pair_at(plan.pair_table, place)
-                    touched[count] = pair
-                    count += np.uint64(best[pair] == IMPOSSIBLE)
-                    best[pair] = max(best[pair], items[left].score + items[right].score)
-    return count, _advance(plan.rule_start, plan.rules, sparse.pairs, count, sparse.built)
+    for tag in range(len(scores)):
+        built.touched[count] = tag
+        count += np.uint64(scores[tag] > IMPOSSIBLE)
+    for tag in built.touched[:count]:
+        built.score[tag] = scores[tag]
+    return count
+
+
+@inlined_kernel
+def _rules(plan: SparsePlan, sparse: SparseChart, end: int) -> Any:
+    """Apply the binary rules to one span's joins, and return how many parents they build."""
+    count = listed = _ZERO
+    next_join = sparse.last_join[end]
+    while next_join != _NONE:
+        join = sparse.joins[next_join]
+        listed = _list_steps(plan.rule_start, plan.rules, join.pair, join.score, sparse, listed)
+        next_join = join.next
+        if listed > _STEPS_AT_ONCE or next_join == _NONE:
+            count, listed = _take_steps(sparse.steps, listed, sparse.built, count), _ZERO
+    return count
+
+
+@inlined_kernel
+def _chains(plan: SparsePlan, sparse: SparseChart, bottoms: Any) -> Any:
+    """Apply the unary chains to the built symbols, and reset those. Return the tops' number."""
+    count = listed = _ZERO
+    scores, touched = sparse.built
+    for index in range(bottoms):
+        bottom = touched[index]
+        listed = _list_steps(plan.chain_start, plan.chains, bottom, scores[bottom], sparse, listed)
+        scores[bottom] = IMPOSSIBLE
+        if listed > _STEPS_AT_ONCE or index + _ONE == bottoms:
+            count, listed = _take_steps(sparse.steps, listed, sparse.closed, count), _ZERO
+    return count
+
+
+@inlined_kernel
+def _list_as_right_children(sparse: SparseChart, start: int, end: int) -> None:
+    """Let the spans that end at `start` find this span's items."""
+    bits, longest = sparse.right_bits[start], sparse.longest_item[start]
+    for index in range(
+        np.uint64(sparse.cells[start, end, 0]), np.uint64(sparse.cells[start, end, 1])
+    ):
+        do_not_unroll()
+        item = sparse.items[index]
+        block, bit = item.as_right // BLOCK, _ONE << (item.as_right % BLOCK)
+        earlier = longest[item.as_right]
+        item.shorter = earlier if bits[block] & bit else _NONE
+        item.end = end
+        longest[item.as_right] = index
+        bits[block] |= bit
+
+
+@inlined_kernel
+def _join_as_left_children(
+    plan: SparsePlan, sparse: SparseChart, start: int, end: int, used: int
+) -> int:
+    """Join a span's items to those that follow it. Return the joins in use, or -1 if full."""
+    items, table, cell = sparse.items, plan.pair_table, sparse.cells[start, end]
+    bits, longest = sparse.right_bits[end], sparse.longest_item[end]
+    matches = _ZERO
+    for left in range(np.uint64(cell[0]), np.uint64(cell[2])):
+        for block in range(np.uint64(plan.row_blocks)):
+            match = sparse.matches[matches]
+            shared = table.bits[items[left].as_left // BLOCK + block] & bits[block]
+            match.bits, match.block, match.left = shared, block, left
+            matches += np.uint64(shared != _ZERO)
+    # Each bit is a pair. Its first candidate is the longest item of the right child.
+    candidates = index = _ZERO
+    while index < matches:
+        match, candidate = sparse.matches[index], sparse.candidates[candidates]
+        column = match.block * BLOCK + lowest_bit(match.bits)
+        candidate.pair = pair_at(table, items[match.left].as_left + column)
+        candidate.score, candidate.right = items[match.left].score, longest[column]
+        candidates += _ONE
+        match.bits &= match.bits - _ONE
+        index += np.uint64(match.bits == _ZERO)
+    index = _ZERO
+    while index < candidates:
+        if used == len(sparse.joins):
+            return -1
+        candidate, join = sparse.candidates[index], sparse.joins[np.uint64(used)]
+        right, shorter = items[candidate.right], sparse.candidates[candidates]
+        join.pair, join.score = candidate.pair, candidate.score + right.score
+        join.next = sparse.last_join[right.end]
+        sparse.last_join[right.end] = used
+        used += 1
+        shorter.pair, shorter.score, shorter.right = candidate.pair, candidate.score, right.shorter
+        candidates += np.uint64(right.shorter != _NONE)
+        index += _ONE
+    return used
 
 
 @inner_kernel
@@ -203,30 +322,31 @@ def find_item(sparse: SparseChart, symbol: int, start: int, end: int) -> int:
     return -1
 
 
-@inner_kernel
-def release(scratch: SpanScratch, count: int) -> None:
-    """Reset the `count` scores that were set to -inf, ready for the next span."""
-    for index in scratch.touched[:count]:
-        do_not_unroll()
-        scratch.score[index] = IMPOSSIBLE
+@inlined_kernel
+def _list_steps(
+    starts: Array, steps: Array, origin: Any, score: float, sparse: SparseChart, listed: Any
+) -> Any:
+    """Add the steps from one pair or symbol to `sparse.steps`, and return how many that holds."""
+    first, count = np.uint64(starts[origin]), np.uint64(starts[origin + _ONE] - starts[origin])
+    done = _ZERO
+    while True:
+        copy_steps(steps, first + done, score, sparse.steps, listed + done)
+        done += np.uint64(COPIED_STEPS)
+        if done >= count:
+            return listed + count
 
 
 @inlined_kernel
-def _advance(
-    starts: Array, steps: Array, source: SpanScratch, count: int, scratch: SpanScratch
-) -> Any:
-    """Take every step from the scores that are set in `source`. Return the targets' number."""
-    reached = _ZERO
+def _take_steps(steps: Array, listed: Any, scratch: SpanScratch, count: Any) -> Any:
+    """Raise each step's target to the step's score. Return the new count of scores that are set."""
     best, touched = scratch
-    for origin in source.touched[:count]:
-        score = source.score[origin]
-        for index in range(np.uint64(starts[origin]), np.uint64(starts[origin + _ONE])):
-            do_not_unroll()
-            target = steps[index].target
-            touched[reached] = target
-            reached += np.uint64(best[target] == IMPOSSIBLE)
-            best[target] = max(best[target], score + steps[index].score)
-    return reached
+    for index in range(listed):
+        do_not_unroll()
+        target = steps[index].target
+        touched[count] = target
+        count += np.uint64(best[target] == IMPOSSIBLE)
+        best[target] = max(best[target], steps[index].score)
+    return count
 
 
 @inlined_kernel
@@ -239,7 +359,10 @@ def _keep(
     slack: float,
     cell: Array,
 ) -> None:
-    """Make an item of each symbol whose merit is within `slack` of the span's best."""
+    """Make an item of each symbol whose merit is within `slack` of the span's best.
+
+    This also resets `sparse.closed`.
+    """
     before, after = neighbours
     outside, to_nats, impossible = coarse
     score, touched = sparse.closed
@@ -271,3 +394,6 @@ def _keep(
         item.as_left, item.as_right = plan.as_left[symbol], plan.as_right[symbol]
         front, back = front + np.uint64(is_right), back - np.uint64(not is_right)
     cell[1] = front
+    for index in range(count):
+        do_not_unroll()
+        score[touched[index]] = IMPOSSIBLE

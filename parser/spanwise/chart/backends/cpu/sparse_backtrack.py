@@ -1,47 +1,44 @@
 """The pruned search of a batch, with each best tree recovered from its sparse chart."""
 
-from typing import Any
-
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
+from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import (
     CoarsePass,
     SparseChart,
     SparsePlan,
-    build_span,
     fill_sparse,
     find_item,
-    release,
 )
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
+from spanwise.support.jit import do_not_unroll, inlined_kernel, inner_kernel, int64, kernel
 
 
 @kernel
 def search(
     layout: Layout,
     plan: SparsePlan,
-    rule_score: Array,
     chain_score: Array,
     sparse: SparseChart,
     coarse: CoarsePass,
     classes: Array,  # [lane, word + 2]
     tag_scores: Array,  # [lane, word, tag]
     lengths: Array,  # [lane]
-    scores: Array,  # [lane], written
+    scores: Array,  # [lane], written where there is a parse
     nodes: Array,  # [lane, node, (chain, start, end)], written
 ) -> bool:
-    """Find each sentence's best derivation. Return False if `sparse.items` is too small."""
+    """Find each sentence's best derivation. Return False if the chart runs out of room."""
     for lane, length in enumerate(lengths):
         tags = tag_scores[lane][:length]
         if not fill_sparse(plan, sparse, coarse, lane, classes[lane], tags):
             return False
-        scores[lane] = _score_of(sparse, layout.root, 0, length)
-        if scores[lane] > IMPOSSIBLE:
-            _backtrack(layout, plan, rule_score, chain_score, sparse, tags, nodes[lane])
+        root = find_item(sparse, layout.root, 0, length)
+        if root >= 0:
+            scores[lane] = sparse.items[root].score
+            _backtrack(layout, plan, chain_score, sparse, tags, nodes[lane])
     return True
 
 
@@ -49,50 +46,59 @@ def search(
 def _backtrack(
     layout: Layout,
     plan: SparsePlan,
-    rule_score: Array,
     chain_score: Array,
     sparse: SparseChart,
     tags: Array,
     nodes: Array,
 ) -> None:
-    """Build each span of the tree again, and take the first step that gives its score."""
-    put_node(nodes, 0, layout.root, 0, len(tags))
+    """Find how each item of the tree was built, from the root down."""
+    items, chain_to = sparse.items, sparse.chain_to
+    put_node(nodes, 0, find_item(sparse, layout.root, 0, len(tags)), 0, len(tags))
     for node in range(2 * len(tags) - 1):
-        top = nodes[node, 0]
-        start = np.int64(nodes[node, 1])
-        end = np.int64(nodes[node, 2])
-        pairs, built = build_span(plan, sparse, tags, start, end)
-        best = IMPOSSIBLE
-        chain = layout.chain_start[top]
-        for other in range(layout.chain_start[top], layout.chain_start[top + 1]):
-            if sparse.built.score[layout.chain_bottom[other]] + chain_score[other] > best:
-                best = sparse.built.score[layout.chain_bottom[other]] + chain_score[other]
-                chain = other
-        nodes[node, 0] = chain
-        if end - start > 1:
-            bottom = layout.chain_bottom[chain]
-            rule = layout.rule_start[bottom]
-            while (
-                sparse.pairs.score[layout.rule_pair[rule] + 1] + rule_score[rule]
-                != sparse.built.score[bottom]
-            ):
-                rule += 1
-            pair = layout.rule_pair[rule]
-            split = start + 1
-            left = layout.pair_left[pair]
-            right = layout.pair_right[pair]
-            goal = sparse.pairs.score[pair + 1]
-            while (
-                _score_of(sparse, left, start, split) + _score_of(sparse, right, split, end) != goal
-            ):
-                split += 1
-            put_node(nodes, node + 1, left, start, split)
-            put_node(nodes, node + 2 * (split - start), right, split, end)
-        release(sparse.pairs, pairs)
-        release(sparse.built, built)
+        top = items[nodes[node, 0]].symbol
+        start, end = np.int64(nodes[node, 1]), np.int64(nodes[node, 2])
+        chains = range(layout.chain_start[top], layout.chain_start[top + 1])
+        if end - start == 1:
+            best = IMPOSSIBLE
+            for chain in chains:
+                bottom = layout.chain_bottom[chain]
+                if bottom < layout.tags and tags[start, bottom] + chain_score[chain] > best:
+                    best = tags[start, bottom] + chain_score[chain]
+                    nodes[node, 0] = chain
+            continue
+        for chain in chains:
+            chain_to[layout.chain_bottom[chain]] = chain
+        nodes[node, 0], split, left, right = _best_children(plan, chain_score, sparse, start, end)
+        put_node(nodes, node + 1, left, start, split)
+        put_node(nodes, node + 2 * (split - start), right, split, end)
+        for chain in chains:
+            chain_to[layout.chain_bottom[chain]] = -1
 
 
-@inner_kernel
-def _score_of(sparse: SparseChart, symbol: int, start: int, end: int) -> Any:
-    item = find_item(sparse, symbol, start, end)
-    return sparse.items[item].score if item >= 0 else IMPOSSIBLE
+@inlined_kernel
+def _best_children(
+    plan: SparsePlan, chain_score: Array, sparse: SparseChart, start: int, end: int
+) -> tuple[int, int, int, int]:
+    """Return the chain, the split and the two items that best build the top of `chain_to`."""
+    items, cells = sparse.items, sparse.cells
+    best = 0, 0, 0, 0
+    best_rank = IMPOSSIBLE, 0, IMPOSSIBLE, 0, IMPOSSIBLE
+    for split in range(start + 1, end):
+        for right in range(np.uint64(cells[split, end, 0]), np.uint64(cells[split, end, 1])):
+            for left in range(np.uint64(cells[start, split, 0]), np.uint64(cells[start, split, 2])):
+                do_not_unroll()
+                place = items[left].as_left + items[right].as_right
+                if not holds_pair(plan.pair_table, place):
+                    continue
+                pair = pair_at(plan.pair_table, place)
+                for step in range(plan.rule_start[pair], plan.rule_start[pair + 1]):
+                    chain = int64(sparse.chain_to[plan.rules[step].target])
+                    if chain >= 0:
+                        children = items[left].score + items[right].score
+                        built = children + plan.rules[step].score
+                        # This breaks ties as `Backend` says: by chain, by rule, and then by split.
+                        rule = int64(plan.rule_of_step[step])
+                        rank = built + chain_score[chain], -chain, built, -rule, children
+                        if rank > best_rank:
+                            best, best_rank = (chain, split, int64(left), int64(right)), rank
+    return best

@@ -35,7 +35,6 @@ def list_k_best(
     # These two start with a dummy entry, from which Numba infers their types.
     expansions = [(0.0, 0, 0, 0, 0)]  # (-score, chain, split, left item, right item)
     runs = {-1: (0, 0)}  # For each item reached, where its sorted expansions start and how many.
-    chain_to = np.full(layout.symbols, -1)
     ranks = np.zeros((len(scores), spans), np.int64)
     queue = [(0.0, 0, -1)]  # (extra cost, the derivation that it succeeds, its pivot)
     for number in range(len(scores)):
@@ -52,9 +51,7 @@ def list_k_best(
             item, start = int64(tree[node, 0]), int64(tree[node, 1])
             end = int64(tree[node, 2])
             if item not in runs:
-                found = _expansions(
-                    layout, plan, chain_score, sparse, tags, chain_to, item, start, end
-                )
+                found = _expansions(layout, plan, chain_score, sparse, tags, item, start, end)
                 found.sort()
                 runs[item] = len(expansions), min(len(found), len(scores))
                 expansions.extend(found[: len(scores)])
@@ -75,14 +72,13 @@ def _expansions(
     chain_score: Array,
     sparse: SparseChart,
     tags: Array,
-    chain_to: Array,  # [bottom] all -1 between calls
     item: int,
     start: int,
     end: int,
 ) -> Any:
     """List every way to build one item, in no particular order."""
     found = [(0.0, 0, 0, 0, 0)][:0]  # An empty list whose type Numba can infer.
-    items = sparse.items
+    items, chain_to = sparse.items, sparse.chain_to
     chains = range(
         layout.chain_start[items[item].symbol], layout.chain_start[items[item].symbol + 1]
     )
