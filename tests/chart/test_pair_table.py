@@ -8,7 +8,7 @@ from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at, pair_tab
 def look_up_every_place(table, found):
     for place in range(np.uint64(len(found))):
         if holds_pair(table, place):
-            found[place] = pair_at(table, place)
+            found[place] = pair_at(table, place) + 1
 
 
 def test_the_table_finds_what_a_plain_grid_holds():
@@ -18,7 +18,7 @@ def test_the_table_finds_what_a_plain_grid_holds():
     rng = np.random.default_rng(0)
     places = rng.permutation(list(chosen | set(rng.integers(400, size, 40).tolist())))
     grid = np.zeros(size, np.int64)
-    grid[places] = np.arange(len(places)) + 1
+    grid[np.sort(places)] = np.arange(len(places)) + 1
 
     found = np.zeros(size, np.int64)
     look_up_every_place(pair_table_of(places, size), found)

@@ -15,6 +15,8 @@ from spanwise.trees.binarize import Symbol
 # A coarse rule that is rarer than both of these is left out, which makes the first pass faster.
 _MIN_SHARE_OF_NODES = 1.5e-6
 _MIN_PROBABILITY = 0.02
+# A rule whose children are both phrases is tried at every split, and so must be commoner.
+_MIN_SHARE_IF_WIDE = 1e-5
 # Neighbouring words are only a hint. Their evidence is smoothed, is given a lower bound, and weighs
 # less than the grammar's.
 _NEIGHBOUR_SMOOTHING = 10.0
@@ -59,8 +61,8 @@ def coarsen(counts: GrammarCounts) -> CoarseGrammar:
         sum_duplicate_rows(np.column_stack([label[rules[:, :-1]], rules[:, -1]]))
         for rules in (counts.binary, counts.unary)
     )
-    min_count = np.minimum(_MIN_SHARE_OF_NODES * seen.sum(), _MIN_PROBABILITY * seen)
-    binary = binary[binary[:, -1] >= min_count[binary[:, 0]]]
+    is_phrase = np.array([symbol.kind != "tag" for symbol in index])
+    binary = binary[_is_worth_its_cost(binary, is_phrase, seen)]
     return CoarseGrammar(
         list(index),
         label,
@@ -70,6 +72,18 @@ def coarsen(counts: GrammarCounts) -> CoarseGrammar:
         unary[:, :-1],
         np.log(unary[:, -1] / seen[unary[:, 0]]),
     )
+
+
+def _is_worth_its_cost(binary: Array, is_phrase: Array, seen: Array) -> Array:
+    """Choose among the coarse [rule, (parent, left, right, count)], given each symbol's count."""
+    parent, left, right, count = binary.T
+    is_wide = is_phrase[left] & is_phrase[right]
+    # Wide rules share their work if they differ only in their left child, so they count together.
+    sharers = np.where(is_wide, parent * len(seen) + right, -1 - np.arange(len(binary)))
+    _, group = np.unique(sharers, return_inverse=True)
+    share = np.where(is_wide, _MIN_SHARE_IF_WIDE, _MIN_SHARE_OF_NODES)
+    least = np.minimum(share * seen.sum(), _MIN_PROBABILITY * seen[parent])
+    return np.bincount(group, count)[group] >= least
 
 
 def neighbour_scores(

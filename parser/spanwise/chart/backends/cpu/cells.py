@@ -22,7 +22,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel
+from spanwise.support.jit import do_not_unroll, inner_kernel
 
 
 class DenseChart(NamedTuple):
@@ -94,9 +94,10 @@ def reduce_weighted(
     for run in range(len(entries.key)):
         running = empty_total(mode)
         for entry in range(at(entries.start, run), at(entries.start, run + 1)):
-            term = load(mode, source, offset + at(entries.source, entry))
+            do_not_unroll()
+            term = load(mode, source, (offset, at(entries.source, entry)))
             running = plus_product(running, term, at(entries.score, entry))
-        store(target, cell + at(entries.key, run), total(running))
+        store(target, (cell, at(entries.key, run)), total(running))
 
 
 @inner_kernel
@@ -105,8 +106,8 @@ def add_span_scores(mode: Any, label: Array, span_scores: Array, chart: Array, r
     if len(span_scores):
         cell, labels = row * chart.shape[1], row * span_scores.shape[1]
         for symbol in range(len(label)):
-            span = load(mode, span_scores, labels + at(label, symbol))
-            store(chart, cell + symbol, times(load(mode, chart, cell + symbol), span))
+            span = load(mode, span_scores, (labels, at(label, symbol)))
+            store(chart, (cell, symbol), times(load(mode, chart, (cell, symbol)), span))
 
 
 @inner_kernel
@@ -126,9 +127,10 @@ def _join_word(
 ) -> None:
     """Apply the rules that have a one-word child, and so only one split."""
     for run in range(len(entries.key)):
-        word = load(mode, chart, word_cell + at(entries.key, run))
+        word = load(mode, chart, (word_cell, at(entries.key, run)))
         if possible(word):
             for rule in range(at(entries.start, run), at(entries.start, run + 1)):
-                children = times(word, load(mode, chart, other_cell + at(entries.source, rule)))
-                parent = cell + at(entries.parent, rule)
+                do_not_unroll()
+                children = times(word, load(mode, chart, (other_cell, at(entries.source, rule))))
+                parent = cell, at(entries.parent, rule)
                 add_product_to(mode, chart, parent, children, at(entries.score, rule))

@@ -75,7 +75,7 @@ class DensePasses:
             span_scores=_span_scores_by_row(batch, self._lanes).astype(dtype, copy=False),
             rows=span_rows(length),
             chart=take("chart", length * (length + 1) // 2, layout.columns),
-            pairs=take("pairs", max(layout.wide_pairs, len(plan.rules_by_partial.key))),
+            pairs=take("pairs", max(layout.wide_pairs, 2 * len(plan.rules_by_partial.key))),
             sums=take("sums", length + 1, len(plan.partials_by_slot.key) + 1),
             splits=np.empty((length + 1, 2), np.int64),
         )

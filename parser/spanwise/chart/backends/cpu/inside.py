@@ -21,7 +21,7 @@ from spanwise.chart.backends.cpu.lanes import at, load, plus_product, store, tot
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
+from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
 
 
 @kernel
@@ -41,18 +41,20 @@ def fill_inside(
             else:
                 for index in range(len(plan.phrase_bases)):
                     built = load(mode, sums, end * slots + at(plan.slot_of_base, index))
-                    store(chart, cell + at(plan.phrase_bases, index), built)
+                    store(chart, (cell, at(plan.phrase_bases, index)), built)
                 finish_phrase(mode, layout, plan, dense, start, end)
             if end < length:
                 reduce_weighted(mode, plan.rules_by_partial, chart, cell, dense.pairs, 0)
                 for later in range(end + 1, length + 1):
                     cells[later, 0] = later * slots
                     cells[later, 1] = dense.rows[end, later] * layout.columns
-                join_partials(mode, plan.partials_by_slot, dense.pairs, sums, chart, cells, end + 1)
+                _join_partials(
+                    mode, plan.partials_by_slot, dense.pairs, sums, chart, cells, end + 1
+                )
 
 
 @inner_kernel
-def join_partials(
+def _join_partials(
     mode: Any,
     entries: GroupedEntries,
     partials: Array,
@@ -71,27 +73,31 @@ def join_partials(
         from_a, from_b, from_c, from_d = four_cells(cells, end, 1)
         for run in range(len(entries.key)):
             key = at(entries.key, run)
-            a = total_of_one(load(mode, target, to_a + key))
-            b = total_of_one(load(mode, target, to_b + key))
-            c = total_of_one(load(mode, target, to_c + key))
-            d = total_of_one(load(mode, target, to_d + key))
+            a = total_of_one(load(mode, target, (to_a, key)))
+            b = total_of_one(load(mode, target, (to_b, key)))
+            c = total_of_one(load(mode, target, (to_c, key)))
+            d = total_of_one(load(mode, target, (to_d, key)))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
+                do_not_unroll()
                 partial = load(mode, partials, at(entries.parent, entry))
                 column = at(entries.source, entry)
-                a = plus_product(a, partial, load(mode, source, from_a + column))
-                b = plus_product(b, partial, load(mode, source, from_b + column))
-                c = plus_product(c, partial, load(mode, source, from_c + column))
-                d = plus_product(d, partial, load(mode, source, from_d + column))
-            store(target, to_a + key, total(a))
-            store(target, to_b + key, total(b))
-            store(target, to_c + key, total(c))
-            store(target, to_d + key, total(d))
+                a = plus_product(a, partial, load(mode, source, (from_a, column)))
+                b = plus_product(b, partial, load(mode, source, (from_b, column)))
+                c = plus_product(c, partial, load(mode, source, (from_c, column)))
+                d = plus_product(d, partial, load(mode, source, (from_d, column)))
+            store(target, (to_a, key), total(a))
+            store(target, (to_b, key), total(b))
+            store(target, (to_c, key), total(c))
+            store(target, (to_d, key), total(d))
         end += 4
     for left_over in range(end, len(cells)):
         to_a, from_a = cells[left_over, 0], cells[left_over, 1]
         for run in range(len(entries.key)):
-            a = total_of_one(load(mode, target, to_a + at(entries.key, run)))
+            a = total_of_one(load(mode, target, (to_a, at(entries.key, run))))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
+                do_not_unroll()
                 partial = load(mode, partials, at(entries.parent, entry))
-                a = plus_product(a, partial, load(mode, source, from_a + at(entries.source, entry)))
-            store(target, to_a + at(entries.key, run), total(a))
+                a = plus_product(
+                    a, partial, load(mode, source, (from_a, at(entries.source, entry)))
+                )
+            store(target, (to_a, at(entries.key, run)), total(a))

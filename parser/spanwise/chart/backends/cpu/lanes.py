@@ -6,7 +6,8 @@ NEON.
 
 The type of the `mode` argument carries the number of lanes, the semiring and how its values are
 stored. So each kernel is written once, and compiled for each mode that is used. Indices count whole
-vectors, and are not checked.
+vectors, and are not checked. An index may be a pair of a cell and a column, which stands for their
+sum. LLVM then works out the cell's address once, outside the loop over columns.
 """
 
 import math
@@ -90,6 +91,9 @@ def _operation(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]
                 value = context.make_array(kind)(context, builder, value).data
             elif isinstance(kind, types.Integer):
                 value = context.cast(builder, value, kind, types.intp)
+            elif isinstance(kind, types.BaseTuple) and isinstance(kind[0], types.Integer):
+                parts = zip(cgutils.unpack_tuple(builder, value), kind, strict=True)
+                value = [context.cast(builder, *part, types.intp) for part in parts]
             unpacked.append(value)
         made = emit(builder, *unpacked)
         if isinstance(made, tuple):
@@ -100,8 +104,9 @@ def _operation(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]
 
 
 def _address(builder: Any, vector: _Vector, data: Any, index: Any) -> Any:
-    first = builder.gep(data, [builder.mul(index, index.type(vector.lanes))])
-    return builder.bitcast(first, ir.VectorType(vector.element, vector.lanes).as_pointer())
+    for part in index if isinstance(index, list) else [index]:
+        data = builder.gep(data, [builder.mul(part, part.type(vector.lanes))])
+    return builder.bitcast(data, ir.VectorType(vector.element, vector.lanes).as_pointer())
 
 
 def _as_vector(builder: Any, vector: _Vector, value: Any) -> Any:
@@ -295,7 +300,7 @@ def copy_steps(_: Any, source: Any, first: Any, added: Any, target: Any, place: 
 
 
 @numba.njit(inline="always")
-def add_product_to(mode: Any, array: Any, index: int, vector: Any, factor: Any) -> None:
+def add_product_to(mode: Any, array: Any, index: Any, vector: Any, factor: Any) -> None:
     """Add a product to the total that is stored at `index` of an array."""
     running = total_of_one(load(mode, array, index))
     store(array, index, total(plus_product(running, vector, factor)))

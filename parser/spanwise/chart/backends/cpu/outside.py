@@ -9,7 +9,6 @@ from spanwise.chart.backends.cpu.cells import (
     four_cells,
     reduce_weighted,
 )
-from spanwise.chart.backends.cpu.inside import join_partials
 from spanwise.chart.backends.cpu.lanes import (
     add_product_to,
     at,
@@ -25,7 +24,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
+from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
 
 
 @kernel
@@ -81,55 +80,74 @@ def _as_left_child(
         cells[later, 0] = dense.rows[end, later] * columns  # The right child.
         cells[later, 1] = dense.rows[start, later] * columns  # The parent.
     reduce_weighted(mode, plan.rules_by_partial, chart, cell, partials, 0)
-    join_partials(mode, plan.partials_by_right, partials, outside, outside, cells, end + 1)
-    _outside_of_partials(mode, plan, chart, outside, cells, end + 1, partials)
+    _pass_to_partials(mode, plan.partials_by_right, chart, outside, cells, end + 1, partials)
     rules = plan.rules_by_left
     for run in range(len(rules.key)):
-        left = cell + at(rules.key, run)
+        left = cell, at(rules.key, run)
         running = total_of_one(load(mode, outside, left))
         for rule in range(at(rules.start, run), at(rules.start, run + 1)):
-            above = load(mode, partials, at(rules.source, rule))
+            do_not_unroll()
+            above = load(mode, partials, (len(partials) // 2, at(rules.source, rule)))
             running = plus_product(running, above, at(rules.score, rule))
         store(outside, left, total(running))
 
 
 @inner_kernel
-def _outside_of_partials(
+def _pass_to_partials(
     mode: Any,
-    plan: DensePlan,
+    entries: GroupedEntries,
     chart: Array,
     outside: Array,
     cells: Array,
     first_end: int,
-    partials: Array,  # written
+    partials: Array,  # The first half has their inside scores. The second gets their outside ones.
 ) -> None:
-    """For each partial, total its parent's outside score times its right child's inside score."""
-    entries = plan.partials_by_right
-    clear(mode, partials, 0, len(entries.source))
+    """Pass each parent's outside score to its partial and its right child, four ends at a time."""
+    half = len(partials) // 2
+    clear(mode, partials, half, len(entries.source))
     end = first_end
     while end + 4 <= len(cells):
         right_a, right_b, right_c, right_d = four_cells(cells, end, 0)
         above_a, above_b, above_c, above_d = four_cells(cells, end, 1)
         for run in range(len(entries.key)):
             right = at(entries.key, run)
-            a, b = load(mode, chart, right_a + right), load(mode, chart, right_b + right)
-            c, d = load(mode, chart, right_c + right), load(mode, chart, right_d + right)
+            a, b = load(mode, chart, (right_a, right)), load(mode, chart, (right_b, right))
+            c, d = load(mode, chart, (right_c, right)), load(mode, chart, (right_d, right))
+            to_a = total_of_one(load(mode, outside, (right_a, right)))
+            to_b = total_of_one(load(mode, outside, (right_b, right)))
+            to_c = total_of_one(load(mode, outside, (right_c, right)))
+            to_d = total_of_one(load(mode, outside, (right_d, right)))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
+                do_not_unroll()
                 parent, partial = at(entries.source, entry), at(entries.parent, entry)
-                running = total_of_one(load(mode, partials, partial))
-                running = plus_product(running, a, load(mode, outside, above_a + parent))
-                running = plus_product(running, b, load(mode, outside, above_b + parent))
-                running = plus_product(running, c, load(mode, outside, above_c + parent))
-                running = plus_product(running, d, load(mode, outside, above_d + parent))
-                store(partials, partial, total(running))
+                inside = load(mode, partials, partial)
+                running = total_of_one(load(mode, partials, (half, partial)))
+                above = load(mode, outside, (above_a, parent))
+                running, to_a = plus_product(running, a, above), plus_product(to_a, inside, above)
+                above = load(mode, outside, (above_b, parent))
+                running, to_b = plus_product(running, b, above), plus_product(to_b, inside, above)
+                above = load(mode, outside, (above_c, parent))
+                running, to_c = plus_product(running, c, above), plus_product(to_c, inside, above)
+                above = load(mode, outside, (above_d, parent))
+                running, to_d = plus_product(running, d, above), plus_product(to_d, inside, above)
+                store(partials, (half, partial), total(running))
+            store(outside, (right_a, right), total(to_a))
+            store(outside, (right_b, right), total(to_b))
+            store(outside, (right_c, right), total(to_c))
+            store(outside, (right_d, right), total(to_d))
         end += 4
     for left_over in range(end, len(cells)):
         right_a, above_a = cells[left_over, 0], cells[left_over, 1]
         for run in range(len(entries.key)):
-            a = load(mode, chart, right_a + at(entries.key, run))
+            child = right_a, at(entries.key, run)
+            a, to_a = load(mode, chart, child), total_of_one(load(mode, outside, child))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
-                above = load(mode, outside, above_a + at(entries.source, entry))
-                add_product_to(mode, partials, at(entries.parent, entry), a, above)
+                do_not_unroll()
+                partial = at(entries.parent, entry)
+                above = load(mode, outside, (above_a, at(entries.source, entry)))
+                add_product_to(mode, partials, (half, partial), a, above)
+                to_a = plus_product(to_a, load(mode, partials, partial), above)
+            store(outside, child, total(to_a))
 
 
 @inner_kernel
@@ -149,9 +167,10 @@ def _pass_down(
         if possible(word_inside):
             running = total_of_one(load(mode, outside, word))
             for rule in range(at(entries.start, run), at(entries.start, run + 1)):
-                parent = load(mode, outside, parent_cell + at(entries.parent, rule))
+                do_not_unroll()
+                parent = load(mode, outside, (parent_cell, at(entries.parent, rule)))
                 above = times(parent, at(entries.score, rule))
-                sibling = sibling_cell + at(entries.source, rule)
+                sibling = sibling_cell, at(entries.source, rule)
                 running = plus_product(running, above, load(mode, chart, sibling))
                 add_product_to(mode, outside, sibling, above, word_inside)
             store(outside, word, total(running))

@@ -24,7 +24,6 @@ class PairTable(NamedTuple):
 
     bits: Array  # [block]
     pairs_before: Array  # [block] how many bits are set in the earlier blocks
-    numbers: Array  # [pair, in order of place] the pair's number plus 1
 
 
 def pair_table_of(places: Array, size: int) -> PairTable:
@@ -34,8 +33,7 @@ def pair_table_of(places: Array, size: int) -> PairTable:
     np.bitwise_or.at(bits, block, _ONE << bit)
     counts = np.bincount(block.astype(np.int64), minlength=len(bits))
     pairs_before = np.cumsum(counts) - counts
-    numbers = np.argsort(places) + 1
-    return PairTable(bits, pairs_before.astype(np.uint32), numbers.astype(np.uint32))
+    return PairTable(bits, pairs_before.astype(np.uint32))
 
 
 @inner_kernel
@@ -46,10 +44,10 @@ def holds_pair(table: PairTable, place: Any) -> Any:
 
 @inner_kernel
 def pair_at(table: PairTable, place: Any) -> Any:
-    """Return the number, plus 1, of the pair that a place holds."""
+    """Return the number of the pair that a place holds. Pairs go in the order of their places."""
     block = place // BLOCK
     earlier_bits = at(table.bits, block) & ((_ONE << (place % BLOCK)) - _ONE)
-    return at(table.numbers, at(table.pairs_before, block) + _count_bits(earlier_bits))
+    return at(table.pairs_before, block) + _count_bits(earlier_bits)
 
 
 @intrinsic

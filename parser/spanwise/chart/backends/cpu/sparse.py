@@ -85,6 +85,7 @@ class SparseChart(NamedTuple):
     joins: Array  # JOIN, for the spans of one start
     last_join: Array  # [end] of the span that ends there
     right_bits: Array  # [position, block] which right children start there
+    right_blocks: Array  # [position, 1 + block] how many of those blocks are not 0, and which
     longest_item: Array  # [position, right child] where its bit is set
     matches: Array  # _MATCH, for one span
     candidates: Array  # _CANDIDATE, for one span
@@ -114,9 +115,13 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
     layout = grammar.layout
 
     def ranks(children: Array) -> Array:
-        """Number the symbols that occur as this child from 1, and give the others 0."""
-        occurs = np.bincount(children, minlength=layout.symbols) > 0
-        return (np.cumsum(occurs) * occurs).astype(np.uint32)
+        """Number the symbols that occur as this child from 1, and give the others 0.
+
+        Those in the most pairs come first, so that a position's bits are in few blocks.
+        """
+        uses = np.bincount(children, minlength=layout.symbols)
+        places = np.argsort(np.argsort(-uses, kind="stable"))
+        return np.where(uses > 0, places + 1, 0).astype(np.uint32)
 
     def steps(origin: Array, origins: int, target: Array, score: Array) -> tuple[Array, ...]:
         # An impossible step would leave its target at -inf, to be listed as touched again.
@@ -132,7 +137,8 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
     columns = row_blocks * int(BLOCK)
     as_left *= columns
     places = as_left[layout.pair_left] + as_right[layout.pair_right]
-    rules = steps(layout.rule_pair + 1, pairs + 1, layout.rule_parent, grammar.rule_score)
+    pair_of_rule = np.argsort(np.argsort(places))[layout.rule_pair]
+    rules = steps(pair_of_rule, pairs, layout.rule_parent, grammar.rule_score)
     chains = steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score)
     return SparsePlan(
         layout.label.astype(np.uint32),
@@ -159,9 +165,10 @@ def empty_sparse_chart(plan: SparsePlan, length: int, items: Array, joins: Array
         joins=joins,
         last_join=np.empty(length + 1, np.uint32),
         right_bits=np.empty((length + 1, plan.row_blocks), np.uint64),
+        right_blocks=np.empty((length + 1, plan.row_blocks + 2), np.uint32),
         longest_item=np.empty((length + 1, plan.row_blocks * int(BLOCK)), np.uint32),
         matches=np.empty(symbols * plan.row_blocks + 2, _MATCH),
-        candidates=np.empty(len(joins) + len(plan.rule_start), _CANDIDATE),
+        candidates=np.empty(len(joins) + len(plan.rule_start) + 1, _CANDIDATE),
         steps=np.empty(_STEPS_AT_ONCE + plan.most_steps + COPIED_STEPS, _STEP),
         built=scratch(symbols),
         closed=scratch(symbols),
@@ -213,6 +220,11 @@ def fill_sparse(
                 joins = _join_as_left_children(plan, sparse, start, end, joins)
                 if joins < 0:
                     return False
+        blocks = sparse.right_blocks[start]
+        blocks[0] = 0
+        for block in range(plan.row_blocks):
+            blocks[blocks[0] + _ONE] = block
+            blocks[0] += sparse.right_bits[start, block] != _ZERO
     return True
 
 
@@ -281,10 +293,12 @@ def _join_as_left_children(
     items, table, cell = sparse.items, plan.pair_table, sparse.cells[start, end]
     bits, longest = sparse.right_bits[end], sparse.longest_item[end]
     matches = _ZERO
+    blocks = sparse.right_blocks[end][1 : sparse.right_blocks[end, 0] + _ONE]
     for left in range(np.uint64(cell[0]), np.uint64(cell[2])):
-        for block in range(np.uint64(plan.row_blocks)):
-            match = sparse.matches[matches]
-            shared = table.bits[items[left].as_left // BLOCK + block] & bits[block]
+        row = table.bits[items[left].as_left // BLOCK :]
+        for block in blocks:
+            do_not_unroll()
+            match, shared = sparse.matches[matches], row[block] & bits[block]
             match.bits, match.block, match.left = shared, block, left
             matches += np.uint64(shared != _ZERO)
     # Each bit is a pair. Its first candidate is the longest item of the right child.

@@ -27,7 +27,7 @@ from spanwise.chart.backends.cpu.lanes import (
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
+from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
 
 
 @kernel
@@ -71,22 +71,24 @@ def _join_pairs(
         right_a, right_b, right_c, right_d = four_cells(splits, split, 1)
         for run in range(len(entries.key)):
             left = at(entries.key, run)
-            a, b = load(mode, chart, left_a + left), load(mode, chart, left_b + left)
-            c, d = load(mode, chart, left_c + left), load(mode, chart, left_d + left)
+            a, b = load(mode, chart, (left_a, left)), load(mode, chart, (left_b, left))
+            c, d = load(mode, chart, (left_c, left)), load(mode, chart, (left_d, left))
             if not (possible(a) | possible(b) | possible(c) | possible(d)):
                 continue
             for pair in range(at(entries.start, run), at(entries.start, run + 1)):
+                do_not_unroll()
                 right, running = at(entries.source, pair), total_of_one(load(mode, pairs, pair))
-                running = plus_product(running, a, load(mode, chart, right_a + right))
-                running = plus_product(running, b, load(mode, chart, right_b + right))
-                running = plus_product(running, c, load(mode, chart, right_c + right))
-                running = plus_product(running, d, load(mode, chart, right_d + right))
+                running = plus_product(running, a, load(mode, chart, (right_a, right)))
+                running = plus_product(running, b, load(mode, chart, (right_b, right)))
+                running = plus_product(running, c, load(mode, chart, (right_c, right)))
+                running = plus_product(running, d, load(mode, chart, (right_d, right)))
                 store(pairs, pair, total(running))
     for split in range(last - last % 4 + 1, last + 1):  # The splits that are left over.
         left_cell, right_cell = splits[split, 0], splits[split, 1]
         for run in range(len(entries.key)):
-            a = load(mode, chart, left_cell + at(entries.key, run))
+            a = load(mode, chart, (left_cell, at(entries.key, run)))
             if possible(a):
                 for pair in range(at(entries.start, run), at(entries.start, run + 1)):
-                    b = load(mode, chart, right_cell + at(entries.source, pair))
+                    do_not_unroll()
+                    b = load(mode, chart, (right_cell, at(entries.source, pair)))
                     add_product_to(mode, pairs, pair, a, b)
