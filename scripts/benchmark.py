@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 import spanwise
-from benchmarks.against import CASES, START_UP, against
+from benchmarks.against import CASES, WHOLE_RUNS, against
 from benchmarks.setting import CONFIGS, Setting
 from spanwise.chart.backends import Hardware, choose_backend
 
@@ -27,7 +27,10 @@ SAMPLE = CONFIGS.parent / "data/sample"
 @click.option("--device", default="cpu", help="Check that cuda or mps agrees with the CPU.")
 @click.option("--only", type=click.Choice(SECTIONS + ON_REQUEST), multiple=True)
 @click.option("--against", "commit", metavar="COMMIT", help="Take turns with this commit instead.")
-@click.option("--case", type=click.Choice([*CASES, START_UP]), multiple=True, help="For --against.")
+@click.option(
+    "--case", type=click.Choice([*CASES, *WHOLE_RUNS]), multiple=True, help="For --against."
+)
+@click.option("--text", type=Path, help="For the cases host and cores: a sentence on each line.")
 @click.option("--json", "as_json", is_flag=True, help="For device-costs: print JSON.")
 @click.option("--stanford-rate", type=float, help="Its sentences/s on one core of this machine.")
 @click.option("--plot", type=Path, help="Where to draw the growth curves.")
@@ -41,6 +44,7 @@ def benchmark(
     only: tuple[str, ...],
     commit: str | None,
     case: tuple[str, ...],
+    text: Path | None,
     as_json: bool,
     stanford_rate: float | None,
     plot: Path | None,
@@ -91,7 +95,7 @@ def benchmark(
         "search": searching.searching,
         "supar": lambda setting: supar_peer.supar_peer(setting, supar_python),
         "device-costs": partial(device_costs.device_costs, as_json=as_json),
-        "against": lambda setting: against(setting, str(commit), case),
+        "against": lambda setting: against(setting, str(commit), case, text),
         "kernels": _kernels,
         "agreement": agreement.agreement,
     }

@@ -1,23 +1,21 @@
 """This checkout against an earlier commit. They take turns, on the same models and sentences."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import spanwise
+from benchmarks import whole_runs
+from benchmarks.installs import CHECKOUT, environment_of, install_commit, run_python
 from benchmarks.measure import show
-from benchmarks.setting import CONFIGS, Setting
+from benchmarks.setting import Setting
 
-REPO = CONFIGS.parent
-_ROUNDS = 5
+_ROUNDS = 9
 _WARM_UP = 33  # So many sentences fill whole batches and leave one alone, for every kernel.
 
 
@@ -27,6 +25,7 @@ class Case(NamedTuple):
     step: int  # The slower cases take only every so many sentences.
     is_text: bool = False
     ours: str | None = None  # A shipped model for this checkout to run, in place of `model`.
+    is_one_by_one: bool = False  # Whether each sentence gets a call of its own.
 
 
 CASES = {
@@ -35,74 +34,45 @@ CASES = {
     "probabilities": Case("pcfg", {"probabilities": True}, 6),
     "marginals": Case("pcfg", {"marginals": True}, 6),
     "k-best": Case("pcfg", {"k_best": 50}, 6),
-    "english": Case("english", {}, 2),
+    "english-pcfg": Case("english-pcfg", {}, 1),
+    "english-pcfg-exact": Case("english-pcfg", {"exact": True}, 2),
+    "english": Case("english", {}, 1),
+    "english-one-by-one": Case("english", {}, 6, is_one_by_one=True),
     "english-from-text": Case("english", {}, 2, is_text=True),
     "shipped-english": Case("english", {}, 1, ours="english"),
     "english-large": Case("english", {}, 2, ours="english-large"),
 }
-START_UP = "start-up"
+WHOLE_RUNS = ("start-up", "host", "cores")
 
 
-def against(setting: Setting, commit: str, names: tuple[str, ...]) -> None:
-    """The earlier commit trains the PCFG and gives `english`, so that both can open them."""
-    names = names or (*CASES, START_UP)
-    theirs = _install(commit)
-    installs = [REPO / "parser", theirs]
-    models = {"english": theirs / "spanwise/models/english.model", "pcfg": theirs / "pcfg.model"}
+def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | None) -> None:
+    """The earlier commit trains the PCFG and gives the shipped models, so that both can open them."""
+    names = names or (*CASES, *WHOLE_RUNS)
+    theirs = install_commit(commit)
+    installs = [CHECKOUT, theirs]
+    models = {
+        name: theirs / f"spanwise/models/{name}.model" for name in ("english", "english-pcfg")
+    }
+    models["pcfg"] = theirs / "pcfg.model"
     cases = {name: case for name, case in CASES.items() if name in names}
     if any(case.model == "pcfg" for case in cases.values()):
         trees = Path(setting.train).resolve()
         trained_on = theirs / "pcfg.trees"
         if not trained_on.exists() or trained_on.read_text() != str(trees):
-            _spanwise(theirs, "train", "pcfg", "--train", trees, "--out", models["pcfg"])
+            options = "--train", trees, "--out", models["pcfg"]
+            run_python(theirs, "-m", "spanwise", "train", "pcfg", *options)
             trained_on.write_text(str(trees))
     rows = [[name, *_compare(setting, installs, models, case)] for name, case in cases.items()]
     headers = ["Case", "Sentences/s", "Earlier", "Ratio", "F1", "Earlier", "Trees that differ"]
     headers += ["Largest gap", "Peak MB", "Earlier"]
-    show(f"Against {commit}, one thread", headers, rows)
-    if START_UP in names:
-        show(
-            "One sentence from a new process",
-            ["", "Seconds", "Earlier", "Ratio"],
-            _start_up(installs),
-        )
-
-
-def _install(commit: str) -> Path:
-    """Install a commit under build/, where it stays for later runs. Its dependencies are ours."""
-    found = subprocess.run(
-        ["git", "rev-parse", "--verify", f"{commit}^{{commit}}"],
-        cwd=REPO,
-        capture_output=True,
-        text=True,
-    )
-    if found.returncode:
-        raise spanwise.SpanwiseError(f"--against: this repository has no commit {commit!r}")
-    target = REPO / "build/against" / found.stdout[:12]
-    if not (target / "spanwise").exists():
-        with tempfile.TemporaryDirectory() as source:
-            archive = subprocess.check_output(["git", "archive", commit], cwd=REPO)
-            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target"]
-            subprocess.run([*pip, str(target), source], check=True, stdout=sys.stderr)
-    return target
-
-
-def _environment(install: Path, **more: str) -> dict[str, str]:
-    return {**os.environ, "PYTHONPATH": str(install), **more}
-
-
-def _spanwise(install: Path, *arguments: Any, text: str = "", **environment: str) -> float:
-    """Run the command, and return its seconds."""
-    command = [sys.executable, "-m", "spanwise", *map(str, arguments)]
-    began = time.perf_counter()
-    done = subprocess.run(
-        command, input=text, text=True, capture_output=True, cwd=install,
-        env=_environment(install, **environment),
-    )  # fmt: skip
-    if done.returncode:
-        raise spanwise.SpanwiseError(f"{install}: {done.stderr.strip()}")
-    return time.perf_counter() - began
+    if rows:
+        show(f"Against {commit}, one thread", headers, rows)
+    if "start-up" in names:
+        whole_runs.start_up(installs, models["english"])
+    if "host" in names:
+        whole_runs.host(installs, models["english"], setting, text)
+    if "cores" in names:
+        whole_runs.cores(models["english"], setting, text)
 
 
 @contextmanager
@@ -110,7 +80,7 @@ def _worker(install: Path) -> Iterator[Any]:
     """Start a process, and give a function that sends it one request."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("against_worker.py"))]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=_environment(install), **pipes) as process:
+    with subprocess.Popen(command, env=environment_of(install), **pipes) as process:
 
         def ask(request: dict[str, Any], wants_results: bool = False) -> Any:
             assert process.stdin and process.stdout
@@ -131,7 +101,12 @@ def _compare(
     sentences: list[Any] = [tree.leaves() for tree in gold]
     if case.is_text:
         sentences = list(map(" ".join, sentences))
-    request = {"model": str(models[case.model]), "sentences": sentences, "query": case.query}
+    request: dict[str, Any] = {
+        "model": str(models[case.model]),
+        "sentences": sentences,
+        "query": case.query,
+    }
+    request["is_one_by_one"] = case.is_one_by_one
     requests = [request | {"model": case.ours or request["model"]}, request]
     warm_up = {"sentences": sentences[:1] * _WARM_UP}
     # Compiling, in a process of its own, then adds nothing to the peak.
@@ -163,15 +138,3 @@ def _compare(
         ]
         row.append(f"{max(gaps, default=0):.0e}" if gaps else "0")
     return row + [own["peak_mb"] for own in last]
-
-
-def _start_up(installs: list[Path]) -> list[list[Any]]:
-    """An empty cache of compiled code stands for a new install."""
-    runs = []
-    for install in installs:
-        with tempfile.TemporaryDirectory() as cache:
-            options = {"text": "Owls hunt mice.", "NUMBA_CACHE_DIR": cache}
-            first, *later = (_spanwise(install, "parse", **options) for _ in range(1 + _ROUNDS))
-        runs.append((first, statistics.median(later)))
-    rows = zip(("In a new install", "Afterwards"), *runs, strict=True)
-    return [[name, ours, theirs, theirs / ours] for name, ours, theirs in rows]

@@ -20,7 +20,11 @@ def main() -> None:
             parsers[model] = spanwise.load(model, device="cpu", threads=1)
         gc.collect()
         began = time.perf_counter()
-        results = parsers[model].parse(request["sentences"], **request["query"])
+        sentences, query = request["sentences"], request["query"]
+        if request["is_one_by_one"]:
+            results = [parsers[model].parse([sentence], **query)[0] for sentence in sentences]
+        else:
+            results = parsers[model].parse(sentences, **query)
         answer: dict[str, object] = {"seconds": time.perf_counter() - began, "peak_mb": peak_mb()}
         if request["wants_results"]:
             answer["trees"] = [str(result.tree) for result in results]

@@ -1,6 +1,7 @@
 """What parsing asks of a GPU: launches, waits, bytes and the host's time. It needs no GPU."""
 
 import json
+import sys
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -13,6 +14,7 @@ from spanwise.chart.layout import Layout
 from spanwise.kinds.loading import find_model
 
 SHIPPED = ("english", "english-pcfg")
+LARGE = ("english-large",)
 _OTHER_KINDS = ("hybrid", "recursive-greedy", "recursive", "lexicalized", "chunker")
 _ROUNDS = 5
 # The other kinds get a small model and a share of the sentences, since they are slow to rehearse.
@@ -24,10 +26,15 @@ _FLOAT_BYTES = 4
 def device_costs(setting: Setting, as_json: bool) -> None:
     sentences = setting.sentences
     rows = {name: costs_of(name, sentences, _ROUNDS) for name in SHIPPED}
+    sample = sentences[:: max(len(sentences) // _SMALL_SAMPLE, 1)]
+    for name in LARGE:
+        try:
+            rows[name] = costs_of(name, sample, 1)
+        except spanwise.SpanwiseError as error:  # It needs an extra, and a download.
+            print(f"{name} is left out: {error}", file=sys.stderr)
     if as_json:
         print(json.dumps(rows, indent=2))
         return
-    sample = sentences[:: max(len(sentences) // _SMALL_SAMPLE, 1)]
     rows |= {name: costs_of(_small_model(setting, name), sample, 1) for name in _OTHER_KINDS}
     headers = ["Model", "Launches a batch", "Waits a batch", "KB up a sentence", "KB down"]
     show(

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 
 import pytest
@@ -9,9 +11,10 @@ from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, sample_sentences
 from spanwise.chart.backends import Hardware
-from spanwise.experiments.cluster import hardware_of_worker
 from spanwise.experiments.scoring import FallbackCounter
+from spanwise.experiments.worker_hardware import hardware_of_worker
 from spanwise.parsing import model as base
+from spanwise.parsing.config import Config
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
 
@@ -86,23 +89,107 @@ def test_a_sweep_equals_the_local_one(client, cli, tmp_path):
         assert file.read_bytes() == (tmp_path / "there" / file.parent.name / file.name).read_bytes()
 
 
-def test_workers_spread_over_the_gpus_and_share_their_memory(monkeypatch):
-    monkeypatch.setattr("spanwise.experiments.cluster.has_cuda", lambda: True)
+def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
+    monkeypatch.setattr("spanwise.experiments.worker_hardware.has_cuda", lambda: True)
+    monkeypatch.setattr("spanwise.experiments.worker_hardware.cores", lambda: 12)
     monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
     # These workers are threads of this process, so that they see the two pretended GPUs.
     options = {"processes": False, "protocol": "tcp://", **ON_LOOPBACK}
     with (
-        LocalCluster(n_workers=3, threads_per_worker=2, **options) as three,
-        Client(three) as client,
+        LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+        Client(cluster) as client,
     ):
 
-        def placed(device):
-            tasks = [
-                client.submit(hardware_of_worker, Hardware(device), workers=[own], pure=False)
-                for own in client.nthreads()
-            ]
-            return sorted((found.device, found.gpu_share) for found in client.gather(tasks))
+        def placed(device, kind="span", threads=None):
+            given = Hardware(device, threads=threads), Config.checked({"model": {"kind": kind}})
+            tasks = {
+                worker: client.submit(hardware_of_worker, *given, workers=[worker], pure=False)
+                for worker in client.nthreads()
+            }
+            return client.gather(tasks)
 
-        assert placed("auto") == [("cuda:0", 1 / 4), ("cuda:0", 1 / 4), ("cuda:1", 1 / 2)]
-        assert placed("cuda:1") == [("cuda:1", 1 / 6)] * 3
-        assert placed("cpu") == [("cpu", 1)] * 3
+        def summary(*arguments):
+            found = placed(*arguments).values()
+            return sorted((each.device, each.gpu_share, each.threads) for each in found)
+
+        # Whichever address a late worker gets, those that came before keep their GPUs.
+        devices = {}
+        for workers in (1, 2, 3):
+            cluster.scale(workers)
+            client.wait_for_workers(workers)
+            now = {worker: found.device for worker, found in placed("auto").items()}
+            (late,) = now.keys() - devices.keys()
+            assert now == devices | {late: f"cuda:{(workers - 1) % 2}"}
+            devices = now
+        assert summary("auto") == [("cuda:0", 1 / 4, 4), ("cuda:0", 1 / 4, 4), ("cuda:1", 1 / 2, 4)]
+        assert summary("cuda:1") == [("cuda:1", 1 / 6, 4)] * 3
+        assert summary("auto", "pcfg") == [("cpu", 1, 4)] * 3
+        assert summary("cpu", "span", 7) == [("cpu", 1, 7)] * 3
+
+
+def started(address, model, write):
+    """Return a client that has printed its first trees, and has many windows to go."""
+    code = "from spanwise.parsing import model; model._WINDOW_TOKENS = 50\n"
+    code += "from spanwise.cli import main; main()"
+    arguments = "parse", write(TEXT * 500, "long.txt"), "--model", model, "--input", "tokens"
+    command = [sys.executable, "-c", code, *arguments, "--scheduler", address]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    assert process.stdout.readline().startswith("(TOP")
+    return process
+
+
+@pytest.mark.slow
+def test_sigterm_takes_the_model_off_the_workers(client, sample_model, write):
+    def models():
+        held = client.run(lambda dask_worker: [n for n in dask_worker.plugins if "spanwise" in n])
+        return sum(map(len, held.values()))
+
+    with started(client.scheduler.address, sample_model, write) as process:
+        assert models() == 2
+        process.terminate()
+        _, errors = process.communicate(timeout=60)
+    assert (process.returncode, models()) == (128 + signal.SIGTERM, 0) and "Traceback" not in errors
+
+
+CLUSTER = """
+import sys, time
+if sys.argv[1:]:
+    sys.modules["spanwise"] = None  # It then counts as not installed.
+from distributed import LocalCluster
+cluster = LocalCluster(n_workers=1, processes=False, protocol="tcp://", **{options})
+print(cluster.scheduler_address, flush=True)
+time.sleep(300)
+"""
+
+
+@pytest.fixture
+def separate_cluster():
+    processes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-c", CLUSTER.format(options=ON_LOOPBACK), *arguments]
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        return processes[-1], processes[-1].stdout.readline().strip()
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.mark.slow
+def test_a_scheduler_without_spanwise_is_refused_in_a_line(separate_cluster, cli, sample_model):
+    _, address = separate_cluster("without spanwise")
+    run = cli("parse", "--model", sample_model, "--scheduler", address, stdin="She left.")
+    assert run.code == 2 and len(run.err.splitlines()) == 1
+    assert f"{address}: spanwise is not installed for the scheduler" in run.err
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_in_a_line(separate_cluster, sample_model, write):
+    cluster, address = separate_cluster()
+    with started(address, sample_model, write) as process:
+        cluster.kill()
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 2
+    assert errors.splitlines() == [f"spanwise: error: {address}: the scheduler is lost"]

@@ -7,7 +7,8 @@ import spanwise
 from helpers import FIXTURES, sample_sentences
 from spanwise.kinds.recursive.greedy import model as greedy
 from spanwise.kinds.span import network
-from spanwise.neural import operations
+from spanwise.neural import operations, training
+from spanwise.neural.pretrained import PLAIN_ATTENTION, takes_ready_mask, untrained_transformer
 
 KINDS = ["pcfg", "span", "hybrid", "recursive", "recursive-greedy", "chunker"]
 
@@ -57,3 +58,45 @@ def test_tf32_is_off_only_while_an_lstm_runs_on_cuda():
     with encoder._without_tf32(torch.device("cuda")):
         assert not allows_tf32()
     assert allows_tf32() and torch.backends.cudnn.allow_tf32
+
+
+@pytest.mark.parametrize("kind", ["pcfg", "lexicalized", "span"])
+def test_auto_takes_a_gpu_only_for_a_model_that_gains_from_one(kind, monkeypatch):
+    monkeypatch.setattr("spanwise.chart.backends.has_cuda", lambda: True)
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 0)  # So taking one is an error.
+    path = FIXTURES / f"{kind}.model"
+    if kind != "span":
+        assert spanwise.load(path)._model.backend.name == "cpu"
+    for options in [{"device": "cuda"}, {"backend": "torch"}, *[{}] * (kind == "span")]:
+        with pytest.raises(spanwise.SpanwiseError, match="'cuda' is not available"):
+            spanwise.load(path, **options)
+
+
+@pytest.mark.parametrize(("capability", "expected"), [((7, 5), False), ((8, 0), True)])
+def test_a_recent_gpu_trains_a_transformer_in_bfloat16_and_never_an_lstm(
+    capability, expected, monkeypatch
+):
+    monkeypatch.setattr("torch.cuda.get_device_capability", lambda _: capability)
+    monkeypatch.setattr("torch.autocast", lambda _, dtype=None, enabled=True: enabled)
+    cuda = torch.device("cuda")
+    for name, is_transformer in (("transformer", True), ("span", False)):
+        parser = spanwise.load(FIXTURES / f"{name}.model", device="cpu", backend="torch")
+        encoder = parser._model.encoder.train()
+        encoder.trains_in_bfloat16 = training._wants_bfloat16("auto", cuda)
+        assert encoder.precision(cuda) == (expected and is_transformer)
+
+
+@pytest.mark.parametrize("family", PLAIN_ATTENTION)
+def test_a_ready_mask_gives_the_states_of_a_plain_one(family):
+    sizes = {"vocab_size": 20, "hidden_size": 8, "num_hidden_layers": 2, "num_attention_heads": 2}
+    model, config = untrained_transformer({"model_type": family, "intermediate_size": 8, **sizes})
+    if not takes_ready_mask(config):
+        pytest.skip("older versions of the library take no ready mask")
+    ids = torch.tensor([[5, 6, 7, 8], [9, 10, 0, 0]])
+    masks = (ids > 0).long(), (ids > 0)[:, None, None], None
+    plain, ready, unmasked = (
+        model.eval()(input_ids=ids, attention_mask=mask).last_hidden_state for mask in masks
+    )
+    assert torch.allclose(plain, ready, atol=1e-6) and not torch.allclose(
+        plain, unmasked, atol=1e-6
+    )

@@ -1,25 +1,28 @@
 """Running work on a Dask cluster. The scheduler repeats the tasks of any worker that is lost."""
 
 import logging
-import os
-import socket
+import signal
+import sys
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from dataclasses import replace
-from threading import Lock
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from threading import Lock, current_thread, main_thread
 from typing import Any, TypeVar
 
-from spanwise.chart.backends import Hardware, has_cuda
+from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.kinds.loading import model_from_parts
+from spanwise.kinds.loading import check_config, model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
 
 try:
     import distributed
+    from distributed.comm import CommClosedError
+
+    from spanwise.experiments.worker_hardware import hardware_of_worker
 except ImportError:
     raise SpanwiseError("--scheduler needs Dask; install spanwise with its extra 'dask'") from None
 
@@ -30,6 +33,7 @@ Output = TypeVar("Output")
 
 _CONNECT_SECONDS = 10
 _TASKS_AHEAD_PER_THREAD = 2
+_KILLED_BY_SIGNAL = 128  # A shell adds the number of the signal to this, for the exit code.
 _loading = Lock()
 _training = Lock()
 
@@ -46,41 +50,9 @@ class _ModelPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
         """Load the model on first use. That is on the worker, so "auto" finds its GPU."""
         with _loading:
             if self._model is None:
-                hardware = hardware_of_worker(self._hardware)
+                hardware = hardware_of_worker(self._hardware, check_config(self._parts.config))
                 self._model = model_from_parts(self._parts, "the model", hardware)
             return self._model
-
-
-def hardware_of_worker(hardware: Hardware) -> Hardware:
-    """Choose this worker's GPU and its share of that GPU's memory. Call it from within a task.
-
-    The workers that see the same GPUs take one each in turn. A GPU's memory is divided among all
-    the threads that use it.
-    """
-    may_use_cuda = hardware.device.startswith(("auto", "cuda")) and hardware.backend != "cpu"
-    if not (may_use_cuda and has_cuda()):
-        return hardware
-    import torch
-
-    address = distributed.get_worker().address
-    client = distributed.get_client()
-    views = client.run(_visible_gpus, on_error="ignore")
-    sharers = sorted({address, *(own for own, view in views.items() if view == _visible_gpus())})
-    device = hardware.device
-    if device in ("auto", "cuda"):
-        gpus = torch.cuda.device_count()
-        index = sharers.index(address) % gpus
-        sharers = sharers[index::gpus]
-        device = f"cuda:{index}"
-    threads = client.nthreads()
-    return replace(
-        hardware, device=device, gpu_share=1 / sum(threads.get(own, 1) for own in sharers)
-    )
-
-
-def _visible_gpus() -> tuple[str, str | None]:
-    """Return a value that is the same for the workers that see the same GPUs."""
-    return socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES")
 
 
 def in_order(
@@ -104,8 +76,8 @@ def in_order(
     name = f"spanwise-{uuid.uuid4().hex}"
     ahead: deque[Any] = deque()
     with _connected(address) as client:
-        client.register_plugin(_ModelPlugin(parts, hardware), name)
         try:
+            client.register_plugin(_ModelPlugin(parts, hardware), name)
             for task in tasks:
                 ahead.append(client.submit(_with_model, name, work, _Opaque(task), pure=False))
                 while len(ahead) > _TASKS_AHEAD_PER_THREAD * sum(client.nthreads().values()):
@@ -113,8 +85,11 @@ def in_order(
             while ahead:
                 yield ahead.popleft().result()
         finally:
-            client.cancel(list(ahead))
-            client.unregister_worker_plugin(name)
+            if client.status == "running":
+                # If the scheduler is lost or never got the model, there is nothing to take back.
+                with suppress(OSError, ValueError):
+                    client.cancel(list(ahead))
+                    client.unregister_worker_plugin(name)
 
 
 def as_finished(
@@ -161,10 +136,57 @@ def _connected(address: str) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SpanwiseError(f"{address}: no Dask scheduler answers: {error}") from None
-    with client:
-        if not client.nthreads():
-            log.warning("%s has no workers yet; waiting for one", address)
-        try:
-            yield client
-        except (distributed.KilledWorker, CancelledError) as error:
-            raise SpanwiseError(f"{address}: the cluster gave up: {error}") from None
+    try:
+        with _without_tracebacks(), client, _leaving_on_sigterm():
+            _check_installs(client, address)
+            if not client.nthreads():
+                log.warning("%s has no workers yet; waiting for one", address)
+            try:
+                yield client
+            except Exception as error:
+                # Dask reports a lost scheduler by many kinds of error, from whatever call was next.
+                if client.status != "running" or isinstance(error, CommClosedError):
+                    raise SpanwiseError(f"{address}: the scheduler is lost") from None
+                raise
+    except (distributed.KilledWorker, CancelledError) as error:
+        raise SpanwiseError(f"{address}: the cluster gave up: {error}") from None
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Hide the tracebacks that Dask's client logs as it loses a scheduler. One line says that."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    client_log = logging.getLogger("distributed.client")
+    client_log.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        client_log.removeFilter(is_shown)
+
+
+def _check_installs(client: Any, address: str) -> None:
+    """Refuse a cluster that could not unpickle the work. Its scheduler unpickles it too."""
+    # This function is sent by its name, which any Python knows.
+    specs = {"the scheduler": client.run_on_scheduler(find_spec, "spanwise")}
+    specs |= client.run(find_spec, "spanwise", on_error="ignore")
+    if lacking := [process for process, spec in specs.items() if spec is None]:
+        raise SpanwiseError(
+            f"{address}: spanwise is not installed for {', '.join(lacking)}; "
+            "install the same version for the scheduler and for every worker"
+        )
+
+
+@contextmanager
+def _leaving_on_sigterm() -> Iterator[None]:
+    """Turn SIGTERM into an exit that runs the `finally` blocks, so the workers drop the model."""
+    if current_thread() is not main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED_BY_SIGNAL + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -110,11 +110,11 @@ def _records(
 
 
 def _run_on_worker(run: Run, hardware: Hardware) -> RunRecord:
-    from spanwise.experiments.cluster import hardware_of_worker
+    from spanwise.experiments.worker_hardware import hardware_of_worker
 
     if not run.folder.name.endswith(_identity(run.config)):
         raise SpanwiseError(f"{run.config.data.train[0]}: a worker's data differs from yours")
-    return recorded_run(run.config, hardware_of_worker(hardware))
+    return recorded_run(run.config, hardware_of_worker(hardware, run.config))
 
 
 def _table_row(run: Run) -> list[Any]:
