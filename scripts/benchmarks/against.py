@@ -50,9 +50,7 @@ def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | 
     names = names or (*CASES, *WHOLE_RUNS)
     theirs = install_commit(commit)
     installs = [CHECKOUT, theirs]
-    models = {
-        name: theirs / f"spanwise/models/{name}.model" for name in ("english", "english-pcfg")
-    }
+    models = {path.stem: path for path in (theirs / "spanwise/models").glob("*.model")}
     models["pcfg"] = theirs / "pcfg.model"
     cases = {name: case for name, case in CASES.items() if name in names}
     if any(case.model == "pcfg" for case in cases.values()):

@@ -117,7 +117,7 @@ def to_json(tree: Tree, words: Sequence[str], offsets: Sequence[tuple[int, int]]
 def _nodes_of(tree: Tree) -> list[Any]:
     """List the nodes of an ordinary tree, as `PackedTrees.nodes` does."""
     nodes: list[list[Any]] = []
-    unclosed = []
+    unclosed: list[list[Any]] = []
     position = 0
     for item in events(tree):
         if item is None:

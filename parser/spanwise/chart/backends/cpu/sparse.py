@@ -123,7 +123,9 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
         places = np.argsort(np.argsort(-uses, kind="stable"))
         return np.where(uses > 0, places + 1, 0).astype(np.uint32)
 
-    def steps(origin: Array, origins: int, target: Array, score: Array) -> tuple[Array, ...]:
+    def steps(
+        origin: Array, origins: int, target: Array, score: Array
+    ) -> tuple[Array, Array, Array]:
         # An impossible step would leave its target at -inf, to be listed as touched again.
         possible = np.flatnonzero(score > -np.inf)
         order = possible[np.argsort(origin[possible], kind="stable")]
