@@ -127,6 +127,17 @@ def test_a_pickled_grammar_still_loads(name, algorithm):
     assert str(tree) == "(S (NP (N dogs)) (VP (V chase) (NP (Det the) (N cats))))"
 
 
+@pytest.mark.parametrize("name", [name for name in PARSES if name != "transformer.model"])
+def test_a_pickled_parser_still_loads(name):
+    """The last release kept each kind's class in a module that was called parser."""
+    parser = spanwise.load(FIXTURES / name, device="cpu")
+    module = type(parser._model).__module__
+    pickled = pickle.dumps(parser, protocol=0)  # This protocol has no lengths to mend.
+    older = pickled.replace(module.encode(), module.removesuffix("model").encode() + b"parser")
+    assert older != pickled
+    assert pickle.loads(older).parse(["She left ."]) == parser.parse(["She left ."])
+
+
 def test_a_pickled_grammar_keeps_its_weights():
     forest = unpickled("weighted-grammar").parse("a a")
     assert forest.log_probability == pytest.approx(math.log(0.25 * 0.75**2))

@@ -46,7 +46,7 @@ WHOLE_RUNS = ("start-up", "host", "cores")
 
 
 def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | None) -> None:
-    """The earlier commit trains the PCFG and gives the shipped models, so that both can open them."""
+    """The earlier commit trains the PCFG and gives the shipped models, so both can open them."""
     names = names or (*CASES, *WHOLE_RUNS)
     theirs = install_commit(commit)
     installs = [CHECKOUT, theirs]

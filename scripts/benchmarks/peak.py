@@ -10,7 +10,7 @@ from benchmarks.measure import median_seconds, show
 from benchmarks.setting import Setting, load_pcfg
 from spanwise.chart.backends.cpu.dense import DensePasses
 from spanwise.chart.backends.cpu.lanes import empty_total, load, plus_product, store, total
-from spanwise.chart.backends.cpu.number_forms import best_tag_scores, costs
+from spanwise.chart.backends.cpu.modes import best_tag_scores, costs
 from spanwise.chart.backends.cpu.plan import DensePlan, dense_plan_of
 from spanwise.chart.backends.cpu.workspace import LANES, Workspace
 from spanwise.chart.compiled import Batch
@@ -18,7 +18,7 @@ from spanwise.chart.compiled import Batch
 _VECTORS = 256
 _ROUNDS = 40_000
 _RUNNING_TOTALS = 6
-_FORM = costs(units_per_nat=256)
+_MODE = costs(units_per_nat=256)
 
 
 def _max_plus(mode: Any, data: Any, rounds: int) -> None:
@@ -50,7 +50,7 @@ def peak(setting: Setting) -> None:
     workspace = Workspace()
     data = workspace.take("data", (_VECTORS + 2, LANES), np.uint16)
     data[:] = np.random.default_rng(0).integers(1000, size=data.shape)
-    mode = _FORM.mode(LANES)
+    mode = _MODE.with_lanes(LANES)
     kernel = numba.njit(_max_plus)
     kernel(mode, data, 1)
     steps = _ROUNDS * (_VECTORS - _RUNNING_TOTALS) * _RUNNING_TOTALS * LANES
@@ -64,8 +64,8 @@ def peak(setting: Setting) -> None:
         tags = np.stack([pcfg.search.lexicon.look_up(tokens).tags for tokens in chosen])
         batch = Batch(tags, np.full(len(chosen), length, np.int32))
         passes = DensePasses(workspace, grammar, batch)
-        seconds, _ = median_seconds(partial(passes.inside, _FORM, best_tag_scores(batch)))
-        rate = len(chosen) * _operations(grammar.derived(dense_plan_of, _FORM), length) / seconds
+        seconds, _ = median_seconds(partial(passes.inside, _MODE, best_tag_scores(batch)))
+        rate = len(chosen) * _operations(grammar.derived(dense_plan_of, _MODE), length) / seconds
         rows.append([length, rate / 1e9, limit / 1e9, f"{rate / limit:.0%}"])
     show(
         "The exact kernel, one thread", ["Words", "Billion steps/s", "Measured peak", "Share"], rows

@@ -1,5 +1,6 @@
 """The command's pipeline, and the trees that it prints without building them."""
 
+import gc
 import json
 import signal
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import spanwise
 from helpers import FIXTURES, sample_sentences
+from spanwise.parsing.collector import collector_relaxed
 from spanwise.parsing.results import PrintingQuery, Query
 from spanwise.support.threads import has_abandoned_work, read_ahead
 
@@ -85,3 +87,14 @@ def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, s
             print(one_window, end="", file=process.stdin, flush=True)
         assert process.wait(60) == {"ctrl-c": 130, "closed pipe": 141}[ending]
         assert "Fatal" not in process.stderr.read()
+
+
+@pytest.mark.parametrize("kind", ["span", "pcfg"])
+def test_a_window_leaves_no_garbage_for_the_collector(kind):
+    """The command seldom collects, so a cycle would keep a window's tables in memory."""
+    parser = spanwise.load(FIXTURES / f"{kind}.model", device="cpu", threads=1)
+    parser.parse(LINES[:40])
+    gc.collect()
+    with collector_relaxed():
+        parser.parse(LINES[:40])
+        assert gc.collect() == 0

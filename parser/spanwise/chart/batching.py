@@ -41,19 +41,8 @@ def run_batches(
     Returns:
         The output for each sentence, in the order of `lengths`.
     """
-
-    def attempt(batch: list[int]) -> Sequence[Output] | None:
-        return _finish(backend, _start(backend, work, batch))
-
-    def retry(batch: list[int]) -> Sequence[Output]:
-        if len(batch) == 1:
-            return attempt(batch) or [too_large]
-        halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
-        outputs: list[Output] = []
-        for half in halves:
-            outputs += retry(half) if len(half) == 1 else attempt(half) or retry(half)
-        return outputs
-
+    attempt = partial(_attempt, backend, work)
+    retry = partial(_retry, attempt, too_large)
     oversized, batches = _plan_batches(lengths, batch_size)
     # One call of compiled code may then take seconds, which Ctrl-C must not have to wait for.
     is_slow = not backend.queues_work and max(lengths, default=0) > _QUICK_LENGTH
@@ -77,6 +66,25 @@ def run_batches(
 def finished(started: Started[Output]) -> Sequence[Output]:
     """Return the outputs of a batch, and wait for them if they are not ready."""
     return started() if callable(started) else started
+
+
+def _attempt(
+    backend: Backend, work: Callable[[list[int]], Started[Output]], batch: list[int]
+) -> Sequence[Output] | None:
+    """Run one batch to its end. Return None if memory runs out."""
+    return _finish(backend, _start(backend, work, batch))
+
+
+def _retry(
+    attempt: Callable[[list[int]], Sequence[Output] | None], too_large: Output, batch: list[int]
+) -> Sequence[Output]:
+    """Run a batch that was too large in ever smaller halves."""
+    if len(batch) == 1:
+        return attempt(batch) or [too_large]
+    outputs: list[Output] = []
+    for half in batch[: len(batch) // 2], batch[len(batch) // 2 :]:
+        outputs += (attempt(half) if len(half) > 1 else None) or _retry(attempt, too_large, half)
+    return outputs
 
 
 def _run_overlapped(

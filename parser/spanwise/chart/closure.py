@@ -2,6 +2,7 @@
 
 A unary chain is a sequence of unary rules on one span, from a top symbol down to a bottom symbol.
 With a score for every (top, bottom), the chart applies any number of unary rules in one step.
+The summed closure is that of Stolcke (1995).
 """
 
 import math

@@ -32,7 +32,7 @@ def info(model: str | None, as_json: bool, labels: bool, encoder: str | None) ->
         print(title.capitalize())
         for name, value in facts.items():
             if isinstance(value, dict):
-                value = [f"{key} = {own}" for key, own in value.items()]
+                value = [f"{key} = {entry}" for key, entry in value.items()]
             lines = value if isinstance(value, list) else [value]
             print((f"  {name:<15} " + f"\n{'':<18}".join(map(str, lines))).rstrip())
 
@@ -58,7 +58,9 @@ def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
     path = find_model(name)
     parts = read_model(path)
     model = model_from_parts(parts, str(path), Hardware("cpu"), encoder=encoder)
-    sizes = {key: len(own) for key, own in parts.vocabularies.items() if isinstance(own, list)}
+    sizes = {
+        key: len(names) for key, names in parts.vocabularies.items() if isinstance(names, list)
+    }
     for arity in ("binary", "unary"):
         if arity in parts.tensors:
             sizes[f"{arity} rules"] = len(parts.tensors[arity])
@@ -66,11 +68,11 @@ def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
     if weights:
         sizes["parameters"] = sum(table.size for table in weights)
     settings: dict[str, Any] = {}
-    for table, own in model.config.model_dump(exclude_defaults=True).items():
-        if isinstance(own, dict):
-            settings |= {f"{table}.{key}": value for key, value in own.items()}
+    for table, changed in model.config.model_dump(exclude_defaults=True).items():
+        if isinstance(changed, dict):
+            settings |= {f"{table}.{key}": value for key, value in changed.items()}
         else:
-            settings[table] = own
+            settings[table] = changed
     return {
         "file": str(path),
         "megabytes": round(path.stat().st_size / 1e6, 2),
@@ -104,7 +106,9 @@ def _describe_machine() -> dict[str, Any]:
         devices["mps"] = "Apple GPU"
     return {
         "versions": {"python": platform.python_version()} | {n: _version(n) for n in _PACKAGES},
-        "devices": {key: f"{own}; backends: {backends(key)}" for key, own in devices.items()},
+        "devices": {
+            key: f"{description}; backends: {backends(key)}" for key, description in devices.items()
+        },
         "shipped models": " ".join(shipped_models()),
         "shipped configs": " ".join(shipped_configs()),
     }

@@ -168,8 +168,9 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
                 fallbacks.add(statuses, first_index)
                 bar.update(len(statuses))
                 yield text
+                end_window()
 
-    with collector_relaxed():
+    with collector_relaxed() as end_window:
         if output:
             settings = _digest_of_file(find_model(given["model"]))
             settings += ascii([model.config, kind, query, output_format]).encode()

@@ -83,7 +83,7 @@ def _records(
             context = " ".join(located.tree.leaves()) if matches else ""
             place = dict(zip(_PLACE_COLUMNS, (file, number, located.line), strict=True))
             for match in matches:
-                named = {name: _node_record(own) for name, own in match.named.items()}
+                named = {name: _node_record(node) for name, node in match.named.items()}
                 yield place | _node_record(match) | {"context": context, "named": named}
 
 

@@ -56,7 +56,9 @@ class Sources:
         if self._kind in options.TABLE_INPUTS:
             yield chain.from_iterable(self._of_table(file, convention) for file in self.files)
             return
-        groups = (own for file in self.files for own in self._of_text(file, convention, is_typed))
+        groups = (
+            group for file in self.files for group in self._of_text(file, convention, is_typed)
+        )
         yield from groups if is_typed else [chain.from_iterable(groups)]
 
     def _of_text(

@@ -1,4 +1,7 @@
-"""A significance test: do two systems differ by more than the choice of sentences explains?"""
+"""A significance test: do two systems differ by more than the choice of sentences explains?
+
+It is the paired bootstrap (Efron and Tibshirani 1993).
+"""
 
 from collections.abc import Sequence
 

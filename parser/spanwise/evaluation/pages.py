@@ -102,11 +102,11 @@ def _unmatched(trees: tuple[Tree, Tree], params: Params) -> list[set[int]]:
     kept = kept_words(trees[0], params)
     brackets = [scored_brackets(tree, kept, params) for tree in trees]
     found = []
-    for tree, own, other in zip(trees, brackets, reversed(brackets), strict=True):
+    for tree, its_brackets, other in zip(trees, brackets, reversed(brackets), strict=True):
         phrases = [position for position, node in enumerate(tree.subtrees()) if not node.is_tag]
         unused = Counter(other.values())
         unmatched = set()
-        for number, bracket in own.items():
+        for number, bracket in its_brackets.items():
             unused[bracket] -= 1
             if unused[bracket] < 0:
                 unmatched.add(phrases[number])

@@ -1,4 +1,7 @@
-"""The default PARSEVAL scoring. Every sentence counts, and gold tags say what is punctuation."""
+"""The default PARSEVAL scoring (Black et al. 1991).
+
+Every sentence counts, and gold tags say what is punctuation.
+"""
 
 import io
 import math

@@ -111,7 +111,7 @@ def _read(path: PathLike, extended_by: tuple[Path, ...]) -> ConfigFile:
     for table in values.keys() & {"data", "encoder", "model"}:
         for key, value in values[table].items():
             values[table][key] = _resolve(path, f"{table}.{key}", value)
-    grid = {key: [_resolve(path, key, value) for value in own] for key, own in grid.items()}
+    grid = {key: [_resolve(path, key, value) for value in choices] for key, choices in grid.items()}
 
     place = name + _line_of(("extends",), lines)
     extended_by = (*extended_by, Path(path).resolve())

@@ -85,7 +85,9 @@ def predict(model: Model, gold: Sequence[LocatedTree], query: Query) -> list[Loc
     stream = model.parse((joined(located.tree.leaves()) for located in gold), query)
     results = list(tqdm(stream, "parsing", len(gold), unit=" sentences", leave=False, disable=None))
     _report_fallbacks([result.status for result in results])
-    return [located._replace(tree=own.tree) for located, own in zip(gold, results, strict=True)]
+    return [
+        located._replace(tree=result.tree) for located, result in zip(gold, results, strict=True)
+    ]
 
 
 def predict_chunks(
@@ -99,7 +101,10 @@ def predict_chunks(
     ]
     found = list(model.chunk(sentences))
     _report_fallbacks([chunked.status for chunked in found])
-    return [located._replace(tree=own.tree) for located, own in zip(gold, found, strict=True)]
+    return [
+        located._replace(tree=predicted.tree)
+        for located, predicted in zip(gold, found, strict=True)
+    ]
 
 
 def score_dev(model: Model, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[LocatedTree]]:

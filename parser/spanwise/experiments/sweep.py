@@ -53,7 +53,9 @@ class _Outputs(NamedTuple):
 def plan(path: PathLike, overrides: dict[str, Any], out: Path) -> list[Run]:
     """List the runs of a sweep, and check all their configs. An override fixes one axis."""
     file = read_config_file(path, is_sweep=True)
-    grid = {key: [overrides[key]] if key in overrides else own for key, own in file.grid.items()}
+    grid = {
+        key: [overrides[key]] if key in overrides else choices for key, choices in file.grid.items()
+    }
     size = math.prod(map(len, grid.values()))
     if size > _MAX_RUNS:
         raise SpanwiseError(f"{path}: the grid has {size:,} runs, and the limit is {_MAX_RUNS:,}")

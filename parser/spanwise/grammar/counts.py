@@ -159,7 +159,9 @@ def count_grammar(
     rows = {"lexical": np.column_stack([new_word[word], new_symbol[tag]])}
     for name, width in (("binary", 3), ("unary", 2), ("before", 2), ("after", 2)):
         rows[name] = new_symbol[np.array(getattr(found, name), int).reshape(-1, width)]
-    tables = {name: np.column_stack([own, np.ones(len(own), int)]) for name, own in rows.items()}
+    tables = {
+        name: np.column_stack([listed, np.ones(len(listed), int)]) for name, listed in rows.items()
+    }
     if earlier:
         for name, table in _renumbered_tables(earlier, index, word_index, edge).items():
             tables[name] = np.concatenate([tables[name], table])

@@ -198,26 +198,28 @@ class Lexicon:
     def _group_counts(self, keys: WordKeys) -> tuple[_Entries, Array, Array]:
         """Return the words' entries, and their [word, group] counts before and after smoothing."""
         entries = self._entries(keys.word)
-        own = self._by_group(entries, len(keys.word))
-        prior = self._caseless[keys.caseless] - own + self._spelling.table[keys.spelling]
+        counts = self._by_group(entries, len(keys.word))
+        prior = self._caseless[keys.caseless] - counts + self._spelling.table[keys.spelling]
         prior *= self.options.word_smoothing / prior.sum(axis=1, keepdims=True)
-        return entries, own, own + prior
+        return entries, counts, counts + prior
 
     def _joint(self, keys: WordKeys, cutoff: float) -> tuple[_Entries, Array]:
         """Return count(word) * P(tag | word), and each word's likeliest group.
 
         An unseen group is left out if it has less than `cutoff` times the count of the likeliest.
         """
-        entries, own, smoothed = self._group_counts(keys)
+        # joint = count(word) * P(group | word) * P(tag | group, word), and the last factor is
+        # (count(word, tag) + smoothing * the tag's share) / (count(word, group) + smoothing).
+        entries, group_counts, smoothed = self._group_counts(keys)
         likely = (smoothed >= cutoff * smoothed.max(axis=1, keepdims=True)) & (smoothed > 0)
-        word, group = np.divmod(np.flatnonzero(likely | (own > 0)), self._groups)
-        seen = own.sum(axis=1)
-        mass = smoothed[word, group] * (np.maximum(seen, 1) / smoothed.sum(axis=1))[word]
-        weight = self.options.split_smoothing
-        mass /= own[word, group] + weight
-        run, member = expand_runs(self._member_start[group], self._member_start[group + 1])
-        word, tag = word[run], self._members[member]
-        tagged = np.zeros((len(keys.word), self.tags), np.float32)
-        tagged[entries.word, entries.tag] = entries.value
-        joint = mass[run] * (tagged[word, tag] + weight * self._share[tag])
+        word, group = np.divmod(np.flatnonzero(likely | (group_counts > 0)), self._groups)
+        word_counts = np.maximum(group_counts.sum(axis=1), 1)
+        smoothing = self.options.split_smoothing
+        group_factors = smoothed[word, group] * (word_counts / smoothed.sum(axis=1))[word]
+        group_factors /= group_counts[word, group] + smoothing
+        of_group, member = expand_runs(self._member_start[group], self._member_start[group + 1])
+        word, tag = word[of_group], self._members[member]
+        tag_counts = np.zeros((len(keys.word), self.tags), np.float32)
+        tag_counts[entries.word, entries.tag] = entries.value
+        joint = group_factors[of_group] * (tag_counts[word, tag] + smoothing * self._share[tag])
         return _Entries(word, tag, joint), smoothed.argmax(axis=1)

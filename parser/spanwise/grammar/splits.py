@@ -1,4 +1,7 @@
-"""State splits, which mark a symbol to tell apart the uses of one treebank label."""
+"""State splits, which mark a symbol to tell apart the uses of one treebank label.
+
+They follow Johnson (1998), and Klein and Manning (2003).
+"""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -125,7 +125,7 @@ class NeuralModel(Model, Generic[Network]):
             config, tables, old.encoder.extended(config.encoder, token_lists), data.hardware
         )
         weights = old.network.state_dict().items()
-        above_encoder = {key: own for key, own in weights if not key.startswith("encoder.")}
+        above_encoder = {key: tensor for key, tensor in weights if not key.startswith("encoder.")}
         copy_weights(above_encoder, old.axis_names(), model.network, model.axis_names())
         model.earlier_tables = data.init
         added = {*model.known_labels, *model.known_tags} - {*old.known_labels, *old.known_tags}

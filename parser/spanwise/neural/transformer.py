@@ -175,7 +175,9 @@ class TransformerEncoder(Encoder):
         """Return the transformer's last layer, as [window, position, size]."""
         device = self.edges.device
         width = max(map(len, windows))
-        ids = upload(np.array([own + [-1] * (width - len(own)) for own in windows]), device)
+        ids = upload(
+            np.array([window + [-1] * (width - len(window)) for window in windows]), device
+        )
         is_subword = ids >= 0  # [window, position]
         # The library looks into a mask of two axes, which makes the host wait for a GPU.
         is_ready = self._takes_ready_mask and not ids.is_cpu

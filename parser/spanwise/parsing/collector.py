@@ -6,10 +6,12 @@ thread.
 
 import gc
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 
-_WINDOWS_OF_OBJECTS = 1 << 22  # More than a few windows of trees and tokens come to.
+_WINDOWS_BETWEEN_COLLECTIONS = 16
+_MORE_THAN_ANY_WINDOWS_HOLD = 1 << 24  # Objects
 _paused = threading.Event()
 
 
@@ -32,12 +34,21 @@ def collector_paused() -> Iterator[None]:
 
 
 @contextmanager
-def collector_relaxed() -> Iterator[None]:
-    """Collect only once garbage piles up. This suits work that drops its trees as it goes."""
+def collector_relaxed() -> Iterator[Callable[[], None]]:
+    """Collect only every few windows, which suits work that drops its trees as it goes.
+
+    The work must call the function that this gives, once after each window.
+    """
+    windows = count(1)
+
+    def end_window() -> None:
+        if next(windows) % _WINDOWS_BETWEEN_COLLECTIONS == 0:
+            gc.collect()
+
     thresholds = gc.get_threshold()
-    gc.set_threshold(_WINDOWS_OF_OBJECTS)
+    gc.set_threshold(_MORE_THAN_ANY_WINDOWS_HOLD)
     try:
-        yield
+        yield end_window
     finally:
         gc.set_threshold(*thresholds)
 

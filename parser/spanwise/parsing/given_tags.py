@@ -35,13 +35,18 @@ def fit_given_tags(
             return tag
         base = base_label(str(tag))
         others = next((spellings for spellings in _SPELLINGS if tag in spellings), [])
-        found = next((own for own in (renamed.get(base, base), *others) if own in known), None)
+        found = next(
+            (spelling for spelling in (renamed.get(base, base), *others) if spelling in known), None
+        )
         if found is None:
             freed[tag] += 1
             return tag if keep else None
         return found
 
-    fitted = [own._replace(tags=list(map(fit, own.tags))) if own.tags else own for own in sentences]
+    fitted = [
+        sentence._replace(tags=list(map(fit, sentence.tags))) if sentence.tags else sentence
+        for sentence in sentences
+    ]
     if freed:
         counts = ", ".join(f"{tag!r} ({count})" for tag, count in freed.most_common(_SHOWN_TAGS))
         if len(freed) > _SHOWN_TAGS:

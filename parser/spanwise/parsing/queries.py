@@ -116,7 +116,11 @@ def _k_best(derivations: Derivations, labeling: Labeling, best: Result) -> list[
     """List the trees of some derivations, with the result's own tree first whatever ties it."""
     listed = _scored_trees(derivations, labeling, best.tokens)
     # Comparing trees is slow, so the score rules most of them out first.
-    others = [own for own in listed if own.score < best.score - _ROUNDING or own.tree != best.tree]
+    others = [
+        scored
+        for scored in listed
+        if scored.score < best.score - _ROUNDING or scored.tree != best.tree
+    ]
     return [Scored(best.tree, best.score), *others][: len(listed)]
 
 

@@ -187,7 +187,9 @@ class Result:
             >>> [phrase.text for phrase in result.phrases("NP")]
             ['The cat', 'a mouse']
         """
-        wanted = {own for given in labels for own in ([given] if isinstance(given, str) else given)}
+        wanted = {
+            label for given in labels for label in ([given] if isinstance(given, str) else given)
+        }
         if any(map(function_tags_of, wanted)) and lacks_function_tags(self.tree):
             message = "this tree has no function tags; parse with function_tags=True to get them"
             warnings.warn(message, stacklevel=2)

@@ -72,11 +72,11 @@ def children(span: Span) -> Iterator[Span]:
     """Return the constituents directly below, from left to right."""
     trees, index = _find(span)
     inner = () if index is None else trees.within(index)
-    return (_span_of(span, trees, own) for own in inner if trees[own].parent == index)
+    return (_span_of(span, trees, phrase) for phrase in inner if trees[phrase].parent == index)
 
 
 def constituents(span: Span) -> Iterator[Span]:
     """Return this constituent and all those below it, parents first."""
     trees, index = _find(span)
     inner = () if index is None else trees.within(index)
-    return (_span_of(span, trees, own) for own in inner)
+    return (_span_of(span, trees, phrase) for phrase in inner)

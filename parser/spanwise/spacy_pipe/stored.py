@@ -61,7 +61,10 @@ def store_trees(doc: Doc, trees: Iterable[tuple[Span, Tree]]) -> None:
                     words[node["start"]], words[node["end"] - 1] + 1, labels, tag, parent
                 )
             constituents.append(own)
-    doc.user_data[_KEY] = {"constituents": [tuple(own) for own in constituents], "owners": owners}
+    doc.user_data[_KEY] = {
+        "constituents": [tuple(constituent) for constituent in constituents],
+        "owners": owners,
+    }
 
 
 class StoredTrees:

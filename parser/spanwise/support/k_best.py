@@ -1,5 +1,7 @@
 """Listing the derivations of a packed forest from the best down, one at a time.
 
+The method is a lazy search, like that of Huang and Chiang (2005).
+
 Each node of a forest has some expansions, ranked from the cheapest. A derivation is then a list of
 ranks, one for each of its nodes in preorder, and the best derivation takes rank 0 everywhere.
 

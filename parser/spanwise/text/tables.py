@@ -56,7 +56,10 @@ def read_csv(
     named = _NAMED_DELIMITER.match(head[0]) if head else None
     if named:
         del head[0]
-    layouts = [_try_layout(head, own, quoting) for own in ([named[1]] if named else _DELIMITERS)]
+    layouts = [
+        _try_layout(head, delimiter, quoting)
+        for delimiter in ([named[1]] if named else _DELIMITERS)
+    ]
     layout, title_rows, position = _find_header(layouts, name, column)
     if any(map(_width, layout.records[:title_rows])):
         log.warning(
@@ -187,9 +190,9 @@ def _positions_of(column: str | None, cells: list[str]) -> list[int]:
     if not column:
         return []
     names = [cell.strip() for cell in cells]
-    exact = [place for place, own in enumerate(names) if own == column.strip()]
+    exact = [place for place, heading in enumerate(names) if heading == column.strip()]
     wanted = column.strip().casefold()
-    return exact or [place for place, own in enumerate(names) if own.casefold() == wanted]
+    return exact or [place for place, heading in enumerate(names) if heading.casefold() == wanted]
 
 
 def _likeliest_header(layouts: list[_Layout]) -> list[str]:
@@ -199,7 +202,9 @@ def _likeliest_header(layouts: list[_Layout]) -> list[str]:
         sizes = Counter(len(cells) for cells in layout.records if _width(cells))
         for size, count in sizes.most_common(1):
             if 2 * count >= sizes.total():
-                header = max((own for own in layout.records if len(own) == size), key=_width)
+                header = max(
+                    (record for record in layout.records if len(record) == size), key=_width
+                )
                 best = max(best, header, key=len)
     return [cell.strip() for cell in best if cell.strip()]
 
@@ -235,7 +240,7 @@ def read_json_lines(lines: Iterable[str], name: str, column: str | None) -> Iter
         content = fields.pop(column)
         if content is None:
             content = ""
-        is_tokens = isinstance(content, list) and all(isinstance(own, str) for own in content)
+        is_tokens = isinstance(content, list) and all(isinstance(token, str) for token in content)
         if not (is_tokens or isinstance(content, str)):
             found = f"{json.dumps(content):.60}"
             raise SpanwiseError(f"{place}: {column!r} should be text or tokens, not {found}")

@@ -35,7 +35,9 @@ def lacks_function_tags(tree: Tree) -> bool:
     if any(function_tags_of(node.label) for node in phrases):
         return False
     clauses = (node.children for node in phrases if node.label == "S")
-    return any({"NP", "VP"} <= {getattr(child, "label", "") for child in own} for own in clauses)
+    return any(
+        {"NP", "VP"} <= {getattr(child, "label", "") for child in children} for children in clauses
+    )
 
 
 def with_function_tags(tree: Tree, tags: Iterable[FunctionTags]) -> Tree:

@@ -21,7 +21,7 @@ def to_nltk(grammar: Cfg) -> Any:
     if not grammar.weighted:
         return nltk.CFG(symbols[grammar.start], [nltk.Production(*rule) for rule in sides])
     pairs = zip(sides, grammar.rules, strict=True)
-    rules = [nltk.ProbabilisticProduction(*own, prob=rule.weight) for own, rule in pairs]
+    rules = [nltk.ProbabilisticProduction(*sides, prob=rule.weight) for sides, rule in pairs]
     return nltk.PCFG(symbols[grammar.start], rules)
 
 

@@ -13,7 +13,7 @@ from spanwise.grammar.splits import GrammarOptions, Splitter
 
 def test_a_wide_beam_is_exact_and_a_narrow_one_prunes_as_described(monkeypatch):
     monkeypatch.setattr("spanwise.chart.backends.cpu.pruned._ITEMS_PER_SPAN", 0)  # They must grow.
-    # These coarse scores would be rounded as costs. test_number_forms.py has ones that are not.
+    # These coarse scores would be rounded as costs. test_modes.py has ones that are not.
     monkeypatch.setattr(coarse_pass, "has_only_log_probabilities", lambda *_: False)
     backend, lost = choose_backend(Hardware("cpu", "cpu"), 1 << 28), 0
     for seed in range(40):

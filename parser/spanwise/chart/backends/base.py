@@ -176,7 +176,9 @@ class Backend(ABC):
             by_tree = {}
             for derivation in forest.best_first():
                 tree = tuple(
-                    (names[own], end) for own, _, end in derivation.nodes if names[own] >= 0
+                    (names[symbol], end)
+                    for symbol, _, end in derivation.nodes
+                    if names[symbol] >= 0
                 )
                 if tree not in by_tree:
                     by_tree[tree] = derivation

@@ -1,4 +1,4 @@
-"""A linear-chain CRF over IOB tags, in which I-X can only follow B-X or I-X."""
+"""A linear-chain CRF (Lafferty et al. 2001) over IOB tags. I-X can only follow B-X or I-X."""
 
 from collections.abc import Sequence
 
@@ -28,8 +28,8 @@ class IobCrf(nn.Module):
         is_word = torch.arange(scores.shape[1], device=scores.device) < lengths[:, None]
         first, *others = scores.unbind(dim=1)
         totals = steps[-1] + first
-        for position, own in enumerate(others, 1):
-            onward = (totals[:, :, None] + steps[:-1]).logsumexp(dim=1) + own
+        for position, emission in enumerate(others, 1):
+            onward = (totals[:, :, None] + steps[:-1]).logsumexp(dim=1) + emission
             totals = onward.where(is_word[:, position, None], totals)
         before = nn.functional.pad(gold[:, :-1], (1, 0), value=len(steps) - 1)
         taken = steps.flatten().index_select(0, (before * steps.shape[1] + gold).flatten())

@@ -124,10 +124,15 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
         download = Download(tag_scores.argmax(dim=2).int(), paths.int(), totals)
 
         def finish() -> list[Result]:
-            rows = zip(sentences, given, *(own.tolist() for own in download.wait()), strict=True)
+            rows = zip(
+                sentences, given, *(table.tolist() for table in download.wait()), strict=True
+            )
             results = []
-            for sentence, own, guessed, path, total in rows:
-                tags = [tag or self._tags[guess] for tag, guess in zip(own, guessed, strict=False)]
+            for sentence, given_tags, guessed, path, total in rows:
+                tags = [
+                    tag or self._tags[guess]
+                    for tag, guess in zip(given_tags, guessed, strict=False)
+                ]
                 chunks = chunks_of([self._iob_tags[number] for number in path[: len(tags)]])
                 tree = Chunked(sentence.tokens, tags, chunks).tree
                 results.append(Result(sentence.tokens, tree, total))

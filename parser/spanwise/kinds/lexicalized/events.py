@@ -97,8 +97,8 @@ def count_events(trees: Sequence[Tree], options: GrammarOptions, min_count: int)
     for row, ids in zip(leaves, coded, strict=True):
         for leaf, word in zip(row, ids, strict=True):
             tags[word][leaf.symbol.label] += 1
-    for word, own in tags.items():
-        counts.is_verb[word] = own.most_common(1)[0][0].upper().startswith("V")
+    for word, tag_counts in tags.items():
+        counts.is_verb[word] = tag_counts.most_common(1)[0][0].upper().startswith("V")
     symbol_ids = {symbol: number for number, symbol in enumerate(symbols)}
     flat = array("i")
     for root, ids in zip(roots, coded, strict=True):

@@ -53,7 +53,7 @@ class LexicalizedModel(Model):
         whole = [groups[symbol.label, symbol.kind] for symbol in events.symbols]
         pairs = zip(events.symbols, whole, strict=True)
         self._whole_groups = np.array(whole)
-        self._part_groups = np.array([groups.get((s.label, "part"), own) for s, own in pairs])
+        self._part_groups = np.array([groups.get((s.label, "part"), group) for s, group in pairs])
         self._cpu = cpu_backend(hardware, config.decoding.batch_memory_bytes)
 
     @classmethod
@@ -101,7 +101,7 @@ class LexicalizedModel(Model):
             for answer in pcfg_answers:
                 if isinstance(answer, Result):
                     answer.status = PCFG_TREE
-            return [own or other for own, other in zip(found, pcfg_answers, strict=True)]
+            return [result or other for result, other in zip(found, pcfg_answers, strict=True)]
 
         beam = None if query.exact else self.config.decoding.beam
         return self.search.run(backend, sentences, solve, beam, charts=2)
@@ -114,9 +114,9 @@ class LexicalizedModel(Model):
         _, by_row = backend.marginals(batch.grammar, batch.scores, groups)
         rows = span_rows(batch.padded_length)
         found = []
-        for own, length in zip(by_row, batch.scores.lengths.tolist(), strict=True):
+        for table, length in zip(by_row, batch.scores.lengths.tolist(), strict=True):
             is_span = np.triu(np.ones((length + 1, length + 1), np.float32), 1)
-            found.append(own[rows[: length + 1, : length + 1]] * is_span[..., None])
+            found.append(table[rows[: length + 1, : length + 1]] * is_span[..., None])
         return found
 
     def _best(self, sentence: CheckedSentence, marginals: Array) -> Result | None:

@@ -1,7 +1,7 @@
 """The model's four distributions, each interpolated over a series of ever fuller contexts.
 
 A context that was seen c times, with u different outcomes, gets the weight c / (c + smoothing * u).
-The estimate from the next vaguer context gets the rest.
+The estimate from the next vaguer context gets the rest (Witten and Bell 1991; Collins 1999).
 """
 
 from typing import NamedTuple

@@ -30,7 +30,10 @@ class WindowWords:
             self.words, self._tokens = number_distinct(token_lists)
             self.given = np.full(len(self.words), NOT_GIVEN)
             return
-        tagged = (zip(own.tokens, own.tags or repeat(None), strict=False) for own in sentences)
+        tagged = (
+            zip(sentence.tokens, sentence.tags or repeat(None), strict=False)
+            for sentence in sentences
+        )
         pairs, self._tokens = number_distinct(tagged)
         self.words = [word for word, _ in pairs]
         self.given = np.array([labeling.tag_groups[tag] if tag else NOT_GIVEN for _, tag in pairs])

@@ -1,4 +1,4 @@
-"""The recursive network's parameters, and the scores that they give."""
+"""The recursive network's parameters, and the scores that they give (Socher et al. 2013)."""
 
 from typing import NamedTuple
 

@@ -133,8 +133,8 @@ class SpanDecoder:
             *scores.best_tags(given),
         )
 
-        def best_trees() -> list[Answer]:
-            log_partitions, phrase_scores, nodes, tag_scores, tags = wait()
+        def best_trees(downloaded: list[Array]) -> list[Answer]:
+            log_partitions, phrase_scores, nodes, tag_scores, tags = downloaded
             token_lists = [sentence.leaves for sentence in sentences]
             trees = self._labels.trees(token_lists, nodes[1:], nodes[0], tags, query.packs_trees)
             # A running sum adds in one order, however much padding follows.
@@ -145,8 +145,9 @@ class SpanDecoder:
             return results
 
         if not (query.needs_full_chart or any(sentence.constraints for sentence in sentences)):
-            return best_trees
-        answers, log_partitions = best_trees(), wait()[0]
+            return lambda: best_trees(wait())
+        downloaded = wait()
+        answers, log_partitions = best_trees(downloaded), downloaded[0]
         for row, sentence in enumerate(sentences):
             if query.needs_full_chart or sentence.constraints:
                 spans, tags = scores.of_sentence(row)

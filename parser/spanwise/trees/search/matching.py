@@ -83,7 +83,9 @@ class Pattern:
         nodes = Nodes(tree, heads)
 
         def match_of(node: int, bound: Bindings) -> Match:
-            named = {key: match_of(own, {}) for key, own in bound.items() if isinstance(own, int)}
+            named = {
+                key: match_of(value, {}) for key, value in bound.items() if isinstance(value, int)
+            }
             return Match(nodes.items[node], nodes.starts[node], nodes.ends[node], named)
 
         found = self._find(nodes, binds=self._condition in self._binding)

@@ -74,7 +74,9 @@ def _nth(items: Sequence[int], number: int) -> list[int]:
 
 
 def _sisters(nodes: Nodes, node: int) -> list[int]:
-    return [own for up in _parent(nodes, node) for own in nodes.children[up] if own != node]
+    return [
+        sister for up in _parent(nodes, node) for sister in nodes.children[up] if sister != node
+    ]
 
 
 def _sister_at(distance: int, nodes: Nodes, node: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""Active chart parsing, in which the fundamental rule joins dotted rules with finished phrases."""
+"""Active chart parsing (Kay 1980). The fundamental rule joins dotted rules to finished phrases."""
 
 import heapq
 import math

@@ -1,4 +1,4 @@
-"""Earley's algorithm. Its chart also explains why a sentence has no parse."""
+"""Earley's algorithm (1970). Its chart also explains why a sentence has no parse."""
 
 from collections.abc import Sequence
 

@@ -48,7 +48,9 @@ def restricted(packed: PackedForest, constraint: Constraint) -> PackedForest:
     root = (*packed.root, _WITH if is_required else _WITHOUT)
     copies = PackedForest(packed.names, root, expansions).whole()
     # Some copies have no tree at all. They are removed, with the expansions that use them.
-    free = {node: [(0.0, children) for _, children in own] for node, own in copies.items()}
+    free = {
+        node: [(0.0, children) for _, children in expansions] for node, expansions in copies.items()
+    }
     alive = least_costs(free).keys()
     chart = {node: [each for each in copies[node] if alive >= set(each[1])] for node in alive}
     return PackedForest(packed.names, root, look_up(chart), packed.trace, packed.gave_up)

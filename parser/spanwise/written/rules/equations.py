@@ -32,8 +32,8 @@ def least_costs(expansions: Expansions[Key]) -> dict[Key, float]:
     unfinished: list[int] = []  # How many of its children are not finished.
     users: dict[Key, list[int]] = {}  # The expansions that have each node as a child.
     queue: list[tuple[float, int]] = []
-    for node, own in expansions.items():
-        for cost, children in own:
+    for node, ways in expansions.items():
+        for cost, children in ways:
             number = len(parents)
             for child in children:
                 users.setdefault(child, []).append(number)

@@ -5,8 +5,8 @@ import numpy as np
 from spanwise.chart.backends.cpu.dense import DensePasses
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE_COST
 from spanwise.chart.backends.cpu.marginals import best_margins
-from spanwise.chart.backends.cpu.number_forms import (
-    LOG_FORMS,
+from spanwise.chart.backends.cpu.modes import (
+    LOG_MODES,
     best_tag_scores,
     costs,
     has_only_log_probabilities,
@@ -25,23 +25,23 @@ def run_coarse_pass(workspace: Workspace, batch: Batch, pruning: Pruning) -> Coa
     batch = batch._replace(tag_scores=pruning.tag_scores)
     passes = DensePasses(workspace, coarse, batch, COARSE_LANES)
     uses_costs = has_only_log_probabilities(coarse, batch)
-    form = _COSTS if uses_costs else LOG_FORMS[Semiring.MAX]
-    dense = passes.inside(form, best_tag_scores(batch) if uses_costs else None)
-    totals = passes.totals(form, dense)
+    mode = _COSTS if uses_costs else LOG_MODES[Semiring.MAX]
+    dense = passes.inside(mode, best_tag_scores(batch) if uses_costs else None)
+    totals = passes.totals(mode, dense)
     if uses_costs:
         root_outside = np.zeros_like(totals)
     else:
         root_outside = np.where(totals > -np.inf, -totals, totals)
-    outside = passes.outside(form, dense, root_outside)
+    outside = passes.outside(mode, dense, root_outside)
     rows, _, lanes = outside.shape
     if batch.span_scores is not None:
         # Both charts hold each span's own score, which must count only once.
         with np.errstate(invalid="ignore"):  # Some columns were never written.
             outside[:, : coarse.layout.symbols] -= dense.span_scores
     margins = np.empty((rows, lanes), outside.dtype)
-    best_margins(form.mode(lanes), coarse.layout.longest, dense, outside, margins)
+    best_margins(mode.with_lanes(lanes), coarse.layout.longest, dense, outside, margins)
     margins = margins[:, : len(totals)]
-    to_nats = np.float32(-1 / form.units_per_nat if uses_costs else 1)
+    to_nats = np.float32(-1 / mode.units_per_nat if uses_costs else 1)
     impossible = np.float32(IMPOSSIBLE_COST if uses_costs else -np.inf)
     if uses_costs:
         margins = np.where(margins < impossible, (margins - totals) * to_nats, -np.inf)

@@ -1,4 +1,4 @@
-"""Running the dense kernels on a batch, in the fastest form of number that is safe for it."""
+"""Running the dense kernels on a batch, in the fastest mode that is safe for it."""
 
 from collections.abc import Iterator
 
@@ -10,10 +10,10 @@ from spanwise.chart.backends.cpu.dense_k_best import k_best_plan_of, list_distin
 from spanwise.chart.backends.cpu.inside import fill_inside
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE_COST, MaxMode
 from spanwise.chart.backends.cpu.marginals import group_marginals
-from spanwise.chart.backends.cpu.number_forms import (
-    LOG_FORMS,
+from spanwise.chart.backends.cpu.modes import (
+    LOG_MODES,
     PROBABILITIES,
-    NumberForm,
+    Mode,
     best_tag_scores,
     converted,
     costs,
@@ -60,11 +60,11 @@ class DensePasses:
         self._grammar = grammar
         self._batch = batch
 
-    def inside(self, form: NumberForm, word_offsets: Array | None = None) -> DenseChart:
+    def inside(self, mode: Mode, word_offsets: Array | None = None) -> DenseChart:
         """Fill the chart. `word_offsets` is [batch, word], and is taken off the tag scores."""
         layout = self._grammar.layout
-        batch = self._batch if word_offsets is None else converted(form, self._batch, word_offsets)
-        plan = self._grammar.derived(dense_plan_of, form)
+        batch = self._batch if word_offsets is None else converted(mode, self._batch, word_offsets)
+        plan = self._grammar.derived(dense_plan_of, mode)
         dtype = plan.pair_rules.score.dtype
         length = self._length
 
@@ -79,36 +79,36 @@ class DensePasses:
             sums=take("sums", length + 1, len(plan.partials_by_slot.key) + 1),
             splits=np.empty((length + 1, 2), np.int64),
         )
-        fill = fill_viterbi if form.mode_class is MaxMode else fill_inside
-        fill(form.mode(self._lanes), layout, plan, dense, batch.tag_scores, batch.lengths)
+        fill = fill_viterbi if mode.mode_class is MaxMode else fill_inside
+        fill(mode.with_lanes(self._lanes), layout, plan, dense, batch.tag_scores, batch.lengths)
         return dense
 
-    def outside(self, form: NumberForm, dense: DenseChart, root_outside: Array) -> Array:
+    def outside(self, mode: Mode, dense: DenseChart, root_outside: Array) -> Array:
         """Return [row, column, lane], the outside scores. `root_outside` is [batch]."""
         outside = self._workspace.take("outside", dense.chart.shape, dense.chart.dtype)
-        plan = self._grammar.derived(dense_plan_of, form)
-        mode = form.mode(self._lanes)
+        plan = self._grammar.derived(dense_plan_of, mode)
+        vectors = mode.with_lanes(self._lanes)
         layout = self._grammar.layout
-        fill_outside(mode, layout, plan, dense, self._batch.lengths, root_outside, outside)
+        fill_outside(vectors, layout, plan, dense, self._batch.lengths, root_outside, outside)
         return outside
 
-    def totals(self, form: NumberForm, dense: DenseChart) -> Array:
+    def totals(self, mode: Mode, dense: DenseChart) -> Array:
         """Return [batch], the root's score over each whole sentence."""
         layout, lengths = self._grammar.layout, self._batch.lengths
         totals = dense.chart[dense.rows[0, lengths], layout.root, np.arange(len(lengths))]
-        impossible = form.convert(np.full(1, -np.inf, np.float32))
+        impossible = mode.convert(np.full(1, -np.inf, np.float32))
         return np.where(lengths <= layout.longest[layout.root], totals, impossible)
 
     def chart(self, semiring: Semiring) -> Array:
         """Return [batch, row, column], a view of the filled chart of log scores."""
-        return self.inside(LOG_FORMS[semiring]).chart.transpose(2, 0, 1)[: len(self._batch.lengths)]
+        return self.inside(LOG_MODES[semiring]).chart.transpose(2, 0, 1)[: len(self._batch.lengths)]
 
     def k_best(self, shown_as: Array, k: int) -> Iterator[Derivations]:
         """Yield each sentence's k best derivations that give distinct trees."""
-        form = LOG_FORMS[Semiring.MAX]
-        dense = self.inside(form)
+        mode = LOG_MODES[Semiring.MAX]
+        dense = self.inside(mode)
         layout, plan = self._grammar.layout, self._grammar.derived(k_best_plan_of)
-        for lane, total in enumerate(self.totals(form, dense).tolist()):
+        for lane, total in enumerate(self.totals(mode, dense).tolist()):
             if total == -np.inf:
                 yield Derivations.from_list([])
                 continue
@@ -132,21 +132,21 @@ class DensePasses:
             nodes[unsettled, : found_nodes.shape[1]] = found_nodes
         return CollapsedDerivations(scores, *nodes.transpose(2, 0, 1))
 
-    def _best_by_costs(self, form: NumberForm, scores: Array, nodes: Array) -> None:
+    def _best_by_costs(self, mode: Mode, scores: Array, nodes: Array) -> None:
         grammar, batch = self._grammar, self._batch
         offsets = best_tag_scores(batch)
-        if np.abs(offsets).sum(axis=1).max() + IMPOSSIBLE_COST / form.units_per_nat < LARGEST_SCORE:
-            dense = self.inside(form, offsets)
+        if np.abs(offsets).sum(axis=1).max() + IMPOSSIBLE_COST / mode.units_per_nat < LARGEST_SCORE:
+            dense = self.inside(mode, offsets)
             exact = RuleTables(grammar.rule_score, grammar.best_chains.score)
             near = empty_near_best(len(dense.chart), self._length)
             rescore(
-                grammar.layout, grammar.derived(_rule_costs, form), exact, dense.chart, dense.rows,
+                grammar.layout, grammar.derived(_rule_costs, mode), exact, dense.chart, dense.rows,
                 batch.tag_scores, batch.lengths, near, scores, nodes,
             )  # fmt: skip
 
     def _best_by_floats(self) -> tuple[Array, Array]:
         grammar, batch = self._grammar, self._batch
-        dense = self.inside(LOG_FORMS[Semiring.MAX])
+        dense = self.inside(LOG_MODES[Semiring.MAX])
         scores, nodes = derivation_buffers(batch)
         backtrack(
             grammar.layout, grammar.rule_score, grammar.best_chains.score, dense.chart, dense.rows,
@@ -170,11 +170,11 @@ class DensePasses:
         return totals, marginals
 
     def _sums_by_logs(self, groups: Array | None) -> tuple[Array, Array]:
-        form = LOG_FORMS[Semiring.SUM]
-        dense = self.inside(form)
-        totals = self.totals(form, dense)
+        mode = LOG_MODES[Semiring.SUM]
+        dense = self.inside(mode)
+        totals = self.totals(mode, dense)
         root_outside = np.where(totals > -np.inf, -totals, totals)
-        return totals, np.exp(self._marginals(form, dense, root_outside, groups))
+        return totals, np.exp(self._marginals(mode, dense, root_outside, groups))
 
     def _sums_by_probabilities(
         self, groups: Array | None, best: CollapsedDerivations
@@ -199,15 +199,15 @@ class DensePasses:
         return totals.astype(np.float32), marginals, is_safe
 
     def _marginals(
-        self, form: NumberForm, dense: DenseChart, root_outside: Array, groups: Array | None
+        self, mode: Mode, dense: DenseChart, root_outside: Array, groups: Array | None
     ) -> Array:
         if groups is None:
             return np.zeros((len(root_outside), 0, 0), np.float32)
-        outside = self.outside(form, dense, root_outside)
+        outside = self.outside(mode, dense, root_outside)
         found = np.empty((len(outside), groups.max() + 1, self._lanes), np.float32)
-        plan = self._grammar.derived(dense_plan_of, form)
-        mode = form.mode(self._lanes)
-        group_marginals(mode, self._grammar.layout, plan, dense, outside, groups, found)
+        plan = self._grammar.derived(dense_plan_of, mode)
+        vectors = mode.with_lanes(self._lanes)
+        group_marginals(vectors, self._grammar.layout, plan, dense, outside, groups, found)
         return found.transpose(2, 0, 1)[: len(root_outside)]
 
     def _only(self, sentences: Array, keeps_padding: bool = False) -> "DensePasses":
@@ -228,8 +228,8 @@ def derivation_buffers(batch: Batch, per_sentence: int = 1) -> tuple[Array, Arra
     return np.full(derivations, -np.inf, np.float32), np.zeros((derivations, nodes, 3), np.int32)
 
 
-def _rule_costs(grammar: CompiledGrammar, form: NumberForm) -> RuleTables:
-    return RuleTables(form.convert(grammar.rule_score), form.convert(grammar.best_chains.score))
+def _rule_costs(grammar: CompiledGrammar, mode: Mode) -> RuleTables:
+    return RuleTables(mode.convert(grammar.rule_score), mode.convert(grammar.best_chains.score))
 
 
 def _span_scores_by_row(batch: Batch, lanes: int) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.number_forms import NumberForm
+from spanwise.chart.backends.cpu.modes import Mode
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.support.arrays import Array
 
@@ -75,11 +75,11 @@ def _places_in(keys: Array, values: Array) -> Array:
     return np.where(np.isin(values, keys), places, len(keys))
 
 
-def dense_plan_of(grammar: CompiledGrammar, form: NumberForm) -> DensePlan:
-    """Build the tables of the dense kernels for one grammar, with its scores in one form."""
+def dense_plan_of(grammar: CompiledGrammar, mode: Mode) -> DensePlan:
+    """Build the tables of the dense kernels for one grammar, with its scores in one mode."""
     layout = grammar.layout
-    score = form.convert(grammar.rule_score)
-    chain_score = form.convert(grammar.chain_score(form.semiring))
+    score = mode.convert(grammar.rule_score)
+    chain_score = mode.convert(grammar.chain_score(mode.semiring))
     no_score = np.zeros(1, score.dtype)
     left = layout.pair_left[layout.rule_pair]
     right = layout.pair_right[layout.rule_pair]

@@ -1,5 +1,6 @@
 """CKY for a whole batch, one span width at a time. This is the place to start reading the engine.
 
+The algorithm is that of Kasami (1965) and Younger (1967), over any semiring (Goodman 1999).
 A sentence of n words takes O(n^3 pairs + n^2 rules) time and O(n^2 (symbols + pairs)) memory.
 Nothing in the loop reads a tensor's value, so the host never waits for a GPU.
 """

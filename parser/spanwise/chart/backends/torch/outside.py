@@ -1,4 +1,4 @@
-"""The outside pass, and the marginals that follow from it."""
+"""The outside pass (Baker 1979), and the marginals that follow from it."""
 
 import math
 from collections.abc import Iterator

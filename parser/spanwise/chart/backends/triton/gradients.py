@@ -22,7 +22,7 @@ def fused_totals(given: ChartInput) -> Tensor:
     # Torch has no public way to ask whether this call is inside one of `torch.func`'s transforms.
     is_transformed = torch._C._are_functorch_transforms_active()  # noqa: SLF001
     unpack: Any = forward_ad.unpack_dual
-    has_tangent = any(unpack(own).tangent is not None for own in scores if own is not None)
+    has_tangent = any(unpack(table).tangent is not None for table in scores if table is not None)
     if given.tag.dtype != torch.float32 or is_transformed or has_tangent:
         return differentiable_totals(given)
     return _Totals.apply(given, *scores)  # type: ignore[no-untyped-call]
@@ -47,7 +47,7 @@ class _Totals(torch.autograd.Function):
         totals = differentiable_totals(
             chart.given._replace(rule=rule, chain=chain, tag=tag, span=span)
         )
-        wanted = [own for own, is_needed in zip(scores, needed, strict=True) if is_needed]
+        wanted = [table for table, is_needed in zip(scores, needed, strict=True) if is_needed]
         found = iter(
             torch.autograd.grad(totals, wanted, weights, create_graph=True, allow_unused=True)
         )

@@ -89,7 +89,7 @@ class RerankModel(RecursiveModel):
             if listed := [examples[index] for index in batch if index in examples]:
                 found = rescore(self.network, leaves, [candidates for candidates, _ in listed])
                 scores = found.totals / options.shrinkage + options.grammar_weight * found.log_p
-                errors = [own for _, own in listed]
+                errors = [error_counts for _, error_counts in listed]
                 total = total + rerank_loss(scores, errors, options.margin)
             return total
 

@@ -1,4 +1,4 @@
-"""The forms in which the dense kernels hold scores, and how log scores convert to each."""
+"""The modes in which the dense kernels hold scores, and how log scores convert to each."""
 
 from typing import Any, NamedTuple
 
@@ -15,19 +15,19 @@ from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.support.arrays import Array
 
 
-class NumberForm(NamedTuple):
-    """A mode of the kernels, whatever its number of lanes."""
+class Mode(NamedTuple):
+    """A semiring with a way to store its values, whatever the number of lanes."""
 
     mode_class: Any
     semiring: Semiring
     units_per_nat: int = 0  # Only costs have units.
 
-    def mode(self, lanes: int) -> Any:
+    def with_lanes(self, lanes: int) -> Any:
         """Return the `mode` argument of a kernel."""
         return self.mode_class((0,) * lanes)
 
     def convert(self, scores: Array) -> Array:
-        """Convert log scores to this form. Costs need scores that are not above 0."""
+        """Convert log scores to this mode. Costs need scores that are not above 0."""
         if self.mode_class is CostMode:
             costs = np.rint(scores * np.float32(-self.units_per_nat))
             return np.fmin(costs, IMPOSSIBLE_COST, out=costs).astype(np.uint16)
@@ -35,16 +35,16 @@ class NumberForm(NamedTuple):
         return converted.astype(np.float32, copy=False)
 
 
-LOG_FORMS = {
-    Semiring.MAX: NumberForm(MaxMode, Semiring.MAX),
-    Semiring.SUM: NumberForm(SumMode, Semiring.SUM),
+LOG_MODES = {
+    Semiring.MAX: Mode(MaxMode, Semiring.MAX),
+    Semiring.SUM: Mode(SumMode, Semiring.SUM),
 }
-PROBABILITIES = NumberForm(ProbabilityMode, Semiring.SUM)
+PROBABILITIES = Mode(ProbabilityMode, Semiring.SUM)
 
 
-def costs(units_per_nat: int) -> NumberForm:
-    """Return the form of 16-bit costs. Finer units round less, but reach their limit sooner."""
-    return NumberForm(CostMode, Semiring.MAX, units_per_nat)
+def costs(units_per_nat: int) -> Mode:
+    """Return the mode of 16-bit costs. Finer units round less, but reach their limit sooner."""
+    return Mode(CostMode, Semiring.MAX, units_per_nat)
 
 
 def has_only_log_probabilities(grammar: CompiledGrammar, batch: Batch) -> bool:
@@ -66,7 +66,7 @@ def best_tag_scores(batch: Batch) -> Array:
     return np.where(is_word & np.isfinite(best), best, np.float32(0))
 
 
-def converted(form: NumberForm, batch: Batch, word_offsets: Array) -> Batch:
+def converted(mode: Mode, batch: Batch, word_offsets: Array) -> Batch:
     """Subtract [batch, word] from a batch's tag scores, and convert them."""
     with np.errstate(all="ignore"):  # The padding may hold anything.
-        return batch._replace(tag_scores=form.convert(batch.tag_scores - word_offsets[..., None]))
+        return batch._replace(tag_scores=mode.convert(batch.tag_scores - word_offsets[..., None]))
