@@ -34,11 +34,11 @@ def tile_pairs(layout: Layout) -> PairTiles:
     pairs = np.arange(len(layout.pair_left))
     kinds = np.split(pairs, np.cumsum([layout.wide_pairs, layout.left_word_pairs]))
     chosen = []
-    for own, splits in zip(kinds, [(0, 0), (1, 0), (0, 1)], strict=True):
-        left, right = layout.pair_left[own], layout.pair_right[own]
-        by_right = _tiles(layout, own, splits, *_place(left, right))
+    for of_kind, splits in zip(kinds, [(0, 0), (1, 0), (0, 1)], strict=True):
+        left, right = layout.pair_left[of_kind], layout.pair_right[of_kind]
+        by_right = _tiles(layout, of_kind, splits, *_place(left, right))
         tile, right_place, left_place = _place(right, left)
-        by_left = _tiles(layout, own, splits, tile, left_place, right_place)
+        by_left = _tiles(layout, of_kind, splits, tile, left_place, right_place)
         # Which side has the few common children depends on how the grammar was binarized.
         chosen.append(min(by_right, by_left, key=lambda tiles: tiles.loads.sum()))
     return PairTiles(*(np.concatenate(tables) for tables in zip(*chosen, strict=True)))
