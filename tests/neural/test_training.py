@@ -204,7 +204,7 @@ def test_no_tensor_is_made_off_the_networks_device(model):
     parser._model.network.train()
     with torch.device("meta"):
         assert loss([0, 1, 2]).isfinite()
-    parser = spanwise.load(model, threads=1)
+    parser = with_network(spanwise.load(model, threads=1))
     with torch.device("meta"):
         assert parser.parse(sample_sentences(), **options) == expected
 

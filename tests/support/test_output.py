@@ -154,4 +154,5 @@ def writing_calls(source):
 def test_only_one_module_writes_files():
     package = REPO / "parser/spanwise"
     files = [file for file in package.rglob("*.py") if any(writing_calls(file.read_text("utf-8")))]
-    assert files == [package / "support/output.py"]
+    # The other writes only its cache of compiled code, under names that no user chooses.
+    assert sorted(files) == [package / "support/output.py", package / "support/standalone.py"]

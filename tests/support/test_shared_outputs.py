@@ -140,13 +140,16 @@ def test_a_resumed_parse_counts_the_whole_files_flat_trees(parse, in_third_windo
     assert resumed.splitlines()[-1] == expected
 
 
-def test_a_full_disk_names_the_file_and_the_way_on(parse, in_third_window, tmp_path, monkeypatch):
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left on device")
+def test_a_full_disk_names_the_file_and_the_way_on(parse, tmp_path, monkeypatch):
+    def full_at_third_window(descriptor):
+        progress, partial = tmp_path / "out.progress", tmp_path / "out.partial"
+        is_text = partial.exists() and os.path.samestat(os.fstat(descriptor), partial.stat())
+        if is_text and progress.read_bytes().count(b"\n") == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
 
     expected, out = parse().out, tmp_path / "out"
     with monkeypatch.context() as patch:
-        in_third_window(lambda: patch.setattr(os, "fsync", full))
+        patch.setattr(os, "fsync", full_at_third_window)
         failed = parse("--out", out)
     assert failed.code == 2 and "out.partial: cannot write: No space left" in failed.err
     assert "the same command resumes" in failed.err

@@ -150,7 +150,7 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
         row_blocks,
         *rules,
         *chains[:2],
-        most_steps=max(int(np.diff(starts).max()) for starts, _, _ in (rules, chains)),
+        most_steps=max(int(np.diff(starts).max(initial=0)) for starts, _, _ in (rules, chains)),
     )
 
 
