@@ -1,5 +1,6 @@
 """This checkout against an earlier commit. They take turns, on the same models and sentences."""
 
+import compileall
 import json
 import statistics
 import subprocess
@@ -49,6 +50,7 @@ def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | 
     """The earlier commit trains the PCFG and gives the shipped models, so both can open them."""
     names = names or (*CASES, *WHOLE_RUNS)
     theirs = install_commit(commit)
+    compileall.compile_dir(CHECKOUT, quiet=1)  # As pip has done for the other.
     installs = [CHECKOUT, theirs]
     models = {path.stem: path for path in (theirs / "spanwise/models").glob("*.model")}
     models["pcfg"] = theirs / "pcfg.model"

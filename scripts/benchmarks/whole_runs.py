@@ -14,7 +14,7 @@ from benchmarks.setting import Setting
 from spanwise.support.files import read_lines
 
 _ROUNDS = 3
-_HOST_SENTENCES = 6_000
+_HOST_SENTENCES = 3_000
 _CORES_SENTENCES = 50_000
 _SENTENCES_IN_A_PARAGRAPH = 4
 _SCRIPTS = Path(__file__).parents[1]

@@ -16,7 +16,7 @@ from spanwise.cli import options
 from spanwise.cli.output import TREE_FORMATS, OutputFormat
 from spanwise.cli.sources import Sources
 from spanwise.errors import SpanwiseError
-from spanwise.support.threads import read_ahead
+from spanwise.support.threads import quick_turns, read_ahead
 from spanwise.text.sentences import CheckedSentence, SentenceError, Span, Tokenized
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
                 yield text
                 end_window()
 
-    with collector_relaxed() as end_window:
+    with collector_relaxed() as end_window, quick_turns():
         if output:
             settings = _digest_of_file(find_model(given["model"]))
             settings += ascii([model.config, kind, query, output_format]).encode()

@@ -4,6 +4,7 @@ A ragged table is stored as one flat array, together with the position at which 
 The entries of one row are called a run.
 """
 
+import ctypes
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -17,6 +18,7 @@ Array = NDArray[Any]
 Item = TypeVar("Item", bound=Hashable)
 
 _CACHE_LINE = 64
+_NO_BYTES = ctypes.c_char * 0
 
 
 def run_starts(sorted_keys: Array, count: int) -> Array:
@@ -65,11 +67,19 @@ def with_rows(tables: Sequence[Array], rows: Sequence[int]) -> Array:
     return np.column_stack([np.repeat(rows, list(map(len, tables))), np.concatenate(tables)])
 
 
+def address_of(array: Array) -> int:
+    """Return where a contiguous array's numbers start in memory."""
+    try:
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))  # This is the faster way by far.
+    except TypeError:  # The array is read-only.
+        return array.ctypes.data
+
+
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """Return an uninitialized array that starts on a cache line, so that no vector crosses one."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
+    return np.ndarray(shape, dtype, raw, -address_of(raw) % _CACHE_LINE)
 
 
 def pad_runs(values: Array, lengths: Array, filler: float = 0) -> Array:

@@ -20,6 +20,8 @@ from typing import Any
 
 import numpy as np
 
+from spanwise.support.arrays import address_of
+
 log = logging.getLogger(__name__)
 
 # The linking has been tested only on Linux. Elsewhere, Numba loads these kernels as it does others.
@@ -114,7 +116,7 @@ def _flatten(arguments: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
             if not argument.flags.c_contiguous:
                 raise ValueError("a standalone kernel takes only contiguous arrays")
             # The first two are the array's owners, which a kernel that allocates nothing ignores.
-            words += 0, 0, argument.size, argument.itemsize, argument.ctypes.data
+            words += 0, 0, argument.size, argument.itemsize, address_of(argument)
             words += argument.shape + argument.strides
             types.append((argument.dtype.char, argument.ndim))
         elif isinstance(argument, tuple):

@@ -3,9 +3,10 @@
 Python cannot interrupt compiled code. So the caller only waits, and is free to leave at once.
 """
 
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 _THREAD_NAME = "spanwise-worker"
+_TURN_SECONDS = 0.0003
 _POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
 
 
@@ -78,6 +80,20 @@ def read_ahead(items: Iterable[Output]) -> Iterator[Output]:
     thread.join()
     if entry is not None:
         raise entry
+
+
+@contextmanager
+def quick_turns() -> Iterator[None]:
+    """Make a thread that runs Python give up the interpreter's lock sooner than it would.
+
+    A worker needs that lock for a moment between two kernels, and its core is idle while it waits.
+    """
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def has_abandoned_work() -> bool:
