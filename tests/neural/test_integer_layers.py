@@ -52,3 +52,13 @@ def test_the_16_bit_products_compile_to_vector_instructions(triple, features, in
     builder = ir.IRBuilder(function.append_basic_block())
     builder.ret(tiles.add_word_products(builder, *function.args))
     assert instruction in machine.emit_assembly(llvm.parse_assembly(str(module)))
+
+
+def test_a_kernel_takes_a_read_only_array_and_refuses_one_with_gaps():
+    layer = Linear(np.eye(4, dtype=np.float32), np.zeros(4, np.float32))
+    given = np.arange(24, dtype=np.float32).reshape(6, 4)
+    for with_gaps in (given[::2], given[:4].T):
+        with pytest.raises(ValueError, match="not contiguous"):
+            layer(with_gaps)
+    given.flags.writeable = False
+    assert layer(given) == pytest.approx(given, abs=1e-2)

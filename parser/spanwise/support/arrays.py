@@ -68,10 +68,12 @@ def with_rows(tables: Sequence[Array], rows: Sequence[int]) -> Array:
 
 
 def address_of(array: Array) -> int:
-    """Return where a contiguous array's numbers start in memory."""
+    """Return where an array's numbers start in memory. Refuse one that is not C-contiguous."""
     try:
         return ctypes.addressof(_NO_BYTES.from_buffer(array))  # This is the faster way by far.
-    except TypeError:  # The array is read-only.
+    except (TypeError, ValueError):  # This way also takes an array that is read-only.
+        if not array.flags.c_contiguous:
+            raise ValueError("the array is not contiguous") from None
         return array.ctypes.data
 
 

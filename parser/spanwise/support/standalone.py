@@ -113,12 +113,10 @@ def _flatten(arguments: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
     types: list[Any] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
-            if not argument.flags.c_contiguous:
-                raise ValueError("a standalone kernel takes only contiguous arrays")
             # The first two are the array's owners, which a kernel that allocates nothing ignores.
             words += 0, 0, argument.size, argument.itemsize, address_of(argument)
             words += argument.shape + argument.strides
-            types.append((argument.dtype.char, argument.ndim))
+            types += argument.dtype.char, argument.ndim
         elif isinstance(argument, tuple):
             types.append(_flatten(argument, words))
         else:
@@ -173,7 +171,7 @@ def _link(code: bytes, words: int) -> Callable[..., int]:
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()
     place = ctypes.POINTER(ctypes.c_void_p)
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, place, place, *[ctypes.c_ssize_t] * words)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, place, place, *[ctypes.c_void_p] * words)
     function = prototype(engine.get_function_address(symbol.decode()))
     vars(function)["engine"] = engine
     return function

@@ -46,8 +46,13 @@ def multiply(inputs: Array, rows: int, panels: Array, sums: Array) -> None:
         column = panel * PANEL_COLUMNS
         for row in range(0, tiled, TILE_ROWS):
             _multiply_tile(inputs[row], panels[panel], sums[row], column, sums.shape[1])
-        for row in range(tiled, rows):
-            _multiply_row(inputs[row], panels[panel], sums[row], column, sums.shape[1])
+    # One row takes two tiles' columns at once, or each step would wait for the sum before it.
+    in_pairs = len(panels) - len(panels) % (2 * _TILE_PANELS)
+    for row in range(tiled, rows):
+        for panel in range(0, in_pairs, 2 * _TILE_PANELS):
+            _multiply_wide_row(inputs[row], panels[panel], sums[row], panel * PANEL_COLUMNS, 0)
+        if in_pairs < len(panels):
+            _multiply_row(inputs[row], panels[in_pairs], sums[row], in_pairs * PANEL_COLUMNS, 0)
 
 
 def _call(builder: Any, name: str, returns: Any, takes: Any, *vectors: Any) -> Any:
@@ -76,8 +81,8 @@ def _add_byte_products(builder: Any, total: Any, inputs: Any, weights: Any) -> A
     return add_word_products(builder, total, pairs, ir.Constant(_WORDS, [1] * _WORDS.count))
 
 
-def _tile_of(rows: int) -> Any:
-    """Define the function that computes a tile of so many rows, and of two vectors' columns.
+def _tile_of(rows: int, vectors: int) -> Any:
+    """Define the function that computes a tile of so many rows, with so many vectors in each.
 
     Its arguments are the tile's first row of inputs, first panel and first row of sums. The others
     follow those in memory.
@@ -106,7 +111,7 @@ def _tile_of(rows: int) -> Any:
             place = address(panel, row, number(PANEL_COLUMNS), number(column), _SUMS)
             return builder.load(place, align=1)
 
-        parts = 0, _LANES  # The first column of each vector.
+        parts = range(0, vectors * _LANES, _LANES)  # The first column of each vector.
         totals = [[cgutils.alloca_once_value(builder, zeros) for _ in parts] for _ in range(rows)]
         with cgutils.for_range(builder, input_lanes) as loop:
             weight_vectors = [load_weights(loop.index, part) for part in parts]
@@ -131,5 +136,6 @@ def _tile_of(rows: int) -> Any:
     return tile
 
 
-_multiply_tile = _tile_of(TILE_ROWS)
-_multiply_row = _tile_of(1)
+_multiply_tile = _tile_of(TILE_ROWS, 2)
+_multiply_row = _tile_of(1, 2)
+_multiply_wide_row = _tile_of(1, 4)
