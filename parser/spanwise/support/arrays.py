@@ -18,7 +18,7 @@ Array = NDArray[Any]
 Item = TypeVar("Item", bound=Hashable)
 
 _CACHE_LINE = 64
-_NO_BYTES = ctypes.c_char * 0
+_NO_BYTES: Any = ctypes.c_char * 0
 
 
 def run_starts(sorted_keys: Array, count: int) -> Array:
