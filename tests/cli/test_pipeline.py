@@ -17,6 +17,7 @@ from spanwise.support.threads import has_abandoned_work, read_ahead
 
 AWKWARD = ['She said "no" (twice), in C:\\temp.', "“Zoë\u2019s” café 🎉", "Go", "", "so " * 401]
 LINES = [*map(" ".join, sample_sentences("train")), *AWKWARD]
+SLOW_KINDS = [pytest.param(kind, marks=pytest.mark.slow) for kind in ("hybrid", "recursive")]
 SMALL_WINDOWS = "from spanwise.parsing import model; model._WINDOW_TOKENS = 50\n"
 
 
@@ -40,7 +41,7 @@ def test_an_error_comes_after_the_items_before_it(error):
     assert taken == [0, 1, 2]
 
 
-@pytest.mark.parametrize("kind", ["span", "pcfg", "hybrid", "recursive"])
+@pytest.mark.parametrize("kind", ["span", "pcfg", *SLOW_KINDS])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_command_prints_what_python_gives(kind, threads, cli, monkeypatch):
     monkeypatch.setattr("spanwise.parsing.model._WINDOW_TOKENS", 200)

@@ -37,6 +37,7 @@ def run(cache, *arguments):
     return done.stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_a_miss_and_is_mended(tmp_path):
     assert "compiling" in run(tmp_path)
     for suffixes, kept_share in (({".nbi", ".kernel"}, 0), ({".nbc", ".kernel"}, 0.5)):
@@ -46,6 +47,7 @@ def test_a_damaged_file_is_a_miss_and_is_mended(tmp_path):
     assert run(tmp_path) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 def test_a_full_disk_gives_one_warning_that_names_the_folder(tmp_path):
     errors = run(tmp_path, "full")
