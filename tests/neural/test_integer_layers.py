@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
@@ -62,3 +65,13 @@ def test_a_kernel_takes_a_read_only_array_and_refuses_one_with_gaps():
             layer(with_gaps)
     given.flags.writeable = False
     assert layer(given) == pytest.approx(given, abs=1e-2)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda layer: pickle.loads(pickle.dumps(layer))])
+def test_a_copy_of_a_layer_reads_its_own_weights(copied):
+    bias = np.ones(4, np.float32)
+    layer = Linear(np.eye(4, dtype=np.float32), bias)
+    twin = copied(layer)
+    bias[:] = 7
+    zeros = np.zeros((1, 4), np.float32)
+    assert (layer(zeros).tolist(), twin(zeros).tolist()) == ([[7] * 4], [[1] * 4])

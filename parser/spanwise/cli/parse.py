@@ -1,13 +1,11 @@
 """`spanwise parse`: print a tree for each sentence of a file."""
 
-import hashlib
 import logging
 import marshal
 import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +14,7 @@ from spanwise.cli import options
 from spanwise.cli.output import TREE_FORMATS, OutputFormat
 from spanwise.cli.sources import Sources
 from spanwise.errors import SpanwiseError
+from spanwise.support.files import checksum_of
 from spanwise.support.threads import quick_turns, read_ahead
 from spanwise.text.sentences import CheckedSentence, SentenceError, Span, Tokenized
 
@@ -172,7 +171,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
 
     with collector_relaxed() as end_window, quick_turns():
         if output:
-            settings = _digest_of_file(find_model(given["model"]))
+            settings = checksum_of(find_model(given["model"])).encode()
             settings += ascii([model.config, kind, query, output_format]).encode()
             output.write(settings, windows(), _identity_of, texts, output_format.frame, fallbacks)
         else:
@@ -219,11 +218,6 @@ def _parse_and_format(
 ) -> tuple[str, int, list[str]]:
     """Do all the work on one window, as a cluster's worker does."""
     return _format(window, _parse(model, window, query), output_format)
-
-
-def _digest_of_file(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _identity_of(window: list[CheckedSentence]) -> bytes:

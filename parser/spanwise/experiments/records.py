@@ -1,6 +1,5 @@
 """A run's folder, which holds all that it takes to check the run or to repeat it."""
 
-import hashlib
 import json
 import platform
 import time
@@ -18,7 +17,7 @@ from spanwise.experiments.scoring import score_dev
 from spanwise.kinds.loading import MODEL_OF_A_RUN, find_model
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
-from spanwise.support.files import STDIN, PathLike, find_files
+from spanwise.support.files import STDIN, PathLike, checksum_of, find_files
 from spanwise.support.output import OutputFile
 from spanwise.trees.brackets import LocatedTree
 
@@ -122,5 +121,4 @@ def _json(value: Any) -> bytes:
 def _sha256(file: str) -> str:
     if file == STDIN or not Path(file).is_file():
         raise SpanwiseError(f"{file}: a recorded run reads its data twice, so it needs real files")
-    with Path(file).open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return checksum_of(file)

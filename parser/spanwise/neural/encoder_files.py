@@ -1,6 +1,5 @@
 """Finding, fetching and checking the files of the frozen encoder that a model's adapters need."""
 
-import hashlib
 import logging
 import re
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import huggingface_hub
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.files import checksum_of
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def describe_files(name: str) -> dict[str, Any]:
     for kinds in (_WEIGHTS, _TOKENIZERS):
         needed += next(filter(None, (list(filter(kind.fullmatch, present)) for kind in kinds)), [])
     files = {
-        file: {"bytes": (folder / file).stat().st_size, "sha256": _checksum(folder / file)}
+        file: {"bytes": (folder / file).stat().st_size, "sha256": checksum_of(folder / file)}
         for file in needed
     }
     return {"name": name, "revision": revision, "files": files}
@@ -64,7 +64,7 @@ def checked_folder(source: dict[str, Any], preferred: str) -> Path:
         path = folder / file
         if not path.is_file():
             raise SpanwiseError(f"{folder}: has no {file}, which this model needs from {name}")
-        if _checksum(path) != expected["sha256"]:
+        if checksum_of(path) != expected["sha256"]:
             raise SpanwiseError(
                 f"{path}: its checksum is not that of the file in {name} that this model was "
                 "trained on; remove it to fetch it again, or name another folder"
@@ -91,11 +91,3 @@ def _fetched(source: dict[str, Any]) -> Path:
                 f"connect to the network and try again, or {_ADVICE}"
             ) from None
     return Path(str(paths["config.json"])).parent
-
-
-def _checksum(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise SpanwiseError(f"{path}: {error.strerror}") from None

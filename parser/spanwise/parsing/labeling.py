@@ -1,11 +1,12 @@
 """Turning the engine's numbered symbols into trees with treebank labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 
 import numpy as np
 
 from spanwise.chart.compiled import ChartItem, Derivations
+from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
 from spanwise.trees.binarize import Symbol, unbinarize
 from spanwise.trees.building import build_trees
@@ -52,10 +53,7 @@ class Labeling:
     def trees(
         self, found: Derivations, token_lists: Sequence[list[str]], packed: bool = False
     ) -> list[Tree | None]:
-        """Build the tree of each sentence's derivation, or None where it has no parse.
-
-        Trees that are `packed` are quicker to print, and slower for all else.
-        """
+        """Build the tree of each sentence's derivation, or None where it has no parse."""
         sizes = np.diff(found.node_start)
         has_parse = sizes > 0
         if not has_parse.any():
@@ -63,14 +61,21 @@ class Labeling:
         lengths = found.end[found.node_start[:-1][has_parse]].astype(int)
         ends = found.end + np.repeat(lengths.cumsum() - lengths, sizes[has_parse])
         shown = np.flatnonzero(self._is_shown[found.symbol])
-        symbol = found.symbol[shown]
-        words = chain.from_iterable(compress(token_lists, has_parse.tolist()))
-        nodes = ends[shown], self._is_tag[symbol], words
-        if packed:
-            trees = iter(PackedTrees(self.labels, symbol, *nodes).roots())
-        else:
-            trees = iter(build_trees(self.labels[symbol], *nodes))
+        parsed = compress(token_lists, has_parse.tolist())
+        trees = iter(self.build(found.symbol[shown], ends[shown], parsed, packed))
         return [next(trees) if is_parsed else None for is_parsed in has_parse.tolist()]
+
+    def build(
+        self, symbols: Array, ends: Array, token_lists: Iterable[list[str]], packed: bool
+    ) -> list[Tree]:
+        """Build trees from the [node] symbols and ends that `build_trees` describes.
+
+        Trees that are `packed` are quicker to print, and slower for all else.
+        """
+        nodes = ends, self._is_tag[symbols], chain.from_iterable(token_lists)
+        if packed:
+            return PackedTrees(self.labels, symbols, *nodes).roots()
+        return build_trees(self.labels[symbols], *nodes)
 
     def outline(self, nodes: list[ChartItem]) -> Outline:
         """Return the outline of one derivation, given in preorder."""

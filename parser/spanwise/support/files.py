@@ -2,6 +2,7 @@
 
 import glob
 import gzip
+import hashlib
 import io
 import lzma
 import os
@@ -30,6 +31,15 @@ _NOT_DATA = re.compile(r"\..*|.*~|__MACOSX|Thumbs\.db|desktop\.ini|(README|LICEN
 def name_of(path: PathLike) -> str:
     """Return the name by which messages refer to a file."""
     return "<stdin>" if path == STDIN else os.fspath(path)
+
+
+def checksum_of(path: PathLike) -> str:
+    """Return the SHA-256 of a file's bytes, in hexadecimal."""
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise SpanwiseError(f"{name_of(path)}: {error.strerror}") from None
 
 
 def find_files(paths: Iterable[PathLike]) -> list[str]:

@@ -33,11 +33,23 @@ _linking = threading.Lock()
 _has_warned = threading.Event()
 
 
+class Reused:
+    """A tuple that many calls take as an argument. Its machine words are worked out only once."""
+
+    def __init__(self, value: tuple[Any, ...]) -> None:
+        self.value = value
+        self.words: list[int] = []
+        self.types = _flatten(value, self.words)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reused, (self.value,)  # A copy's arrays lie at other addresses.
+
+
 class Standalone:
     """A function that is decorated with `standalone_kernel`, named by its module and its name.
 
-    Its arguments must be integers, C-contiguous arrays and tuples of those. It must return nothing,
-    raise nothing, and call no library.
+    Its arguments must be integers, C-contiguous arrays and tuples of those, which may be `Reused`.
+    It must return nothing, raise nothing, and call no library.
     """
 
     def __init__(self, module: str, name: str) -> None:
@@ -48,7 +60,7 @@ class Standalone:
     def __call__(self, *arguments: Any) -> None:
         """Run the kernel. Other threads run meanwhile."""
         if not LOADS_MACHINE_CODE:
-            self._kernel()(*arguments)
+            self._kernel()(*_values_of(arguments))
             return
         words: list[int] = []
         types = _flatten(arguments, words)
@@ -82,7 +94,7 @@ class Standalone:
         import numba
 
         kernel = self._kernel()
-        signature = tuple(map(numba.typeof, arguments))
+        signature = tuple(map(numba.typeof, _values_of(arguments)))
         kernel.compile(signature)
         compiled = kernel.overloads[signature]
         _, _, (object_file, _) = compiled.library.serialize_using_object_code()
@@ -117,12 +129,19 @@ def _flatten(arguments: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:
             words += 0, 0, argument.size, argument.itemsize, address_of(argument)
             words += argument.shape + argument.strides
             types += argument.dtype.char, argument.ndim
+        elif isinstance(argument, Reused):
+            words += argument.words
+            types.append(argument.types)
         elif isinstance(argument, tuple):
             types.append(_flatten(argument, words))
         else:
             words.append(argument)
             types.append(type(argument).__name__)
     return tuple(types)
+
+
+def _values_of(arguments: tuple[Any, ...]) -> list[Any]:
+    return [argument.value if isinstance(argument, Reused) else argument for argument in arguments]
 
 
 def _target() -> list[Any]:

@@ -34,6 +34,7 @@ def test_the_shipped_model_gives_the_trees_of_floats_and_the_same_bits_in_any_ba
     [
         {"encoder.layers": 0, "encoder.spelling": False},
         {"encoder.layers": 3, "encoder.hidden_size": 13, "span.size": 7, "span.phrase_bonus": 0.5},
+        {"encoder.layers": 2, "encoder.hidden_size": 5, "encoder.embedding_size": 22},
         {"encoder.vectors": "the 1 2 3\nsailor 0 -1 2\n"},
     ],
 )

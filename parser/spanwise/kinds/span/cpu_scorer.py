@@ -39,13 +39,13 @@ class CpuScorer(SpanScorer):
         )
         width, size = self.encoder.size, config.span.size
         sides, sides_bias = weights("sides", 2 * size, width)
-        self.opens = Linear(sides[:size], sides_bias[:size], LEAKY_SLOPE)
-        self.closes = Linear(sides[size:], sides_bias[size:], LEAKY_SLOPE)
-        # This gives what a boundary adds to the labeler's hidden layer, as a start and as an end.
         labeler, labeler_bias = weights("labeler.0", size, 2 * width)
-        no_bias = np.zeros_like(labeler_bias)
-        self.label_halves = Linear(
-            np.vstack(np.hsplit(labeler, 2)), np.append(labeler_bias, no_bias)
+        # One product gives a boundary's four vectors: as the start and as the end of a span, and
+        # what it adds to the labeler's hidden layer as each of those.
+        self.of_boundary = Linear(
+            np.vstack([sides, *np.hsplit(labeler, 2)]),
+            np.concatenate([sides_bias, labeler_bias, np.zeros_like(labeler_bias)]),
+            np.repeat([LEAKY_SLOPE, 1], 2 * size),
         )
         self.biaffine = Linear(*weights("biaffine", size, size))
         self.label_output = Linear(*weights("labeler.2", len(labels.chains), size))
@@ -77,11 +77,10 @@ class _CpuScores(BatchScores):
         half = states.shape[1] // 2
         # A boundary sees the text before it through one half, and the text after through the other.
         self._boundaries = np.concatenate([states[:-1, :half], states[1:, half:]], axis=1)
-        opens = layers.biaffine(layers.opens(self._boundaries))
-        closes = layers.closes(self._boundaries)
-        halves = layers.label_halves(self._boundaries)
-        self._label_opens, self._label_closes = np.hsplit(halves, 2)
-        boundaries = lengths.max() + 1
+        vectors = layers.of_boundary(self._boundaries).reshape(len(self._boundaries), 4, -1)
+        opens, closes, self._label_opens, self._label_closes = vectors.swapaxes(0, 1)
+        opens, closes = layers.biaffine(opens.copy()), closes.copy()
+        boundaries = self._is_word.shape[1] + 1
         self.spans = np.full((len(lengths), boundaries, boundaries), -np.inf, np.float32)
         _score_spans(opens, closes, self._firsts, lengths, self.spans)
         self.spans += layers.bonus

@@ -1,5 +1,7 @@
 """Turning any scorer's span, label and tag scores into trees."""
 
+from __future__ import annotations  # Or each call would evaluate those of its inner functions.
+
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
@@ -136,7 +138,7 @@ class SpanDecoder:
         def best_trees(downloaded: list[Array]) -> list[Answer]:
             log_partitions, phrase_scores, nodes, tag_scores, tags = downloaded
             token_lists = [sentence.leaves for sentence in sentences]
-            trees = self._labels.trees(token_lists, nodes[1:], nodes[0], tags, query.packs_trees)
+            trees = self._labels.trees(token_lists, nodes, tags, query.packs_trees)
             # A running sum adds in one order, however much padding follows.
             tag_totals = tag_scores.cumsum(axis=1, dtype=float)[range(len(lengths)), lengths - 1]
             totals = (tag_totals + phrase_scores - log_partitions).clip(max=0)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.chart.compiled import NO_LABEL, Derivations
 from spanwise.chart.constraints import forbid_crossing
 from spanwise.parsing.labeling import Labeling
-from spanwise.support.arrays import Array, expand_runs
+from spanwise.support.arrays import Array
+from spanwise.support.standalone import Reused, Standalone
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT, Tree
+
+_expand_chains = Standalone("spanwise.kinds.span.cpu_kernels", "expand_chains")
 
 
 class SpanLabels:
@@ -31,55 +33,34 @@ class SpanLabels:
         self.function_tags: Sequence[str] = vocabularies.get("function_tags", ())
         self.phrase_numbers = {label: number for number, label in enumerate(phrases)}
         self.no_chain = len(chains)
-        self._root_run = self.no_chain + 1
-        self._first_tag_run = self.no_chain + 2
         ids = self.labeling.phrase_groups
-        # A tree is put together from runs of symbols: a chain, no chain, the root, or one tag.
-        runs = [[ids[label] for label in chain] for chain in (*chains, (), (ROOT,))]
+        symbol_lists = [[ids[label] for label in chain] for chain in chains]
         # [chain or no chain, symbol] how often the symbol occurs in that chain
         self.uses = np.zeros((self.no_chain + 1, len(symbols)), int)
-        for chain_number, run in enumerate(runs[: self.no_chain]):
-            np.add.at(self.uses[chain_number], run, 1)
-        runs += [[tag] for tag in range(len(tags))]
-        self._run_start = np.cumsum([0, *map(len, runs)])
-        self._symbols = np.array([symbol for run in runs for symbol in run])
+        for number, listed in enumerate(symbol_lists):
+            np.add.at(self.uses[number], listed, 1)
+        self._longest_chain = max(map(len, chains))
+        chain_starts = np.cumsum([0, *map(len, chains), 0])
+        chain_symbols = np.array([symbol for listed in symbol_lists for symbol in listed], int)
+        self._symbol_tables = Reused((chain_starts, chain_symbols, ids[ROOT]))
 
     def trees(
-        self,
-        token_lists: Sequence[list[str]],
-        spans: Array,
-        chains: Array,
-        tags: Array,
-        packed: bool = False,
+        self, token_lists: Sequence[list[str]], nodes: Array, tags: Array, packed: bool = False
     ) -> list[Tree]:
         """Build a tree for each sentence.
 
         Args:
             token_lists: The words of each sentence.
-            spans: [(start, end), tree, node] the 2n - 1 spans of each binary derivation, in
-                preorder.
-            chains: [tree, node] the label of each of those spans, which may be `NO_LABEL`.
+            nodes: [(label, start, end), tree, node] the 2n - 1 spans of each binary derivation, in
+                preorder. A label is a chain, `no_chain` or `NO_LABEL`.
             tags: [tree, word] the tag of each word.
-            packed: As for `Labeling.trees`.
+            packed: As for `Labeling.build`.
         """
-        lengths = np.array([len(tokens) for tokens in token_lists])
-        sizes = 2 * lengths - 1
-        used = np.arange(chains.shape[1]) < sizes[:, None]
-        start, end = (bound[used] for bound in spans)  # [node], one tree after another
-        first_node = np.append(0, sizes.cumsum())
-        runs = np.full((len(start), 3), self.no_chain)  # [node, (root, chain, tag)]
-        runs[first_node[:-1], 0] = self._root_run
-        runs[:, 1] = np.where(chains == NO_LABEL, self.no_chain, chains)[used]
-        # The spans of one word come in the order of the words.
-        is_word = np.arange(tags.shape[1]) < lengths[:, None]
-        runs[end - start == 1, 2] = tags[is_word].astype(int) + self._first_tag_run
-        (filled,) = np.nonzero(runs.ravel() != self.no_chain)
-        listed = runs.ravel()[filled]
-        run, place = expand_runs(self._run_start[listed], self._run_start[listed + 1])
-        node = filled[run] // 3
-        node_start = np.searchsorted(node, first_node)
-        found = Derivations(sizes, node_start, self._symbols[place], start[node], end[node])
-        return [tree for tree in self.labeling.trees(found, token_lists, packed) if tree]
+        room = len(token_lists) * (1 + nodes.shape[2] * (self._longest_chain + 1))
+        symbols, ends, count = np.empty(room, int), np.empty(room, int), np.empty(1, int)
+        nodes, tags = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(tags, np.int32)
+        _expand_chains(self._symbol_tables, nodes, tags, symbols, ends, count)
+        return self.labeling.build(symbols[: count[0]], ends[: count[0]], token_lists, packed)
 
     def phrases_of(self, tree: Tree) -> Array:
         """Return [phrase, (start, end, label, parent's label)] below the root, in preorder."""

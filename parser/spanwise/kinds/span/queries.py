@@ -9,7 +9,7 @@ import numpy as np
 
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, bracketing_marginals
-from spanwise.chart.compiled import Batch, ChartItem, Semiring
+from spanwise.chart.compiled import NO_LABEL, Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
@@ -160,13 +160,8 @@ class SentenceSpanScores:
         self, spans: list[tuple[int, int]], chains: dict[tuple[int, int], int], tags: list[int]
     ) -> Scored:
         """Build and score a tree from its spans in preorder, its phrases' labels and its tags."""
-        labels = [chains.get(span, self._labels.no_chain) for span in spans]
-        (tree,) = self._labels.trees(
-            [self._sentence.tokens],
-            np.array(spans).T[:, None],
-            np.array([labels]),
-            np.array([tags]),
-        )
+        nodes = np.array([(chains.get(span, NO_LABEL), *span) for span in spans]).T[:, None]
+        (tree,) = self._labels.trees([self._sentence.tokens], nodes, np.array([tags]))
         scores = [self._spans.item(*span, chain) for span, chain in chains.items()]
         scores += [self._tags.item(position, tag) for position, tag in enumerate(tags)]
         return Scored(tree, sum(scores))

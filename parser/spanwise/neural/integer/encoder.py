@@ -9,6 +9,9 @@ from spanwise.neural.features import Features, vector_rows
 from spanwise.neural.integer.layers import BiLstm, Linear, WeightReader
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array, number_distinct
+from spanwise.support.standalone import Standalone
+
+_sum_embeddings = Standalone("spanwise.neural.integer.kernels", "sum_embeddings")
 
 
 class IntegerEncoder:
@@ -32,10 +35,9 @@ class IntegerEncoder:
     def __call__(self, sentences: TokenLists, lengths: Array) -> Array:
         """Return [token, size] for one sentence after another, each between its two edges."""
         words, numbers = number_distinct(sentences)
-        first_column, *others = self._features.table(words).T
-        embedded = self._embeddings.take(first_column, axis=0)  # [2 + distinct word, size]
-        for column in others:
-            embedded += self._embeddings.take(column, axis=0)
+        features = self._features.table(words)  # [2 + distinct word, column]
+        embedded = np.zeros((len(features), self._embeddings.shape[1]), np.float32)
+        _sum_embeddings(self._embeddings, features, embedded)
         if self._loaded_ids:
             embedded += self._projection(self._loaded[vector_rows(self._loaded_ids, words)])
         sizes = lengths + EDGE_WORDS

@@ -1,4 +1,4 @@
-"""The compiled loops of `layers.py`."""
+"""The compiled loops of `layers.py` and `encoder.py`."""
 
 import math
 
@@ -9,10 +9,10 @@ from spanwise.neural.constants import LAYER_NORM_EPSILON, RESIDUAL_SCALE
 from spanwise.neural.integer.layers import (
     INPUT_LENGTH,
     TINY,
+    LinearWeights,
     Lstm,
     LstmMemory,
     Products,
-    RoundedWeights,
 )
 from spanwise.neural.integer.tiles import multiply
 from spanwise.support.arrays import Array
@@ -34,15 +34,20 @@ _NUMERATOR, _DENOMINATOR = _tanh_coefficients()
 
 
 @standalone_kernel
-def linear(
-    weights: RoundedWeights,
-    bias: Array,
-    slopes: Array,  # [output] what a negative output is multiplied by
-    inputs: Array,
-    products: Products,
-    outputs: Array,
-) -> None:
+def sum_embeddings(embeddings: Array, features: Array, sums: Array) -> None:
+    """Add to [word, size] the embedding of each of its [word, column] features."""
+    for word in range(len(features)):
+        total = sums[word]
+        for column in range(features.shape[1]):
+            embedding = embeddings[features[word, column]]
+            for index in range(len(total)):
+                total[index] += embedding[index]
+
+
+@standalone_kernel
+def linear(layer: LinearWeights, inputs: Array, products: Products, outputs: Array) -> None:
     """Write [row, output] for [row, input]."""
+    weights, bias, slopes = layer
     for first in range(0, len(inputs), len(products.rounded)):
         rows = min(len(products.rounded), len(inputs) - first)
         for row in range(rows):
@@ -60,8 +65,7 @@ def bilstm_layer(
     lstms: tuple[Lstm, Lstm],  # rightward and leftward
     inputs: Array,  # [row, size]
     input_of_token: Array,  # [token]
-    first_tokens: Array,  # [sentence], with the longest first
-    sizes: Array,  # [sentence]
+    sentences: tuple[Array, Array],  # [sentence] its first token and its size, longest first
     depth: int,
     memory: LstmMemory,
     states: Array,  # [token, size] those of the layer below, or zeros; they are replaced
@@ -71,24 +75,26 @@ def bilstm_layer(
     The inputs of a group of sentences are multiplied all at once. Only the state's product is left
     to do step by step, and its weights fit in the cache. So one sentence alone is fast too.
     """
+    first_tokens, sizes = sentences
     of_input, of_state = memory.of_input, memory.of_state
     hidden_size = len(memory.state)
     residual_scale = np.float32(RESIDUAL_SCALE if depth else 1)
     for first in range(0, len(sizes), len(memory.cells)):
-        sentences = min(len(memory.cells), len(sizes) - first)
+        group_size = min(len(memory.cells), len(sizes) - first)
+        group = depth * len(sizes) + first + 1  # No other group, in any layer, has this number.
         rows = 0
-        for sentence in range(first, first + sentences):
+        for sentence in range(first, first + group_size):
             for token in range(first_tokens[sentence], first_tokens[sentence] + sizes[sentence]):
                 source = input_of_token[token]
-                if memory.last_group[source] <= first:
-                    memory.last_group[source] = first + 1
+                if memory.last_group[source] != group:
+                    memory.last_group[source] = group
                     memory.place[source] = rows
                     _round_row(inputs[source], of_input, rows)
                     rows += 1
         for side in range(2):
             lstm = lstms[side]
             multiply(of_input.rounded, rows, lstm.of_input.panels, of_input.sums)
-            active = sentences
+            active = group_size
             for row in range(active):
                 of_state.scales[row] = 0  # The first state is all zeros, whatever the sums hold.
                 for unit in range(hidden_size):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.support.arrays import Array, aligned
-from spanwise.support.standalone import Standalone
+from spanwise.support.standalone import Reused, Standalone
 
 # Returns a network's weights in float32, given their name and the shape that they must have.
 WeightReader = Callable[[str, tuple[int, ...]], Array]
@@ -45,6 +45,14 @@ class Products(NamedTuple):
     sums: Array  # [row, output] int32
 
 
+class LinearWeights(NamedTuple):
+    """One linear layer, with any leaky ReLU after it."""
+
+    matrix: RoundedWeights
+    bias: Array  # [output]
+    slopes: Array  # [output] what a negative output is multiplied by
+
+
 class Lstm(NamedTuple):
     """One direction of one layer."""
 
@@ -59,23 +67,27 @@ class LstmMemory(NamedTuple):
     of_input: Products  # A row for each distinct input of the group.
     of_state: Products  # A row for each sentence.
     place: Array  # [row of inputs] its row in `of_input`
-    last_group: Array  # [row of inputs] the last group that gave it a place, counted from 1
+    last_group: Array  # [row of inputs] the number of the last group that gave it a place
     cells: Array  # [sentence, unit]
     gates: Array  # [gate * unit] for one sentence
     state: Array  # [unit] for one sentence
 
 
 class Linear:
-    """A linear layer, given its [output, input] weights. A `slope` adds a leaky ReLU after it."""
+    """A linear layer, given its [output, input] weights.
 
-    def __init__(self, weights: Array, bias: Array, slope: float = 1.0) -> None:
-        self._layer = _rounded(weights), bias, np.full_like(bias, slope)
+    A `slope` adds a leaky ReLU after it. There may be one for each output.
+    """
+
+    def __init__(self, weights: Array, bias: Array, slope: float | Array = 1.0) -> None:
+        self._matrix = _rounded(weights)
+        self._size = len(bias)
+        self._weights = Reused(LinearWeights(self._matrix, bias, np.full_like(bias, slope)))
 
     def __call__(self, inputs: Array) -> Array:
         """Return [row, output] for [row, input]."""
-        weights, bias, _ = self._layer
-        outputs = np.empty((len(inputs), len(bias)), np.float32)
-        _linear(*self._layer, inputs, _products(weights, _LINEAR_ROWS), outputs)
+        outputs = np.empty((len(inputs), self._size), np.float32)
+        _linear(self._weights, inputs, _products(self._matrix, _LINEAR_ROWS), outputs)
         return outputs
 
 
@@ -95,9 +107,11 @@ class BiLstm:
 
         sizes = [2 * hidden_size if layer else input_size for layer in range(layers)]
         self._layers = [
-            (lstm(f"rightward.{layer}", size), lstm(f"leftward.{layer}", size))
+            Reused((lstm(f"rightward.{layer}", size), lstm(f"leftward.{layer}", size)))
             for layer, size in enumerate(sizes)
         ]
+        if layers:  # The layers share their working memory, which must fit this one.
+            self._widest: Lstm = self._layers[sizes.index(max(sizes))].value[0]
 
     def __call__(self, inputs: Array, input_of_token: Array, sizes: Array) -> Array:
         """Return [token, size], the states of one sentence after another.
@@ -113,22 +127,24 @@ class BiLstm:
         first_tokens = (sizes.cumsum() - sizes)[longest_first]
         sizes = sizes[longest_first]
         states = np.zeros((len(input_of_token), 2 * self._hidden_size), np.float32)
+        memory = self._memory(max(len(inputs), len(states)), int(sizes[:_LSTM_SENTENCES].sum()))
+        sentences = Reused((first_tokens, sizes))
         for depth, lstms in enumerate(self._layers):
-            memory = self._memory(lstms[0], len(inputs), int(sizes[:_LSTM_SENTENCES].sum()))
-            _bilstm_layer(lstms, inputs, input_of_token, first_tokens, sizes, depth, memory, states)
+            _bilstm_layer(lstms, inputs, input_of_token, sentences, depth, memory, states)
             inputs, input_of_token = states, np.arange(len(states), dtype=input_of_token.dtype)
         return states
 
-    def _memory(self, lstm: Lstm, inputs: int, group_tokens: int) -> LstmMemory:
-        return LstmMemory(
-            of_input=_products(lstm.of_input, group_tokens),
-            of_state=_products(lstm.of_state, _LSTM_SENTENCES),
+    def _memory(self, inputs: int, group_tokens: int) -> Reused:
+        memory = LstmMemory(
+            of_input=_products(self._widest.of_input, group_tokens),
+            of_state=_products(self._widest.of_state, _LSTM_SENTENCES),
             place=np.empty(inputs, np.int64),
             last_group=np.zeros(inputs, np.int64),
             cells=np.empty((_LSTM_SENTENCES, self._hidden_size), np.float32),
-            gates=np.empty_like(lstm.bias),
+            gates=np.empty(4 * self._hidden_size, np.float32),
             state=np.empty(self._hidden_size, np.float32),
         )
+        return Reused(memory)
 
 
 def as_panels(weights: Array) -> Array:

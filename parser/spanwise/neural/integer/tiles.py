@@ -27,7 +27,8 @@ _FOURS_OF_BYTES = f"llvm.x86.avx512.vpdpbusd.{32 * _LANES}"  # It also adds them
 _TILE_PANELS = 2 * _LANES // PANEL_COLUMNS
 _FEWEST_TILED_ROWS = 4  # Fewer rows are faster one by one than in a tile that is mostly padding.
 
-_LANE = ir.IntType(32)
+_LANE_BYTES = 4
+_LANE = ir.IntType(8 * _LANE_BYTES)
 _SUMS = ir.VectorType(_LANE, _LANES)
 _WORDS = ir.VectorType(ir.IntType(16), 2 * _LANES)
 _BYTES = ir.VectorType(ir.IntType(8), 4 * _LANES)
@@ -37,22 +38,21 @@ _BYTES = ir.VectorType(ir.IntType(8), 4 * _LANES)
 def multiply(inputs: Array, rows: int, panels: Array, sums: Array) -> None:
     """Multiply the first rows of [row, input] by the weights, into [row, output] of int32.
 
-    Both arrays must have room for a whole number of tiles. The inputs are int16 for weights of
-    int16, and uint8 for weights of int8.
+    Both arrays must have room for a whole number of tiles, and may be wider than they need be. The
+    inputs are int16 for weights of int16, and uint8 for weights of int8.
     """
     left_over = rows % TILE_ROWS
     tiled = rows - left_over if left_over < _FEWEST_TILED_ROWS else rows
     for panel in range(0, len(panels), _TILE_PANELS):
-        column = panel * PANEL_COLUMNS
         for row in range(0, tiled, TILE_ROWS):
-            _multiply_tile(inputs[row], panels[panel], sums[row], column, sums.shape[1])
+            _multiply_tile(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
     # One row takes two tiles' columns at once, or each step would wait for the sum before it.
     in_pairs = len(panels) - len(panels) % (2 * _TILE_PANELS)
     for row in range(tiled, rows):
         for panel in range(0, in_pairs, 2 * _TILE_PANELS):
-            _multiply_wide_row(inputs[row], panels[panel], sums[row], panel * PANEL_COLUMNS, 0)
+            _multiply_wide_row(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
         if in_pairs < len(panels):
-            _multiply_row(inputs[row], panels[in_pairs], sums[row], in_pairs * PANEL_COLUMNS, 0)
+            _multiply_row(inputs[row:], panels[in_pairs], sums[row:], in_pairs * PANEL_COLUMNS)
 
 
 def _call(builder: Any, name: str, returns: Any, takes: Any, *vectors: Any) -> Any:
@@ -84,8 +84,8 @@ def _add_byte_products(builder: Any, total: Any, inputs: Any, weights: Any) -> A
 def _tile_of(rows: int, vectors: int) -> Any:
     """Define the function that computes a tile of so many rows, with so many vectors in each.
 
-    Its arguments are the tile's first row of inputs, first panel and first row of sums. The others
-    follow those in memory.
+    Its arguments are the inputs from the tile's first row on, its first panel, the sums from its
+    first row on, and its first column. The other panels follow that one in memory.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -96,19 +96,23 @@ def _tile_of(rows: int, vectors: int) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args[:3], values[:3], strict=True)
         )
-        first_column, columns = values[3:]
+        first_column = values[3]
         input_lanes = builder.extract_value(panel.shape, 0)
         number = input_lanes.type
 
-        def address(array: Any, row: Any, row_size: Any, column: Any, kind: Any) -> Any:
-            offset = builder.add(builder.mul(row, row_size), column)
-            element = builder.gep(builder.bitcast(array.data, _LANE.as_pointer()), [offset])
-            return builder.bitcast(element, kind.as_pointer())
+        def address(array: Any, row: Any, lane: Any, kind: Any) -> Any:
+            row_bytes = builder.extract_value(array.strides, 0)
+            offset = builder.add(
+                builder.mul(row, row_bytes), builder.mul(lane, number(_LANE_BYTES))
+            )
+            first_byte = builder.bitcast(array.data, cgutils.voidptr_t)
+            return builder.bitcast(builder.gep(first_byte, [offset]), kind.as_pointer())
 
         def load_weights(lane: Any, part: int) -> Any:
             later_panels, column = divmod(part, PANEL_COLUMNS)
             row = builder.add(lane, builder.mul(input_lanes, number(later_panels)))
-            place = address(panel, row, number(PANEL_COLUMNS), number(column), _SUMS)
+            lanes = builder.add(builder.mul(row, number(PANEL_COLUMNS)), number(column))
+            place = address(panel, number(0), lanes, _SUMS)
             return builder.load(place, align=1)
 
         parts = range(0, vectors * _LANES, _LANES)  # The first column of each vector.
@@ -116,7 +120,7 @@ def _tile_of(rows: int, vectors: int) -> Any:
         with cgutils.for_range(builder, input_lanes) as loop:
             weight_vectors = [load_weights(loop.index, part) for part in parts]
             for row, row_totals in enumerate(totals):
-                place = address(inputs, number(row), input_lanes, loop.index, _LANE)
+                place = address(inputs, number(row), loop.index, _LANE)
                 single = builder.insert_element(zeros, builder.load(place, align=1), _LANE(0))
                 spread = builder.shuffle_vector(single, zeros, zeros)
                 for total, weights in zip(row_totals, weight_vectors, strict=True):
@@ -125,13 +129,13 @@ def _tile_of(rows: int, vectors: int) -> Any:
         for row, row_totals in enumerate(totals):
             for total, part in zip(row_totals, parts, strict=True):
                 column = builder.add(first_column, number(part))
-                place = address(sums, number(row), columns, column, _SUMS)
+                place = address(sums, number(row), column, _SUMS)
                 builder.store(builder.load(total), place, align=4)
         return context.get_dummy_value()
 
     @intrinsic
-    def tile(_: Any, inputs: Any, panel: Any, sums: Any, first_column: Any, columns: Any) -> Any:
-        return types.none(inputs, panel, sums, types.intp, types.intp), emit
+    def tile(_: Any, inputs: Any, panel: Any, sums: Any, first_column: Any) -> Any:
+        return types.none(inputs, panel, sums, types.intp), emit
 
     return tile
 
