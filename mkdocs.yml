@@ -47,6 +47,7 @@ nav:
       - roles.md
       - tables.md
       - search.md
+      - measures.md
       - spacy.md
       - queries.md
       - chunking.md

@@ -12,6 +12,7 @@ from spanwise.kinds.loading import check_config, find_model
 from spanwise.parsing.model_file import read_config
 from spanwise.support.files import read_lines
 from spanwise.text.prose import split_prose
+from spanwise.text.tokenizers import tokenizer_of
 
 Span = tuple[int, int]
 _TEXT = "# text = "
@@ -64,14 +65,14 @@ def score_tokenizer(path: str, model: str | None) -> None:
     """Print F1 on the tokens and the sentences of CONLLU, by their character offsets."""
     try:
         gold = read_gold(path)
-        options = check_config(read_config(find_model(model))).text
+        tokenizer = tokenizer_of(check_config(read_config(find_model(model))).text)
     except SpanwiseError as error:
         raise click.UsageError(str(error)) from None
     lines = gold.text.splitlines(keepends=True)
     seconds = []
     for _ in range(_ROUNDS):
         began = time.perf_counter()
-        found = list(split_prose(lines, options))
+        found = list(split_prose(lines, tokenizer))
         seconds.append(time.perf_counter() - began)
     words = {span for sentence in found for span in sentence.offsets}
     sentences = {(sentence.offsets[0][0], sentence.offsets[-1][1]) for sentence in found}

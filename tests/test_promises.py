@@ -20,7 +20,7 @@ from spanwise.kinds.loading import KINDS
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_model
 from spanwise.parsing.results import Merge, Phrase, QueryOptions
-from spanwise.trees.search.matching import Match
+from spanwise.trees.search.matches import Match
 from spanwise.trees.tree import Scored
 
 PARSES = json.loads((FIXTURES / "parses.json").read_text("utf-8"))

@@ -1,7 +1,8 @@
 """A batched constituency parser for CPU and GPU.
 
 `load` opens a trained model and `train` makes one. Both return a `Parser`. `Grammar` parses with a
-grammar that you write, and `evaluate` scores trees against a treebank.
+grammar that you write, `evaluate` scores trees against a treebank, and `measure` gives the
+syntactic complexity of documents.
 """
 
 from spanwise import chart
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from spanwise.evaluation.parseval import evaluate
     from spanwise.experiments.run import train
     from spanwise.kinds.loading import load
+    from spanwise.measures.measure import measure
     from spanwise.parsing.parser import Parser
     from spanwise.parsing.results import Result
     from spanwise.text.sentences import Sentence
@@ -33,6 +35,7 @@ __all__ = [
     "chart",
     "evaluate",
     "load",
+    "measure",
     "read_trees",
     "train",
 ]
@@ -47,6 +50,7 @@ __getattr__ = lazy_names(
     Tree="trees.tree",
     evaluate="evaluation.parseval",
     load="kinds.loading",
+    measure="measures.measure",
     read_trees="trees.treebank",
     train="experiments.run",
 )

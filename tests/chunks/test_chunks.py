@@ -10,7 +10,7 @@ import spanwise
 from helpers import SAMPLE, sample_sentences, scrambled, tiny, tree
 from spanwise import Sentence
 from spanwise.chunks.derive import derive_chunks
-from spanwise.cli.output import format_chunks
+from spanwise.documents.formats import format_chunks
 from spanwise.kinds.chunker.crf import IobCrf
 
 MARKS = ["O", "B-NP", "I-NP", "B-VP", "I-VP"]

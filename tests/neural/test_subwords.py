@@ -7,7 +7,7 @@ from helpers import FIXTURES
 from spanwise.neural.subwords import AS_TYPED, Subwords
 from spanwise.text.convention import QUOTES, TextOptions
 from spanwise.text.detokenize import as_typed
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizers import tokenizer_of
 from tiny_transformers import byte_level_tokenizer, unigram_tokenizer
 
 TYPED = [
@@ -32,7 +32,7 @@ def subwords(tokenizer, **more):
 @pytest.mark.parametrize("quotes", QUOTES)
 @pytest.mark.parametrize("text", TYPED)
 def test_typing_undoes_the_tokenizer(text, quotes):
-    assert typed(tokenize(text, TextOptions(quotes=quotes)).forms) == text
+    assert typed(tokenizer_of(TextOptions(quotes=quotes)).tokenize(text).forms) == text
 
 
 def test_a_treebanks_escapes_are_undone():

@@ -15,10 +15,11 @@ import pytest
 from helpers import FIXTURES, GRAMMARS, REPO, SAMPLE, read_config
 from spanwise import Grammar, SpanwiseError, read_trees
 from spanwise.chunks.reading import read_chunked
-from spanwise.cli.reading import read_sentences
+from spanwise.documents.reading import read_sentences
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.support.files import read_lines
 from spanwise.text.convention import TextOptions
+from spanwise.text.tokenizers import tokenizer_of
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import Reading
 
@@ -40,7 +41,9 @@ READERS = {
     "text": (
         "Le café\nbrûle. Et le thé?\n",
         lambda p: [
-            s.tokens for g in read_sentences(p, "text", None, TextOptions(), False) for s in g
+            s.tokens
+            for g in read_sentences(read_lines(p), "a", "text", tokenizer_of(TextOptions()))
+            for s in g
         ],
     ),
 }

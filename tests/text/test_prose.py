@@ -7,13 +7,13 @@ import score_tokenizer
 from spanwise.text import prose
 from spanwise.text.convention import TextOptions
 from spanwise.text.prose import split_prose
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizers import tokenizer_of
 
 WRAPPED = "This line of prose is long enough to have been wrapped by"
 
 
 def sentences_of(text, **options):
-    return list(split_prose(text.splitlines(True), TextOptions(**options)))
+    return list(split_prose(text.splitlines(True), tokenizer_of(TextOptions(**options))))
 
 
 @pytest.mark.parametrize(
@@ -77,11 +77,11 @@ def test_sentence_ends(marked):
     ],
 )
 def test_tokens(text, tokens):
-    assert tokenize(text, TextOptions()).tokens == tokens.split(" ")
+    assert tokenizer_of(TextOptions()).tokenize(text).tokens == tokens.split(" ")
 
 
 def test_the_model_sees_plain_forms_and_offsets_count_colour_codes():
-    assert tokenize("Dont go!!! ---- ....", TextOptions()).forms == [
+    assert tokenizer_of(TextOptions()).tokenize("Dont go!!! ---- ....").forms == [
         "Do",
         "n't",
         "go",
@@ -89,7 +89,7 @@ def test_the_model_sees_plain_forms_and_offsets_count_colour_codes():
         "--",
         "...",
     ]
-    assert tokenize("\x1b[1ma\x1b[0m b\x1b[1mc", TextOptions(), 100).offsets == [
+    assert tokenizer_of(TextOptions()).tokenize("\x1b[1ma\x1b[0m b\x1b[1mc", 100).offsets == [
         (104, 105),
         (110, 116),
     ]
@@ -123,21 +123,23 @@ def test_tokens_cover_every_visible_character_once_wherever_a_read_ends(monkeypa
         if rng.random() < 0.5:  # One long paragraph has to be read in pieces.
             text = re.sub(r"\n[\s\d*-]*", "\nx", text)
         options = {key: rng.random() < 0.5 for key in ("split_contractions", "split_hyphens")}
+        monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", rng.randint(1, 500))
+        in_pieces = sentences_of(text, **options)
         monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", 1 << 16)
+        assert in_pieces == sentences_of(text, **options), text
+        text = re.sub(r"-(?=[ \t]*\n)", "-,", text)  # A broken word would lose its hyphen.
         sentences = sentences_of(text, **options)
         tokens = [token for sentence in sentences for token in sentence.tokens]
         offsets = [span for sentence in sentences for span in sentence.offsets]
         assert [text[start:end] for start, end in offsets] == tokens
         covered = [place for span in offsets for place in range(*span)]
         assert covered == [place for place, sign in enumerate(text) if not sign.isspace()]
-        monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", rng.randint(1, 500))
-        assert sentences_of(text, **options) == sentences, text
 
 
 def test_prose_streams():
     read = []
     lines = (read.append(number) or "It rained all day. We stayed\n" for number in range(10**9))
-    assert next(split_prose(lines, TextOptions())).text == "It rained all day."
+    assert next(split_prose(lines, tokenizer_of(TextOptions()))).text == "It rained all day."
     assert len(read) < 3000
 
 

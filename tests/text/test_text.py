@@ -6,7 +6,7 @@ import pytest
 import spanwise
 from spanwise.text.convention import TextOptions
 from spanwise.text.prose import split_prose
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizers import tokenizer_of
 
 OLD_PENN = TextOptions(split_hyphens=False, quotes="penn")
 
@@ -37,7 +37,7 @@ OLD_PENN = TextOptions(split_hyphens=False, quotes="penn")
     ],
 )
 def test_tokens_follow_the_convention(text, options, forms):
-    assert " ".join(tokenize(text, TextOptions(**dict(options))).forms) == forms
+    assert " ".join(tokenizer_of(TextOptions(**dict(options))).tokenize(text).forms) == forms
 
 
 def test_the_convention_is_learned_from_the_treebank(train_on):
@@ -57,7 +57,9 @@ def test_sentences():
         "The end",
     ]
     text = " ".join(expected[:5]) + "\r\n \r\n" + expected[5]
-    assert [s.text for s in split_prose(text.splitlines(True), TextOptions())] == expected
+    assert [
+        s.text for s in split_prose(text.splitlines(True), tokenizer_of(TextOptions()))
+    ] == expected
 
 
 def test_trees_keep_the_words_as_typed_with_their_offsets(english):

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import format_chunks
-from spanwise.cli.reading import read_sentences
+from spanwise.documents.formats import format_chunks
+from spanwise.documents.kinds import kind_of_file
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import name_of
+from spanwise.support.files import name_of, read_lines
 from spanwise.text.sentences import SentenceError
 
 
@@ -16,17 +16,18 @@ from spanwise.text.sentences import SentenceError
 @click.argument("file", default="-")
 @options.model
 @options.encoder
-@click.option(
-    "--input", "kind", type=click.Choice(options.INPUTS), default="text", help=options.INPUT_HELP
-)
+@options.input_kind()
 @click.option(
     "--format", "format_name", type=click.Choice(["bracket", "columns", "json"]), default="bracket"
 )
 @options.max_length
 @options.encoding
 @options.hardware
-def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given: Any) -> None:
+def chunk(
+    file: str, kind: str | None, format_name: str, encoding: str | None, **given: Any
+) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
+    from spanwise.documents.reading import read_sentences
     from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import load_model
 
@@ -34,8 +35,9 @@ def chunk(file: str, kind: str, format_name: str, encoding: str | None, **given:
     model = load_model(given["model"], hardware, given["max_length"], given["encoder"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
+    lines, kind = read_lines(file, encoding), kind_of_file(file, kind)
     try:
-        for group in read_sentences(file, kind, encoding, model.config.text, is_typed):
+        for group in read_sentences(lines, name_of(file), kind, model.tokenizer, is_typed):
             for found in model.chunk(group):
                 fallbacks.add([found.status])
                 print(format_chunks(found, format_name), flush=is_typed)

@@ -16,6 +16,7 @@ from spanwise.cli.fetch import fetch
 from spanwise.cli.grammar import grammar
 from spanwise.cli.info import info
 from spanwise.cli.label import label
+from spanwise.cli.measure import measure
 from spanwise.cli.parse import parse
 from spanwise.cli.search import search
 from spanwise.cli.sweep import sweep
@@ -28,7 +29,10 @@ _PIPE_CLOSED = 141
 
 
 @click.group(
-    commands=[train, parse, search, evaluate, convert, chunk, grammar, sweep, label, fetch, info],
+    commands=[
+        *(train, parse, search, measure, evaluate, convert),
+        *(chunk, grammar, sweep, label, fetch, info),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="spanwise")

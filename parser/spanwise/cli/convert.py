@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import TREE_FORMATS, OutputFormat, format_chunks
+from spanwise.documents.formats import TREE_FORMATS, OutputFormat, format_chunks
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree
 

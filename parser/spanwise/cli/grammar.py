@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import OutputFormat
+from spanwise.documents.formats import OutputFormat
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, name_of, read_lines
 from spanwise.text.sentences import OK

@@ -1,31 +1,31 @@
 """Options that several commands share."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
 from spanwise.chart.backends import BACKENDS, DEVICES, Hardware
+from spanwise.documents.kinds import INPUTS
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, PathLike
+from spanwise.text.markup.kinds import MARKUPS
 from spanwise.trees.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
+    from spanwise.documents.sources import InputOptions
     from spanwise.trees.treebank import Reading
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-INPUTS = ("text", "lines", "tokens", "tagged", "columns", "conllu")
-INPUT_HELP = (
-    "Running prose. Or a sentence a line: as written, split on blanks, or as word/TAG or word_TAG. "
-    "Or a word a line: with perhaps its tag, or as CoNLL-U."
+_INPUT_HELP = (
+    "Running prose: plain, or with markup. Or a sentence a line: as written, split on blanks, or "
+    "as word/TAG or word_TAG. Or a word a line: with perhaps its tag, or as CoNLL-U."
 )
-TABLE_INPUTS = ("csv", "jsonl")
 _TYPING = {
     "csv": "a table, with its header first",
     "jsonl": "a JSON object a line",
-    "text": "some text",
     "lines": "a sentence a line",
     "tokens": "a sentence a line, with blanks between tokens",
     "tagged": "a sentence a line, as word/TAG word/TAG",
@@ -69,6 +69,38 @@ max_length = click.option(
     metavar="N",
     help="Longer sentences get a flat tree.  [default: the model's]",
 )
+
+
+def input_kind(others: Sequence[str] = (), others_help: str = "") -> Callable[[Command], Command]:
+    """Return the option --input, with any `others` among its values."""
+    return click.option(
+        "--input",
+        "kind",
+        type=click.Choice([*INPUTS, *others]),
+        help=f"{_INPUT_HELP} {others_help} [default: by the file's suffix, or else text]",
+    )
+
+
+def tables(command: Command) -> Command:
+    """Add the options that say how to read a table."""
+    column = click.option(
+        "--column", metavar="NAME", help="The column of a table that holds the text."
+    )
+    quoting = click.option(
+        "--quoting",
+        type=click.Choice(["auto", "double", "none"]),
+        default="auto",
+        help='Whether a " may enclose a cell of CSV, or is always text.  [default: detected]',
+    )
+    markup = click.option("--markup", type=click.Choice(MARKUPS), help="That of a table's cells.")
+    return column(quoting(markup(command)))
+
+
+def input_of(given: dict[str, Any]) -> "InputOptions":
+    """Return what --input, --encoding and the options of `tables` ask for."""
+    from spanwise.documents.sources import InputOptions
+
+    return InputOptions(*map(given.__getitem__, InputOptions._fields))
 
 
 def hardware(command: Command) -> Command:
@@ -155,9 +187,12 @@ def read_head_rules(path: str | None) -> HeadRulesOption:
     return HeadRulesOption(rules, file.files)
 
 
-def announce_typing(file: str, kind: str = "tokens") -> bool:
+def announce_typing(file: str, kind: str | None = "tokens") -> bool:
     """Say whether a person will type the input. If so, tell them what is being waited for."""
     is_typed = file == STDIN and sys.stdin.isatty()
     if is_typed:
-        click.echo(f"Waiting for you to type {_TYPING[kind]}. Ctrl-D ends.", err=True)
+        click.echo(
+            f"Waiting for you to type {_TYPING.get(kind or 'text', 'some text')}. Ctrl-D ends.",
+            err=True,
+        )
     return is_typed

@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.cli.output import TREE_FORMATS, OutputFormat
-from spanwise.cli.sources import Sources
-from spanwise.errors import SpanwiseError
+from spanwise.documents.formats import TREE_FORMATS, OutputFormat
+from spanwise.documents.kinds import TABLE_INPUTS
 from spanwise.support.files import checksum_of
-from spanwise.support.threads import quick_turns, read_ahead
-from spanwise.text.sentences import CheckedSentence, SentenceError, Span, Tokenized
+from spanwise.support.threads import quick_turns
+from spanwise.text.sentences import CheckedSentence, Span
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
@@ -39,20 +38,8 @@ def _span(text: str) -> Span:
 @click.argument("file", metavar="[PATH]...", nargs=-1)
 @options.model
 @options.encoder
-@click.option(
-    "--input",
-    "kind",
-    type=click.Choice([*options.INPUTS, *options.TABLE_INPUTS]),
-    default="text",
-    help=f"{options.INPUT_HELP} Or a table, with --column.",
-)
-@click.option("--column", metavar="NAME", help="The column of a table that holds the text.")
-@click.option(
-    "--quoting",
-    type=click.Choice(["auto", "double", "none"]),
-    default="auto",
-    help='Whether a " may enclose a cell of CSV, or is always text.  [default: detected]',
-)
+@options.input_kind(TABLE_INPUTS, "Or a table, with --column.")
+@options.tables
 @click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @click.option("--function-tags", is_flag=True, help="Add roles to labels, as in NP-SBJ.")
@@ -85,7 +72,7 @@ def _span(text: str) -> Span:
 @options.encoding
 @options.scheduler
 @options.hardware
-def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given: Any) -> None:
+def parse(file: tuple[str, ...], name: str, out: str | None, **given: Any) -> None:
     """Print a tree for each sentence of some files, or of standard input.
 
     A PATH is a file, a folder or a glob. With several files, the output names each one.
@@ -96,6 +83,8 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     from tqdm import tqdm
 
     from spanwise.chart.backends import Hardware
+    from spanwise.documents.pipeline import parsed_windows, windows_of
+    from spanwise.documents.sources import Sources
     from spanwise.experiments.resumable import ResumableOutput, files_of_a_broken_run
     from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import find_model, load_model
@@ -104,12 +93,8 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
 
     _check_format(name, given)
     head_rules = options.read_head_rules(given["head_rules"])
-    if given["column"] is not None and kind not in options.TABLE_INPUTS:
-        raise click.UsageError("--column needs --input csv or --input jsonl")
-    if given["quoting"] != "auto" and kind != "csv":
-        raise click.UsageError("--quoting needs --input csv")
-    left_over = files_of_a_broken_run(out) if out else set()
-    sources = Sources(file, kind, given["column"], given["encoding"], given["quoting"], left_over)
+    kind = given["kind"]
+    sources = Sources(file, options.input_of(given), files_of_a_broken_run(out) if out else ())
     inputs = [*sources.files, find_model(given["model"]), *head_rules.files]
     output = ResumableOutput(out, inputs) if out else None
     hardware = options.hardware_of(given)
@@ -129,24 +114,11 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
     is_typed = options.announce_typing(sources.files[0], kind)
     fallbacks = FallbackCounter()
 
-    def windows() -> Iterator[list[CheckedSentence]]:
-        done = 0
-        latest = None
+    groups = sources.groups(model.tokenizer, is_typed)
+    if given["require"] or given["forbid"]:
         constraints = {"required": given["require"], "forbidden": given["forbid"]}
-        has_constraints = any(constraints.values())
-
-        def constrained(sentence: Tokenized) -> Tokenized:
-            nonlocal latest
-            latest = sentence._replace(**constraints) if has_constraints else sentence
-            return latest
-
-        try:
-            for group in sources.groups(model.config.text, is_typed):
-                for window in model.split_into_windows(map(constrained, group), query, done):
-                    done += len(window)
-                    yield window
-        except SentenceError as error:
-            raise _located(error, latest) from None
+        groups = ((sentence._replace(**constraints) for sentence in group) for group in groups)
+    windows = windows_of(model, groups, query)
 
     def texts(waiting: Iterable[list[CheckedSentence]]) -> Iterator[str]:
         if scheduler:
@@ -155,10 +127,7 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
             work = partial(_parse_and_format, query=query, output_format=output_format)
             pieces = in_order(scheduler, model.to_parts(), hardware, work, waiting)
         else:
-            # While one window is parsed, the next is tokenized and the last is written.
-            has_room = model.backend.workers > 1 or model.backend.queues_work
-            ahead: Any = read_ahead if has_room and not is_typed else iter
-            parsed = ahead((window, _parse(model, window, query)) for window in ahead(waiting))
+            parsed = parsed_windows(model, waiting, query, is_typed)
             pieces = (_format(window, results, output_format) for window, results in parsed)
         # A progress bar would get in the way of typing, and of trees printed to the terminal.
         hides_bar = is_typed or (sys.stdout.isatty() and not out)
@@ -173,11 +142,11 @@ def parse(file: tuple[str, ...], kind: str, name: str, out: str | None, **given:
         if output:
             settings = checksum_of(find_model(given["model"])).encode()
             settings += ascii([model.config, kind, query, output_format]).encode()
-            output.write(settings, windows(), _identity_of, texts, output_format.frame, fallbacks)
+            output.write(settings, windows, _identity_of, texts, output_format.frame, fallbacks)
         else:
             opening, closing = output_format.frame
             print(opening, end="")
-            for text in texts(windows()):
+            for text in texts(windows):
                 print(text, end="", flush=True)
             print(closing, end="")
     fallbacks.report()
@@ -197,13 +166,6 @@ def _check_format(name: str, given: dict[str, Any]) -> None:
         raise click.UsageError("--trace goes with --format bracket or json")
 
 
-def _parse(model: "Model", window: list[CheckedSentence], query: "Query") -> "list[Result]":
-    try:
-        return list(model.parse_window(window, query))
-    except SentenceError as error:
-        raise _located(error, window[error.index - window[0].number].source) from None
-
-
 def _format(
     window: list[CheckedSentence], results: "list[Result]", output_format: OutputFormat
 ) -> tuple[str, int, list[str]]:
@@ -217,7 +179,9 @@ def _parse_and_format(
     model: "Model", window: list[CheckedSentence], query: "Query", output_format: OutputFormat
 ) -> tuple[str, int, list[str]]:
     """Do all the work on one window, as a cluster's worker does."""
-    return _format(window, _parse(model, window, query), output_format)
+    from spanwise.documents.pipeline import parse_window
+
+    return _format(window, parse_window(model, window, query), output_format)
 
 
 def _identity_of(window: list[CheckedSentence]) -> bytes:
@@ -228,10 +192,3 @@ def _identity_of(window: list[CheckedSentence]) -> bytes:
         if source:
             parts += source.text, source.offsets[:1], source.origin and tuple(source.origin)
     return marshal.dumps(parts, _MARSHAL_VERSION)
-
-
-def _located(error: SentenceError, sentence: Tokenized | None) -> SpanwiseError:
-    """Reword an error so that it names the sentence's file and line."""
-    if sentence and sentence.origin:
-        return SpanwiseError(f"{sentence.origin.place}: {error.cause}")
-    return error

@@ -1,32 +1,33 @@
 """`spanwise search`: print the nodes of a treebank that match a Tregex pattern."""
 
-import csv
 import json
+import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanwise.cli import options
-from spanwise.support.files import STDIN
+from spanwise.support.files import STDIN, find_files, read_lines
 from spanwise.trees.heads import HeadFinder
 
 if TYPE_CHECKING:
     from spanwise.trees.brackets import LocatedTree
-    from spanwise.trees.search.matching import Match, Pattern
-
-_PLACE_COLUMNS = ("file", "sentence", "line")
-_NODE_COLUMNS = ("start", "end", "label", "words", "tree")
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
+    from spanwise.trees.search.corpus import CorpusSearch
+    from spanwise.trees.search.matches import Match
+    from spanwise.trees.search.matching import Pattern
 
 
 # Unknown options are let through, since a pattern such as -NONE- looks like one.
 @click.command(context_settings={"ignore_unknown_options": True})
-@click.argument("text", metavar="PATTERN")
+@click.argument("text", metavar="PATTERN", required=False)
 @click.argument("paths", metavar="[PATH]...", nargs=-1)
+@click.option(
+    "--pattern-file", metavar="FILE", help="Read patterns from there, and give no PATTERN."
+)
 @click.option(
     "--format",
     "name",
@@ -37,35 +38,66 @@ _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 @click.option("--count", is_flag=True, help="Print only the number of matches.")
 @options.head_rules
 @options.treebank
-def search(text: str, paths: tuple[str, ...], name: str, count: bool, **given: Any) -> None:
+def search(text: str | None, paths: tuple[str, ...], name: str, count: bool, **given: Any) -> None:
     """Print each node that matches a Tregex PATTERN, such as 'VP < VBN'.
 
     A PATH is a file of trees, a folder, a glob, or - for standard input, which is the default.
+    The trees are in brackets, or in the JSON that `spanwise parse` prints.
     """
+    from spanwise.documents.tree_files import TreeFiles
     from spanwise.trees.clean import Cleaning
-    from spanwise.trees.search.matching import Pattern
-    from spanwise.trees.treebank import cleaned, read_raw
+    from spanwise.trees.search.corpus import CorpusSearch
+    from spanwise.trees.search.pattern_files import read_pattern_file
+    from spanwise.trees.treebank import cleaned
 
-    for argument in (text, *paths):
+    arguments = paths if text is None else (text, *paths)
+    for argument in arguments:
         if re.match("--[a-z]", argument):
             raise click.NoSuchOption(argument)
-    pattern = Pattern(text)
-    heads = HeadFinder(options.read_head_rules(given["head_rules"]).rules)
+    if pattern_file := given["pattern_file"]:
+        patterns, paths = read_pattern_file(pattern_file), arguments
+    else:
+        patterns = {"": _typed_pattern(text)}
+    searcher = CorpusSearch(
+        patterns, HeadFinder(options.read_head_rules(given["head_rules"]).rules)
+    )
     cleaning = Cleaning(**{key: value for key, value in given.items() if key.startswith("keep_")})
     if not paths and sys.stdin.isatty():
         raise click.UsageError("name the trees to search, or pipe them in")
-    trees = cleaned(read_raw(paths or [STDIN], options.reading_of(given)), cleaning)
+    reading = options.reading_of(given)
+    files = ((file, read_lines(file, reading.encoding)) for file in find_files(paths or [STDIN]))
+    trees = cleaned(TreeFiles(reading).trees_in(files), cleaning)
     if count:
-        print(sum(pattern.count(located.tree, heads) for located in trees))
+        totals: Counter[str] = Counter()
+        for located in trees:
+            totals.update(searcher.counts(located.tree, located.place))
+        for title in patterns:
+            print(f"{totals[title]}\t{title}" if len(patterns) > 1 else totals[title])
     elif name == "csv":
-        _print_csv(_records(pattern, trees, heads), pattern.names)
+        _print_csv(_records(searcher, trees), patterns)
     elif name == "json":
-        for record in _records(pattern, trees, heads):
+        for record in _records(searcher, trees):
             print(json.dumps(record, ensure_ascii=False))
     else:
         for located in trees:
-            for match in pattern.matches(located.tree, heads):
-                print(_as_text(match, name))
+            for matches in searcher.matches(located.tree, located.place).values():
+                for match in matches:
+                    print(_as_text(match, name))
+    searcher.report("--keep-function-tags")
+
+
+def _typed_pattern(text: str | None) -> "Pattern":
+    from spanwise.trees.search.matching import Pattern
+
+    if text is None:
+        raise click.UsageError("give a PATTERN, or --pattern-file FILE")
+    # A file's name would be read as a pattern, in which . means "comes just before".
+    if ("." in text or "/" in text) and os.path.isfile(text):  # noqa: PTH113 - Path may raise
+        raise click.UsageError(
+            f"{text} is a file, where a pattern should be; if it holds patterns, "
+            f"write --pattern-file {text}"
+        )
+    return Pattern(text)
 
 
 def _as_text(match: "Match", name: str) -> str:
@@ -74,35 +106,32 @@ def _as_text(match: "Match", name: str) -> str:
     return " ".join(match.words) if name == "words" else str(match)
 
 
-def _records(
-    pattern: "Pattern", trees: Iterable["LocatedTree"], heads: HeadFinder
-) -> Iterator[dict[str, Any]]:
-    for file, own_trees in groupby(trees, lambda located: located.file):
-        for number, located in enumerate(own_trees, 1):
-            matches = pattern.matches(located.tree, heads)
-            context = " ".join(located.tree.leaves()) if matches else ""
-            place = dict(zip(_PLACE_COLUMNS, (file, number, located.line), strict=True))
+def _records(searcher: "CorpusSearch", trees: Iterable["LocatedTree"]) -> Iterator[dict[str, Any]]:
+    from spanwise.documents.match_records import match_record
+    from spanwise.trees.search.matches import locate
+
+    document, number = None, 0
+    for located in trees:
+        assert located.source
+        own_document, text, offsets = located.source
+        number = number + 1 if own_document is document else 1
+        document = own_document
+        place = document | {"sentence": number, "line": located.line}
+        for title, matches in searcher.matches(located.tree, located.place).items():
+            words = located.tree.leaves() if matches else []
+            if text and offsets and len(offsets) == len(words):  # Cleaning may have removed some.
+                locate(matches, text, offsets)
+            context = " ".join(words)
             for match in matches:
-                named = {name: _node_record(node) for name, node in match.named.items()}
-                yield place | _node_record(match) | {"context": context, "named": named}
+                yield place | ({"pattern": title} if title else {}) | match_record(match, context)
 
 
-def _node_record(match: "Match") -> dict[str, Any]:
-    values = (match.start, match.end, match.label, " ".join(match.words), str(match))
-    return dict(zip(_NODE_COLUMNS, values, strict=True))
+def _print_csv(records: Iterable[dict[str, Any]], patterns: dict[str, "Pattern"]) -> None:
+    from spanwise.documents.match_records import NODE_COLUMNS, PLACE_COLUMNS, with_named_columns
+    from spanwise.documents.spreadsheets import csv_lines
 
-
-def _print_csv(records: Iterable[dict[str, Any]], names: list[str]) -> None:
-    columns = [*_PLACE_COLUMNS, *_NODE_COLUMNS, "context"]
-    of_names = [(name, column) for name in names for column in _NODE_COLUMNS]
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*columns, *(f"{name}.{column}" for name, column in of_names)])
-    for record in records:
-        cells = [record[column] for column in columns]
-        cells += [record["named"].get(name, {}).get(column, "") for name, column in of_names]
-        writer.writerow(map(_as_text_cell, cells))
-
-
-def _as_text_cell(cell: str | int) -> str | int:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    names = dict.fromkeys(name for pattern in patterns.values() for name in pattern.names)
+    columns = [*PLACE_COLUMNS, *([] if "" in patterns else ["pattern"]), *NODE_COLUMNS, "context"]
+    if_empty = list(with_named_columns(dict.fromkeys(columns) | {"named": {}}, names))
+    rows = (with_named_columns(record, names) for record in records)
+    sys.stdout.writelines(csv_lines(rows, if_empty))

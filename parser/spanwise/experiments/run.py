@@ -23,6 +23,7 @@ from spanwise.parsing.training_input import TrainingInput, draw_epoch
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
 from spanwise.support.shipped import shipped_models
+from spanwise.text.tokenizers import tokenizer_of
 from spanwise.trees.brackets import LocatedTree
 
 log = logging.getLogger(__name__)
@@ -125,6 +126,7 @@ def train_model(
 ) -> Model:
     """Train a config's kind of model, on its treebanks or else on the trees `in_memory`."""
     began = time.perf_counter()
+    tokenizer_of(config.text).check()  # A wrong name should not wait for the end of training.
     read = read_training_trees(config, in_memory)
     # The text conventions are learned from the corpora in their weighted proportions.
     drawn = draw_epoch(read.weights, config.seed, 0).tolist()

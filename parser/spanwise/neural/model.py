@@ -50,6 +50,7 @@ class NeuralModel(Model, Generic[Network]):
     ) -> None:
         super().__init__(config, hardware)
         self.encoder = encoder
+        self.known_words = encoder.vocabulary.get("features", ())
         encoder.may_use_integers = not self.backend.uses_tensors
         self.device = torch.device(self.backend.device)
         # When several batches run at once, torch gets one thread for each. That keeps the cores

@@ -6,8 +6,9 @@ Users never see a `Model`. They get a `Parser`, which wraps one. The commands us
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import Any, ClassVar
 
 from spanwise.chart.backends import Hardware, choose_backend
@@ -23,7 +24,8 @@ from spanwise.parsing.results import EMPTY, Answer, Query, Result, fallback_resu
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizers import tokenizer_of
+from spanwise.text.unlike_text import UnlikeText, scripts_of
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
@@ -55,10 +57,12 @@ class Model(ABC):
     known_tags: Collection[str] = ()
     known_labels: Collection[str] = ()
     known_function_tags: Collection[str] = ()  # Those that it can add to a finished tree.
+    known_words: Sequence[str] = ()  # Or parts of words. They show which scripts it can read.
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
         self.hardware = hardware
+        self.tokenizer = tokenizer_of(config.text)
         if not self.gains_from_gpu:
             hardware = hardware.preferring_cpu()
         self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
@@ -117,10 +121,26 @@ class Model(ABC):
             raise SpanwiseError(f"{self.description} has no option '{name}'; it has {offered}")
         return query
 
-    def parse(self, sentences: Iterable[SentenceInput], query: Query) -> Iterator[Result]:
-        """Stream one result for each sentence, in order."""
+    def unlike_text(self) -> UnlikeText:
+        """Return a new count of the sentences that are unlike those which the model knows."""
+        return UnlikeText(self._scripts, is_english=self.config.cleaning.penn_style)
+
+    @cached_property
+    def _scripts(self) -> frozenset[str]:
+        # Only English trees can be put in Penn's style. A transformer has no words to go by.
+        return scripts_of(["English"] if self.config.cleaning.penn_style else self.known_words)
+
+    def parse(
+        self, sentences: Iterable[SentenceInput], query: Query, is_users: bool = False
+    ) -> Iterator[Result]:
+        """Stream one result for each sentence, in order. A user's text may get a warning."""
+        unlike = self.unlike_text() if is_users else None
         for window in self.split_into_windows(sentences, query):
+            if unlike:
+                unlike.add(window)
             yield from self.parse_window(window, query)
+        if unlike:
+            unlike.report()
 
     def chunk(self, sentences: Iterable[SentenceInput]) -> Iterator[Chunked]:
         """Stream the chunks of each sentence, in order. A fallback tree gives no chunks."""
@@ -139,7 +159,7 @@ class Model(ABC):
         tokens = 0
         for number, sentence in enumerate(sentences, first_number):
             if isinstance(sentence, str):
-                sentence = tokenize(sentence, self.config.text)
+                sentence = self.tokenizer.tokenize(sentence)
             window.append(check_sentence(sentence, number))
             length = len(window[-1].tokens)
             if length > _MOST_TAGGED_WORDS:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Unpack, overload
+from itertools import chain, islice, starmap, tee
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from spanwise.chart.backends import Hardware
 from spanwise.chunks.iob import NO_TAG, Chunked
@@ -13,12 +14,14 @@ from spanwise.parsing.model_file import ModelParts, model_bytes
 from spanwise.parsing.results import QueryOptions, Result
 from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
-from spanwise.text.prose import split_prose
-from spanwise.text.sentences import SentenceInput, check_is_a_list_of_sentences
+from spanwise.text.documents import DocumentSplitter
+from spanwise.text.sentences import SentenceInput, Tokenized, check_is_a_list
 from spanwise.trees.glosses import PHRASE_GLOSSES, TAG_GLOSSES, with_glosses
 
 if TYPE_CHECKING:
     from spanwise.written.grammar import Grammar
+
+Markup = Literal["html", "markdown", "subtitles"] | None
 
 _FOR_ONE_STRING = "for prose, call parse_text"
 
@@ -94,15 +97,19 @@ class Parser:
             >>> print(result.tree)
             (TOP (S (NP (DT The) (NN cat)) (VP (VBD slept)) (. .)))
         """
-        check_is_a_list_of_sentences(sentences, _FOR_ONE_STRING)
-        results = self._model.parse(sentences, self._model.check_query(options))
+        check_is_a_list(sentences, _FOR_ONE_STRING)
+        results = self._model.parse(sentences, self._model.check_query(options), is_users=True)
         return results if isinstance(sentences, Iterator) else list(results)
 
-    def parse_text(self, text: str, **options: Unpack[QueryOptions]) -> list[Result]:
+    def parse_text(
+        self, text: str, *, markup: Markup = None, **options: Unpack[QueryOptions]
+    ) -> list[Result]:
         """Split running prose into sentences, and parse them.
 
         Args:
-            text: Any amount of English text. A blank line always ends a sentence.
+            text: Any amount of text. A blank line always ends a sentence.
+            markup: "html", "markdown" or "subtitles", if the text is one of those. Its markup is
+                then left out.
             **options: As for `parse`.
 
         Returns:
@@ -114,9 +121,57 @@ class Parser:
             ['She left.', 'We stayed.']
         """
         if not isinstance(text, str):
-            raise SpanwiseError("parse_text takes one string; for a list of sentences, call parse")
-        sentences = split_prose(text.splitlines(keepends=True), self._model.config.text)
-        return self.parse(list(sentences), **options)
+            raise SpanwiseError("parse_text takes one string; for many texts, call parse_documents")
+        return self.parse(self._splitter(markup).split(text, "the text"), **options)
+
+    @overload
+    def parse_documents(
+        self, texts: Sequence[str], *, markup: Markup = None, **options: Unpack[QueryOptions]
+    ) -> list[list[Result]]: ...
+    @overload
+    def parse_documents(
+        self, texts: Iterable[str], *, markup: Markup = None, **options: Unpack[QueryOptions]
+    ) -> Iterable[list[Result]]: ...
+    def parse_documents(
+        self, texts: Iterable[str], *, markup: Markup = None, **options: Unpack[QueryOptions]
+    ) -> Iterable[list[Result]]:
+        """Split many texts into sentences, and parse them in batches that cross the texts.
+
+        Args:
+            texts: Strings of any length, such as a column of a DataFrame.
+            markup: As for `parse_text`.
+            **options: As for `parse`.
+
+        Returns:
+            For each text in order, what `parse_text` would return. An empty text has an empty list.
+            As with `parse`, an iterator gives an iterator, and anything else gives a list.
+
+        Examples:
+            >>> parser = spanwise.load("english-pcfg")
+            >>> reviews = parser.parse_documents(["Good phone. Bad screen.", "", "It broke."])
+            >>> [[result.text for result in results] for results in reviews]
+            [['Good phone.', 'Bad screen.'], [], ['It broke.']]
+        """
+        check_is_a_list(texts, "for one text, call parse_text", "texts")
+        splitter, query = self._splitter(markup), self._model.check_query(options)
+
+        def sentences_of(index: int, text: Any) -> list[Tokenized]:
+            if not isinstance(text, str):
+                cause = f'should be a string, not {text!r:.60}; for a missing text, give ""'
+                raise SpanwiseError(f"text {index}: {cause}")
+            return splitter.split(text, f"text {index}")
+
+        def by_document() -> Iterator[list[Result]]:
+            to_count, to_parse = tee(starmap(sentences_of, enumerate(texts)))
+            results = self._model.parse(chain.from_iterable(to_parse), query, is_users=True)
+            for sentences in to_count:
+                yield list(islice(results, len(sentences)))
+            next(results, None)  # Any warning comes at the end.
+
+        return by_document() if isinstance(texts, Iterator) else list(by_document())
+
+    def _splitter(self, markup: Markup) -> DocumentSplitter:
+        return DocumentSplitter(self._model.tokenizer, markup, 'markup="html"')
 
     def chunk(self, sentences: Iterable[SentenceInput]) -> Iterable[Chunked]:
         """Find the flat phrases of sentences. A model that is not a chunker reads them off trees.
@@ -133,7 +188,7 @@ class Parser:
             >>> found.chunks
             [('NP', 0, 2), ('VP', 2, 3)]
         """
-        check_is_a_list_of_sentences(sentences, _FOR_ONE_STRING)
+        check_is_a_list(sentences, _FOR_ONE_STRING)
         chunked = self._model.chunk(sentences)
         return chunked if isinstance(sentences, Iterator) else list(chunked)
 
@@ -176,3 +231,10 @@ class Parser:
         from spanwise.written.rules.writing import from_counts
 
         return wrap_cfg(Grammar, from_counts(self._model.pcfg_counts()))
+
+
+def model_of(parser: Parser) -> Model:
+    """Return the model that a parser wraps, for the package's own use."""
+    if not isinstance(parser, Parser):
+        raise SpanwiseError(f"parser should be what spanwise.load returns, not {parser!r:.60}")
+    return parser._model  # noqa: SLF001

@@ -14,7 +14,9 @@ from spanwise.support.settings import Settings
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
 from spanwise.trees.converting import to_dict
 from spanwise.trees.function_tags import function_tags_of, has_label, lacks_function_tags
-from spanwise.trees.tree import ROOT, Scored, Tree, with_words
+from spanwise.trees.heads import PENN_HEADS, HeadFinder
+from spanwise.trees.search.matches import Match, locate, typed_span
+from spanwise.trees.tree import ROOT, HeadRules, Scored, Tree, with_words
 
 # Some of the reasons why a sentence gets a fallback tree.
 EMPTY = "empty"
@@ -112,8 +114,17 @@ class Merge(NamedTuple):
     log_p: float
 
 
-class Phrase(NamedTuple):
-    """One phrase of a result.
+class _PhraseFields(NamedTuple):
+    label: str
+    text: str
+    start: int
+    end: int
+    char_start: int | None
+    char_end: int | None
+
+
+class Phrase(_PhraseFields):
+    """One phrase of a result. As a tuple, it has the first six of these attributes.
 
     Attributes:
         label: The phrase's label.
@@ -122,14 +133,21 @@ class Phrase(NamedTuple):
         end: The position after its last token.
         char_start: The offset of its first character, or None if the sentence came as tokens.
         char_end: The offset after its last character, or None likewise.
+        tree: Its subtree.
     """
 
-    label: str
-    text: str
-    start: int
-    end: int
-    char_start: int | None
-    char_end: int | None
+    tree: Tree
+    _head_rules: HeadRules | None = None
+
+    @property
+    def head(self) -> str:
+        """The phrase's head word."""
+        heads = HeadFinder(self._head_rules) if self._head_rules else PENN_HEADS
+        node: Tree | str = self.tree
+        while isinstance(node, Tree):
+            labels = [child if isinstance(child, str) else child.label for child in node.children]
+            node = node.children[heads.find(node.label, labels)]
+        return node
 
 
 @dataclass(slots=True)
@@ -170,22 +188,25 @@ class Result:
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None
 
-    def phrases(self, *labels: str | Iterable[str]) -> list[Phrase]:
+    def phrases(
+        self, *labels: str | Iterable[str], head_rules: HeadRules | None = None
+    ) -> list[Phrase]:
         """List the phrases below the root, parents first.
 
         Args:
             *labels: Keep only the phrases with one of these labels, or of these lists of labels. By
                 default all are kept. "NP" also finds a label with function tags, such as NP-SBJ.
                 "NP-SBJ" finds the subjects, if the parser was given `function_tags=True`.
+            head_rules: For each phrase's `head`, as for `Tree.with_heads`.
 
         Returns:
-            Each phrase's `label`, `text`, tokens (`start`, `end`) and characters (`char_start`,
-            `char_end`).
+            Each phrase's `label`, `text`, tokens (`start`, `end`), characters (`char_start`,
+            `char_end`), `head` word and `tree`.
 
         Examples:
             >>> (result,) = spanwise.load("english-pcfg").parse(["The cat chased a mouse."])
-            >>> [phrase.text for phrase in result.phrases("NP")]
-            ['The cat', 'a mouse']
+            >>> [(phrase.text, phrase.head) for phrase in result.phrases("NP")]
+            [('The cat', 'cat'), ('a mouse', 'mouse')]
         """
         wanted = {
             label for given in labels for label in ([given] if isinstance(given, str) else given)
@@ -193,11 +214,35 @@ class Result:
         if any(map(function_tags_of, wanted)) and lacks_function_tags(self.tree):
             message = "this tree has no function tags; parse with function_tags=True to get them"
             warnings.warn(message, stacklevel=2)
+        subtrees = (node for node in self.tree.subtrees() if not node.is_tag)
         return [
-            self._phrase(label, start, end)
-            for label, start, end in self.tree.spans()[1:]
+            self._phrase(subtree, start, end, head_rules)
+            for subtree, (label, start, end) in list(zip(subtrees, self.tree.spans(), strict=True))[
+                1:
+            ]
             if not labels or any(has_label(label, one) for one in wanted)
         ]
+
+    def search(self, pattern: str, head_rules: HeadRules | None = None) -> list[Match]:
+        """Find the nodes that match a Tregex pattern, as `Tree.search` does.
+
+        Args:
+            pattern: A pattern such as "VP < VBN".
+            head_rules: For the head relations, as for `Tree.with_heads`.
+
+        Returns:
+            The matches. Each also has its `text` as it was typed, and its `char_start` and
+            `char_end`, if the sentence came as text.
+
+        Examples:
+            >>> (result,) = spanwise.load("english-pcfg").parse(["I met Ann's dog."])
+            >>> [(match.text, match.char_start) for match in result.search("NP < POS")]
+            [("Ann's", 6)]
+        """
+        matches = self.tree.search(pattern, head_rules)
+        if self.text and self.offsets:
+            locate(matches, self.text, self.offsets)
+        return matches
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain values, which `json.dumps` can write.
@@ -216,13 +261,14 @@ class Result:
         record["nodes"] = to_dict(self.tree, self.offsets or no_offsets) if self.tokens else None
         return record
 
-    def _phrase(self, label: str, start: int, end: int) -> Phrase:
-        if not (self.text and self.offsets):
-            return Phrase(label, " ".join(self.tokens[start:end]), start, end, None, None)
-        origin = self.offsets[0][0]
-        char_start, char_end = self.offsets[start][0], self.offsets[end - 1][1]
-        text = self.text[char_start - origin : char_end - origin]
-        return Phrase(label, text, start, end, char_start, char_end)
+    def _phrase(self, tree: Tree, start: int, end: int, head_rules: HeadRules | None) -> Phrase:
+        if self.text and self.offsets:
+            text, char_start, char_end = typed_span(self.text, self.offsets, start, end)
+            phrase = Phrase(tree.label, text, start, end, char_start, char_end)
+        else:
+            phrase = Phrase(tree.label, " ".join(self.tokens[start:end]), start, end, None, None)
+        vars(phrase).update(tree=tree, _head_rules=head_rules)
+        return phrase
 
     def _repr_svg_(self) -> str:
         return self.tree.svg()
@@ -293,6 +339,11 @@ def fallback_result(
     if query.vectors:
         result.vectors = {}
     return result
+
+
+def is_flat_tree(tree: Tree) -> bool:
+    """Say whether a tree has the shape that `fallback_result` gives."""
+    return [label for label, _, _ in tree.spans()] == [ROOT, _FALLBACK_LABEL]
 
 
 def restore_words(result: Result, source: Tokenized) -> None:

@@ -23,7 +23,6 @@ from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import OK, Tokenized
-from spanwise.text.tokens import already_cut
 from spanwise.trees.tree import Tree, fold
 
 _FILE_NAME = "parser.model"
@@ -150,7 +149,7 @@ class ConstituencyComponent:
             "SENT_START", require_complete=True
         )
         if len(doc) and not is_split:
-            found = split_prose(doc.text.splitlines(keepends=True), self._model.config.text)
+            found = split_prose(doc.text.splitlines(keepends=True), self._model.tokenizer)
             token_starts = [token.idx for token in doc]
             starts = [bisect_left(token_starts, sentence.offsets[0][0]) for sentence in found]
             firsts = {0, *starts[1:]}
@@ -163,7 +162,7 @@ class ConstituencyComponent:
         words = [sentence.doc[index] for index in word_indices(sentence)]
         starts = [word.idx - sentence.start_char for word in words]
         offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=True)]
-        cut = already_cut(sentence.text, offsets, self._model.config.text)
+        cut = self._model.tokenizer.already_cut(sentence.text, offsets)
         tags: Any = [word.tag_ if word.tag_ in self._model.known_tags else None for word in words]
         return cut._replace(tags=tags) if any(tags) else cut
 

@@ -33,6 +33,11 @@ def name_of(path: PathLike) -> str:
     return "<stdin>" if path == STDIN else os.fspath(path)
 
 
+def printable_name(path: PathLike) -> str:
+    """Return that name for a table or for JSON, which cannot hold bytes that are not Unicode."""
+    return name_of(path).encode(errors="backslashreplace").decode()
+
+
 def checksum_of(path: PathLike) -> str:
     """Return the SHA-256 of a file's bytes, in hexadecimal."""
     try:

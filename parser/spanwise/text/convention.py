@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, Self
 
+from pydantic import field_validator
+
 from spanwise.support.settings import Settings
 
 Quotes = Literal["straight", "curly", "penn"]
@@ -13,6 +15,8 @@ QUOTES: dict[Quotes, tuple[str, str]] = {
     "curly": ("“", "”"),
     "penn": ("``", "''"),
 }
+_OPENING, _CLOSING = range(2)
+_QUOTE_SIDES = {"\u201c": _OPENING, "``": _OPENING, "\u201d": _CLOSING, "''": _CLOSING}
 INNER_HYPHEN = re.compile(r"(?<=[^\W_])-(?=[^\W_])")
 
 
@@ -23,9 +27,17 @@ class TextOptions(Settings):
     and quotes are straight.
     """
 
+    tokenizer: str = "english"
     split_hyphens: bool | None = None
     split_contractions: bool | None = None
     quotes: Quotes | None = None
+
+    @field_validator("tokenizer")
+    @classmethod
+    def _is_a_tokenizer(cls, name: str) -> str:
+        if not re.fullmatch("english|whitespace|[a-z]{2,3}", name):
+            raise ValueError("should be english, whitespace, or spaCy's code for a language, as ja")
+        return name
 
     def learned_from(self, words: Iterable[str]) -> Self:
         """Fill in each missing key with what a treebank's `words` mostly do."""
@@ -42,3 +54,11 @@ class TextOptions(Settings):
             "quotes": max(QUOTES, key=uses_of),
         }
         return self.model_copy(update=learned | self.model_dump(exclude_none=True))
+
+
+def quote_form(token: str, previous: str, options: TextOptions) -> str | None:
+    """Spell a double quote as the treebank does. `previous` is the character before it."""
+    side = _QUOTE_SIDES.get(token)
+    if token == '"':
+        side = _OPENING if previous.strip() in ("", "(", "[", "{", "<") else _CLOSING
+    return None if side is None else QUOTES[options.quotes or "straight"][side]

@@ -2,13 +2,10 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
-from spanwise.text.colour_codes import ESCAPE, VisibleText
-from spanwise.text.convention import TextOptions
-from spanwise.text.sentence_ends import REACH, sentence_ends
+from spanwise.text.colour_codes import shown
 from spanwise.text.sentences import Tokenized
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizer import Tokenizer
 
 # Once a paragraph has this many characters, its finished sentences are passed on, to bound memory.
 _LONGEST_PARAGRAPH = 1 << 16
@@ -17,14 +14,14 @@ _HEADING_OR_RULE = re.compile(r"\s*+(?:#{1,6} +[A-Z]|[-=_*]{3,}+\s*+$)")
 _SHORTEST_WRAPPED_LINE = 50  # A writer, and not the margin, ended any line that is shorter.
 
 
-def split_prose(lines: Iterable[str], options: TextOptions) -> Iterator[Tokenized]:
+def split_prose(lines: Iterable[str], tokenizer: Tokenizer) -> Iterator[Tokenized]:
     """Stream the sentences of running prose.
 
     A blank line always ends a sentence, and so do a heading and the start of a list's item.
 
     Args:
         lines: The lines of the text, with their line ends. Offsets count these characters.
-        options: The conventions of the model's treebank.
+        tokenizer: The model's.
     """
     pending: list[str] = []
     pending_size = 0
@@ -36,29 +33,16 @@ def split_prose(lines: Iterable[str], options: TextOptions) -> Iterator[Tokenize
         if not is_last and pending_size <= limit:
             continue
         text = "".join(pending)
-        starts = _sentence_starts(text, is_last)
-        for start, end in pairwise(starts):
-            sentence = tokenize(text[start:end], options, origin + start)
-            if sentence.tokens:
-                yield sentence
-        done = starts[-1]
+        sentences = tokenizer.split(text, origin, is_last)
+        done = len(text) if is_last else 0
+        if sentences and not is_last:
+            done = sentences.pop().offsets[0][0] - origin
+        yield from sentences
         pending = [text[done:]]
         pending_size = len(text) - done
         origin += done
         # Doubling the limit keeps the time linear when one sentence never ends.
         limit = max(_LONGEST_PARAGRAPH, 2 * pending_size)
-
-
-def _sentence_starts(text: str, is_whole: bool) -> list[int]:
-    """Return where each sentence starts, and then where the text that must wait starts."""
-    visible = VisibleText(text) if ESCAPE in text else None
-    shown = visible.text if visible else text
-    starts = list(sentence_ends(shown))
-    if not is_whole:  # What comes next may still change the last few decisions.
-        starts = [start for start in starts if start + REACH < len(shown)]
-    if visible:
-        starts = [visible.typed_span(start, start + 1)[0] for start in starts]
-    return [0, *starts, len(text)] if is_whole else [0, *starts]
 
 
 def _with_paragraph_ends(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
@@ -67,15 +51,15 @@ def _with_paragraph_ends(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
     is_wrapped = False  # Whether the last line looks as if it runs on into this one.
     is_open = False
     for line in lines:
-        shown = (VisibleText(line).text if ESCAPE in line else line).rstrip()
-        stands_alone = not shown or bool(_HEADING_OR_RULE.match(shown))
+        text = shown(line).rstrip()
+        stands_alone = not text or bool(_HEADING_OR_RULE.match(text))
         # Hard-wrapped prose can happen to have a dash or a number at the start of a line.
-        starts_item = (is_in_list or not is_wrapped) and bool(_ITEM.match(shown))
-        if is_open and (starts_item or (stands_alone and shown)):
+        starts_item = (is_in_list or not is_wrapped) and bool(_ITEM.match(text))
+        if is_open and (starts_item or (stands_alone and text)):
             yield "", True
         yield line, stands_alone
         is_open = not stands_alone
         is_in_list = is_open and (is_in_list or starts_item)
-        is_wrapped = is_open and len(shown) >= _SHORTEST_WRAPPED_LINE and shown[-1] not in ".!?:"
+        is_wrapped = is_open and len(text) >= _SHORTEST_WRAPPED_LINE and text[-1] not in ".!?:"
     if is_open:
         yield "", True

@@ -8,7 +8,8 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.text.colour_codes import ESCAPE, VisibleText
+from spanwise.text.colour_codes import ESCAPE, without_colours
+from spanwise.text.mapped import MappedText
 from spanwise.trees.tree import BLANKS
 
 OK = "ok"  # The status of a sentence that was parsed without trouble.
@@ -52,6 +53,7 @@ class Origin(NamedTuple):
     place: str  # For messages, such as "book.txt:12".
     record: dict[str, Any]  # What its JSON result should say: the file, the row, the other fields.
     starts_file: bool = False
+    comments: tuple[str, ...] = ()  # The lines that come before a sentence of CoNLL-U.
 
 
 class Tokenized(NamedTuple):
@@ -134,16 +136,29 @@ def split_tokens(line: str) -> list[str]:
 
 def split_on_blanks(line: str) -> Tokenized:
     """Split a line as `split_tokens` does, and also record the offsets of its tokens."""
-    if ESCAPE not in line:
-        tokens = split_tokens(line)
-        offsets = [match.span() for match in _TOKEN.finditer(line)]
-        return Tokenized(tokens, tokens, offsets, line.strip(BLANKS))
-    visible = VisibleText(line)
-    tokens = split_tokens(visible.text)
-    offsets = [visible.typed_span(*match.span()) for match in _TOKEN.finditer(visible.text)]
-    return Tokenized(
-        tokens, tokens, offsets, line[offsets[0][0] : offsets[-1][1]] if tokens else ""
-    )
+    if ESCAPE in line:
+        visible = without_colours(line)
+        return in_source(cut_at_blanks(visible.text), visible, line)
+    return cut_at_blanks(line)
+
+
+def cut_at_blanks(text: str, origin: int = 0) -> Tokenized:
+    """Do that for text with no colour codes. `origin` is added to each offset."""
+    tokens = split_tokens(text)
+    offsets = [(origin + token.start(), origin + token.end()) for token in _TOKEN.finditer(text)]
+    return Tokenized(tokens, tokens, offsets, text.strip(BLANKS))
+
+
+def in_source(sentence: Tokenized, mapped: MappedText, source: str, origin: int = 0) -> Tokenized:
+    """Give a sentence that was cut from a mapped text the offsets and the text of its source.
+
+    `origin` is the offset of `source` within the whole input.
+    """
+    if not sentence.tokens:
+        return sentence
+    spans = [mapped.source_span(start, end) for start, end in sentence.offsets]
+    offsets = [(origin + start, origin + end) for start, end in spans] if origin else spans
+    return sentence._replace(offsets=offsets, text=source[spans[0][0] : spans[-1][1]])
 
 
 def joined(words: list[str], tags: Sequence[str] | None = None) -> Tokenized:
@@ -153,17 +168,17 @@ def joined(words: list[str], tags: Sequence[str] | None = None) -> Tokenized:
     return Tokenized(words, words, offsets, " ".join(words), tags)
 
 
-def check_is_a_list_of_sentences(sentences: object, for_one: str) -> None:
-    """Refuse what can be iterated over, but would not give sentences. `for_one` is advice."""
-    if isinstance(sentences, str):
-        raise SpanwiseError(f"give a list of sentences, not one string; {for_one}")
-    if isinstance(sentences, Mapping) or hasattr(sentences, "columns"):
+def check_is_a_list(given: object, for_one: str, items: str = "sentences") -> None:
+    """Refuse what can be iterated over, but would not give such `items`. `for_one` is advice."""
+    if isinstance(given, str):
+        raise SpanwiseError(f"give a list of {items}, not one string; {for_one}")
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
         raise SpanwiseError(
-            f"give a list of sentences, not a {type(sentences).__name__}; "
+            f"give a list of {items}, not a {type(given).__name__}; "
             'pass the column that holds them, such as table["text"]'
         )
-    if isinstance(sentences, bytes) or not isinstance(sentences, Iterable):
-        raise SpanwiseError(f"give a list of sentences, not a {type(sentences).__name__}")
+    if isinstance(given, bytes) or not isinstance(given, Iterable):
+        raise SpanwiseError(f"give a list of {items}, not a {type(given).__name__}")
 
 
 def _checked_tokens(sentence: Any, index: int) -> list[str]:

@@ -234,7 +234,7 @@ def read_json_lines(lines: Iterable[str], name: str, column: str | None) -> Iter
         if not line.strip():
             continue
         place = f"{name}:{number}"
-        fields = _json_object(line, place)
+        fields = json_object(line, place)
         if column not in fields:
             raise _no_such_column(place, column, fields)
         content = fields.pop(column)
@@ -254,7 +254,8 @@ def _finite_or_text(number: str) -> float | str:
     return value if math.isfinite(value := float(number)) else number
 
 
-def _json_object(line: str, place: str) -> dict[Any, Any]:
+def json_object(line: str, place: str) -> dict[Any, Any]:
+    """Read one line of JSON Lines. `place` is its file and line, for messages."""
     advice = "each line should be one whole JSON object"
     try:
         fields = json.loads(line, parse_float=_finite_or_text, parse_constant=_NOT_JSON.get)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spanwise.text.convention import QUOTES, TextOptions
-from spanwise.text.tokens import tokenize
+from spanwise.text.tokenizers import tokenizer_of
 
 # The share of sentences that are changed in each way.
 _WHOLE_HYPHENS = 0.5
@@ -52,7 +52,7 @@ def vary(line: str, rng: random.Random) -> Variant:
     keeps_tokens = lacks_apostrophes and rng.random() < 0.5
     if lacks_apostrophes and not keeps_tokens:
         line = _INNER_APOSTROPHE.sub("", line)
-    tokens = tokenize(line, options).forms
+    tokens = tokenizer_of(options).tokenize(line).forms
     is_headline = len(tokens) <= _LONGEST_HEADLINE and rng.random() < _HEADLINE
     has_emoji = bool(tokens) and not is_headline and rng.random() < _EMOJI
     if len(tokens) > 1 and tokens[-1] in (".", "?", "!"):

@@ -1,10 +1,10 @@
 """Reading Penn Treebank bracket notation, exactly as it is written."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import methodcaller
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
 from spanwise.trees.dialects import DIALECTS, Dialect
@@ -21,12 +21,21 @@ _COMMENT = re.compile(r"\s*(#|%|;|//|\*x\*|\*{3}|</?[A-Za-z?!][^<>]*>[^()]*$|/\*
 _NEW_ROOT = re.compile(r"\(\s*(\(|(TOP|ROOT|S1|VROOT)[\s(])")
 
 
+class TreeSource(NamedTuple):
+    """What a file of trees says of the text that one of them was parsed from."""
+
+    document: dict[str, Any]  # Its "file", and any "row". One document's trees share this object.
+    text: str | None = None
+    offsets: Sequence[Sequence[int]] | None = None
+
+
 class LocatedTree(NamedTuple):
     """A tree, with the file and the line on which it begins."""
 
     tree: Tree
     file: str
     line: int
+    source: TreeSource | None = None
 
     @property
     def place(self) -> str:

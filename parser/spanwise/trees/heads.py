@@ -105,3 +105,6 @@ def _parse_step(step: str) -> tuple[int, frozenset[str]]:
     if side not in ("left", "right"):
         raise SpanwiseError("each step should begin with 'left' or 'right'")
     return (1 if side == "left" else -1), frozenset(labels)
+
+
+PENN_HEADS = HeadFinder()

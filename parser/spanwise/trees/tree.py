@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 from spanwise.errors import SpanwiseError
 
 if TYPE_CHECKING:
-    from spanwise.trees.search.matching import Match
+    from spanwise.trees.search.matches import Match
 
 ROOT = "TOP"
 BLANKS = " \t\n\r\f\v"

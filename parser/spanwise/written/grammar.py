@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike, name_of, read_lines
 from spanwise.support.output import OutputFile
-from spanwise.text.sentences import SentenceInput, check_is_a_list_of_sentences, check_sentence
+from spanwise.text.sentences import SentenceInput, check_is_a_list, check_sentence
 from spanwise.written.algorithms.choosing import MAX_LENGTH, Algorithms
 from spanwise.written.forest import Forest
 from spanwise.written.forests.packed import AlgorithmOptions
@@ -212,7 +212,7 @@ class Grammar:
         Returns:
             An iterator over the sentences' forests, in order.
         """
-        check_is_a_list_of_sentences(sentences, "call parse for one")
+        check_is_a_list(sentences, "call parse for one")
         checked = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
         options = AlgorithmOptions(trace, max_steps)
         outcomes = self._algorithms.parse_all(checked, algorithm, options, device)

@@ -17,7 +17,7 @@ from helpers import (
     with_network,
 )
 from spanwise import Result, Sentence, SpanwiseError
-from spanwise.cli.output import TREE_FORMATS
+from spanwise.documents.formats import TREE_FORMATS
 from spanwise.kinds.span.function_tags import annotated_tags
 from spanwise.trees.clean import Cleaning, clean
 

@@ -44,6 +44,7 @@ class LexicalizedModel(Model):
         self.search = GrammarSearch(counts, config.lexicon)
         self.known_tags = self.search.labeling.tag_groups
         self.known_labels = self.search.labeling.phrase_groups
+        self.known_words = counts.words
         self._events = events
         self._tables = build_tables(events, config.lexicalized.smoothing)
         self._labeling = Labeling(events.symbols)

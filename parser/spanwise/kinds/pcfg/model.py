@@ -27,6 +27,7 @@ class PcfgModel(Model):
         self.search = GrammarSearch(counts, config.lexicon)
         self.known_tags = self.search.labeling.tag_groups
         self.known_labels = self.search.labeling.phrase_groups
+        self.known_words = counts.words
 
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:

@@ -32,6 +32,7 @@ class SpanModel(Model):
         self.known_tags = labels.labeling.tag_groups
         self.known_labels = labels.labeling.phrase_groups
         self.known_function_tags = labels.function_tags
+        self.known_words = parts.vocabularies["encoder"]["features"]
         self._decoder = SpanDecoder(CpuScorer(config, parts, labels), labels, self.backend, config)
 
     @classmethod

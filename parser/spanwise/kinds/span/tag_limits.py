@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from spanwise.support.arrays import Array, pad_runs
-from spanwise.text.token_pattern import PICTURES
+from spanwise.text.english.token_pattern import PICTURES
 from spanwise.trees.labels import PUNCTUATION_TAGS
 
 EMOJI_TAG = "NFP"

@@ -8,49 +8,20 @@ from each node that is left, to bind the names and to check the back-references.
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import compress
-from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.heads import HeadFinder
+from spanwise.trees.heads import PENN_HEADS, HeadFinder
+from spanwise.trees.labels import ROOT_LABELS
+from spanwise.trees.search.labels import TREGEX_ROOT
+from spanwise.trees.search.matches import Match
 from spanwise.trees.search.nodes import Nodes
 from spanwise.trees.search.pattern import Condition, Group, NodePattern, Related, descriptions_in
-from spanwise.trees.search.relations import RELATIONS, Step, follow_chains
+from spanwise.trees.search.relations import RELATIONS, Step, follow_chains, with_sisters
 from spanwise.trees.search.syntax import read_pattern
-from spanwise.trees.tree import HeadRules, Tree, escape
+from spanwise.trees.tree import HeadRules, Tree
 
 # A name maps to its node. A regex variable, whose key begins with %, maps to its text.
 Bindings = dict[str, int | str]
-
-_PENN_HEADS = HeadFinder()
-
-
-class Match(NamedTuple):
-    """A node that matches a pattern. `str(match)` is the node in bracket notation.
-
-    Attributes:
-        node: The subtree, or a string if the node is a word.
-        start: Its first word, counted from 0.
-        end: The position after its last word.
-        named: The match of each node that the pattern names, as in `NP=subject`.
-    """
-
-    node: Tree | str
-    start: int
-    end: int
-    named: "dict[str, Match]"
-
-    @property
-    def label(self) -> str:
-        """The node's label, or the word itself."""
-        return self.node if isinstance(self.node, str) else self.node.label
-
-    @property
-    def words(self) -> list[str]:
-        """The node's words."""
-        return [self.node] if isinstance(self.node, str) else self.node.leaves()
-
-    def __str__(self) -> str:
-        return escape(self.node) if isinstance(self.node, str) else str(self.node)
 
 
 class Pattern:
@@ -60,6 +31,7 @@ class Pattern:
         self._condition = read_pattern(text)
         described = descriptions_in(self._condition, with_negated=False)
         self.names = list(dict.fromkeys(node.name for node in described if node.name))
+        self.label_tests = [node.label for node in descriptions_in(self._condition)]
         self._binding: set[Condition] = set()  # The conditions that the second pass must enter.
         self._inexact: set[Condition] = set()  # Those for which the first pass may keep too much.
         self._classify(self._condition)
@@ -74,13 +46,12 @@ class Pattern:
             for part in owner.conditions:
                 self._classify(part)
 
-    def count(self, tree: Tree, heads: HeadFinder) -> int:
+    def count(self, nodes: Nodes) -> int:
         """Count the matching nodes of a tree."""
-        return len(self._find(Nodes(tree, heads), binds=self._condition in self._inexact))
+        return len(self._find(nodes, binds=self._condition in self._inexact))
 
-    def matches(self, tree: Tree, heads: HeadFinder) -> list[Match]:
+    def matches(self, nodes: Nodes) -> list[Match]:
         """List the matching nodes of a tree, parents first and from left to right."""
-        nodes = Nodes(tree, heads)
 
         def match_of(node: int, bound: Bindings) -> Match:
             named = {
@@ -92,6 +63,7 @@ class Pattern:
         return [match_of(node, bound) for node, bound in found]
 
     def _find(self, nodes: Nodes, binds: bool) -> list[tuple[int, Bindings]]:
+        nodes.steps = 0
         search = _Search(nodes, self._binding, self._inexact)
         candidates = sorted(search.keep(self._condition, set(range(len(nodes.items)))))
         if not binds:
@@ -107,8 +79,8 @@ def search_tree(tree: Tree, pattern: str, head_rules: HeadRules | None) -> list[
     """Do the work of `Tree.search`."""
     if not isinstance(pattern, str):
         raise SpanwiseError(f"a pattern is a string, not {type(pattern).__name__}")
-    heads = HeadFinder(head_rules) if head_rules else _PENN_HEADS
-    return _cached_pattern(pattern).matches(tree, heads)
+    heads = HeadFinder(head_rules) if head_rules else PENN_HEADS
+    return _cached_pattern(pattern).matches(Nodes(tree, heads))
 
 
 class _Search:
@@ -150,6 +122,9 @@ class _Search:
                 found = set(every)
             else:
                 found = set(compress(every, map(pattern.label.__getitem__, labels)))
+                test = pattern.label
+                if test.names_root and labels[0] in ROOT_LABELS and test.find(TREGEX_ROOT):
+                    found = found - {0} if test.is_negated else found | {0}
             self._candidates[pattern] = self._keep_all(pattern.conditions, found)
         return self._candidates[pattern]
 
@@ -161,7 +136,11 @@ class _Search:
                 return targets
             if related.relation is RELATIONS[":"]:  # One target serves every node.
                 targets = {min(targets)} if targets else targets
-            self._sources[related] = set(self._reach(related, related.relation.backward, targets))
+            if related.relation is RELATIONS["$"]:
+                sources = with_sisters(self._nodes, targets)
+            else:
+                sources = set(self._reach(related, related.relation.backward, targets))
+            self._sources[related] = sources
         return self._sources[related]
 
     def _reach(self, related: Related, step: Step, starts: Iterable[int]) -> Iterator[int]:
@@ -173,6 +152,7 @@ class _Search:
 
     def bind(self, condition: Condition, node: int, bound: Bindings) -> Iterator[Bindings]:
         """Yield each way to add to the bindings so that a node meets a condition."""
+        self._nodes.count_steps(1)
         if not self.keep(condition, {node}):
             return
         if condition not in self._binding:
@@ -183,6 +163,7 @@ class _Search:
             target = condition.target
             candidates = self._candidates_of(target)
             for other in self._reach(condition, condition.relation.forward, [node]):
+                self._nodes.count_steps(1)
                 if (
                     other in candidates
                     and (more := self._bind_node(target, other, bound)) is not None
@@ -219,17 +200,17 @@ class _Search:
     def _bind_node(self, pattern: NodePattern, node: int, bound: Bindings) -> Bindings | None:
         """Check a description's back-references, and add its name and its variables."""
         test = pattern.label
-        label = test.spelling(self._nodes.labels[node])
+        label = self._nodes.labels[node]
         if name := pattern.same_node_as or pattern.same_label_as:
             other = bound.get(name)  # An optional node may be missing.
             is_same = other == node
             if pattern.same_label_as and isinstance(other, int):
-                is_same = label == test.spelling(self._nodes.labels[other])
+                is_same = test.spellings(label)[0] == test.spellings(self._nodes.labels[other])[0]
             if is_same == test.is_negated:
                 return None
         more = dict(bound)
         for group, variable in pattern.variables:
-            text = test.find(label)[group] or ""
+            text = (test.find(label) or test.find(TREGEX_ROOT))[group] or ""
             if more.setdefault(f"%{variable}", text) != text:
                 return None
         if pattern.name:

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from spanwise.errors import SpanwiseError
 from spanwise.trees.heads import HeadFinder
+from spanwise.trees.search.labels import unescaped
 from spanwise.trees.tree import Tree
 
 NO_PARENT = -1
+_MOST_STEPS = 500_000  # For one pattern on one tree.
+_STEPS_FOR_EACH_NODE = 20  # So many more are allowed, so that work in linear time always ends.
 
 
 class Nodes:
@@ -32,7 +36,7 @@ class Nodes:
                 starts.append(position)
                 ends.append(position + 1)
                 if isinstance(item, str):
-                    labels.append(item)
+                    labels.append(unescaped(item))
                     position += 1
                     continue
                 labels.append(item.label)
@@ -43,7 +47,7 @@ class Nodes:
                 # Most nodes are a tag over a word, and it is quicker not to put those on the path.
                 parents.append(len(items) - 1)
                 items.append(word)
-                labels.append(word)
+                labels.append(word if word.isalpha() else unescaped(word))
                 starts.append(position)
                 position += 1
                 ends.append(position)
@@ -58,6 +62,16 @@ class Nodes:
         self.ends = ends  # The position after each node's last word.
         self._head_finder = heads
         self._heads: dict[int, int] = {}
+        self.steps = 0  # How many the present search has taken.
+
+    def count_steps(self, steps: int) -> None:
+        """Add to the present search's steps, and stop it if they are too many."""
+        self.steps += steps
+        if self.steps > _MOST_STEPS + _STEPS_FOR_EACH_NODE * len(self.items):
+            raise SpanwiseError(
+                f"the pattern takes over {_MOST_STEPS:,} steps on a tree of {self.ends[0]:,} "
+                "words; name fewer nodes, or use narrower relations, such as < for <<"
+            )
 
     @cached_property
     def children(self) -> list[list[int]]:

@@ -2,34 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
-from spanwise.trees.labels import base_label
+from spanwise.trees.search.labels import LabelTest
 from spanwise.trees.search.relations import Relation
-from spanwise.trees.tree import escape
-
-_MOST_REMEMBERED_LABELS = 1 << 16  # Words count as labels, so a corpus has no end of them.
-
-
-class LabelTest(dict[str, bool]):
-    """Maps each label to whether it fits a description. Each answer is worked out only once."""
-
-    def __init__(self, find: Callable[[str], Any], is_negated: bool, uses_base: bool) -> None:
-        self.find = find
-        self.is_negated = is_negated
-        self._uses_base = uses_base
-
-    def spelling(self, label: str) -> str:
-        """Spell a label as it is compared: as in bracket notation, and after @ without its tags."""
-        return escape(base_label(label) if self._uses_base else label)
-
-    def __missing__(self, label: str) -> bool:
-        if len(self) > _MOST_REMEMBERED_LABELS:
-            self.clear()
-        fits = self[label] = bool(self.find(self.spelling(label))) != self.is_negated
-        return fits
 
 
 @dataclass(eq=False)
@@ -73,7 +49,8 @@ Condition = Related | Group
 def descriptions_in(condition: Condition, with_negated: bool = True) -> list[NodePattern]:
     """List the node descriptions within a condition, in the order in which they are written."""
     if isinstance(condition, Related):
-        own, inner = [condition.target], condition.target.conditions
+        own = [*filter(None, [condition.through]), condition.target]
+        inner = condition.target.conditions
     else:
         own = []
         inner = condition.conditions if with_negated or condition.operator != "!" else []

@@ -73,10 +73,26 @@ def _nth(items: Sequence[int], number: int) -> list[int]:
     return [items[number - 1 if number > 0 else number]]
 
 
+def _counted(nodes: Nodes, reached: list[int]) -> list[int]:
+    """Count the work of a step that many nodes may each take to many others."""
+    nodes.count_steps(len(reached))
+    return reached
+
+
 def _sisters(nodes: Nodes, node: int) -> list[int]:
-    return [
-        sister for up in _parent(nodes, node) for sister in nodes.children[up] if sister != node
-    ]
+    family = nodes.children[nodes.parents[node]] if node else []
+    return _counted(nodes, [sister for sister in family if sister != node])
+
+
+def with_sisters(nodes: Nodes, given: Iterable[int]) -> set[int]:
+    """Return the sisters of some nodes, in linear time. Two of one parent have them all."""
+    by_parent: dict[int, list[int]] = {}
+    for node in given:
+        by_parent.setdefault(nodes.parents[node], []).append(node)
+    return {
+        sister for family in by_parent.values() for node in family[:2]
+        for sister in _sisters(nodes, node)
+    }  # fmt: skip
 
 
 def _sister_at(distance: int, nodes: Nodes, node: int) -> list[int]:
@@ -87,20 +103,21 @@ def _sister_at(distance: int, nodes: Nodes, node: int) -> list[int]:
 
 
 def _just_after(nodes: Nodes, node: int) -> list[int]:
-    return nodes.starting_at[nodes.ends[node]]
+    return _counted(nodes, nodes.starting_at[nodes.ends[node]])
 
 
 def _just_before(nodes: Nodes, node: int) -> list[int]:
-    return nodes.ending_at[nodes.starts[node]]
+    return _counted(nodes, nodes.ending_at[nodes.starts[node]])
 
 
 def _words(nodes: Nodes, node: int) -> list[int]:
-    return nodes.words[nodes.starts[node] : nodes.ends[node]] if nodes.children[node] else []
+    words = nodes.words[nodes.starts[node] : nodes.ends[node]] if nodes.children[node] else []
+    return _counted(nodes, words)
 
 
 def _above_word(nodes: Nodes, node: int) -> list[int]:
     is_word = isinstance(nodes.items[node], str)
-    return list(follow_chains(_parent, nodes, [node], None)) if is_word else []
+    return _counted(nodes, list(follow_chains(_parent, nodes, [node], None)) if is_word else [])
 
 
 def _chosen(choose: Step, back: Step) -> Relation:
@@ -119,7 +136,12 @@ def nth_child(number: int) -> Relation:
 
 def nth_word(number: int) -> Relation:
     """Return the relation `<<<2`, `<<<-2` and so on."""
-    return _chosen(lambda nodes, node: _nth(_words(nodes, node), number), _above_word)
+
+    def choose(nodes: Nodes, node: int) -> list[int]:
+        positions = range(nodes.starts[node], nodes.ends[node]) if nodes.children[node] else ()
+        return [nodes.words[position] for position in _nth(positions, number)]
+
+    return _chosen(choose, _above_word)
 
 
 def _all_relations() -> dict[str, Relation]:

@@ -1,12 +1,14 @@
 """Reading the text of a Tregex pattern, by recursive descent."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.search.pattern import Condition, Group, LabelTest, NodePattern, Related
+from spanwise.trees.search.java_regex import compile_java_regex
+from spanwise.trees.search.labels import LabelTest
+from spanwise.trees.search.pattern import Condition, Group, NodePattern, Related
 from spanwise.trees.search.relations import CHAIN_SIGNS, RELATIONS, Relation, nth_child, nth_word
 
 _ALL_CHILDREN = "<..."
@@ -25,17 +27,26 @@ _DEEPEST_NESTING = 100
 _AS_REGEX = r"write a label with digits first or with punctuation as a regex, such as /^PRP\$$/"
 
 
+class PatternError(SpanwiseError):
+    """A pattern that cannot be read. `position` is the offset of the fault in its `text`."""
+
+    def __init__(self, text: str, position: int, cause: str) -> None:
+        super().__init__(text, position, cause)
+        self.text, self.position, self.cause = text, position, cause
+
+    def __str__(self) -> str:
+        shown, pointer = re.sub(r"\s", " ", self.text), " " * self.position + "^"
+        return f"the pattern, column {self.position + 1}: {self.cause}\n  {shown}\n  {pointer}"
+
+
 def read_pattern(text: str) -> Condition:
     """Read a pattern as a condition that each matching node meets."""
     return _Reader(text).whole_pattern()
 
 
-def _anything(label: str) -> bool:
-    return True
-
-
-def _any_node() -> NodePattern:
-    return NodePattern(LabelTest(_anything, is_negated=False, uses_base=False))
+def begins_with_condition(text: str) -> bool:
+    """Say whether some text begins with a relation, and so can only go on with a pattern."""
+    return _CONDITION_AHEAD.match(text) is not None
 
 
 class _Reader:
@@ -67,7 +78,7 @@ class _Reader:
                 return self._node_with_conditions()
         node = self._description()
         while variable := self._match(_VARIABLE):
-            groups = getattr(getattr(node.label.find, "__self__", None), "groups", -1)
+            groups = node.label.regex.groups if node.label.regex else -1
             if int(variable[1]) > groups or node.label.is_negated:
                 raise self._error(f"there is no regex group {variable[1]} here", variable.start())
             node.variables.append((int(variable[1]), variable[2]))
@@ -78,26 +89,26 @@ class _Reader:
     def _description(self) -> NodePattern:
         is_negated = self._take("!")
         uses_base = self._take("@")
-        node = NodePattern(LabelTest(_anything, is_negated, uses_base))
+        node = NodePattern(LabelTest(is_negated, uses_base))
         if self._take("~"):
             node.same_label_as = self._name(is_new=False)
         elif self._match(_NAMING):
             node.same_node_as = self._name(is_new=False)
         elif found := self._match(_REGEX):
-            node.label.find = self._regex(found)
+            node.label = LabelTest(is_negated, uses_base, regex=self._regex(found))
         elif found := self._match(_LABELS):
-            labels = frozenset(found[0].split("|"))
+            labels = tuple(found[0].split("|"))
             self._check_labels(labels, found)
             node.is_root = found[0] == "_ROOT_"
             if found[0] not in ("__", "_ROOT_"):
-                node.label.find = labels.__contains__
+                node.label = LabelTest(is_negated, uses_base, labels)
         elif self._text.startswith("/", self._at):
             raise self._error("this regex has no closing /", self._at)
         else:
             raise self._expected("a label, a /regex/ or __", _AS_REGEX)
         return node
 
-    def _check_labels(self, labels: frozenset[str], found: re.Match[str]) -> None:
+    def _check_labels(self, labels: tuple[str, ...], found: re.Match[str]) -> None:
         """Refuse the notations of Tregex's relatives, which would silently match nothing."""
         for label in labels:
             if len(labels) > 1 and (label in ("__", "_ROOT_") or label.startswith("/")):
@@ -107,16 +118,12 @@ class _Reader:
             if label.startswith(('"', "i@")) and len(label) > 1:
                 raise self._error("labels in quotes are not supported; use a regex", found.start())
 
-    def _regex(self, found: re.Match[str]) -> Callable[[str], Any]:
-        # Unlike `re`, this package reads Java's \p{Lu}, [a-z&&[^e]] and a (?i) in the middle.
-        import regex
-
-        source = found[1].replace("{Punct}", "{posix_punct}")
+    def _regex(self, found: re.Match[str]) -> Any:
         try:
-            return regex.compile(source, regex.VERSION1).search
-        except (regex.error, RecursionError, ValueError) as error:
-            column = min(found.start(1) + (getattr(error, "pos", None) or 0), found.end(1))
-            raise self._error(f"bad regex: {getattr(error, 'msg', error)}", column) from None
+            return compile_java_regex(found[1])
+        except ValueError as error:
+            cause, offset = error.args
+            raise self._error(f"bad regex: {cause}", found.start(1) + offset) from None
 
     def _name(self, is_new: bool) -> str:
         found = self._match(_NAME)
@@ -177,12 +184,20 @@ class _Reader:
             raise self._error(cause, sign.start())
         through = None
         if sign[0] in CHAIN_SIGNS:
-            self._require("(")
-            with self._brackets(")"):
-                through = self._description()
+            through = self._chain_description()
             if through.looks_back:
                 raise self._error("a chain cannot refer to a named node", sign.start())
         return Related(self._relation_of(sign), self._node(), through)
+
+    def _chain_description(self) -> NodePattern:
+        """Read the (VP), [VP] or /VP/ that follows a sign such as <+."""
+        for opening, closing in ("()", "[]"):
+            if self._take(opening):
+                with self._brackets(closing):
+                    return self._description()
+        if not self._text.startswith(("/", "!/"), self._at):
+            raise self._expected("'('")
+        return self._description()
 
     def _is_clitic_ahead(self) -> bool:
         """Whether a word such as 's follows, and not the rest of tgrep's relation <'."""
@@ -206,7 +221,7 @@ class _Reader:
             while not conditions or self._take(";"):
                 child = nth_child(len(conditions) + 1)
                 conditions.append(Related(child, self._node_with_conditions()))
-        one_more = Related(nth_child(len(conditions) + 1), _any_node())
+        one_more = Related(nth_child(len(conditions) + 1), NodePattern(LabelTest()))
         return Group("&", [*conditions, Group("!", [one_more])])
 
     @contextmanager
@@ -248,6 +263,4 @@ class _Reader:
         return self._error(f"{cause}; {advice}" if advice else cause, self._at)
 
     def _error(self, cause: str, position: int) -> SpanwiseError:
-        shown = re.sub(r"\s", " ", self._text)
-        pointer = " " * position + "^"
-        return SpanwiseError(f"the pattern, column {position + 1}: {cause}\n  {shown}\n  {pointer}")
+        return PatternError(self._text, position, cause)

@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 TREE_FORMATS = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
 _encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+_NEW_DOCUMENT = re.compile(r"#\s*newdoc\b")
+_SENTENCE_ID = re.compile(r"#\s*sent_id\s*=?(.*)")
 _SHOWN_WORDS = 6  # In the table of merges, a longer phrase shows only its first and last words.
 
 
@@ -37,12 +40,14 @@ class OutputFormat(NamedTuple):
 
     def of_result(self, result: "Result", origin: Origin | None = None) -> str:
         """Format one sentence's result. If there are several files, say which it is from."""
-        record = origin.record if origin else {}
+        record, comments = (origin.record, origin.comments) if origin else ({}, ())
         if self.name == "json":
-            return _as_json(result, record)
-        if origin and origin.starts_file and "file" in record:
-            return f"{self._file_heading(record['file'])}\n{self._as_text(result)}"
-        return self._as_text(result)
+            return _as_json(result, record | _comment_fields(comments) if comments else record)
+        heading = list(comments) if self.name == "conllu" else []
+        has_own_name = any(map(_NEW_DOCUMENT.match, heading))
+        if origin and origin.starts_file and "file" in record and not has_own_name:
+            heading.insert(0, self._file_heading(record["file"]))
+        return "\n".join([*heading, self._as_text(result)]) if heading else self._as_text(result)
 
     def _file_heading(self, file: str) -> str:
         """Name a file in a line that this format's readers will not take for a tree."""
@@ -113,6 +118,12 @@ def format_chunks(found: "Chunked", name: str) -> str:
         words[start] = f"[{label} {words[start]}"
         words[end - 1] += "]"
     return " ".join(words)
+
+
+def _comment_fields(comments: Sequence[str]) -> dict[str, Any]:
+    """Return what JSON says of the comments before a sentence of CoNLL-U."""
+    named = next(filter(None, map(_SENTENCE_ID.match, comments)), None)
+    return {"sent_id": named[1].strip() if named else None, "comments": comments}
 
 
 def _as_json(result: "Result", origin: dict[str, Any]) -> str:

@@ -3,13 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from spanwise.text import english
-from spanwise.text.full_stops import FullStop, read_full_stop
-from spanwise.text.token_pattern import EMOTICON, INVISIBLE, OPENER, PICTURES, any_of
-from spanwise.text.tokens import LOOKAHEAD
-
-# No decision depends on text that is further than this from its mark.
-REACH = 300
+from spanwise.text.english import word_lists
+from spanwise.text.english.full_stops import FullStop, lacks_space, read_full_stop
+from spanwise.text.english.token_pattern import EMOTICON, INVISIBLE, OPENER, PICTURES, any_of
+from spanwise.text.english.tokens import LOOKAHEAD
+from spanwise.text.tokenizer import REACH
 
 _GAP = rf"[{INVISIBLE}]"
 _SMILEY = rf"(?:{EMOTICON}|[{PICTURES}][{PICTURES}\ufe0f\u200d]*+)"
@@ -25,7 +23,7 @@ _ENDING = re.compile(
 _LAST_TWO_WORDS = re.compile(r"((?:[^\W\d_]|['\u2019.](?=\w))*+)(\s*+)(\S*)")  # In reversed text.
 _LIST_NUMBER = re.compile(rf"{_GAP}*+(?:\d{{1,3}}(?:\.\d{{1,3}}){{0,3}}|[a-z]|[IVX]{{1,4}})")
 _TIGHT_OPENER = re.compile(rf"(?:{OPENER}|I\b)")
-_WHO_SAID = re.compile(rf"(?:[A-Z][\w.]{{0,20}} ){{1,3}}{any_of(english.SAYING_VERBS)}\b")
+_WHO_SAID = re.compile(rf"(?:[A-Z][\w.]{{0,20}} ){{1,3}}{any_of(word_lists.SAYING_VERBS)}\b")
 _BRACKET = re.compile(r"[()]")
 
 
@@ -45,7 +43,8 @@ def _ends_sentence(text: str, start: int, ending: re.Match[str]) -> bool:
     after = text[end : end + LOOKAHEAD]
     if not ending["gap"]:
         is_tight = text[place - 2 : place].islower() and not ending["closers"]
-        return mark in "\u3002\uff01\uff1f" or (is_tight and bool(_TIGHT_OPENER.match(after)))
+        is_ended = is_tight and (bool(_TIGHT_OPENER.match(after)) or lacks_space(text, place))
+        return is_ended or mark in "\u3002\uff01\uff1f"
     if place == start or after[0] in ",;.!?)":
         return False
     if ending["marks"] is None:  # A smiley may stand in for a full stop.
@@ -59,11 +58,11 @@ def _ends_sentence(text: str, start: int, ending: re.Match[str]) -> bool:
     words = _LAST_TWO_WORDS.match(text[max(start, place - LOOKAHEAD) : place][::-1])
     assert words
     word, space, before = (part[::-1] for part in words.groups())
-    if before[-1:].isdigit() and not space and word.lower() not in english.UNITS:
+    if before[-1:].isdigit() and not space and word.lower() not in word_lists.UNITS:
         word = before + word  # As in "5th".
     if mark != ".":  # A name such as "Yahoo!" may be in the middle of a sentence.
         is_name = word.istitle() and mark == "!" and after[0].islower() and not ending["marks"]
-        return not is_name or after.split()[0] in english.LOWER_CASE_OPENERS
+        return not is_name or after.split()[0] in word_lists.LOWER_CASE_OPENERS
     if place - start < LOOKAHEAD and _LIST_NUMBER.fullmatch(text, start, place):
         return False
     return bool(ending["marks"]) or read_full_stop(before, word, after) is not FullStop.ABBREVIATION

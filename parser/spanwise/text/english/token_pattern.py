@@ -7,7 +7,7 @@ only those that a later alternative then takes.
 import re
 from functools import cache
 
-from spanwise.text import english
+from spanwise.text.english import word_lists
 
 # Blanks, control characters, the zero-width space and the byte-order mark.
 INVISIBLE = r"\s\x00-\x1f\x7f\u200b\ufeff"
@@ -25,6 +25,11 @@ _ENDS = rf"(?!{_LETTER})"
 _APOSTROPHE = "['\u2019]"
 _CLITIC = rf"{_APOSTROPHE}(?i:s|m|d|ll|re|ve){_ENDS}"
 _NEGATION = rf"[nN]{_APOSTROPHE}[tT]{_ENDS}"
+_IN_ADDRESS = rf"[^{INVISIBLE}<>\"]"
+# An address may end with a bracket that it has opened.
+_UP_TO_A_BRACKET = (
+    rf"(?:[^{INVISIBLE}<>\"()]*+\([^{INVISIBLE}<>\"()]*+\))++(?!{_IN_ADDRESS}*[\w/=])"
+)
 _SKIN_OR_STYLE = r"[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff]"
 
 
@@ -34,7 +39,7 @@ def any_of(words: frozenset[str]) -> str:
 
 
 # A sentence that begins right after a full stop, where the writer left out the space.
-OPENER = any_of(frozenset(word.title() for word in english.OPENERS if len(word) > 1)) + r"\b"
+OPENER = any_of(frozenset(word.title() for word in word_lists.OPENERS if len(word) > 1)) + r"\b"
 
 
 @cache
@@ -45,13 +50,14 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
         r"[A-Za-z]++(?= |[,.;:?!](?: |$))",  # Most tokens are this, so it comes first.
         r"[,.](?= |$)",
         # Addresses
-        rf"(?:(?i:https?|ftp)://|www\.)[^{INVISIBLE}<>\"]*[\w/=]",
+        rf"(?:(?i:https?|ftp)://|www\.)(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}*[\w/=])",
         r"(?:mailto:)?\w[\w.+-]{0,63}+@\w[\w-]{0,63}+(?:\.[\w-]{1,63}+){0,8}+",
         r"(?<!\w)(?:@\w++|#[^\W\d_]\w++)",
         # Telephone numbers, dates and times
         r"(?:\d{1,4}(?:-\d{1,4}){2,4}|\d{3}-\d{4}|\d{5}-\d{4})(?![\w-])",
         r"\d{1,2}-[A-Za-z]{3}-\d{2,4}\b|\d{1,4}(?:/\d{1,4}){1,2}(?![\w/])",
-        rf"\d{{1,12}}+(?:[.,:]\d{{1,12}}+){{0,6}}+(?=(?i:{any_of(english.UNITS)}){_ENDS})",
+        rf"\d[GK]{_ENDS}",  # 4G and 4K are names, and not quantities.
+        rf"\d{{1,12}}+(?:[.,:]\d{{1,12}}+){{0,6}}+(?=(?i:{any_of(word_lists.UNITS)}){_ENDS})",
         rf"(?<![\w.])\.\d++|{_APOSTROPHE}\d\ds?(?![\w'\u2019])",
         # Words that hold a sign
         r"(?i:w/o|b/c|c/o|n/a)\b|[wW]/(?= )|(?:US|[ACS]|HK|NZ)\$|[Cc](?:\+\+|#)(?!\w)",
@@ -76,9 +82,9 @@ def _word(split_hyphens: bool, split_contractions: bool) -> str:
         r"(?<=[A-Z])&(?=[A-Z])",  # AT&T
         r"_{1,8}+",
         rf"(?!{_CLITIC}){_APOSTROPHE}" if split_contractions else _APOSTROPHE,
-        rf"-(?={any_of(english.SUFFIXES)}{_ENDS})" if split_hyphens else "[-/]",
+        rf"-(?={any_of(word_lists.SUFFIXES)}{_ENDS})" if split_hyphens else "[-/]",
     ]
-    prefix = rf"(?:(?i:{any_of(english.PREFIXES)})-(?={_LETTER})){{0,3}}+"
+    prefix = rf"(?:(?i:{any_of(word_lists.PREFIXES)})-(?={_LETTER})){{0,3}}+"
     return (
         rf"(?:(?=[A-Za-z]{{1,7}}+-){prefix})?+{_LETTER}++(?:(?:{'|'.join(joiners)}){_LETTER}++)*+"
     )

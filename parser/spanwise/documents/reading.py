@@ -4,16 +4,16 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
 
+from spanwise.chunks.reading import looks_like_columns, read_words
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import name_of, read_lines
-from spanwise.text.colour_codes import ESCAPE, VisibleText
-from spanwise.text.sentences import Tokenized, joined, split_on_blanks
+from spanwise.text.colour_codes import shown
+from spanwise.text.documents import DocumentSplitter
+from spanwise.text.markup.kinds import MARKUPS
+from spanwise.text.prose import split_prose
+from spanwise.text.sentences import Origin, Tokenized, joined, split_on_blanks
+from spanwise.text.tokenizer import Tokenizer
 from spanwise.trees.other_formats import CONLLU_ROW
-
-if TYPE_CHECKING:
-    from spanwise.text.convention import TextOptions
 
 log = logging.getLogger(__name__)
 
@@ -23,24 +23,24 @@ _TAGGED_LINE = re.compile(r"\s*+(?:\S+?[/_][A-Z.,:$`'#()-]{1,6}+(?:\s++|$)){3}")
 
 
 def read_sentences(
-    file: str, kind: str, encoding: str | None, convention: "TextOptions", is_typed: bool
+    lines: Iterator[str], name: str, kind: str, tokenizer: Tokenizer, is_typed: bool = False
 ) -> Iterator[Iterable[Tokenized]]:
     """Yield groups of sentences to parse together: a whole file, or each one that is typed."""
-    from spanwise.chunks.reading import read_words
-    from spanwise.text.prose import split_prose
-    from spanwise.text.tokens import tokenize
-
-    name = name_of(file)
-    lines = read_lines(file, encoding)
+    splitter = DocumentSplitter(tokenizer, kind if kind in MARKUPS else None, "--input html")
+    if kind in MARKUPS:
+        yield splitter.split("\n".join(lines), name)
+        return
+    if kind in ("text", "lines"):
+        lines = splitter.checked(lines, name)
     if not is_typed:
         kind, lines = _check_kind(kind, lines, name)
     sentences: Iterator[Tokenized]
     if kind == "text":
         groups: Iterable[Iterable[str]] = ([line] for line in lines) if is_typed else [lines]
-        yield from (split_prose((f"{line}\n" for line in group), convention) for group in groups)
+        yield from (split_prose((f"{line}\n" for line in group), tokenizer) for group in groups)
         return
     if kind == "lines":
-        sentences = (tokenize(line, convention) for line in lines)
+        sentences = map(tokenizer.tokenize, lines)
     elif kind == "conllu":
         sentences = _read_conllu(lines, name)
     elif kind == "columns":
@@ -57,15 +57,13 @@ def read_sentences(
 
 def _check_kind(kind: str, lines: Iterator[str], name: str) -> tuple[str, Iterator[str]]:
     """See whether the first line of data shows another kind of input. Return all the lines too."""
-    from spanwise.chunks.reading import looks_like_columns
-
     head = [""]
     for line in lines:
         head.append(line)
         if (line.strip() and not line.startswith("#")) or len(head) > _MOST_HEADER_LINES:
             break
     found = kind
-    if CONLLU_ROW.match(VisibleText(head[-1]).text):
+    if CONLLU_ROW.match(shown(head[-1])):
         found = "conllu"
     elif looks_like_columns(head[-1]):
         found = "columns"
@@ -116,13 +114,16 @@ def _fit(separator: str, tokens: list[str]) -> int:
 def _read_conllu(lines: Iterable[str], name: str) -> Iterator[Tokenized]:
     """Read the words of CoNLL-U. Ranges such as 1-2 and empty nodes such as 1.1 are not words."""
     words: list[str] = []
+    comments: list[str] = []
     for number, typed in enumerate(chain(lines, [""]), 1):
-        line = VisibleText(typed).text if ESCAPE in typed else typed
+        line = shown(typed)
         if not line.strip():
             if words:
-                yield joined(words)
-            words = []
-        elif not line.startswith("#"):
+                yield joined(words)._replace(origin=Origin("", {}, comments=tuple(comments)))
+                words, comments = [], []
+        elif line.startswith("#"):
+            comments.append(line)
+        else:
             if not CONLLU_ROW.match(line.rstrip()):
                 cause = "a line of CoNLL-U has a number and nine more fields, with tabs between"
                 raise SpanwiseError(f"{name}:{number}: {cause}")

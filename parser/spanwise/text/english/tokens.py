@@ -1,21 +1,20 @@
 """Cutting one sentence into tokens, and spelling each as the model's treebank does."""
 
 import re
-from itertools import accumulate, compress, count
+from itertools import accumulate, compress, count, pairwise
 
-from spanwise.text import english
-from spanwise.text.colour_codes import ESCAPE, VisibleText
-from spanwise.text.convention import QUOTES, TextOptions
-from spanwise.text.full_stops import FullStop, read_full_stop
-from spanwise.text.sentences import Tokenized
-from spanwise.text.token_pattern import token_pattern
-
-Offsets = list[tuple[int, int]]
+from spanwise.text.convention import TextOptions, quote_form
+from spanwise.text.english import word_lists
+from spanwise.text.english.full_stops import FullStop, read_full_stop, tight_full_stops
+from spanwise.text.english.token_pattern import token_pattern
+from spanwise.text.tokenizer import Offsets
 
 LOOKAHEAD = 40  # The characters after a full stop that decide what it means.
-_FUSED = english.FUSED.keys()
+_FUSED = word_lists.FUSED.keys()
 _TWO_TOKENS = frozenset(
-    casing for word in (*_FUSED, *english.BARE_CONTRACTIONS) for casing in (word, word.capitalize())
+    casing
+    for word in (*_FUSED, *word_lists.BARE_CONTRACTIONS)
+    for casing in (word, word.capitalize())
 )
 # The tokens that a model may have to see in another form.
 _MAY_CHANGE = re.compile(
@@ -23,44 +22,15 @@ _MAY_CHANGE = re.compile(
     "(?:(?<![`'.!?-])|(?<=`)`|(?<=')'|(?<=[.!?])[.!?]|(?<=-)--)"
 )
 _FORMS = {"\u2018": "`", "\u2019": "'", "\u2026": "...", "\u2014": "--"}
-_OPENING, _CLOSING = range(2)
-_QUOTE_SIDES = {"\u201c": _OPENING, "``": _OPENING, "\u201d": _CLOSING, "''": _CLOSING}
 
 
-def tokenize(text: str, options: TextOptions, origin: int = 0) -> Tokenized:
-    """Cut one sentence into tokens.
-
-    Args:
-        text: The sentence as it was typed.
-        options: The conventions of the model's treebank.
-        origin: The offset of `text` within the whole input, which is added to each token's offsets.
-    """
-    if ESCAPE in text:
-        visible = VisibleText(text)
-        tokens, forms, found = _cut(visible.text, options, 0)
-        typed_spans = (visible.typed_span(*span) for span in found)
-        offsets = [(origin + start, origin + end) for start, end in typed_spans]
-    else:
-        tokens, forms, offsets = _cut(text, options, origin)
-    trimmed = text[offsets[0][0] - origin : offsets[-1][1] - origin] if tokens else ""
-    return Tokenized(tokens, forms, offsets, trimmed)
-
-
-def already_cut(text: str, offsets: Offsets, options: TextOptions) -> Tokenized:
-    """Make a sentence of the tokens that another tokenizer has found in a text."""
-    tokens = [text[start:end] for start, end in offsets]
-    forms = [
-        _treebank_form(token, text[start - 1 : start], options)
-        for token, (start, _) in zip(tokens, offsets, strict=True)
-    ]
-    return Tokenized(tokens, forms, offsets, text[offsets[0][0] : offsets[-1][1]] if tokens else "")
-
-
-def _cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[str], Offsets]:
+def cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[str], Offsets]:
     """Return the tokens, their forms and their offsets."""
     splits_contractions = options.split_contractions is not False
     # Splitting gives the gaps and the tokens by turns, with no Python code run for each token.
-    parts = token_pattern(options.split_hyphens is not False, splits_contractions).split(text)
+    pattern = token_pattern(options.split_hyphens is not False, splits_contractions)
+    stops = tight_full_stops(text)
+    parts = _split_in_pieces(pattern, text, stops) if stops else pattern.split(text)
     tokens = parts[1::2]
     bounds = accumulate(map(len, parts), initial=origin)
     next(bounds)
@@ -75,8 +45,18 @@ def _cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[
         for index, token in enumerate(tokens):
             if not token.isalnum():
                 start = offsets[index][0] - origin
-                forms[index] = _treebank_form(token, text[start - 1 : start], options)
+                forms[index] = treebank_form(token, text[start - 1 : start], options)
     return tokens, forms, offsets
+
+
+def _split_in_pieces(pattern: re.Pattern[str], text: str, cuts: list[int]) -> list[str]:
+    """Do what `pattern.split` does, with no token across any of some offsets."""
+    parts = [""]
+    for start, end in pairwise([0, *cuts, len(text)]):
+        gap, *others = pattern.split(text[start:end])
+        parts[-1] += gap
+        parts += others
+    return parts
 
 
 def _join_abbreviations(
@@ -122,29 +102,28 @@ def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str]
             forms.append(token)
             offsets.append((start, end))
             continue
-        clitic = english.BARE_CONTRACTIONS.get(token.lower())
-        cut = len(token) - len(clitic.replace("'", "")) if clitic else english.FUSED[token.lower()]
-        tokens += [token[:cut], token[cut:]]
-        forms += [token[:cut], clitic or token[cut:]]
-        offsets += [(start, start + cut), (start + cut, end)]
+        clitic = word_lists.BARE_CONTRACTIONS.get(token.lower())
+        size = (
+            len(token) - len(clitic.replace("'", "")) if clitic else word_lists.FUSED[token.lower()]
+        )
+        tokens += [token[:size], token[size:]]
+        forms += [token[:size], clitic or token[size:]]
+        offsets += [(start, start + size), (start + size, end)]
     return tokens, forms, offsets
 
 
 def _is_ordinary_word(token: str, following: list[str]) -> bool:
     """Tell the "its" of "its tail" and of "its in-house staff" from that of "its a dog"."""
-    needed = english.ONLY_BEFORE.get(token.lower())
+    needed = word_lists.ONLY_BEFORE.get(token.lower())
     if needed is None:
         return False
     return not following or following[0] not in needed or following[1:] == ["-"]
 
 
-def _treebank_form(token: str, previous: str, options: TextOptions) -> str:
+def treebank_form(token: str, previous: str, options: TextOptions) -> str:
     """Spell a token as the model's treebank does. `previous` is the character before it."""
-    side = _QUOTE_SIDES.get(token)
-    if token == '"':
-        side = _OPENING if previous.strip() in ("", "(", "[", "{", "<") else _CLOSING
-    if side is not None:
-        return QUOTES[options.quotes or "straight"][side]
+    if quote := quote_form(token, previous, options):
+        return quote
     if not token.strip(".!?"):  # A treebank has few runs such as "!!!" to learn from.
         return token.strip(".")[:1] or ("..." if len(token) > 1 else token)
     if token.startswith("---"):

@@ -1,0 +1,111 @@
+"""`spanwise measure`: print a table of the syntactic complexity of documents."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spanwise.cli import options
+from spanwise.documents.kinds import TABLE_INPUTS, TREES
+
+if TYPE_CHECKING:
+    from spanwise.measures.rows import Document, ParsedSentence
+    from spanwise.parsing.model import Model
+
+_DECIMALS = 4
+_SENTENCES_IN_A_WINDOW = 3000  # Roughly.
+
+
+@click.command()
+@click.argument("paths", metavar="[PATH]...", nargs=-1)
+@options.model
+@options.encoder
+@options.input_kind([*TABLE_INPUTS, TREES], "Or a table, with --column. Or trees.")
+@options.tables
+@click.option(
+    "--pattern-file", metavar="FILE", help="Add a column for each of its Tregex patterns."
+)
+@click.option("--function-tags", is_flag=True, help="Let those patterns see roles, as in NP-SBJ.")
+@click.option("--matches", metavar="COLUMN", help="List what that column counts, such as DC.")
+@click.option("--out", metavar="FILE", help="Write there, once all is measured.")
+@options.max_length
+@options.dialect
+@options.skip_broken
+@options.encoding
+@options.hardware
+def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **given: Any) -> None:
+    """Print CSV with the measures of the L2 Syntactic Complexity Analyzer, for each document.
+
+    A PATH is a file, a folder or a glob, of text or of trees. A document is a file, or a row of a
+    table.
+    """
+    from spanwise.documents.match_records import NODE_COLUMNS, with_named_columns
+    from spanwise.documents.sources import Sources
+    from spanwise.documents.spreadsheets import csv_lines
+    from spanwise.kinds.loading import find_model, load_model
+    from spanwise.measures.files import DocumentFiles
+    from spanwise.measures.rows import COLUMNS, Measurer
+    from spanwise.parsing.collector import collector_relaxed
+    from spanwise.support.output import OutputFile
+    from spanwise.support.threads import quick_turns
+    from spanwise.trees.search.pattern_files import read_pattern_file
+
+    if not paths and sys.stdin.isatty():
+        raise click.UsageError("name the documents to measure, or pipe them in")
+    pattern_files = [given["pattern_file"]] if given["pattern_file"] else []
+    measurer = Measurer(read_pattern_file(*pattern_files) if pattern_files else {})
+    sources = Sources(paths, options.input_of(given), [Path(out).resolve()] if out else ())
+    inputs = [*sources.files, *pattern_files, find_model(given["model"])]
+    output = OutputFile(out, inputs) if out else None
+
+    @cache
+    def model() -> "Model":
+        hardware = options.hardware_of(given)
+        return load_model(given["model"], hardware, given["max_length"], given["encoder"])
+
+    files = DocumentFiles(sources, model, options.reading_of(given), given["function_tags"])
+    with collector_relaxed() as end_window, quick_turns():
+        documents = _with_progress(files, end_window, is_shown=bool(out) or not sys.stdout.isatty())
+        if matches:
+            measurer.check_column(matches)
+            names = measurer.patterns[matches].names if matches in measurer.patterns else []
+            found = measurer.matches(documents, matches)
+            records = (with_named_columns(record, names) for record in found)
+            lines = csv_lines(records, ["file", "sentence", *NODE_COLUMNS, "context"])
+        else:
+            rows = map(_rounded, measurer.rows(documents, "--function-tags"))
+            lines = csv_lines(rows, ["file", "row", *COLUMNS, *measurer.patterns])
+        if output:
+            with output.locked():
+                output.write("".join(lines).encode())
+        else:
+            for line in lines:
+                print(line, end="", flush=not matches)
+
+
+def _with_progress(
+    documents: Iterable["Document"], end_window: Callable[[], None], is_shown: bool
+) -> Iterator["Document"]:
+    """Count the sentences as they are measured. Rows on a terminal are progress enough."""
+    from tqdm import tqdm
+
+    done = count(1)
+
+    def counted(sentences: Iterable["ParsedSentence"]) -> Iterator["ParsedSentence"]:
+        for sentence in sentences:
+            bar.update()
+            if next(done) % _SENTENCES_IN_A_WINDOW == 0:
+                end_window()
+            yield sentence
+
+    with tqdm(unit=" sentences", leave=False, disable=None if is_shown else True) as bar:
+        for document in documents:
+            yield document._replace(sentences=counted(document.sentences))
+
+
+def _rounded(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: round(v, _DECIMALS) if isinstance(v, float) else v for key, v in row.items()}

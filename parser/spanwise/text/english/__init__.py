@@ -1,0 +1,1 @@
+"""The rules that cut English text into sentences and tokens."""

@@ -1,0 +1,20 @@
+"""The kinds of markup, and how to tell them."""
+
+import re
+
+MARKUPS = ("html", "markdown", "subtitles")
+MARKUP_OF_SUFFIX = {
+    **dict.fromkeys([".html", ".htm", ".xhtml"], "html"),
+    **dict.fromkeys([".md", ".markdown"], "markdown"),
+    **dict.fromkeys([".srt", ".vtt", ".sbv"], "subtitles"),
+}
+_HTML = re.compile(
+    r"<(?:/(?:p|div|span|a|[biu]|em|strong|li|td|h[1-6])>|br ?/?>|p>"
+    r"|(?:html|body)\b|!doctype html)",
+    re.IGNORECASE,
+)
+
+
+def looks_like_html(text: str) -> bool:
+    """Say whether some text has one of HTML's commonest tags."""
+    return "<" in text and _HTML.search(text) is not None

@@ -1,0 +1,74 @@
+"""`Tokenizer`, the interface through which a model cuts text into sentences and tokens."""
+
+from abc import ABC, abstractmethod
+
+from spanwise.text.colour_codes import ESCAPE, without_colours
+from spanwise.text.convention import TextOptions
+from spanwise.text.mapped import MappedText
+from spanwise.text.sentences import Tokenized, in_source
+
+Offsets = list[tuple[int, int]]
+
+# No decision about where a sentence ends depends on text that is further from it than this.
+REACH = 300
+
+
+class Tokenizer(ABC):
+    """A subclass supplies the two abstract methods, which see only text that is to be read.
+
+    In every method, `origin` is the offset of the text within the whole input.
+    """
+
+    def __init__(self, options: TextOptions) -> None:
+        self.options = options
+
+    @abstractmethod
+    def cut_sentence(self, text: str, origin: int) -> Tokenized:
+        """Cut one sentence into tokens."""
+
+    @abstractmethod
+    def cut_paragraph(self, text: str, origin: int) -> list[Tokenized]:
+        """Cut a paragraph into sentences, none of which is empty."""
+
+    def check(self) -> None:  # noqa: B027 - most tokenizers need nothing installed
+        """Raise an error if this tokenizer could not run."""
+
+    def with_words_mended(self, text: str, within: MappedText | None) -> MappedText | None:
+        """Join the words that the end of a line has broken. Return None if there are none."""
+        return None
+
+    def form_of(self, token: str, previous: str) -> str:
+        """Spell a token as the model's treebank does. `previous` is the character before it."""
+        return token
+
+    def tokenize(self, text: str, origin: int = 0) -> Tokenized:
+        """Cut one sentence, as it was typed."""
+        if visible := self._visible(text):
+            return in_source(self.cut_sentence(visible.text, 0), visible, text, origin)
+        return self.cut_sentence(text, origin)
+
+    def split(self, text: str, origin: int = 0, is_whole: bool = True) -> list[Tokenized]:
+        """Cut a paragraph, as it was typed.
+
+        If more of it is to come, the last sentence that is returned shows only where the undecided
+        text starts.
+        """
+        visible = self._visible(text)
+        shown, shown_origin = (visible.text, 0) if visible else (text, origin)
+        sentences = self.cut_paragraph(shown, shown_origin)
+        if not is_whole:
+            limit = shown_origin + len(shown) - REACH
+            sentences = sentences[:1] + [s for s in sentences[1:] if s.offsets[0][0] < limit]
+        return [in_source(s, visible, text, origin) for s in sentences] if visible else sentences
+
+    def already_cut(self, text: str, offsets: Offsets, origin: int = 0) -> Tokenized:
+        """Make a sentence of the tokens that lie at some offsets of a text."""
+        tokens = [text[start:end] for start, end in offsets]
+        forms = [self.form_of(text[start:end], text[start - 1 : start]) for start, end in offsets]
+        trimmed = text[offsets[0][0] : offsets[-1][1]] if tokens else ""
+        return Tokenized(tokens, forms, [(origin + a, origin + b) for a, b in offsets], trimmed)
+
+    def _visible(self, text: str) -> MappedText | None:
+        """Return the text that is to be read, or None if that is all of it."""
+        visible = without_colours(text) if ESCAPE in text else None
+        return self.with_words_mended(visible.text if visible else text, visible) or visible

@@ -1,0 +1,101 @@
+"""Noticing text that is unlike what a model learned from, since its trees would be nonsense."""
+
+import logging
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from spanwise.text.english.vocabulary import is_english_word
+from spanwise.text.sentences import CheckedSentence
+
+log = logging.getLogger(__name__)
+
+_SAMPLED_WORDS = 2000
+_LEAST_SHARE_OF_WORDS = 0.05  # A model knows a script if so many of its words are written in it.
+_BEYOND_LATIN = re.compile("[\u0370-\u1dff\u1f00-\u1fff\u2c00-\ud7ff\uf900-\ufdff]")
+# The scripts that put no blanks between words, each with a mean length that no words would reach.
+_UNSPACED = (
+    (
+        re.compile(
+            "[\u3040-\u309f\u3400-\u9fff]+(?:[\u30a0-\u30ff]+[\u3040-\u309f\u3400-\u9fff]*)*"
+        ),
+        5,
+    ),
+    (re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]+"), 15),
+)
+_PLAINLY_ENGLISH = frozenset(
+    ["the", "The", "and", "of", "to", "you", "that", "it", "with", "this", "have", "not", "be", "I"]
+)
+_FEWEST_JUDGED_WORDS = 6  # A shorter sentence may be all names or terms, in any language.
+_LEAST_ENGLISH_SHARE = 0.5
+
+
+def scripts_of(words: Sequence[str]) -> frozenset[str]:
+    """Name the scripts that a vocabulary is written in, by the last letter of each entry."""
+    sample = words[:: len(words) // _SAMPLED_WORDS + 1]
+    counts = Counter(_script(word[-1]) for word in sample if word[-1:].isalpha())
+    least = _LEAST_SHARE_OF_WORDS * counts.total()
+    return frozenset(script for script, count in counts.items() if count >= least)
+
+
+class UnlikeText:
+    """Counts the sentences that are unlike a model's, to report them at the end.
+
+    Args:
+        scripts: Those that the model knows. With none, any script will do.
+        is_english: Whether the model is known to be for English.
+    """
+
+    def __init__(self, scripts: frozenset[str], is_english: bool) -> None:
+        self._scripts = scripts
+        self._is_english = is_english
+        self._takes_latin = not scripts or "LATIN" in scripts
+        self._sentences = self._unlike = 0
+        self._first = ""
+
+    def add(self, sentences: Iterable[CheckedSentence]) -> None:
+        """Look at some sentences."""
+        for sentence in sentences:
+            self._sentences += 1
+            if cause := self._cause(sentence.tokens):
+                self._unlike += 1
+                origin = sentence.source and sentence.source.origin
+                place = origin.place if origin else f"sentence {sentence.number}"
+                self._first = self._first or f"{place}, which {cause}"
+
+    def report(self) -> None:
+        """Warn if any sentence was unlike the model's."""
+        if self._unlike:
+            message = (
+                "%d of %d sentences are not like the text that the model learned from, so their "
+                "trees may be nonsense; the first is %s"
+            )
+            log.warning(message, self._unlike, self._sentences, self._first)
+
+    def _cause(self, tokens: list[str]) -> str:
+        if self._is_english and not _PLAINLY_ENGLISH.isdisjoint(tokens):
+            return ""
+        text = " ".join(tokens)
+        if not self._takes_latin or (not text.isascii() and _BEYOND_LATIN.search(text)):
+            letters = [_script(letter) in self._scripts for letter in text if letter.isalpha()]
+            if self._scripts and 2 * sum(letters) < len(letters):
+                return "is in another script"
+            for pattern, too_long in _UNSPACED:
+                if (runs := pattern.findall(text)) and len("".join(runs)) >= too_long * len(
+                    runs
+                ) > 0:
+                    return "is not cut into words; see text.tokenizer in the manual"
+        if self._is_english and len(tokens) >= _FEWEST_JUDGED_WORDS:
+            words = [token for token in tokens if token.isalpha() and token.islower()]
+            is_judged = len(words) >= _FEWEST_JUDGED_WORDS - 2
+            if is_judged and sum(map(is_english_word, words)) < _LEAST_ENGLISH_SHARE * len(words):
+                return "does not seem to be English"
+        return ""
+
+
+@lru_cache(maxsize=1 << 14)
+def _script(letter: str) -> str:
+    script = unicodedata.name(letter, "").partition(" ")[0].partition("-")[0]
+    return "CJK" if script in ("HIRAGANA", "KATAKANA", "HALFWIDTH", "IDEOGRAPHIC") else script
