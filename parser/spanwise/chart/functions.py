@@ -11,6 +11,8 @@ from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backend import TorchBackend, differentiable_totals
 from spanwise.chart.backends.torch.closure import summed_chains
+from spanwise.chart.backends.torch.dense import BatchScores, dense_totals
+from spanwise.chart.backends.torch.dense_tables import dense_tables
 from spanwise.chart.backends.torch.tables import ChartInput, device_layout
 from spanwise.chart.batching import Started, run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Scores, expand_chains
@@ -39,8 +41,9 @@ def log_partition(
     Args:
         rules: The grammar's rules.
         tag_scores: [batch, word, tag], the score of each tag over each word.
-        binary_scores: The score of each row of `rules.binary`.
-        unary_scores: The score of each row of `rules.unary`, if it has any.
+        binary_scores: [rule], the score of each row of `rules.binary`, or [batch, rule] if each
+            sentence has its own. For `Rules.full`, [phrase, left, right] may stand for [rule].
+        unary_scores: [rule] or [batch, rule] for `rules.unary`, if it has any.
         lengths: The number of words in each sentence. By default none is padded.
         span_scores: [batch, start, end, label], with one more start and end than there are words. A
             tree gets one of these for the topmost symbol of each of its spans.
@@ -57,24 +60,40 @@ def log_partition(
         >>> round(total.exp().item())
         5
     """
-    unary_scores, sizes = _check_arguments(
+    binary, unary, sizes = _check_arguments(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
-    tables = device_layout(rules, tag_scores.device)
-    given = ChartInput(
-        tables,
-        binary_scores.to(dtype)[tables.rule_source],
-        summed_chains(rules, unary_scores.to(dtype)),
-        tag_scores.to(dtype),
-        None if span_scores is None else span_scores.to(dtype),
-        sizes,
-    )
-    if not tag_scores.is_cuda:
-        return differentiable_totals(given)
-    engine = _backend(tag_scores.device, "auto")
+    chains = summed_chains(rules, unary.to(dtype).T).T
+    spans = None if span_scores is None else span_scores.to(dtype)
+    return _totals(rules, BatchScores(binary.to(dtype), chains, tag_scores.to(dtype), spans, sizes))
+
+
+def _totals(rules: Rules, given: BatchScores) -> Tensor:
+    """Take the fastest way that is exact for these scores."""
+    device, dtype = given.tag.device, given.tag.dtype
+    tables = dense_tables(rules, device)
+    if tables is None:
+        return _totals_in_logs(rules, given)
+    totals, spoiled = dense_totals(tables, given)
+    if not len(spoiled):
+        return totals
+    if dtype == torch.float32 and device.type != "mps":  # MPS has no float64.
+        again = _totals(rules, given.of_sentences(spoiled, torch.float64))
+    else:
+        again = _totals_in_logs(rules, given.of_sentences(spoiled, dtype))
+    return totals.index_copy(0, upload(spoiled, device), again.to(dtype))
+
+
+def _totals_in_logs(rules: Rules, given: BatchScores) -> Tensor:
+    tables = device_layout(rules, given.tag.device)
+    rule, chain = given.rule.T[tables.rule_source].squeeze(1), given.chain.T.squeeze(1)
+    scores = ChartInput(tables, rule, chain, given.tag, given.span, given.lengths)
+    if not given.tag.is_cuda or rule.dim() + chain.dim() > 2:  # The kernels take one grammar.
+        return differentiable_totals(scores)
+    engine = _backend(given.tag.device, "auto")
     assert isinstance(engine, TorchBackend)
-    return engine.totals(given)
+    return engine.totals(scores)
 
 
 def best_trees(
@@ -109,18 +128,19 @@ def best_trees(
         >>> best.score, best.nodes
         (-1.0, [(0, 0, 2), (0, 0, 1), (0, 1, 2)])
     """
-    unary_scores, sizes = _check_arguments(
+    binary, unary, sizes = _check_arguments(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
     # The host finds the best unary chains. The scores of the words and spans stay where they are.
-    grammar = CompiledGrammar(rules, *Download(binary_scores.float(), unary_scores.float()).wait())
+    all_binary, all_unary = Download(binary.float(), unary.float()).wait()
     engine = _backend(tag_scores.device, backend)
 
     def select(scores: Tensor, indices: list[int]) -> Scores:
         chosen = scores.detach().index_select(0, upload(np.array(indices), scores.device)).float()
         return engine.from_torch(chosen)
 
-    def work(indices: list[int]) -> Started[Derivation | None]:
+    def work(grammar: CompiledGrammar, first: int, places: list[int]) -> Started[Derivation | None]:
+        indices = [first + place for place in places]
         own_sizes = sizes[indices]
         longest = int(own_sizes.max())
         spans = None
@@ -130,7 +150,15 @@ def best_trees(
         wait = engine.start_best(grammar, Batch(tags, own_sizes, spans))
         return lambda: expand_chains(grammar, wait(), own_sizes).to_list()
 
-    trees = run_batches(engine, sizes.tolist(), partial(engine.batch_size, grammar), work, None)
+    # The sentences that share a grammar are parsed together: all of them, or each by itself.
+    together = len(sizes) // max(len(binary), len(unary))
+    trees: list[Derivation | None] = []
+    for first in range(0, len(sizes), together):
+        scores = (table[first % len(table)] for table in (all_binary, all_unary))
+        grammar = CompiledGrammar(rules, *scores)
+        group = sizes[first : first + together].tolist()
+        batch_size = partial(engine.batch_size, grammar)
+        trees += run_batches(engine, group, batch_size, partial(work, grammar, first), None)
     if None in trees:
         raise MemoryError(f"the chart of sentence {trees.index(None)} does not fit in memory")
     return [tree for tree in trees if tree is not None]
@@ -150,8 +178,12 @@ def _check_arguments(
     unary: Tensor | None,
     lengths: Lengths,
     spans: Tensor | None,
-) -> tuple[Tensor, Array]:
-    """Check the shapes, devices and values, and return the unary scores and the lengths."""
+) -> tuple[Tensor, Tensor, Array]:
+    """Check the shapes, devices and values.
+
+    Returns:
+        The binary and the unary scores, each as [batch or 1, rule], and the lengths.
+    """
     if tags.dim() != 3 or tags.shape[2] != rules.tags or 0 in tags.shape:
         raise SpanwiseError(
             f"tag_scores should be [batch, word, {rules.tags}], not {list(tags.shape)}"
@@ -165,7 +197,11 @@ def _check_arguments(
         or given.max() > words
     ):
         raise SpanwiseError(f"lengths should be {batch} whole numbers from 1 to {words}")
+    if rules.binary_shape and binary.shape[-3:] == rules.binary_shape:
+        binary = binary.flatten(-3)
+    binary = _by_sentence("binary_scores", binary, batch, len(rules.binary), rules.binary_shape)
     unary = tags.new_zeros(0) if unary is None else unary
+    unary = _by_sentence("unary_scores", unary, batch, len(rules.unary), None)
     end = torch.arange(words + 1, device=tags.device)
     host_sizes = np.array(given.tolist(), np.int32)
     sizes = upload(host_sizes, tags.device)[:, None]
@@ -176,8 +212,8 @@ def _check_arguments(
     # The last column marks the padding, which may hold anything.
     for name, scores, shape, is_padding in (
         ("tag_scores", tags, tags.shape, is_past_end[:, 1:, None]),
-        ("binary_scores", binary, (len(rules.binary),), False),
-        ("unary_scores", unary, (len(rules.unary),), False),
+        ("binary_scores", binary, binary.shape, None),
+        ("unary_scores", unary, unary.shape, None),
         ("span_scores", spans, (batch, words + 1, words + 1, labels), is_no_span[..., None]),
     ):
         if scores is None:
@@ -186,9 +222,28 @@ def _check_arguments(
             raise SpanwiseError(f"{name} should have shape {list(shape)}, not {list(scores.shape)}")
         if scores.device != tags.device:
             raise SpanwiseError(f"{name} is on {scores.device}, but tag_scores is on {tags.device}")
-        is_sound[name] = ((scores < torch.inf) | is_padding).all()
+        if scores.numel():
+            used = (
+                scores.detach()
+                if is_padding is None
+                else scores.detach().masked_fill(is_padding, 0)
+            )
+            is_sound[name] = used.amax() < torch.inf  # The maximum is NaN if any score is.
     # The answers are read together, so that the host waits for a GPU only once.
     for name, answer in zip(is_sound, torch.stack([*is_sound.values()]).tolist(), strict=True):
         if not answer:
             raise SpanwiseError(f"{name} holds NaN or +inf")
-    return unary, host_sizes
+    return binary, unary, host_sizes
+
+
+def _by_sentence(
+    name: str, scores: Tensor, batch: int, rules: int, natural_shape: tuple[int, ...] | None
+) -> Tensor:
+    """Return some rules' scores as [batch, rule], or as [1, rule] if the sentences share them."""
+    if scores.shape in ((rules,), (1, rules), (batch, rules)):
+        return scores if scores.dim() == 2 else scores[None]
+    shapes = f"[{rules}] or {list(natural_shape)}" if natural_shape else f"[{rules}]"
+    raise SpanwiseError(
+        f"{name} should have shape {shapes}, not {list(scores.shape)}; "
+        f"a first axis of {batch} gives each sentence its own"
+    )

@@ -20,6 +20,8 @@ from spanwise.support.arrays import Array
 def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:
     """Return [chain], the log of the sum over every path from its top to its bottom.
 
+    Scores of [rule, batch] give [chain, batch].
+
     This is Kleene's algorithm in log space. Inverting a matrix of probabilities would underflow.
     """
     plus = SEMIRING_SUMS[Semiring.SUM]

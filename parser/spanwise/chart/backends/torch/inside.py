@@ -94,8 +94,12 @@ def select(source: Tensor, index: Tensor) -> Tensor:
 
 
 def add_scores(source: Tensor, index: Tensor, scores: Tensor) -> Tensor:
-    """Return [entry, start, batch], which is source[index[entry]] + scores[entry]."""
-    return select(source, index).add_(scores[:, None, None])
+    """Return [entry, start, batch], which is source[index[entry]] + scores[entry].
+
+    The scores are [entry], or [entry, batch] if each sentence has its own.
+    """
+    by_sentence = scores if scores.dim() == 2 else scores[:, None]
+    return select(source, index).add_(by_sentence[:, None])
 
 
 def rows_of_width(length: int, width: int) -> slice:

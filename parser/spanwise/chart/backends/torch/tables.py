@@ -72,6 +72,7 @@ class ChartInput(NamedTuple):
     """Everything that a chart is filled from, on one device and as the caller gave it."""
 
     tables: DeviceLayout
+    # For `differentiable_totals`, these two may have the batch as a second axis.
     rule: Tensor  # [rule] in the layout's order
     chain: Tensor  # [chain]
     tag: Tensor  # [batch, word, tag]
