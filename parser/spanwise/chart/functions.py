@@ -66,31 +66,34 @@ def log_partition(
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
     chains = summed_chains(rules, unary.to(dtype).T).T
     spans = None if span_scores is None else span_scores.to(dtype)
-    return _totals(rules, BatchScores(binary.to(dtype), chains, tag_scores.to(dtype), spans, sizes))
+    return totals_of(
+        rules, BatchScores(binary.to(dtype), chains, tag_scores.to(dtype), spans, sizes)
+    )
 
 
-def _totals(rules: Rules, given: BatchScores) -> Tensor:
-    """Take the fastest way that is exact for these scores."""
+def totals_of(rules: Rules, given: BatchScores, saves_memory: bool = False) -> Tensor:
+    """Do the work of `log_partition`, in the fastest way that is exact for these scores."""
     device, dtype = given.tag.device, given.tag.dtype
     tables = dense_tables(rules, device)
     if tables is None:
-        return _totals_in_logs(rules, given)
+        return _totals_in_logs(rules, given, saves_memory)
     totals, spoiled = dense_totals(tables, given)
     if not len(spoiled):
         return totals
     if dtype == torch.float32 and device.type != "mps":  # MPS has no float64.
-        again = _totals(rules, given.of_sentences(spoiled, torch.float64))
+        again = totals_of(rules, given.of_sentences(spoiled, torch.float64), saves_memory)
     else:
-        again = _totals_in_logs(rules, given.of_sentences(spoiled, dtype))
+        again = _totals_in_logs(rules, given.of_sentences(spoiled, dtype), saves_memory)
     return totals.index_copy(0, upload(spoiled, device), again.to(dtype))
 
 
-def _totals_in_logs(rules: Rules, given: BatchScores) -> Tensor:
+def _totals_in_logs(rules: Rules, given: BatchScores, saves_memory: bool) -> Tensor:
     tables = device_layout(rules, given.tag.device)
     rule, chain = given.rule.T[tables.rule_source].squeeze(1), given.chain.T.squeeze(1)
     scores = ChartInput(tables, rule, chain, given.tag, given.span, given.lengths)
-    if not given.tag.is_cuda or rule.dim() + chain.dim() > 2:  # The kernels take one grammar.
-        return differentiable_totals(scores)
+    has_one_grammar = rule.dim() == chain.dim() == 1  # The fused kernels need that.
+    if saves_memory or not (given.tag.is_cuda and has_one_grammar):
+        return differentiable_totals(scores, saves_memory)
     engine = _backend(given.tag.device, "auto")
     assert isinstance(engine, TorchBackend)
     return engine.totals(scores)

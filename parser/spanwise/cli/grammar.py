@@ -1,21 +1,23 @@
 """`spanwise grammar`: the commands for written grammars."""
 
+import itertools
 import json
 import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from decimal import Decimal
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanwise.cli import options
 from spanwise.documents.formats import OutputFormat
+from spanwise.documents.word_tables import HEADER, word_rows
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, name_of, read_lines
-from spanwise.text.sentences import OK
+from spanwise.text.sentences import OK, check_sentence, split_tokens
 
 if TYPE_CHECKING:
     from spanwise.trees.tree import Scored
@@ -37,7 +39,7 @@ _MIN_FLOAT_LOG = -700  # Below this, a probability is too small for a float.
 
 @click.group()
 def grammar() -> None:
-    """Parse with, check, convert or generate from a written grammar."""
+    """Parse with, train, check, convert or generate from a written grammar."""
 
 
 def _takes_grammar(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -67,6 +69,8 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
 def _read_rules(given: dict[str, Any]) -> "Cfg":
     from spanwise.written.grammar import read_cfg
 
+    if given["path"] == given.get("file") == STDIN:
+        raise click.UsageError("the grammar and the sentences cannot both be standard input")
     keys = "path", "normalize", "encoding", "optional_parentheses", "bare_words"
     return read_cfg(*(given[key] for key in keys))
 
@@ -77,15 +81,11 @@ def _as_grammar(rules: "Cfg") -> "Grammar":
     return wrap_cfg(Grammar, rules)
 
 
-def _answer_each(given: dict[str, Any], answer: Callable[["Forest", bool, str], str]) -> None:
-    """Parse each line, and print what `answer` returns for it.
-
-    `answer` is given the line's forest, whether the grammar has weights, and the line's place.
-    """
+def _answer_each(
+    given: dict[str, Any], rules: "Cfg", answer: Callable[["Forest", str], str]
+) -> None:
+    """Parse each line, and print what `answer` returns, given the line's forest and its place."""
     file = given["file"]
-    if given["path"] == file == STDIN:
-        raise click.UsageError("the grammar and the sentences cannot both be standard input")
-    rules = _read_rules(given)
     written = _as_grammar(rules)
     settings = {key: given[key] for key in ("algorithm", "trace", "max_steps", "device")}
     written.parse_all([], **settings)  # This refuses bad options before waiting for input.
@@ -96,7 +96,7 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", bool, str], 
     for number, forest in enumerate(forests, 1):
         place = f"{name_of(file)}:{number}"
         try:
-            text = answer(forest, rules.weighted, place)
+            text = answer(forest, place)
         except SpanwiseError as error:
             raise SpanwiseError(f"{place}: {error}") from None
         if forest.status != OK and forest.tokens:
@@ -111,9 +111,10 @@ def _answer_each(given: dict[str, Any], answer: Callable[["Forest", bool, str], 
 @click.option(
     "--format",
     "style",
-    type=click.Choice(["bracket", "json", "pretty", "latex"]),
-    default="bracket",
+    type=click.Choice(["bracket", "json", "pretty", "latex", "csv"]),
+    help="CSV is for --surprisal.  [default: bracket, or else csv]",
 )
+@options.surprisal
 @click.option(
     "--k-best",
     type=click.IntRange(1),
@@ -131,13 +132,21 @@ def parse(**given: Any) -> None:
     from spanwise.written.forest import NO_WEIGHTS
     from spanwise.written.forests.frames import Frames
 
+    given["style"] = options.format_of(given["style"], given["surprisal"])
+    rules = _read_rules(given)
+    is_weighted, surprisal = rules.weighted, _as_grammar(rules).surprisal
+    if given["surprisal"]:
+        surprisal([])  # This refuses a grammar without weights before any output.
+    if given["style"] == "csv":
+        _print_word_table(surprisal, given["file"], given["encoding"])
+        return
     frames: Any = given["frames"] and Frames.read(given["frames"], given["encoding"])
     rank: Any = given["rank"] or (frames and "lexical-preference")
     max_trees = given["k_best"] or _MAX_PRINTED
 
-    def answer(forest: "Forest", is_weighted: bool, place: str) -> str:
+    def answer(forest: "Forest", place: str) -> str:
         ranked = forest.ranked(rank, frames)
-        trees = list(islice(ranked, max_trees))
+        trees = list(itertools.islice(ranked, max_trees))
         if not given["k_best"] and next(ranked, None):
             log.warning(
                 "%s: printing only the first %d trees; --k-best sets that", place, max_trees
@@ -145,10 +154,33 @@ def parse(**given: Any) -> None:
         if given["probabilities"] and not is_weighted:
             raise SpanwiseError(NO_WEIGHTS)
         if given["style"] == "json":
-            return _as_json(forest, is_weighted, trees, given["derivation"])
+            record = _record_of(forest, is_weighted, trees, given["derivation"])
+            if given["surprisal"]:
+                is_too_long = forest.status.startswith("too long")
+                record["surprisal"] = (
+                    None
+                    if is_too_long
+                    else [b if b < math.inf else None for b in surprisal(forest.tokens)]
+                )
+            return json.dumps(record, ensure_ascii=False)
         return "".join(f"{line}\n" for tree in trees for line in _tree_lines(tree, given))
 
-    _answer_each(given, answer)
+    _answer_each(given, rules, answer)
+
+
+def _print_word_table(
+    surprisal: Callable[[str], list[float]], file: str, encoding: str | None
+) -> None:
+    is_typed = options.announce_typing(file)
+    print(HEADER, end="")
+    for number, line in enumerate(read_lines(file, encoding), 1):
+        if tokens := split_tokens(line):
+            try:
+                bits = surprisal(line)
+            except SpanwiseError as error:
+                log.warning("%s:%d: %s", name_of(file), number, error)
+                bits = [math.nan] * (len(tokens) + 1)
+            print(word_rows({}, number, tokens, bits), flush=is_typed)
 
 
 def _tree_lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
@@ -164,7 +196,9 @@ def _tree_lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
             yield f"  {arrow} {' '.join(form)}"
 
 
-def _as_json(forest: "Forest", is_weighted: bool, trees: list["Scored"], derivation: Any) -> str:
+def _record_of(
+    forest: "Forest", is_weighted: bool, trees: list["Scored"], derivation: Any
+) -> dict[str, Any]:
     entries = []
     for tree, score in trees:
         entry: dict[str, Any] = {"tree": str(tree), "score": score if is_weighted else None}
@@ -177,14 +211,42 @@ def _as_json(forest: "Forest", is_weighted: bool, trees: list["Scored"], derivat
         record["log_probability"] = forest.log_probability
     if forest.trace is not None:
         record["trace"] = forest.trace
-    return json.dumps(record, ensure_ascii=False)
+    return record
 
 
 @grammar.command()
 @_takes_sentences
 def count(**given: Any) -> None:
     """Print how many trees each line of FILE has, or inf."""
-    _answer_each(given, lambda forest, _is_weighted, _place: str(forest.count))
+    _answer_each(given, _read_rules(given), lambda forest, _: str(forest.count))
+
+
+@grammar.command()
+@_takes_grammar
+@click.argument("file", metavar="[TEXT]", default=STDIN)
+@click.option("--out", metavar="FILE", help="Write the grammar there, instead of printing it.")
+@click.option("--iterations", type=click.IntRange(1), default=100, metavar="N", show_default=True)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the first weights."
+)
+@click.option("--device", default="cpu", show_default=True)
+def train(out: str | None, iterations: int, seed: int, device: str, **given: Any) -> None:
+    """Learn the rules' weights from TEXT, which has a sentence a line, by inside-outside."""
+    from spanwise.support.output import OutputFile
+    from spanwise.written.weights.training import TrainingOptions, trained
+
+    file = given["file"]
+    output = OutputFile(out, [given["path"], file]) if out else None
+    rules = _read_rules(given)
+    options.announce_typing(file)
+    sentences = map(check_sentence, read_lines(file, given["encoding"]), itertools.count())
+    settings = TrainingOptions(iterations, seed, device, None, lambda n: f"{name_of(file)}:{n + 1}")
+    with output.locked() if output else nullcontext():
+        text = str(_as_grammar(trained(rules, sentences, settings)))
+        if output:
+            output.write(text.encode())
+        else:
+            print(text, end="")
 
 
 @grammar.command()
@@ -234,7 +296,7 @@ def generate(
     written = _as_grammar(_read_rules(given))
     sentences = written.sample(max_length, seed) if sample else written.generate(max_length)
     wanted = _DEFAULT_GENERATED if limit is None else limit
-    for words in islice(sentences, wanted or None):  # A limit of 0 asks for all of them.
+    for words in itertools.islice(sentences, wanted or None):  # A limit of 0 asks for all of them.
         print(" ".join(words))
     if limit is None and not sample and next(sentences, None):
         log.info("there are more sentences; --limit sets how many to print")

@@ -60,6 +60,9 @@ decode = click.option(
     default="viterbi",
     help="The likeliest tree, or the most expected correct brackets.",
 )
+surprisal = click.option(
+    "--surprisal", is_flag=True, help="Give each word's surprisal under a PCFG, as CSV or in JSON."
+)
 beam_width = click.option(
     "--beam-width", type=int, metavar="N", help="For a greedy model.  [default: the model's]"
 )
@@ -69,6 +72,16 @@ max_length = click.option(
     metavar="N",
     help="Longer sentences get a flat tree.  [default: the model's]",
 )
+
+
+def format_of(name: str | None, has_surprisal: bool) -> str:
+    """Return the value of --format, whose default and whose choices depend on --surprisal."""
+    name = name or ("csv" if has_surprisal else "bracket")
+    if has_surprisal and name not in ("csv", "json"):
+        raise click.UsageError("--surprisal goes with --format csv or json")
+    if name == "csv" and not has_surprisal:
+        raise click.UsageError("--format csv is a table of surprisal; add --surprisal")
+    return name
 
 
 def input_kind(others: Sequence[str] = (), others_help: str = "") -> Callable[[Command], Command]:

@@ -13,6 +13,7 @@ import click
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat
 from spanwise.documents.kinds import TABLE_INPUTS
+from spanwise.documents.word_tables import word_rows
 from spanwise.support.files import checksum_of
 from spanwise.support.threads import quick_turns
 from spanwise.text.sentences import CheckedSentence, Span
@@ -40,7 +41,12 @@ def _span(text: str) -> Span:
 @options.encoder
 @options.input_kind(TABLE_INPUTS, "Or a table, with --column.")
 @options.tables
-@click.option("--format", "name", type=click.Choice([*TREE_FORMATS, "json"]), default="bracket")
+@click.option(
+    "--format",
+    "name",
+    type=click.Choice([*TREE_FORMATS, "json", "csv"]),
+    help="CSV is for --surprisal.  [default: bracket, or else csv]",
+)
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @click.option("--function-tags", is_flag=True, help="Add roles to labels, as in NP-SBJ.")
 @options.head_rules
@@ -51,6 +57,7 @@ def _span(text: str) -> Span:
 @click.option("--seed", type=int, metavar="N", help="For --samples.  [default: the model's]")
 @click.option("--probabilities", is_flag=True, help="Add log_probability and posterior to JSON.")
 @click.option("--marginals", is_flag=True, help="Add span and tag marginals to JSON.")
+@options.surprisal
 @options.beam_width
 @click.option("--trace", is_flag=True, help="Show a recursive model's merges, in order.")
 @click.option("--vectors", is_flag=True, help="Add a recursive model's phrase vectors to JSON.")
@@ -72,7 +79,7 @@ def _span(text: str) -> Span:
 @options.encoding
 @options.scheduler
 @options.hardware
-def parse(file: tuple[str, ...], name: str, out: str | None, **given: Any) -> None:
+def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any) -> None:
     """Print a tree for each sentence of some files, or of standard input.
 
     A PATH is a file, a folder or a glob. With several files, the output names each one.
@@ -91,6 +98,7 @@ def parse(file: tuple[str, ...], name: str, out: str | None, **given: Any) -> No
     from spanwise.parsing.collector import collector_relaxed
     from spanwise.parsing.results import PrintingQuery, Query
 
+    name = options.format_of(name, given["surprisal"])
     _check_format(name, given)
     head_rules = options.read_head_rules(given["head_rules"])
     kind = given["kind"]
@@ -171,7 +179,17 @@ def _format(
 ) -> tuple[str, int, list[str]]:
     """Return a window's output, the index of its first sentence, and the sentences' statuses."""
     origins = [sentence.source.origin if sentence.source else None for sentence in window]
-    text = "\n".join([*map(output_format.of_result, results, origins), ""])
+    if output_format.name == "csv":
+        parts = [
+            word_rows(
+                origin.record if origin else {}, sentence.number + 1, r.tokens, r.surprisal or ()
+            )
+            for sentence, origin, r in zip(window, origins, results, strict=True)
+            if r.tokens
+        ]
+    else:
+        parts = list(map(output_format.of_result, results, origins))
+    text = "\n".join([*parts, ""])
     return text, window[0].number, [result.status for result in results]
 
 

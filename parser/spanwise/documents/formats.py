@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from spanwise.documents.word_tables import HEADER
 from spanwise.text.sentences import OK, Origin
 from spanwise.trees.dependencies import as_conllu
 from spanwise.trees.heads import HeadFinder
@@ -33,7 +34,7 @@ class OutputFormat(NamedTuple):
     def frame(self) -> tuple[str, str]:
         """The text before the first tree, and the text after the last."""
         if self.name != "html":
-            return "", ""
+            return HEADER if self.name == "csv" else "", ""
         from spanwise.evaluation.pages import PAGE_CLOSING, page_opening
 
         return page_opening("Trees"), PAGE_CLOSING

@@ -20,18 +20,19 @@ def csv_lines(records: Iterable[Mapping[str, Any]], if_empty: Sequence[str]) -> 
     for record in records:
         if columns is None:
             columns = list(record)
-            yield _line(columns)
+            yield csv_line(columns)
         if extra := record.keys() - columns:
             raise SpanwiseError(
                 f"{record['file']}: needs the column {min(extra)}, which the files before it did "
                 "not; put it first, or give it alone"
             )
-        yield _line(map(record.get, columns))
+        yield csv_line(map(record.get, columns))
     if columns is None:
-        yield _line(if_empty)
+        yield csv_line(if_empty)
 
 
-def _line(cells: Iterable[Any]) -> str:
+def csv_line(cells: Iterable[Any]) -> str:
+    """Write one row, with its line end."""
     line = io.StringIO()
     # With only \n as its line end, the library would not quote a cell that has a \r.
     csv.writer(line, lineterminator="\r\n").writerow(map(_as_text, cells))

@@ -73,6 +73,7 @@ class Parser:
             **options: What to compute beside the best tree. An option that this kind of model lacks
                 is an error.
 
+                - `surprisal=True` gives a PCFG's surprisal at each word.
                 - `exact=True` searches the whole chart, with no pruning.
                 - `decode="brackets"` gives the tree with the most expected correct brackets,
                   instead of the likeliest tree.

@@ -43,6 +43,7 @@ class QueryOptions(TypedDict, total=False):
     trace: bool
     vectors: bool
     function_tags: bool
+    surprisal: bool
 
 
 class Query(Settings):
@@ -59,6 +60,7 @@ class Query(Settings):
     trace: bool = False
     vectors: bool = False
     function_tags: bool = False
+    surprisal: bool = False
 
     packs_trees: ClassVar[bool] = False  # Whether a best tree may stay in its batch's arrays.
 
@@ -85,7 +87,7 @@ class Query(Settings):
     @property
     def may_prune(self) -> bool:
         """Whether the search may prune. The best tree must agree with any full chart."""
-        return not (self.exact or self.needs_full_chart)
+        return not (self.exact or self.needs_full_chart or self.surprisal)
 
 
 class PrintingQuery(Query):
@@ -171,6 +173,8 @@ class Result:
         vectors: A recursive model's vector for each (label, start, end).
         text: The sentence as it was typed. It is None if the sentence came as tokens.
         offsets: The characters of each token, or None likewise.
+        surprisal: The bits of each token, given those before it, and then of the sentence's end.
+            They are NaN if the sentence was too long to parse.
     """
 
     tokens: list[str]
@@ -187,6 +191,12 @@ class Result:
     vectors: dict[tuple[str, int, int], Array] | None = None
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None
+    surprisal: list[float] | None = None
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        # A pickle of an earlier release lacks the later fields.
+        for name, value in {"surprisal": None, **state[1]}.items():
+            setattr(self, name, value)
 
     def phrases(
         self, *labels: str | Iterable[str], head_rules: HeadRules | None = None
@@ -303,6 +313,8 @@ def fields_but_for_nodes(result: Result) -> dict[str, Any]:
             {"label": label, "start": start, "end": end, "vector": vector.tolist()}
             for (label, start, end), vector in result.vectors.items()
         ]
+    if result.surprisal is not None:
+        record["surprisal"] = [bits if bits < math.inf else None for bits in result.surprisal]
     record["text"] = result.text
     record["offsets"] = result.offsets
     return record
@@ -338,6 +350,8 @@ def fallback_result(
         result.merges = []
     if query.vectors:
         result.vectors = {}
+    if query.surprisal:
+        result.surprisal = [math.nan] * (len(leaves) + 1) if leaves else [math.inf]
     return result
 
 

@@ -1,7 +1,7 @@
 """`Grammar`, the public interface to written grammars."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 AnyGrammar = TypeVar("AnyGrammar", bound="Grammar")
 
+_REBUILT = ("_algorithms", "_surprisal")
 _MAX_STEPS = AlgorithmOptions().max_steps
 
 
@@ -119,7 +120,7 @@ class Grammar:
 
     def __getstate__(self) -> dict[str, Any]:
         # The algorithms' tables are left out of a pickle, and are built again when needed.
-        return {name: value for name, value in vars(self).items() if name != "_algorithms"}
+        return {name: value for name, value in vars(self).items() if name not in _REBUILT}
 
     def save(self, path: PathLike) -> None:
         """Write the rules to a file. If writing fails, the old file stays as it was.
@@ -217,6 +218,72 @@ class Grammar:
         options = AlgorithmOptions(trace, max_steps)
         outcomes = self._algorithms.parse_all(checked, algorithm, options, device)
         return (Forest(*outcome, self._cfg.weighted) for outcome in outcomes)
+
+    def surprisal(self, sentence: SentenceInput) -> list[float]:
+        """Measure how unexpected each word is, given the words before it.
+
+        Args:
+            sentence: A list of tokens, or a string of them with blanks between.
+
+        Returns:
+            -log2 P(word | the words before it) for each word, and then the same for the end of the
+            sentence. It is infinite from the first word that cannot come next, or that is unknown.
+
+        Examples:
+            >>> grammar = spanwise.Grammar("S -> 'a' S [0.25] | 'a' [0.75]")
+            >>> [round(bits, 3) for bits in grammar.surprisal("a a")]
+            [0.0, 2.0, 0.415]
+        """
+        if not self._cfg.weighted:
+            raise SpanwiseError("surprisal needs weights; write them, or learn them by training")
+        _, tokens, tags, constraints, _ = check_sentence(sentence, 0)
+        if tags or constraints:
+            raise SpanwiseError("surprisal takes a plain sentence, with no tags or constraints")
+        if len(tokens) > MAX_LENGTH:
+            raise SpanwiseError(f"too long: {len(tokens)} words, limit {MAX_LENGTH}")
+        return self._surprisal(tokens)
+
+    def train(
+        self,
+        sentences: Iterable[SentenceInput],
+        iterations: int = 100,
+        *,
+        seed: int = 0,
+        device: str = "cpu",
+        on_pass: Callable[[float], object] | None = None,
+    ) -> Self:
+        """Learn the rules' weights from plain sentences, by the inside-outside algorithm.
+
+        Args:
+            sentences: Each is a list of tokens, or a string of them with blanks between. They are
+                read only once. A warning counts those with no parse, which are left out.
+            iterations: The most passes over them. Training stops sooner if it settles.
+            seed: A grammar without weights starts from nearly equal ones, which this chooses.
+            device: Where the batches run: "cpu", "cuda", "mps" or "auto".
+            on_pass: Is called after each pass with the log-likelihood of the weights that it read.
+
+        Returns:
+            A new grammar with the same rules.
+
+        Examples:
+            >>> grammar = spanwise.Grammar("S -> 'a' S | 'a'")
+            >>> print(grammar.train(["a", "a", "a a"]), end="")
+            %start S
+            S -> 'a' S [0.25]
+            S -> 'a' [0.75]
+        """
+        from spanwise.written.weights.training import TrainingOptions, trained
+
+        check_is_a_list(sentences, "put it in a list")
+        checked = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
+        options = TrainingOptions(iterations, seed, device, on_pass)
+        return wrap_cfg(type(self), trained(self._cfg, checked, options))
+
+    @cached_property
+    def _surprisal(self) -> Callable[[list[str]], list[float]]:
+        from spanwise.written.weights.surprisal import Surprisal  # It imports torch.
+
+        return Surprisal(self._cfg)
 
     @cached_property
     def _algorithms(self) -> Algorithms:

@@ -1,25 +1,31 @@
 """Training, saving and parsing with the counted PCFG."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.batching import Started
+from spanwise.chart.compiled import CompiledGrammar, Semiring
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.queries import ChartBatch, answer_query
-from spanwise.parsing.results import CHART_OPTIONS, Answer, Query
+from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, fallback_result
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.text.sentences import CheckedSentence
+from spanwise.text.sentences import CheckedSentence, SentenceError
+
+if TYPE_CHECKING:
+    from spanwise.chart.prefixes import Prefixes
 
 
 class PcfgModel(Model):
     """A PCFG whose rule probabilities are relative frequencies in a treebank."""
 
     description = "a PCFG"
-    query_options = CHART_OPTIONS
+    query_options = CHART_OPTIONS | {"surprisal"}
     gains_from_gpu = False  # A GPU cannot prune, and so does little better than one core.
 
     def __init__(self, config: Config, counts: GrammarCounts, hardware: Hardware) -> None:
@@ -54,10 +60,42 @@ class PcfgModel(Model):
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Search the chart, with pruning if the query allows it and the grammar gains from it."""
+        surprisals: dict[int, list[float]] = {}  # By sentence number, from its latest attempt.
 
         def solve(batch: ChartBatch) -> Started[Answer]:
+            if query.surprisal:
+                numbers = (sentence.number for sentence in batch.sentences)
+                surprisals.update(zip(numbers, self._surprisals(batch), strict=True))
             return answer_query(self.backend, batch, query, self.config)
 
+        if query.surprisal and (sentence := next((s for s in sentences if s.constraints), None)):
+            raise SentenceError(
+                sentence.number, "surprisal cannot be had with constraints on spans"
+            )
         prunes = query.may_prune and self.search.gains_from_pruning
         beam = self.config.decoding.beam if prunes else None
-        return self.search.run(self.backend, sentences, solve, beam, query.charts_needed)
+        answers = self.search.run(self.backend, sentences, solve, beam, query.charts_needed)
+        for index, (sentence, answer) in enumerate(zip(sentences, answers, strict=True)):
+            if sentence.number in surprisals:
+                if isinstance(
+                    answer, str
+                ):  # The words before the one that failed still have theirs.
+                    tags = self.guess_tags(sentence.tokens)
+                    answer = answers[index] = fallback_result(sentence, tags, answer, query)
+                answer.surprisal = surprisals[sentence.number]
+        return answers
+
+    def _surprisals(self, batch: ChartBatch) -> list[list[float]]:
+        chart = self.backend.chart(batch.grammar, batch.scores, Semiring.SUM)
+        (tag_scores,) = self.backend.start_download(batch.scores.tag_scores)()
+        return batch.grammar.derived(_prefixes_of).surprisals(
+            chart, tag_scores, batch.scores.lengths
+        )
+
+
+def _prefixes_of(grammar: CompiledGrammar) -> "Prefixes":
+    from spanwise.chart.prefixes import Prefixes  # It imports Numba.
+
+    binary, unary = (np.exp(s, dtype=float) for s in (grammar.binary_scores, grammar.unary_scores))
+    # Relative frequencies in a treebank never leak to infinite trees (Chi and Geman 1998).
+    return Prefixes(grammar.rules, binary, unary, np.ones(grammar.rules.symbols))

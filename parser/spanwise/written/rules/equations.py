@@ -11,12 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from spanwise.chart.path_sums import DIVERGENT
 from spanwise.errors import SpanwiseError
 
 Key = TypeVar("Key", bound=Hashable)
 Expansions = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
 
-DIVERGENT = "a cycle of rules has a probability of 1 or more, so the sum diverges"
 _NEWTON_STEPS = 200
 _SETTLED = 1e-14  # The relative error at which Newton's method stops.
 

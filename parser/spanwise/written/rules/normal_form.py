@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from spanwise.chart.path_sums import DIVERGENT
 from spanwise.errors import SpanwiseError
 from spanwise.written.rules.analysis import WEIGHT_TOLERANCE
 from spanwise.written.rules.cfg import Cfg, Names, Rule, check_size
-from spanwise.written.rules.equations import DIVERGENT, Expansions, components, log_totals
+from spanwise.written.rules.equations import Expansions, components, log_totals
 
 _LONGEST_NAME = 40
 

@@ -260,13 +260,15 @@ def _with_optional_root(phrase: Tensor, roots: tuple[Tensor, ...]) -> Tensor:
     return phrase.index_put(roots, torch.nn.functional.softplus(phrase[roots]))
 
 
-def differentiable_totals(given: ChartInput) -> Tensor:
+def differentiable_totals(given: ChartInput, saves_memory: bool = False) -> Tensor:
     """Return [batch], the log partition, by plain tensor operations that autograd can follow."""
-    totals = root_scores(*_fill(given, Semiring.SUM))
+    totals = root_scores(*_fill(given, Semiring.SUM, saves_memory))
     # This changes no value. It stops the gradient of a sentence that has no tree.
     return totals.masked_fill(totals.isneginf(), -torch.inf)
 
 
-def _fill(given: ChartInput, semiring: Semiring) -> tuple[DeviceLayout, DeviceScores, Tensor]:
+def _fill(
+    given: ChartInput, semiring: Semiring, saves_memory: bool = False
+) -> tuple[DeviceLayout, DeviceScores, Tensor]:
     scores = arrange_scores(given)
-    return given.tables, scores, fill(given.tables, scores, SEMIRING_SUMS[semiring])
+    return given.tables, scores, fill(given.tables, scores, SEMIRING_SUMS[semiring], saves_memory)

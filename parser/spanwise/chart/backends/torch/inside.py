@@ -12,6 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
+from torch.utils.checkpoint import checkpoint
 
 from spanwise.chart.backends.torch.semirings import SemiringSum
 from spanwise.chart.backends.torch.tables import ChildSymbols, DeviceLayout, DeviceScores
@@ -19,24 +20,35 @@ from spanwise.chart.backends.torch.tables import ChildSymbols, DeviceLayout, Dev
 _CPU_TILE_FLOATS = 1 << 17  # This many floats stay in a CPU's cache.
 
 
-def fill(tables: DeviceLayout, scores: DeviceScores, plus: SemiringSum) -> Tensor:
-    """Return the chart, [column, row, batch]: the total score of each symbol over each span."""
+def fill(
+    tables: DeviceLayout, scores: DeviceScores, plus: SemiringSum, saves_memory: bool = False
+) -> Tensor:
+    """Return the chart, [column, row, batch]: the total score of each symbol over each span.
+
+    With `saves_memory`, a backward pass does the binary rules again, so that no graph keeps them.
+    """
     symbols = tables.layout.symbols
     tags, length, batch = scores.tag.shape
     chart = scores.tag.new_empty(tables.layout.columns, length * (length + 1) // 2, batch)
+
+    def by_binary_rules(width: int) -> Tensor:
+        # 1. Total each pair of children over the splits.
+        tiles: list[Tensor] = []
+        for left, right in children(tables, scores.rows, width):
+            tiles += join(chart, left, right, plus)
+        pairs = torch.cat(tiles)  # [pair, start, batch]
+        # 2. Apply the binary rules.
+        rules = add_scores(pairs, tables.rule_pair, scores.rule)
+        return plus.into(rules, tables.rule_parent, symbols)
+
     for width in range(1, length + 1):
         # `built` is [symbol, start, batch], before unary rules.
         if width == 1:
             built = pad(scores.tag, (0, 0, 0, 0, 0, symbols - tags), value=-math.inf)
+        elif saves_memory:
+            built = checkpoint(by_binary_rules, width, use_reentrant=False)
         else:
-            # 1. Total each pair of children over the splits.
-            tiles: list[Tensor] = []
-            for left, right in children(tables, scores.rows, width):
-                tiles += join(chart, left, right, plus)
-            pairs = torch.cat(tiles)  # [pair, start, batch]
-            # 2. Apply the binary rules.
-            rules = add_scores(pairs, tables.rule_pair, scores.rule)
-            built = plus.into(rules, tables.rule_parent, symbols)
+            built = by_binary_rules(width)
         # 3. Apply the unary chains.
         chains = add_scores(built, tables.chain_bottom, scores.chain)
         closed = plus.into(chains, tables.chain_top, symbols)  # [symbol, start, batch]

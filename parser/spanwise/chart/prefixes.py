@@ -1,0 +1,103 @@
+"""Surprisal, from prefix probabilities (Jelinek and Lafferty 1991; Stolcke 1995).
+
+A symbol's forward probability at a position is that of all the ways to produce the words before it
+and then to need that symbol there. A rule needs its right child where its left child ends, which
+the inside chart tells. A symbol that is needed then needs its left corners, through any amount of
+left recursion. So one pass gives every prefix, in O(n^2 rules) time beyond the inside chart's.
+"""
+
+import math
+
+import numpy as np
+
+from spanwise.chart.backends.cpu.prefix_kernels import add_products
+from spanwise.chart.layout import layout_of, span_rows
+from spanwise.chart.path_sums import PathSums
+from spanwise.chart.rules import Rules
+from spanwise.support.arrays import Array
+
+
+class _RuleGroup:
+    """Some binary rules, with their left children numbered anew."""
+
+    def __init__(self, rules: Array, weights: Array) -> None:
+        order = np.lexsort(rules.T[[1, 0, 2]])  # So one row of sums stays in the cache.
+        self.rules, self.weights = rules[order], weights[order]
+        self.lefts, self.rules[:, 1] = np.unique(self.rules[:, 1], return_inverse=True)
+
+
+class Prefixes:
+    """The tables of one grammar.
+
+    Args:
+        rules: Its rules.
+        binary: [rule] their probabilities, in float64.
+        unary: [rule] likewise.
+        finishing: [symbol] the probability that it derives a sentence, and does not go on forever.
+    """
+
+    def __init__(self, rules: Rules, binary: Array, unary: Array, finishing: Array) -> None:
+        self._rules = rules
+        self._layout = layout_of(rules)
+        parent, left, right = rules.binary.T
+        self._left_corners = PathSums(
+            np.append(parent, rules.unary[:, 0]),
+            np.append(left, rules.unary[:, 1]),
+            np.append(binary * finishing[right], unary),
+        )
+        is_wide = self._layout.longest[left] > 1
+        self._after_phrase, self._after_word = (
+            _RuleGroup(rules.binary[chosen], binary[chosen]) for chosen in (is_wide, ~is_wide)
+        )
+
+    def surprisals(self, chart: Array, tag_scores: Array, lengths: Array) -> list[list[float]]:
+        """Return each sentence's surprisal in bits, for each word and then for its end.
+
+        Args:
+            chart: [batch, row, column] the inside chart, as `Backend.chart` gives it.
+            tag_scores: [batch, word, tag] log P(word | tag).
+            lengths: [batch] the number of words in each sentence.
+        """
+        root = self._rules.root
+        whole = chart[np.arange(len(lengths)), span_rows(tag_scores.shape[1])[0, lengths], root]
+        whole = np.where(lengths <= self._layout.longest[root], whole, -np.inf)
+        with np.errstate(all="ignore"):  # The padding may hold anything.
+            prefixes = self._log_prefixes(chart, tag_scores)
+            found = []
+            for prefix, length, total in zip(prefixes.T, lengths, whole, strict=True):
+                logs = np.append(prefix[: length + 1], total)
+                bits = np.where(logs[1:] > -np.inf, -np.diff(logs) / math.log(2), np.inf)
+                found.append((bits.clip(min=0) + 0.0).tolist())  # Rounding may go below 0.
+        return found
+
+    def _log_prefixes(self, chart: Array, tag_scores: Array) -> Array:
+        """Return [word + 1, batch], the log probability of beginning with so many words."""
+        batch, length, tags = tag_scores.shape
+        symbols, rows = self._rules.symbols, span_rows(length)
+        by_symbol = chart.transpose(2, 1, 0)  # [column, row, batch]
+        largest = 0.9 * math.log(np.finfo(chart.dtype).max)
+        prefixes = np.zeros((length + 1, batch))
+        # Each position's are divided by its prefix's probability, so that they do not underflow.
+        forward = np.empty((symbols, length, batch))
+        for end in range(length):
+            needed = np.zeros((symbols, batch))
+            needed[self._rules.root] = end == 0
+            for group, first in ((self._after_phrase, 0), (self._after_word, end - 1)) * (end > 0):
+                inside = by_symbol[group.lefts[:, None], rows[first:end, end]]
+                inside += (prefixes[first:end] - prefixes[end]).astype(chart.dtype)
+                # Only a symbol that was not needed can be so large, and it is multiplied by 0.
+                np.exp(np.fmin(inside, largest, out=inside), out=inside)
+                sums = np.zeros((symbols, end - first, batch))
+                columns = (end - first) * batch
+                add_products(
+                    *(group.rules, group.weights, forward.reshape(symbols, -1)),
+                    np.ascontiguousarray(inside).reshape(len(inside), columns),
+                    *(first * batch, sums.reshape(symbols, columns)),
+                )
+                needed += sums.sum(axis=1)
+            self._left_corners.spread(needed)
+            forward[:, end] = needed
+            of_word = (needed[:tags] * np.exp(tag_scores[:, end].T, dtype=float)).sum(axis=0)
+            is_possible = prefixes[end] > -np.inf
+            prefixes[end + 1] = np.where(is_possible, prefixes[end] + np.log(of_word), -np.inf)
+        return prefixes

@@ -1,0 +1,1 @@
+"""What a written grammar's weights imply, and learning them: surprisal and inside-outside."""
