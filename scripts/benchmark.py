@@ -15,9 +15,12 @@ from spanwise.chart.backends import Hardware, choose_backend
 
 CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("backends", "threads", "peers", "peak", "growth", "scale", "queries")
-ON_REQUEST = ("kinds", "grammars", "search", "supar", "device-costs", "kernels", "agreement")
+ON_REQUEST = (
+    *("kinds", "grammars", "search", "dense", "surprisal", "supar"),
+    *("device-costs", "kernels", "agreement"),
+)
 # These can do without CRAFT.
-WORK_ON_THE_SAMPLE = {"device-costs", "kernels", "agreement"}
+WORK_ON_THE_SAMPLE = {"dense", "device-costs", "kernels", "agreement"}
 SAMPLE = CONFIGS.parent / "data/sample"
 
 
@@ -62,6 +65,7 @@ def benchmark(
         kinds,
         peak,
         peers,
+        research,
         scale,
         searching,
         speed,
@@ -93,6 +97,8 @@ def benchmark(
         "kinds": kinds.kinds,
         "grammars": lambda _: grammars.grammars(grammar),
         "search": searching.searching,
+        "dense": research.dense,
+        "surprisal": research.surprisal,
         "supar": lambda setting: supar_peer.supar_peer(setting, supar_python),
         "device-costs": partial(device_costs.device_costs, as_json=as_json),
         "against": lambda setting: against(setting, str(commit), case, text),

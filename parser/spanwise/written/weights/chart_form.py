@@ -58,7 +58,10 @@ class ChartForm:
         self.vanishing = [
             (rule, int(rule.weight) - 2) for rule in binary.rules if nullable.issuperset(rule.right)
         ]
-        pairs, singles, words = [], [], []  # Rows of the symbols, the source and any dropped child.
+        # Each row has the rule's symbols, its source, and any dropped child.
+        pairs: list[tuple[int, ...]] = []
+        singles: list[tuple[int, ...]] = []
+        words: list[tuple[int, ...]] = []
         for left, right, weight in binary.rules:
             source = int(weight) - 2
             if len(right) == 2:

@@ -85,14 +85,16 @@ def _inside(tables: DenseTables, given: BatchScores, is_upper_bound: bool) -> tu
     words = _scaled(tables.of_words(tags, given.chain, span_scores(1)))
     rules = _scaled(tables.arranged(given.rule).flatten(2))  # Each parent has its own scale.
     children = sum(tables.sizes)
-    matrices = rules.probability.unflatten(
-        2, (children, children)
+    matrices = torch.unflatten(
+        rules.probability, 2, (children, children)
     )  # [batch or 1, parent, left, right]
-    left_is_word, left_is_phrase = matrices.split(tables.sizes, 2)
-    phrase_word, phrase_phrase = left_is_phrase.split(tables.sizes, 3)
+    left_is_word, left_is_phrase = torch.split(matrices, tables.sizes, 2)
+    phrase_word, phrase_phrase = torch.split(left_is_phrase, tables.sizes, 3)
     # These three are [batch, word, parent, the other child].
     after_word = torch.einsum("bil,bplr->bipr", words.probability, left_is_word)
-    word_word, word_phrase = (part.contiguous() for part in after_word.split(tables.sizes, 3))
+    word_word, word_phrase = (
+        part.contiguous() for part in torch.split(after_word, tables.sizes, 3)
+    )
     before_word = torch.einsum("bir,bplr->bipl", words.probability, phrase_word).contiguous()
     of_pair = phrase_phrase.flatten(2).transpose(1, 2)  # [batch or 1, left * right, parent]
 
