@@ -85,9 +85,8 @@ def _inside(tables: DenseTables, given: BatchScores, is_upper_bound: bool) -> tu
     words = _scaled(tables.of_words(tags, given.chain, span_scores(1)))
     rules = _scaled(tables.arranged(given.rule).flatten(2))  # Each parent has its own scale.
     children = sum(tables.sizes)
-    matrices = torch.unflatten(
-        rules.probability, 2, (children, children)
-    )  # [batch or 1, parent, left, right]
+    # [batch or 1, parent, left, right]
+    matrices = torch.unflatten(rules.probability, 2, (children, children))
     left_is_word, left_is_phrase = torch.split(matrices, tables.sizes, 2)
     phrase_word, phrase_phrase = torch.split(left_is_phrase, tables.sizes, 3)
     # These three are [batch, word, parent, the other child].
