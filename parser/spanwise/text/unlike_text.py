@@ -17,12 +17,7 @@ _LEAST_SHARE_OF_WORDS = 0.05  # A model knows a script if so many of its words a
 _BEYOND_LATIN = re.compile("[\u0370-\u1dff\u1f00-\u1fff\u2c00-\ud7ff\uf900-\ufdff]")
 # The scripts that put no blanks between words, each with a mean length that no words would reach.
 _UNSPACED = (
-    (
-        re.compile(
-            "[\u3040-\u309f\u3400-\u9fff]+(?:[\u30a0-\u30ff]+[\u3040-\u309f\u3400-\u9fff]*)*"
-        ),
-        5,
-    ),
+    (re.compile("[\u3040-\u309f\u3400-\u9fff][\u3040-\u30ff\u3400-\u9fff]*"), 5),
     (re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]+"), 15),
 )
 _PLAINLY_ENGLISH = frozenset(
@@ -82,17 +77,23 @@ class UnlikeText:
             letters = [_script(letter) in self._scripts for letter in text if letter.isalpha()]
             if self._scripts and 2 * sum(letters) < len(letters):
                 return "is in another script"
-            for pattern, too_long in _UNSPACED:
-                if (runs := pattern.findall(text)) and len("".join(runs)) >= too_long * len(
-                    runs
-                ) > 0:
-                    return "is not cut into words; see text.tokenizer in the manual"
+            if _is_uncut(text, is_one_token=len(tokens) == 1):
+                return "is not cut into words; see text.tokenizer in the manual"
         if self._is_english and len(tokens) >= _FEWEST_JUDGED_WORDS:
             words = [token for token in tokens if token.isalpha() and token.islower()]
             is_judged = len(words) >= _FEWEST_JUDGED_WORDS - 2
             if is_judged and sum(map(is_english_word, words)) < _LEAST_ENGLISH_SHARE * len(words):
                 return "does not seem to be English"
         return ""
+
+
+def _is_uncut(text: str, is_one_token: bool) -> bool:
+    for script, too_long in _UNSPACED:
+        runs = script.findall(text)
+        # A heading may be one long compound.
+        if runs and sum(map(len, runs)) / len(runs) >= too_long * (2 if is_one_token else 1):
+            return True
+    return False
 
 
 @lru_cache(maxsize=1 << 14)
