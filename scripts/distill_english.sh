@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Distill english-large into the fast network, as build/english.model. Run this in a checkout, and
+# Distill english-large into the shipped english, as build/english.model. Run this in a checkout, and
 # again to resume.
 #
 #   scripts/distill_english.sh TEXT_FOLDER [--exclude FILE]
@@ -16,6 +16,8 @@ if [ ! -f build/english-student.model ]; then
         --out build/english-student.model
 fi
 if [ ! -f build/english.model ]; then
+    python scripts/clausal_subjects.py build/labelled/{tatoeba,commonvoice,forum-goemotions} \
+        > build/clausal-subjects.mrg
     spanwise train configs/english-student-2.toml --from build/english-student.model \
         --out build/english.model
 fi

@@ -28,7 +28,7 @@ def test_it_loads_by_name_and_gives_roles(large):
     assert str(result.tree) == (
         "(TOP (S (NP-SBJ (PRP She)) (VP (VBD left) (PP-TMP (IN on) (NP (NNP Monday)))) (. .)))"
     )
-    assert f"# {result.tree}\n" in (REPO / "docs/roles.md").read_text("utf-8")
+    assert f"\n{result.tree}\n" in (REPO / "docs/roles.md").read_text("utf-8")
 
 
 @pytest.mark.download

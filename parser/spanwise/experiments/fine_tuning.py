@@ -10,6 +10,8 @@ from spanwise.parsing.model_file import read_config
 
 # The [training] table that fine-tuning starts from. It suits a few hundred trees, with no dev set.
 DEFAULT_TRAINING = {"epochs": 8, "batch_words": 300, "learning_rate": 0.001, "weight_decay": 0.0}
+# A model that was finished at a lower rate than that loses accuracy if it is shaken so hard.
+_GENTLE_RATE = 0.0001
 
 # These keys decide the shape of the network or the meaning of its weights, and so cannot change.
 _FIXED_KEYS = {
@@ -39,7 +41,11 @@ def inherited_values(saved: Config) -> dict[str, Any]:
     """Return what a fine-tuning run takes from its model: all but the data and the schedule."""
     values = saved.model_dump(exclude={"data", "training"})
     values["span"]["function_tags"] = None  # The new treebank may have tags of its own.
-    return values | {"training": dict(DEFAULT_TRAINING)}
+    training = dict(DEFAULT_TRAINING)
+    # An earlier release's run needs its old rate to resume. Its models are never in Penn's style.
+    if saved.cleaning.penn_style and saved.training.learning_rate < training["learning_rate"]:
+        training["learning_rate"] = _GENTLE_RATE
+    return values | {"training": training}
 
 
 def encoder_folder_of(config: Config) -> str | None:

@@ -111,8 +111,8 @@ class Model(ABC):
         has_function_tags = self.known_function_tags or self.config.cleaning.keep_function_tags
         if query.function_tags and not has_function_tags:
             raise SpanwiseError(
-                "this model gives no function tags; english-large does, and so does any span model "
-                "that is trained on a treebank that has them"
+                "this model gives no function tags; english and english-large do, and so does any "
+                "span model that is trained on a treebank that has them"
             )
         answered = {"seed", "function_tags", *self.query_options}
         if unsupported := query.model_dump(exclude=answered, exclude_defaults=True):
