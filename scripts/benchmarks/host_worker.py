@@ -32,8 +32,8 @@ def microseconds(model: str, text: Path, output_format: str, folder: Path) -> fl
                 loader = f"spanwise.kinds.loading.{name}"
                 stack.enter_context(patch(loader, return_value=loaded, create=True))
             # The meter watches one thread, so the stages of the pipeline take turns.
-            with suppress(AttributeError):
-                stack.enter_context(patch("spanwise.cli.parse.read_ahead", iter))
+            with suppress(AttributeError, ImportError):  # An earlier release has no pipeline.
+                stack.enter_context(patch("spanwise.documents.pipeline.read_ahead", iter))
             options = ["--model", model, "--format", output_format, "--out", str(out)]
             if run(["parse", str(source), *options]):
                 sys.exit(1)

@@ -154,10 +154,10 @@ def _connected(address: str) -> Iterator[Any]:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Hide the tracebacks that Dask's client logs as it loses a scheduler. One line says that."""
+    """Hide what Dask's client logs as it loses a scheduler. One line says that."""
 
     def is_shown(record: logging.LogRecord) -> bool:
-        return not record.exc_info
+        return not (record.exc_info or record.getMessage().startswith("Failed to reconnect"))
 
     client_log = logging.getLogger("distributed.client")
     client_log.addFilter(is_shown)
