@@ -39,6 +39,7 @@ def neural_scores(rules, batch=3, words=7, spread=1.0, device="cpu"):
     return [spread * torch.randn(batch, *shape).to(device) for shape in shapes]
 
 
+@pytest.mark.slow
 def test_any_grammar_gives_the_enumerated_sum_and_the_gradients_of_log_scores(always_dense):
     taken = 0
     for seed in range(30):
@@ -105,6 +106,7 @@ def test_the_impossible_stays_impossible():
     assert all(g.isfinite().all() and not g[:2].any() and g[2].any() for g in gradients)
 
 
+@pytest.mark.slow
 def test_second_derivatives_and_autocast(always_dense):
     rules = Rules.full(phrases=2, tags=1)
     scores = [s.double().requires_grad_() for s in neural_scores(rules, 2, 5)]

@@ -57,6 +57,7 @@ def assert_as_the_patterns_say(trees):
     assert len(seen) == 7
 
 
+@pytest.mark.slow
 def test_the_units_are_those_of_the_manuals_patterns():
     rng = random.Random(0)
     phrases = [

@@ -64,6 +64,7 @@ def test_a_mended_word_covers_both_its_lines(english):
         ("zh", "天气好。走吧。", "天 气 好 。 | 走 吧 。"),
     ],
 )
+@pytest.mark.slow
 def test_other_tokenizers(name, text, expected):
     assert cut(text, name) == expected
     long_text = f"{text}\n" + "Ja. " * 2500
@@ -72,6 +73,7 @@ def test_other_tokenizers(name, text, expected):
         assert [long_text[start:end] for start, end in sentence.offsets] == sentence.tokens
 
 
+@pytest.mark.slow
 def test_japanese_is_cut_into_words():
     pytest.importorskip("sudachipy")
     assert cut("猫が寝る。" * 5000, "ja") == " | ".join(["猫 が 寝る 。"] * 5000)

@@ -62,6 +62,7 @@ def test_at_cuts_a_label_at_each_of_tregexs_signs(sign):
     assert len(Tree("S", [Tree(f"NP{sign}X", ["a"])]).search("@NP")) == 1
 
 
+@pytest.mark.slow
 def test_work_is_bounded():
     word = Tree("NN", ["a" * 60 + "-b"])
     with pytest.raises(SpanwiseError, match="takes over 1 s"):

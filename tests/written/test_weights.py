@@ -74,11 +74,13 @@ def test_a_grammar_of_one_sentence(rules, sentence):
     assert grammar.surprisal("a a a")[-2:] == [math.inf] * 2
 
 
+@pytest.mark.slow
 def test_a_long_sentence_does_not_underflow():
     grammar = Grammar("S -> 'a' S [0.0009765625] | 'b' [0.9990234375]")
     assert grammar.surprisal("a " * 110 + "b")[:110] == pytest.approx([10] * 110)
 
 
+@pytest.mark.slow
 def test_a_trained_pcfg_agrees_with_its_own_probabilities(hardware):
     parser = spanwise.load(FIXTURES / "pcfg.model", **hardware)
     sentences = [*sample_sentences(), ["The", "zorb", "slept", "."]]
@@ -171,6 +173,7 @@ def full_grammar(symbols):
 
 
 @pytest.mark.parametrize("grammar", [Grammar(AWKWARD), full_grammar(6)], ids=["awkward", "dense"])
+@pytest.mark.slow
 def test_the_likelihood_never_falls(grammar, device):
     sentences, history = ["a b", "a a b b", "b", "a b b"], []
     learned = grammar.train(sentences, 25, device=device, on_pass=history.append)
