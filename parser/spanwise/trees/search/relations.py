@@ -34,7 +34,7 @@ def follow_chains(
     """
     seen = set()
     for start in starts:
-        pending = list(step(nodes, start)[::-1])
+        pending = _counted(nodes, list(step(nodes, start)[::-1]))
         while pending:
             node = pending.pop()
             if node not in seen:
