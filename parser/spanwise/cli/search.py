@@ -107,8 +107,7 @@ def _as_text(match: "Match", name: str) -> str:
 
 
 def _records(searcher: "CorpusSearch", trees: Iterable["LocatedTree"]) -> Iterator[dict[str, Any]]:
-    from spanwise.documents.match_records import match_record
-    from spanwise.trees.search.matches import locate
+    from spanwise.documents.match_records import match_records
 
     document, number = None, 0
     for located in trees:
@@ -118,12 +117,8 @@ def _records(searcher: "CorpusSearch", trees: Iterable["LocatedTree"]) -> Iterat
         document = own_document
         place = document | {"sentence": number, "line": located.line}
         for title, matches in searcher.matches(located.tree, located.place).items():
-            words = located.tree.leaves() if matches else []
-            if text and offsets and len(offsets) == len(words):  # Cleaning may have removed some.
-                locate(matches, text, offsets)
-            context = " ".join(words)
-            for match in matches:
-                yield place | ({"pattern": title} if title else {}) | match_record(match, context)
+            for record in match_records(matches, located.tree, text, offsets):
+                yield place | ({"pattern": title} if title else {}) | record
 
 
 def _print_csv(records: Iterable[dict[str, Any]], patterns: dict[str, "Pattern"]) -> None:

@@ -1,19 +1,29 @@
 """Describing matches as records, for JSON and for CSV."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from spanwise.trees.search.matches import Match
+from spanwise.trees.search.matches import Match, Offsets, locate
+from spanwise.trees.tree import Tree
 
 PLACE_COLUMNS = ("file", "sentence", "line")
 NODE_COLUMNS = ("start", "end", "label", "words", "tree")
 _TYPED_COLUMNS = ("text", "char_start", "char_end")  # For a sentence that came as text.
 
 
-def match_record(match: Match, context: str) -> dict[str, Any]:
-    """Describe a match and its named nodes. `context` is its sentence."""
-    named = {name: _node_record(node) for name, node in match.named.items()}
-    return _node_record(match) | {"context": context, "named": named}
+def match_records(
+    matches: list[Match], tree: Tree, text: str | None, offsets: Offsets | None
+) -> Iterator[dict[str, Any]]:
+    """Describe one tree's matches and their named nodes, with any offsets into its text."""
+    if not matches:
+        return
+    words = tree.leaves()
+    if text and offsets and len(offsets) == len(words):  # Cleaning may have removed some.
+        locate(matches, text, offsets)
+    context = " ".join(words)
+    for match in matches:
+        named = {name: _node_record(node) for name, node in match.named.items()}
+        yield _node_record(match) | {"context": context, "named": named}
 
 
 def with_named_columns(record: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

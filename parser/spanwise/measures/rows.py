@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from spanwise.documents.match_records import match_record
+from spanwise.documents.match_records import match_records
 from spanwise.errors import SpanwiseError
 from spanwise.measures.units import units_in
 from spanwise.measures.words import leaves_of, word_spans
 from spanwise.trees.heads import PENN_HEADS
 from spanwise.trees.search.corpus import CorpusSearch
-from spanwise.trees.search.matches import Match, locate
+from spanwise.trees.search.matches import Match
 from spanwise.trees.search.matching import Pattern
 from spanwise.trees.search.nodes import Nodes
 from spanwise.trees.tree import Tree
@@ -87,11 +87,8 @@ class Measurer:
                 matches = (
                     search.matches(tree, place)[column] if chosen else _of_unit(sentence, column)
                 )
-                words = tree.leaves()
-                if text and offsets and len(offsets) == len(words):
-                    locate(matches, text, offsets)
-                for match in matches:
-                    yield names | {"sentence": number} | match_record(match, " ".join(words))
+                for record in match_records(matches, tree, text, offsets):
+                    yield names | {"sentence": number} | record
 
 
 def _quotient(above: int, below: int) -> float | None:
@@ -99,13 +96,13 @@ def _quotient(above: int, below: int) -> float | None:
 
 
 def _of_unit(sentence: ParsedSentence, unit: str) -> list[Match]:
-    nodes = Nodes(sentence.tree, PENN_HEADS)
     if unit == "W":
         leaves = leaves_of(sentence.tree)
         return [
             Match(Tree("W", leaves.tokens[start:end]), start, end, {})
             for start, end in word_spans(leaves, sentence.offsets)
         ]
+    nodes = Nodes(sentence.tree, PENN_HEADS)
     if unit in ("S", "flat"):
         return (
             [Match(sentence.tree, 0, nodes.ends[0], {})] if unit == "S" or sentence.is_flat else []

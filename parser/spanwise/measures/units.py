@@ -11,8 +11,6 @@ from spanwise.trees.heads import PENN_HEADS
 from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Tree
 
-PHRASE_UNITS = ("VP", "C", "T", "DC", "CT", "CP", "CN")
-
 _FINITE = frozenset({"MD", "VBZ", "VBP", "VBD"})
 _CLAUSES = frozenset({"S", "SINV", "SQ"})
 _MAIN_CLAUSES = _CLAUSES | {"SBARQ"}
@@ -41,7 +39,7 @@ class _Phrase:
 
 
 def units_in(tree: Tree) -> list[tuple[str, Tree]]:
-    """List each of the `PHRASE_UNITS` with its node, in no set order. The tree must have a root."""
+    """List each unit but W and S with its node, in no set order. The tree must have a root."""
     phrases = [_Phrase(tree, None, 0)]
     for phrase in phrases:  # The list grows, with each phrase after its parent.
         for place, child in enumerate(phrase.node.children):

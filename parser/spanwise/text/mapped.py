@@ -1,6 +1,5 @@
 """Text that is put together from pieces of a source, and knows where each character came from."""
 
-import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from functools import cached_property
@@ -66,12 +65,3 @@ class MappedText:
             return start, end
         start += position - self._places[piece]
         return start, start + 1
-
-
-def without(
-    parts: Iterable[re.Match[str]], source: str, within: MappedText | None = None
-) -> MappedText:
-    """Return a source with some of its parts left out."""
-    mapped = MappedText(within)
-    mapped.add_replacing(source, 0, len(source), ((*part.span(), "") for part in parts))
-    return mapped

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from spanwise.text.english.vocabulary import is_english_word
 
 _SOFT_HYPHEN = "\xad"
-_BREAK = re.compile(r"[-\u2010\xad](?<=[^\W_].)(?P<gap>[ \t]*+\r?\n[ \t]*+)(?P<rest>[^\W_]++)")
+_BREAK = re.compile(r"[-\u2010\xad](?<=[^\W_].)[ \t]*+\r?\n[ \t]*+(?P<rest>[^\W_]++)")
 _START_OF_WORD = re.compile(r"([^\W_]*+)(-?)")  # In reversed text.
 _LONGEST_PART = 40
 _SHORTEST_LONG_PART = 5

@@ -1,14 +1,14 @@
 """The sum over unary chains as a differentiable function of the rule scores."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
-from spanwise.chart.backends.torch.tables import device_layout
+from spanwise.chart.backends.torch.tables import device_layout, index_tensor
 from spanwise.chart.closure import DIVERGENT
 from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import layout_of
@@ -62,9 +62,7 @@ def _schedule(
             np.searchsorted(keys, top.astype(np.int64) * layout.symbols + bottom, sorter=order)
         ]
 
-    def to_device(table: Array) -> Tensor:
-        return torch.tensor(table, dtype=torch.long, device=device)
-
+    to_device = partial(index_tensor, device=device)
     eliminations = []
     for middle in np.intersect1d(rules.unary[:, 0], rules.unary[:, 1]):
         upper = np.flatnonzero(layout.chain_bottom == middle)

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
+from spanwise.chart.backends.torch.tables import index_tensor
 from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import Layout, layout_of
 from spanwise.chart.rules import Rules
@@ -30,10 +31,10 @@ class Closing:
         top, bottom = layout.chain_top[chains], layout.chain_bottom[chains]
         self._size = len(targets)
         self._has_choices = not np.array_equal(top, targets)
-        self._chains = _indices(np.flatnonzero(chains), device)
-        self._tops = _indices(np.searchsorted(targets, top), device)
-        self._bottoms = _indices(np.searchsorted(sources, bottom), device)
-        self._labels = _indices(layout.label[targets], device)
+        self._chains = index_tensor(np.flatnonzero(chains), device)
+        self._tops = index_tensor(np.searchsorted(targets, top), device)
+        self._bottoms = index_tensor(np.searchsorted(sources, bottom), device)
+        self._labels = index_tensor(layout.label[targets], device)
 
     def __call__(self, built: Tensor, chains: Tensor, spans: Tensor | None) -> Tensor:
         """Return [batch, start, target], with its span score.
@@ -85,7 +86,9 @@ class DenseTables:
         is_in_order = len(rule) == len(parent) and np.array_equal(
             cell, np.arange(math.prod(self._shape))
         )
-        self._scatter = None if is_in_order else (_indices(rule, device), _indices(cell, device))
+        self._scatter = (
+            None if is_in_order else (index_tensor(rule, device), index_tensor(cell, device))
+        )
 
     def arranged(self, scores: Tensor) -> Tensor:
         """Turn [batch or 1, rule] into [batch or 1, parent, left, right], with words first."""
@@ -123,7 +126,3 @@ def _axes_of(rules: Rules) -> Axes:
     return Axes(
         parents, np.intersect1d(children, over_tags), children[layout.longest[children] > 1]
     )
-
-
-def _indices(table: Array, device: torch.device) -> Tensor:
-    return torch.tensor(table, dtype=torch.long, device=device)

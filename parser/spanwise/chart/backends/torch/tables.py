@@ -1,6 +1,7 @@
 """A grammar and a batch as tensors on one device."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,11 @@ from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
 
 
+def index_tensor(table: Array, device: torch.device) -> Tensor:
+    """Copy a table of indices to a device, to be kept there."""
+    return torch.tensor(table, dtype=torch.long, device=device)
+
+
 class ChildSymbols(NamedTuple):
     """The left children, or the right children, of the pairs of one kind."""
 
@@ -27,9 +33,7 @@ class DeviceLayout:
     """The index tables of a `Layout`, on a device."""
 
     def __init__(self, layout: Layout, device: torch.device) -> None:
-        def to_device(table: np.ndarray) -> Tensor:
-            return torch.tensor(table, dtype=torch.long, device=device)
-
+        to_device = partial(index_tensor, device=device)
         self.layout = layout
         self.device = device
         self.label, self.base = to_device(layout.label), to_device(layout.base)
