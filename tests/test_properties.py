@@ -9,6 +9,7 @@ import json
 from contextlib import suppress
 
 import nltk
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -112,3 +113,44 @@ def test_any_text_gives_a_grammar_that_reads_back_or_an_error(start, text, bare_
 def test_any_pattern_gives_matches_or_an_error(pattern, tree):
     with suppress(SpanwiseError):
         assert all(match.start <= match.end for match in tree.search(pattern))
+
+
+# The tests from here on are for faults that scripts/fuzz_readers.py can find.
+
+
+@pytest.mark.parametrize("rules", ["S -> (;1)", "S -> (; 2)", "S -> (a;.5e3)", "6\t;1"])
+def test_a_name_that_looks_like_a_weight_reads_back(rules):
+    grammar = Grammar(rules)
+    assert Grammar(str(grammar))._cfg.names == grammar._cfg.names
+    assert Grammar(str(grammar))._cfg.rules == grammar._cfg.rules
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ("S -> 'a'* [0]", "1:1: the weights of S sum to 0"),
+        ("S -> A [1]\nA -> 'a'+ ; 0", "2:1: the weights of A sum to 0"),
+        ('S -> {"\\ud800"}', "1:6: this is not a JSON string of whole characters"),
+    ],
+)
+def test_a_grammar_that_could_not_be_written_is_refused(rules, message):
+    with pytest.raises(SpanwiseError, match=message):
+        Grammar(rules)
+
+
+def test_the_work_on_a_rule_s_patterns_is_limited(monkeypatch):
+    monkeypatch.setattr("spanwise.written.rules.patterns._MAX_STEPS", 1000)
+    with pytest.raises(SpanwiseError, match="1:1: S: its options and repeats overlap too much"):
+        Grammar("S -> " + "'a'? " * 50)
+    words = " | ".join(f"'{number}'" for number in range(2000))
+    assert Grammar(f"S -> 'a'? ({words})").parse("a 1999").count == 1  # Mere size is no fault.
+
+
+def test_a_word_under_a_bracket_with_no_tag_is_refused():
+    with pytest.raises(SpanwiseError, match="the word 'tidur' has no tag"):
+        list(spanwise.read_trees(io.BytesIO(b"(S (VP ((tidur))))"), dialect="indonesian"))
+
+
+def test_a_tree_that_unbinarizing_would_change_is_refused():
+    with pytest.raises(SpanwiseError, match="the label @X shows"):
+        Tree.fromstring("(S (@X (A a) (B b) (C c)) (D d))").binarized()

@@ -120,7 +120,7 @@ def binarized(tree: Tree, direction: Direction, horizontal: int, heads: HeadFind
     return cast(Tree, built[root])
 
 
-def is_part(node: Tree | str) -> bool:
+def _is_part(node: Tree | str) -> bool:
     """Say whether a node looks like one that `binarized` adds."""
     return isinstance(node, Tree) and node.label.startswith("@") and len(node.children) == 2
 
@@ -137,7 +137,7 @@ def without_parts(tree: Tree) -> Tree:
             child = pending.pop()
             if isinstance(child, str):
                 children.append(child)
-            elif is_part(child):
+            elif _is_part(child):
                 pending += reversed(child.children)
             else:
                 unfilled.append((child, Tree(child.label)))

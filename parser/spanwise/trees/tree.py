@@ -201,15 +201,18 @@ class Tree:
             >>> tree.binarized("right", 2).unbinarized() == tree
             True
         """
-        from spanwise.trees.binarize import binarized, is_part
+        from spanwise.trees.binarize import binarized
         from spanwise.trees.heads import HeadFinder
 
         if direction not in ("left", "right", "head"):
             raise SpanwiseError(f"a direction is left, right or head, not {direction!r}")
         if not isinstance(horizontal, int) or horizontal < 0:
             raise SpanwiseError(f"horizontal is a whole number of 0 or more, not {horizontal!r}")
-        if part := next(filter(is_part, self.subtrees()), None):
-            raise SpanwiseError(f"the label {part.label} shows that this tree is binarized already")
+        for node in self.subtrees():
+            if node.label.startswith("@") and len(node.children) > 1:  # Undoing would remove it.
+                raise SpanwiseError(
+                    f"the label {node.label} shows that this tree is binarized already"
+                )
         return binarized(self, direction, horizontal, HeadFinder())
 
     def unbinarized(self) -> Tree:

@@ -77,7 +77,7 @@ def with_words_under_tags(tree: Tree) -> Tree:
     def attach(node: Tree, children: list[Any]) -> Tree:
         if node.label == _BARE_WORDS:
             return node
-        if len(children) == 1 and children[0].label == _BARE_WORDS:
+        if node.label and len(children) == 1 and children[0].label == _BARE_WORDS:
             words = children[0].children
             is_number = words == ("0",) and node.label == "CD"
             if is_number or not _is_empty_element(words):

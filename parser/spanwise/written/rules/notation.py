@@ -276,9 +276,11 @@ class _Reader:
             return self._names.number(Name(token.text[1:-1], "word"))
         if token.kind == "json":
             try:
-                return self._names.number(Name(json.loads(token.text[1:-1]), "word"))
+                word = json.loads(token.text[1:-1])
+                word.encode()  # An escape may stand for half of a character.
             except ValueError:
-                self._fail(token, "this is not a JSON string")
+                self._fail(token, "this is not a JSON string of whole characters")
+            return self._names.number(Name(word, "word"))
         text = _unescaped(token.text)
         is_helper = token.text.startswith("@") and len(text) > 1
         symbol = self._names.number(Name(text[1:], "helper") if is_helper else Name(text, "phrase"))
@@ -332,10 +334,13 @@ class _Reader:
             (without_empty(pattern), 1.0 if weight is None else weight)
             for pattern, weight, _ in self._alternatives[left]
         ]
+        where = self._first_rule[left]
+        if not any(weight for _, weight in patterns):  # These would leave no rule to check.
+            self._fail(where, f"the weights of {where.text} sum to 0, not 1")
         try:
             return list(expand(left, patterns, self._names, weighted))
         except SpanwiseError as error:
-            self._fail(self._first_rule[left], f"{self._first_rule[left].text}: {error}")
+            self._fail(where, f"{where.text}: {error}")
 
     def _opens(self, token: _Token) -> bool:
         return token.kind == "sign" and token.text in _CLOSERS

@@ -21,6 +21,10 @@ _HALF = Fraction(1, 2)
 _MAX_STATES = 5_000
 # If no weighted deterministic automaton exists, the weights' denominators grow without end.
 _MAX_BITS = 2_000
+# Even a small automaton can take cubic time to build, as for hundreds of options in a row.
+_MAX_STEPS = 4_000_000
+_STEPS_FOR_EACH_SYMBOL = 100
+_TOO_TANGLED = "its options and repeats overlap too much; split the rule"
 _MAX_SPELLED_OUT = 8  # A state with more endings than this gets a helper symbol.
 
 
@@ -47,7 +51,7 @@ def expand(
     opening: _NextWeights = defaultdict(Fraction)
     for pattern, weight in alternatives:
         first, last = positions.add(pattern)
-        _add(opening, first, Fraction(weight))
+        positions.add_weights(opening, first, Fraction(weight))
         for position, probability in last.items():
             positions.follow[position][_END] += probability
     start = _state(opening, Fraction(1) if weighted else None)
@@ -77,6 +81,7 @@ class _Positions:
     def __init__(self) -> None:
         self.symbols: list[int] = []
         self.follow: list[_NextWeights] = []
+        self._steps = 0
 
     def add(self, pattern: Pattern | int) -> tuple[_NextWeights, _NextWeights]:
         """Add a pattern. Return its first positions, with _END if it may be empty, and its last."""
@@ -90,31 +95,31 @@ class _Positions:
             first[_END] = Fraction(1)
             for opening, closing in map(self.add, pattern.parts):
                 self._link(last, opening, Fraction(1))
-                _add(first, opening, first.pop(_END, Fraction(0)))
-                _add(closing, last, opening.get(_END, Fraction(0)))
+                self.add_weights(first, opening, first.pop(_END, Fraction(0)))
+                self.add_weights(closing, last, opening.get(_END, Fraction(0)))
                 last = closing
         elif pattern.operator == "|":
             for opening, closing in map(self.add, pattern.parts):
-                _add(first, opening, Fraction(1, len(pattern.parts)))
-                _add(last, closing, Fraction(1))
+                self.add_weights(first, opening, Fraction(1, len(pattern.parts)))
+                self.add_weights(last, closing, Fraction(1))
         elif pattern.operator == "?":
             opening, last = self.add(pattern.parts[0])
             first[_END] = _HALF
-            _add(first, opening, _HALF)
+            self.add_weights(first, opening, _HALF)
         else:
             opening, closing = self.add(pattern.parts[0])
             empty = opening.pop(_END, Fraction(0))
             turn = _HALF / (1 - empty / 2)  # P(stop) = P(go on), summed over empty rounds.
             self._link(closing, opening, turn)
-            _add(last, closing, turn)
-            _add(first, opening, turn if pattern.operator == "*" else 2 * turn)
-            _add(first, {_END: turn}, Fraction(1) if pattern.operator == "*" else empty)
+            self.add_weights(last, closing, turn)
+            self.add_weights(first, opening, turn if pattern.operator == "*" else 2 * turn)
+            self.add_weights(first, {_END: turn}, Fraction(1) if pattern.operator == "*" else empty)
         return first, last
 
     def _link(self, last: _NextWeights, first: _NextWeights, factor: Fraction) -> None:
         onward = {position: weight for position, weight in first.items() if position != _END}
         for position, weight in last.items():
-            _add(self.follow[position], onward, weight * factor)
+            self.add_weights(self.follow[position], onward, weight * factor)
 
     def automaton(self, start: State, weighted: bool) -> Arcs:
         """Make the automaton deterministic, by the weighted subset construction."""
@@ -127,12 +132,14 @@ class _Positions:
             if len(arcs) > max_states or any(
                 w.denominator.bit_length() > _MAX_BITS for _, w in state
             ):
-                raise SpanwiseError("its options and repeats overlap too much; split the rule")
+                raise SpanwiseError(_TOO_TANGLED)
             onward: dict[int, _NextWeights] = {}
             for position, weight in state:
                 symbol = _END if position == _END else self.symbols[position]
                 following = {_END: Fraction(1)} if position == _END else self.follow[position]
-                _add(onward.setdefault(symbol, defaultdict(Fraction)), following, weight)
+                self.add_weights(
+                    onward.setdefault(symbol, defaultdict(Fraction)), following, weight
+                )
             arcs[state] = []
             for symbol, weights in onward.items():
                 total = sum(weights.values(), Fraction(0))
@@ -140,11 +147,14 @@ class _Positions:
             pending += [target for symbol, _, target in arcs[state] if symbol != _END]
         return arcs
 
-
-def _add(total: _NextWeights, terms: _NextWeights, factor: Fraction) -> None:
-    if factor:
-        for position, weight in terms.items():
-            total[position] += weight * factor
+    def add_weights(self, total: _NextWeights, terms: _NextWeights, factor: Fraction) -> None:
+        """Add some scaled weights to a total. This is most of the work, so it is counted here."""
+        self._steps += len(terms)
+        if self._steps > _MAX_STEPS + _STEPS_FOR_EACH_SYMBOL * len(self.symbols):
+            raise SpanwiseError(_TOO_TANGLED)
+        if factor:
+            for position, weight in terms.items():
+                total[position] += weight * factor
 
 
 def _state(weights: _NextWeights, total: Fraction | None) -> State:

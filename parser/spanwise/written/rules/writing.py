@@ -8,9 +8,11 @@ import numpy as np
 from spanwise.grammar.counts import GrammarCounts
 from spanwise.grammar.splits import PARENT_MARK
 from spanwise.written.rules.cfg import Cfg, Name, Names, Rule
+from spanwise.written.rules.course_formats import NUMBER
 from spanwise.written.rules.notation import RESERVED
 
-_NEEDS_ESCAPE = re.compile(rf"[{RESERVED}]|^[@%]|(?<=-)>")
+# At the end of a line, a semicolon before a number would be read as a weight.
+_NEEDS_ESCAPE = re.compile(rf"[{RESERVED}]|^[@%]|(?<=-)>|;(?=(?:{NUMBER})?$)")
 
 
 def spell(name: Name) -> str:
