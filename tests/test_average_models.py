@@ -16,13 +16,13 @@ def average(*arguments):
 
 def tuned(path, tree):
     settings = {"model.init": FIXTURES / "span.model", "data.train": [tree], "encoder.min_count": 9}
-    spanwise.train(None, settings).save(path)
+    spanwise.train(None, settings | {"training.learning_rate": 0.01}).save(path)
     return path
 
 
 def test_rows_are_matched_by_their_labels(tmp_path):
     first = tuned(tmp_path / "a", "(S (AA (PRP She)) (VP (VBD left)))")  # AA sorts before the rest.
-    second = tuned(tmp_path / "b", "(S (NP (PRP She)) (VP (VBD left)))")
+    second = tuned(tmp_path / "b", "(S (NP (DT The) (NN dog)) (VP (VBD barked)) (. .))")
     assert average(first, second, "--out", tmp_path / "mean").exit_code == 0
     a, b, mean = (
         with_network(spanwise.load(tmp_path / name))._model.network for name in ("a", "b", "mean")
@@ -30,7 +30,7 @@ def test_rows_are_matched_by_their_labels(tmp_path):
     expected = (a.labeler[2].weight[1:] + b.labeler[2].weight) / 2
     assert torch.allclose(mean.labeler[2].weight, expected, atol=2e-3)
     assert torch.allclose(mean.sides.weight, (a.sides.weight + b.sides.weight) / 2, atol=2e-3)
-    assert not torch.allclose(mean.sides.weight, a.sides.weight, atol=1e-4)
+    assert not torch.allclose(mean.sides.weight, a.sides.weight, atol=1e-2)
     assert "File exists" in average(first, second, "--out", first).output
 
 

@@ -8,6 +8,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 
 import click
 import pytest
@@ -176,6 +177,8 @@ def test_an_old_checkpoint_ends_as_its_own_release_would_have_ended_it(tmp_path)
     }
     (config := tmp_path / "run.toml").write_text('model.kind = "span"')
     checkpoint = shutil.copy(FIXTURES / "function-tags.checkpoint", tmp_path)
+    # The release gave these scores. Dropout draws other masks in the oldest torch.
+    expected = -4.8833 if version("torch").startswith("2.5.") else -4.8734
     for _ in range(2):  # The second time, it opens the checkpoint that the first time saved.
         parser = spanwise.train(config, settings, checkpoint=checkpoint, device="cpu")
-        assert parser.parse([["She", "left", "."]])[0].score == pytest.approx(-4.8734, abs=1e-3)
+        assert parser.parse([["She", "left", "."]])[0].score == pytest.approx(expected, abs=1e-3)

@@ -158,8 +158,9 @@ def test_the_encoder_is_fetched_once_with_a_notice(roberta, saved, tmp_path):
     }
     steps = f"""
 import sys, spanwise
-from huggingface_hub import constants
+from huggingface_hub import constants, utils
 for constants.HF_HUB_OFFLINE in (True, False, True):
+    getattr(utils, "reset_sessions", list)()  # Before version 1, a session remembers being offline.
     try:
         print(spanwise.load({str(model)!r}).parse(["It ran."])[0].status, file=sys.stderr)
     except spanwise.SpanwiseError as error:
@@ -208,11 +209,11 @@ def test_the_log_of_a_training_run_is_quiet(roberta, caplog):
     library = transformers.utils.logging
     library.add_handler(caplog.handler)
     transformers.AutoModel.from_pretrained(roberta)
-    assert "lm_head" in caplog.text
+    assert "pooler" in caplog.text
     caplog.clear()
     adapted(roberta)
     library.remove_handler(caplog.handler)
-    assert "lm_head" not in caplog.text
+    assert "pooler" not in caplog.text and "lm_head" not in caplog.text
 
 
 def test_a_transformer_that_lacks_weights_is_refused(roberta, tmp_path):

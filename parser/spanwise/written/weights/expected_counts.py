@@ -133,4 +133,6 @@ class ExpectedCounts:
 
 
 def _gradients(outputs: Tensor, inputs: Sequence[Tensor], weights: Tensor) -> tuple[Tensor, ...]:
-    return torch.autograd.grad(outputs, inputs, weights, materialize_grads=True)
+    gradients = torch.autograd.grad(outputs, inputs, weights, materialize_grads=True)
+    # In torch 2.5, the zeros for an input that was not used would need a gradient themselves.
+    return tuple(gradient.detach() for gradient in gradients)
