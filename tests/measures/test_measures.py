@@ -9,6 +9,7 @@ import pytest
 import spanwise
 from helpers import REPO, SAMPLE
 from spanwise import SpanwiseError, Tree
+from spanwise.kinds.lexicalized.model import PCFG_TREE
 from spanwise.measures.units import units_in
 from spanwise.trees.clean import Cleaning, clean
 
@@ -204,3 +205,10 @@ def test_a_pattern_may_ask_for_roles(write, cli):
 def test_a_wrong_call_is_explained(given, message):
     with pytest.raises(SpanwiseError, match=message):
         spanwise.measure(given)
+
+
+def test_a_fallback_that_has_phrases_is_not_counted_as_flat():
+    """A lexicalized model may fall back on its PCFG's tree."""
+    tree = spanwise.Tree.fromstring("(TOP (S (NP (PRP We)) (VP (VBD left))))")
+    (row,) = spanwise.measure([[spanwise.Result(tree.leaves(), tree, -1.0, PCFG_TREE)]])
+    assert (row["C"], row["flat"]) == (1, 0)

@@ -13,7 +13,6 @@ from spanwise.measures.rows import Document, ParsedSentence
 from spanwise.parsing.model import Model
 from spanwise.parsing.results import is_flat_tree
 from spanwise.support.files import printable_name, read_lines
-from spanwise.text.sentences import OK
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import Reading, cleaned
 
@@ -90,11 +89,7 @@ class DocumentFiles:
                 assert sentence.source.origin
                 place, record, *_ = sentence.source.origin
                 if result.tokens:
-                    is_flat = result.status != OK
-                    yield (
-                        record,
-                        ParsedSentence(result.tree, place, is_flat, result.text, result.offsets),
-                    )
+                    yield record, ParsedSentence.of_result(result, place)
 
 
 def _names(record: Record) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Parser, model_of
 from spanwise.parsing.results import Result, is_flat_tree
 from spanwise.support.files import PathLike
-from spanwise.text.sentences import OK, check_is_a_list
+from spanwise.text.sentences import check_is_a_list
 from spanwise.trees.clean import with_root
 from spanwise.trees.search.pattern_files import read_pattern_file
 from spanwise.trees.tree import Tree
@@ -99,7 +99,7 @@ def _sentences(parsed: Any) -> Iterator[ParsedSentence]:
         place = f"sentence {number}"
         if isinstance(item, Result):
             if item.tokens:
-                yield ParsedSentence(item.tree, place, item.status != OK, item.text, item.offsets)
+                yield ParsedSentence.of_result(item, place)
         elif isinstance(item, Tree):
             if item.children:
                 tree = with_root(item)

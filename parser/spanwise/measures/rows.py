@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from spanwise.documents.match_records import match_records
 from spanwise.errors import SpanwiseError
 from spanwise.measures.units import units_in
 from spanwise.measures.words import leaves_of, word_spans
+from spanwise.parsing.results import Result, is_flat_tree
+from spanwise.text.sentences import OK
 from spanwise.trees.heads import PENN_HEADS
 from spanwise.trees.search.corpus import CorpusSearch
 from spanwise.trees.search.matches import Match
@@ -29,6 +31,12 @@ class ParsedSentence(NamedTuple):
     is_flat: bool
     text: str | None = None
     offsets: Sequence[Sequence[int]] | None = None
+
+    @classmethod
+    def of_result(cls, result: Result, place: str) -> Self:
+        """Take a parser's result. Not every fallback is flat: one may be a simpler model's tree."""
+        is_flat = result.status != OK and is_flat_tree(result.tree)
+        return cls(result.tree, place, is_flat, result.text, result.offsets)
 
 
 class Document(NamedTuple):
