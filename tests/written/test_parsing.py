@@ -214,7 +214,8 @@ def test_traces():
         "V": "12",
         "P": "34",
     }
-    assert {cell for cell in cells if cell[0] not in "-"} == {
+    entries = [(text.split()[0], start, end) for text, start, end in cells if text[:1].isalpha()]
+    assert set(entries) == {
         (label, int(a), int(b)) for label, listed in spans.items() for a, b in listed.split()
     }
     for algorithm in ("shift-reduce", "shift-reduce-deterministic"):

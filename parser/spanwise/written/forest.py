@@ -1,33 +1,34 @@
 """All the parses of one sentence."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import PathLike
 from spanwise.text.sentences import Constraint
 from spanwise.trees.tree import Scored, Tree
+from spanwise.written.forests.cky_html import as_html
+from spanwise.written.forests.cky_table import CkyTable
 from spanwise.written.forests.frames import Frames
 from spanwise.written.forests.listing import cheapest_first
 from spanwise.written.forests.packed import Expansion, ForestNode, PackedForest, look_up
 from spanwise.written.forests.restriction import restricted
-from spanwise.written.rules.equations import children_in, components, log_totals
+from spanwise.written.rules.equations import derivation_counts, log_totals
 
 Ranking = Literal["probability", "minimal-attachment", "right-association", "lexical-preference"]
 
 NO_WEIGHTS = "the grammar has no weights, and so no probabilities"
 _MAX_SORTED = 100_000
-_MAX_BITS = 14_000  # Python refuses to print much longer numbers.
 
 
 class Forest:
     """All the parses of one sentence, as `Grammar.parse` returns them.
 
     Iterating over a forest yields its trees one at a time, best first. A forest with no tree is
-    false.
+    false. A notebook shows a forest as its sentence's CKY table.
 
     Attributes:
         tokens: The words of the sentence.
@@ -43,14 +44,26 @@ class Forest:
         0.5
     """
 
+    # Fills the CKY table of some words. A pickle leaves it out, since it holds the whole grammar.
+    _table_of: Callable[[list[str]], CkyTable] | None = None
+
     def __init__(
-        self, tokens: list[str], packed: PackedForest, status: str, weighted: bool
+        self,
+        tokens: list[str],
+        packed: PackedForest,
+        status: str,
+        weighted: bool,
+        table_of: Callable[[list[str]], CkyTable] | None = None,
     ) -> None:
         self.tokens = tokens
         self.status = status
         self.trace = packed.trace
         self._packed = packed
         self._weighted = weighted
+        self._table_of = table_of
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_table_of"}
 
     def __iter__(self) -> Iterator[Tree]:
         return (tree for tree, _ in self.ranked())
@@ -61,6 +74,13 @@ class Forest:
     def __repr__(self) -> str:
         return f"<Forest of {' '.join(self.tokens)!r}: {self.status}>"
 
+    def _repr_html_(self) -> str | None:
+        try:
+            table = self._table_of(self.tokens) if self._table_of else None
+        except SpanwiseError:  # It is too large to read, and the notebook shows `repr` instead.
+            return None
+        return table and as_html(table, self.status)
+
     @property
     def tree(self) -> Tree | None:
         """The most probable tree, or without weights the smallest. It is None if there is none."""
@@ -70,17 +90,7 @@ class Forest:
     def count(self) -> int | float:
         """The exact number of trees, found without listing them. A cycle makes it `math.inf`."""
         self._check_finished()
-        chart = self._packed.whole()
-        counts: dict[ForestNode, int] = {}
-        for (node, *_), has_cycle in components(chart, children_in(chart)):
-            if has_cycle:
-                return math.inf
-            counts[node] = sum(
-                math.prod(counts[c] for c in children) for _, children in chart[node]
-            )
-            if counts[node].bit_length() > _MAX_BITS:
-                raise SpanwiseError("the number of trees has over 4,000 digits, which is the limit")
-        return counts.get(self._packed.root, 0)
+        return derivation_counts(self._packed.whole()).get(self._packed.root, 0)
 
     @cached_property
     def log_probability(self) -> float:

@@ -59,10 +59,7 @@ class Grammar:
     ) -> None:
         if not isinstance(text, str) or not any(sign in text for sign in ("->", "→", "\t", "\n")):
             raise SpanwiseError("Grammar takes the text of rules; for a file, use Grammar.read")
-        lines = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").split("\n")
-        self._cfg = _checked(
-            read_grammar(lines, "<grammar>", optional_parentheses, bare_words), normalize
-        )
+        self._cfg = cfg_of_text(text, normalize, optional_parentheses, bare_words)
 
     @classmethod
     def read(
@@ -217,7 +214,9 @@ class Grammar:
         checked = (check_sentence(sentence, index) for index, sentence in enumerate(sentences))
         options = AlgorithmOptions(trace, max_steps)
         outcomes = self._algorithms.parse_all(checked, algorithm, options, device)
-        return (Forest(*outcome, self._cfg.weighted) for outcome in outcomes)
+        return (
+            Forest(*outcome, self._cfg.weighted, self._algorithms.table) for outcome in outcomes
+        )
 
     def surprisal(self, sentence: SentenceInput) -> list[float]:
         """Measure how unexpected each word is, given the words before it.
@@ -288,6 +287,12 @@ class Grammar:
     @cached_property
     def _algorithms(self) -> Algorithms:
         return Algorithms(self._cfg)
+
+
+def cfg_of_text(text: str, normalize: bool, optional_parentheses: bool, bare_words: bool) -> Cfg:
+    """Read and check the rules of a string."""
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").split("\n")
+    return _checked(read_grammar(lines, "<grammar>", optional_parentheses, bare_words), normalize)
 
 
 def read_cfg(

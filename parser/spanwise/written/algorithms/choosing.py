@@ -11,6 +11,7 @@ from spanwise.written.algorithms import active_chart, backtracking
 from spanwise.written.algorithms.cky import Cky
 from spanwise.written.algorithms.dotted import DottedRules
 from spanwise.written.algorithms.earley import Earley, earley
+from spanwise.written.forests.cky_table import CkyTable
 from spanwise.written.forests.packed import AlgorithmOptions, PackedForest, look_up
 from spanwise.written.forests.restriction import restricted
 from spanwise.written.rules.cfg import Cfg
@@ -30,6 +31,8 @@ _ON_DOTTED_RULES: dict[str, _Algorithm] = {
 }
 ALGORITHMS = ("cky", *_ON_DOTTED_RULES)
 MAX_LENGTH = 1000
+MAX_TABLE_WORDS = 30
+MAX_TABLE_BACKPOINTERS = 20_000
 _MARKS = '.,;:!?"()'
 _WINDOW = 256  # The sentences that batched CKY reads ahead, to sort them into batches.
 
@@ -76,6 +79,27 @@ class Algorithms:
         if algorithm == "cky" and self._grammar.weighted and self._cky.nonempty.rules:
             return self._in_batches(sentences, options, self._batched_cky(device))
         return (self._parse_one(sentence, algorithm, options) for sentence in sentences)
+
+    def table(self, tokens: list[str]) -> CkyTable:
+        """Return a sentence's CKY table, to show on a screen. Refuse one too large to read."""
+        if not 0 < len(tokens) <= MAX_TABLE_WORDS:
+            raise SpanwiseError(
+                f"a table is drawn for 1 to {MAX_TABLE_WORDS} words, not {len(tokens)}"
+            )
+        sentence = CheckedSentence(0, tokens)
+        if refusal := self._refusal(sentence):
+            raise SpanwiseError(refusal.status)
+        table = self._cky.table(self._word_ids(sentence), MAX_TABLE_BACKPOINTERS)
+        if not table.is_detailed:
+            raise SpanwiseError(
+                f"the table would have over {MAX_TABLE_BACKPOINTERS:,} backpointers, which is the "
+                "limit; try a shorter sentence"
+            )
+        return table
+
+    def status(self, tokens: list[str]) -> str:
+        """Return "ok" if a sentence has a parse, and otherwise the reason why it has none."""
+        return self._parse_one(CheckedSentence(0, tokens), "cky", AlgorithmOptions()).status
 
     def _parse_one(
         self, sentence: CheckedSentence, algorithm: str, options: AlgorithmOptions

@@ -12,6 +12,7 @@ from functools import cache, cached_property
 
 from spanwise.written.algorithms.progress import SlowSentence
 from spanwise.written.algorithms.traces import triangle
+from spanwise.written.forests.cky_table import CkyTable, cky_table
 from spanwise.written.forests.packed import (
     NO_CHILDREN,
     AlgorithmOptions,
@@ -24,6 +25,8 @@ from spanwise.written.rules.equations import least_costs
 from spanwise.written.rules.normal_form import binarized, empty_expansions, without_empties
 
 Cell = dict[int, float]  # The symbols on a span, with their best log-probabilities.
+
+_MOST_TRACED = 200_000  # A trace with more backpointers than this shows none.
 
 
 class Cky:
@@ -75,6 +78,24 @@ class Cky:
     ) -> PackedForest:
         """Read a filled table as a forest. A node's expansions are found when they are needed."""
         grammar = self.grammar
+        cell, expansions = self._reader(words, table)
+        packed = PackedForest(grammar.names, (grammar.start, 0, len(words)), expansions)
+        if grammar.weighted:
+            packed.best = lambda node: cell(node[1], node[2])[node[0]]
+        if options.trace:
+            packed.trace = triangle(cky_table(grammar, words, cell, expansions, _MOST_TRACED))
+        return packed
+
+    def table(self, words: Sequence[int], most_backpointers: int) -> CkyTable:
+        """Fill and describe the table of one sentence, without the chart engine."""
+        cell, expansions = self._reader(words, self.fill(words))
+        return cky_table(self.grammar, words, cell, expansions, most_backpointers)
+
+    def _reader(
+        self, words: Sequence[int], table: Callable[[int, int], Cell]
+    ) -> tuple[Callable[[int, int], Cell], Callable[[ForestNode], list[Expansion]]]:
+        """Return a table's cells with their words and empty symbols, and its nodes' expansions."""
+        grammar = self.grammar
 
         @cache
         def cell(start: int, end: int) -> Cell:
@@ -105,9 +126,4 @@ class Cky:
                     found.append((grammar.log_weight(rule), ()))
             return found
 
-        packed = PackedForest(grammar.names, (grammar.start, 0, len(words)), expansions)
-        if grammar.weighted:
-            packed.best = lambda node: cell(node[1], node[2])[node[0]]
-        if options.trace:
-            packed.trace = triangle(grammar, words, cell)
-        return packed
+        return cell, expansions

@@ -1,35 +1,30 @@
 """The tables that a textbook would draw to show each algorithm's work."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from spanwise.written.algorithms.dotted import DottedRules
+from spanwise.written.forests.cky_table import CkyTable
 from spanwise.written.forests.packed import Chart, ForestNode
-from spanwise.written.rules.cfg import Cfg
-from spanwise.written.rules.writing import spell
 
 
-def triangle(
-    grammar: Cfg, words: Sequence[int], cell: Callable[[int, int], Mapping[int, float]]
-) -> str:
+def triangle(table: CkyTable) -> str:
     """Draw the CKY table, with a row for each start and a column for each end."""
 
     def entries(start: int, end: int) -> str:
         lines = []
-        for symbol, score in sorted(cell(start, end).items()):
-            if not grammar.is_word[symbol]:
-                name = spell(grammar.names[symbol])
-                lines.append(f"{name} {math.exp(score):.3g}" if grammar.weighted else name)
+        for label, best, inside, backpointers in table.cells[start, end]:
+            lines.append(f"{label} {' / '.join(filter(None, [best, inside]))}".rstrip())
+            lines += [f"< {backpointer}" for backpointer in backpointers[:1]]
         return "\n".join(lines) or "-"
 
-    ends = range(1, len(words) + 1)
+    ends = range(1, len(table.words) + 1)
     rows = [
         [start, *(entries(start, end) if start < end else "" for end in ends)]
-        for start in range(len(words))
+        for start in range(len(table.words))
     ]
-    headers = ["", *(f"{grammar.names[words[end - 1]].text}\n{end}" for end in ends)]
-    return _table(rows, headers, "grid")
+    headers = ["", *(f"{word}\n{end}" for end, word in enumerate(table.words, 1))]
+    return f"{_table(rows, headers, 'grid')}\n{table.legend}" if rows else ""
 
 
 def item_table(

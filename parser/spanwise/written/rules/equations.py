@@ -17,6 +17,7 @@ from spanwise.errors import SpanwiseError
 Key = TypeVar("Key", bound=Hashable)
 Expansions = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
 
+_MAX_BITS = 14_000  # Python refuses to print much longer numbers.
 _NEWTON_STEPS = 200
 _SETTLED = 1e-14  # The relative error at which Newton's method stops.
 
@@ -106,6 +107,21 @@ def components(
 def children_in(expansions: Expansions[Key]) -> Callable[[Key], Iterator[Key]]:
     """Return a function that gives the children of all of a node's expansions."""
     return lambda node: (child for _, children in expansions[node] for child in children)
+
+
+def derivation_counts(expansions: Expansions[Key]) -> dict[Key, int | float]:
+    """Count each node's derivations. Every node must have one. A cycle makes a count infinite."""
+    counts: dict[Key, int] = {}
+    endless: set[Key] = set()
+    for members, has_cycle in components(expansions, children_in(expansions)):
+        ways = expansions[members[0]]
+        if has_cycle or (endless and any(not endless.isdisjoint(below) for _, below in ways)):
+            endless.update(members)
+            continue
+        counts[members[0]] = sum(math.prod(counts[child] for child in below) for _, below in ways)
+        if counts[members[0]].bit_length() > _MAX_BITS:
+            raise SpanwiseError("the number of trees has over 4,000 digits, which is the limit")
+    return {**counts, **dict.fromkeys(endless, math.inf)}
 
 
 def log_totals(expansions: Expansions[Key]) -> dict[Key, float]:
