@@ -13,7 +13,7 @@ from packaging.version import Version
 from helpers import REPO
 
 PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]
-USERS_EXTRAS = ("triton", "transformers", "dask", "spacy")
+USERS_EXTRAS = ("triton", "transformers", "dask", "spacy", "server")
 DECLARED = {
     requirement.name: requirement.specifier
     for extra in (None, *USERS_EXTRAS)
@@ -59,8 +59,8 @@ def test_every_imported_package_is_declared():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
-    # These two are parts of declared packages, which pin them closely.
-    parts = {"distributed", "tokenizers"}
+    # These are parts of declared packages, which pin them closely.
+    parts = {"distributed", "pydantic_core", "tokenizers"}
     distributions = packages_distributions()
     assert "llvmlite" in imported
     for module in imported - sys.stdlib_module_names - parts - {"spanwise"}:

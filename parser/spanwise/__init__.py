@@ -12,22 +12,28 @@ from spanwise.support.old_pickles import register_old_modules
 
 TYPE_CHECKING = False  # Importing `typing` would delay the command's handling of Ctrl-C.
 if TYPE_CHECKING:
+    from spanwise.chunks.iob import Chunked
     from spanwise.evaluation.parseval import evaluate
     from spanwise.experiments.run import train
     from spanwise.kinds.loading import load
     from spanwise.measures.measure import measure
     from spanwise.parsing.parser import Parser
-    from spanwise.parsing.results import Result
+    from spanwise.parsing.results import Merge, Phrase, Result
     from spanwise.text.sentences import Sentence
+    from spanwise.trees.search.matches import Match
     from spanwise.trees.tree import Tree
     from spanwise.trees.treebank import read_trees
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
 
 __all__ = [
+    "Chunked",
     "Forest",
     "Grammar",
+    "Match",
+    "Merge",
     "Parser",
+    "Phrase",
     "Result",
     "Sentence",
     "SpanwiseError",
@@ -42,9 +48,13 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
+    Chunked="chunks.iob",
     Forest="written.forest",
     Grammar="written.grammar",
+    Match="trees.search.matches",
+    Merge="parsing.results",
     Parser="parsing.parser",
+    Phrase="parsing.results",
     Result="parsing.results",
     Sentence="text.sentences",
     Tree="trees.tree",

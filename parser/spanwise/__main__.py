@@ -2,4 +2,5 @@
 
 from spanwise.cli import main
 
-main()
+if __name__ == "__main__":  # The server's helper processes import this module again.
+    main()

@@ -19,6 +19,7 @@ from spanwise.cli.label import label
 from spanwise.cli.measure import measure
 from spanwise.cli.parse import parse
 from spanwise.cli.search import search
+from spanwise.cli.serve import serve
 from spanwise.cli.sweep import sweep
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
@@ -30,7 +31,7 @@ _PIPE_CLOSED = 141
 
 @click.group(
     commands=[
-        *(train, parse, search, measure, evaluate, convert),
+        *(train, parse, search, measure, serve, evaluate, convert),
         *(chunk, grammar, sweep, label, fetch, info),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

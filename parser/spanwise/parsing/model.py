@@ -105,11 +105,15 @@ class Model(ABC):
         """Read the chunks off one of this model's trees."""
         return derive_chunks(tree)
 
+    @property
+    def gives_function_tags(self) -> bool:
+        """Whether it can add function tags to a tree, or has them in its labels already."""
+        return bool(self.known_function_tags) or self.config.cleaning.keep_function_tags
+
     def check_query(self, options: Mapping[str, Any]) -> Query:
         """Check the options of `Parser.parse`, and refuse any that this kind cannot answer."""
         query = Query.checked(options)
-        has_function_tags = self.known_function_tags or self.config.cleaning.keep_function_tags
-        if query.function_tags and not has_function_tags:
+        if query.function_tags and not self.gives_function_tags:
             raise SpanwiseError(
                 "this model gives no function tags; english and english-large do, and so does any "
                 "span model that is trained on a treebank that has them"

@@ -96,6 +96,10 @@ class PrintingQuery(Query):
     packs_trees: ClassVar[bool] = True
 
 
+class RivalsQuery(Query):
+    """A query for a trace with no beam, whose merges are to be `ContestedMerge`s."""
+
+
 class Merge(NamedTuple):
     """One node of a recursive model's tree.
 
@@ -114,6 +118,12 @@ class Merge(NamedTuple):
     children: tuple[str, ...]
     neural: float
     log_p: float
+
+
+class ContestedMerge(Merge):
+    """A step of a greedy search. Its `rivals` are the merges that lost to it, best first."""
+
+    rivals: list[Merge]
 
 
 class _PhraseFields(NamedTuple):

@@ -18,6 +18,11 @@ _TURN_SECONDS = 0.0003
 _POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
 
 
+def start_abandonable(work: Callable[[], None]) -> None:
+    """Start a thread that the process does not wait for when it ends."""
+    threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
+
+
 def map_on_threads(
     work: Callable[[Task], Output], tasks: Sequence[Task], count: int
 ) -> list[Output]:
@@ -40,7 +45,7 @@ def map_on_threads(
     count = min(count, len(tasks))
     try:
         for _ in range(count):
-            threading.Thread(target=serve, name=_THREAD_NAME, daemon=True).start()
+            start_abandonable(serve)
         for _ in range(count):
             while not finished.acquire(timeout=_POLL_SECONDS):
                 pass

@@ -12,7 +12,7 @@ from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.recursive.composition import Composition, Graph, compose_graph, levels_of
 from spanwise.kinds.recursive.greedy.loss import Oracle
 from spanwise.kinds.recursive.greedy.pool import NodePool
-from spanwise.parsing.results import Query
+from spanwise.parsing.results import Query, RivalsQuery
 from spanwise.text.sentences import CheckedSentence
 
 UNTRAINED = {"training.epochs": 0}
@@ -51,6 +51,20 @@ def test_batched_merges_equal_a_plain_loop(label_scores):
         assert np.allclose(parts, [[node.neural, node.log_p] for node in expected], atol=1e-4)
         assert result.score == pytest.approx(sum(node.score for node in expected), abs=1e-3)
         assert (result.status, result.tree.label, result.tree.leaves()) == ("ok", "TOP", words)
+
+
+def test_the_rivals_of_each_merge_are_those_of_a_plain_loop(greedy):
+    plain, sentences = PlainModel(greedy), sample_sentences()[:4] + AWKWARD
+    results = greedy._model.parse(sentences, RivalsQuery(trace=True, beam_width=1))
+    for words, result in zip(sentences, results, strict=True):
+        forest = plain.leaves(words)
+        for merge in result.merges[len(words) :]:
+            steps = sorted(plain.steps(forest, len(words)), key=lambda step: -step[0].score)
+            found = [(m.start, m.end, m.neural + m.log_p) for m in (merge, *merge.rivals)]
+            expected = [(node.start, node.end, node.score) for node, _ in steps]
+            np.testing.assert_allclose(found, expected, atol=1e-4)
+            forest = steps[0][1]
+        assert forest[0].symbol == plain.root
 
 
 @pytest.mark.parametrize("width", [2, 5])

@@ -15,7 +15,7 @@ from spanwise.kinds.recursive.base import RecursiveModel
 from spanwise.kinds.recursive.composition import NO_NODE
 from spanwise.kinds.recursive.greedy.loss import Oracle, gold_nodes, greedy_loss
 from spanwise.kinds.recursive.greedy.merge_rules import MergeRules
-from spanwise.kinds.recursive.greedy.merging import MergeSearch
+from spanwise.kinds.recursive.greedy.merging import MergeHistory, MergeSearch
 from spanwise.kinds.recursive.greedy.pool import (
     CATEGORY,
     END,
@@ -34,7 +34,7 @@ from spanwise.neural.encoder import Encoder
 from spanwise.neural.model import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Answer, Query, Result
+from spanwise.parsing.results import Answer, ContestedMerge, Merge, Query, Result, RivalsQuery
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, run_starts
 from spanwise.support.device_copies import Download, upload
@@ -134,7 +134,7 @@ class GreedyModel(RecursiveModel):
         self, pool: NodePool, leaves: Tensor, width: int, token_lists: list[list[str]], query: Query
     ) -> Callable[[], list[Result]]:
         """Queue the merges of a batch, and return a function that waits and builds the results."""
-        search = MergeSearch(pool, leaves, width)
+        search = MergeSearch(pool, leaves, width, keep_proposals=isinstance(query, RivalsQuery))
 
         @torch.no_grad()
         def advance() -> Download:
@@ -162,9 +162,35 @@ class GreedyModel(RecursiveModel):
             while is_unfinished:
                 is_unfinished, is_node, *tables = advance().wait()
             fields, scores, vectors = (table[is_node] for table in tables)
-            return self._results(fields, scores, vectors, token_lists, query)
+            results = self._results(fields, scores, vectors, token_lists, query)
+            if isinstance(query, RivalsQuery):
+                self._add_rivals(results, pool, search.history())
+            return results
 
         return finish
+
+    def _add_rivals(self, results: list[Result], pool: NodePool, history: MergeHistory) -> None:
+        """Give each traced merge the other proposals of its step."""
+        fields, scores, taken, proposals = Download(
+            pool.fields[: pool.size],
+            pool.scores[: pool.size],
+            history.taken,  # [sentence, step]
+            torch.stack(history.proposals, dim=1),  # [sentence, step, proposal]
+        ).wait()
+
+        def rival(node: int) -> Merge:
+            children = fields[fields[node, LEFT : RIGHT + 1], CATEGORY].tolist()
+            span = fields[node, [CATEGORY, START, END]].tolist()
+            return self._describe_merge(span, children, scores[node, NEURAL:].tolist())
+
+        for result, winners, offers in zip(results, taken, proposals, strict=True):
+            assert result.merges
+            for step, place in enumerate(range(len(result.tokens), len(result.merges))):
+                offered = offers[step]
+                losers = offered[(offered != winners[step]) & (scores[offered, TOTAL] > -np.inf)]
+                best_first = losers[np.argsort(-scores[losers, TOTAL], kind="stable")]
+                result.merges[place] = merge = ContestedMerge(*result.merges[place])
+                merge.rivals = list(map(rival, best_first.tolist()))
 
     def _held_out_tag_scores(
         self, trees: Sequence[SymbolNode], token_lists: list[list[str]]

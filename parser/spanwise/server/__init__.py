@@ -1,0 +1,1 @@
+"""`spanwise serve`: the routes, the worker behind them, and the page for a browser."""

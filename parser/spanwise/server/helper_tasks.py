@@ -1,0 +1,111 @@
+"""The work that runs in a helper process. Each function returns the text of its answer."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from spanwise.documents.formats import OutputFormat
+from spanwise.documents.match_records import match_records
+from spanwise.errors import SpanwiseError
+from spanwise.measures.rows import Document, Measurer, ParsedSentence
+from spanwise.parsing.results import is_flat_tree
+from spanwise.server import limits
+from spanwise.trees.brackets import parse_brackets
+from spanwise.trees.clean import Cleaning
+from spanwise.trees.heads import HeadFinder
+from spanwise.trees.labels import base_label
+from spanwise.trees.search.corpus import CorpusSearch
+from spanwise.trees.search.matching import Pattern
+from spanwise.trees.tree import HeadRules, Tree, fold, with_words
+from spanwise.trees.treebank import cleaned
+from spanwise.written.algorithms.choosing import Algorithms
+from spanwise.written.grammar import cfg_of_text
+
+# What was parsed, or else trees in brackets that are still to be read.
+Trees = Sequence[ParsedSentence | str]
+
+_FOR_ROLES = "function_tags"
+
+
+def search(pattern: str, trees: Trees, function_tags: bool, head_rules: HeadRules) -> str:
+    """List a pattern's matches, as `spanwise search --format json` does."""
+    searcher = CorpusSearch({"": Pattern(pattern)}, HeadFinder(head_rules))
+    records = []
+    size = 0
+    for number, (tree, place, _, text, offsets) in _numbered(trees, function_tags):
+        for record in match_records(searcher.matches(tree, place)[""], tree, text, offsets):
+            records.append(_as_json({"sentence": number} | record))
+            size += len(records[-1])
+            limits.check_size(size, limits.ANSWER_BYTES, "bytes or more in the answer")
+    searcher.report(_FOR_ROLES)
+    return f"[{', '.join(records)}]"
+
+
+def measure(patterns: Mapping[str, str], trees: Trees, function_tags: bool) -> str:
+    """Measure some sentences as one document."""
+    by_column = {}
+    for name, pattern in patterns.items():
+        try:
+            by_column[name] = Pattern(pattern)
+        except SpanwiseError as error:
+            raise SpanwiseError(f"{name}: {error}") from None
+    document = Document({}, (sentence for _, sentence in _numbered(trees, function_tags)))
+    (row,) = Measurer(by_column).rows([document], _FOR_ROLES)
+    return _as_json(row)
+
+
+def fill_table(grammar: str, tokens: list[str], *reading: bool) -> str:
+    """Fill a written grammar's CKY table. `reading` has the options of `cfg_of_text`."""
+    algorithms = Algorithms(cfg_of_text(grammar, *reading))
+    table = algorithms.table(tokens)
+    cells = [
+        {
+            "start": start,
+            "end": end,
+            "entries": [
+                entry._asdict()
+                | {
+                    "backpointers": [
+                        way._asdict() | {"children": [child._asdict() for child in way.children]}
+                        for way in entry.backpointers
+                    ]
+                }
+                for entry in entries
+            ],
+        }
+        for (start, end), entries in table.cells.items()
+    ]
+    return _as_json(table._asdict() | {"cells": cells, "status": algorithms.status(tokens)})
+
+
+def export(brackets: str, tokens: list[str], function_tags: bool, format_name: str) -> str:
+    """Write a tree as the command does. Its `tokens` are its words before they were escaped."""
+
+    def relabeled(node: Tree, children: list[Any]) -> Tree:
+        return Tree(
+            node.label if function_tags or node.is_tag else base_label(node.label), children
+        )
+
+    tree = fold(Tree.fromstring(brackets), relabeled)
+    if len(tree.leaves()) != len(tokens):
+        raise SpanwiseError(f"the tree has {len(tree.leaves())} words, not {len(tokens)}")
+    return OutputFormat(format_name, {}).of_trees([with_words(tree, tokens)]).rstrip("\n") + "\n"
+
+
+def _numbered(trees: Trees, function_tags: bool) -> Iterator[tuple[int, ParsedSentence]]:
+    """Yield each sentence that has words, with its position in the request, from 1."""
+    for index, given in enumerate(trees):
+        if not isinstance(given, str):
+            if given.tree.children:
+                yield index + 1, given
+            continue
+        place = f"tree {index}"
+        located = list(parse_brackets(given.split("\n"), place))
+        if len(located) > 1:
+            raise SpanwiseError(f"{place}: holds {len(located)} trees; give each its own string")
+        for tree, *_ in cleaned(located, Cleaning(), function_tags):
+            yield index + 1, ParsedSentence(tree, place, is_flat_tree(tree))
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
