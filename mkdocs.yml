@@ -41,9 +41,11 @@ nav:
   - Start:
       - install.md
       - tutorial.md
+      - shipped-models.md
       - coming-from.md
   - Parse:
       - parsing.md
+      - server.md
       - roles.md
       - tables.md
       - search.md
@@ -56,9 +58,7 @@ nav:
   - Train:
       - own-treebank.md
       - training.md
-      - transformers.md
-      - distillation.md
-      - models.md
+      - kinds.md
       - evaluation.md
       - experiments.md
       - engine.md
@@ -68,9 +68,7 @@ nav:
       - api.md
       - config.md
       - formats.md
-      - shipped-models.md
       - accuracy.md
       - performance.md
-      - troubleshooting.md
       - citing.md
       - architecture.md

@@ -14,9 +14,9 @@ from benchmarks.setting import CONFIGS, Setting
 from spanwise.chart.backends import Hardware, choose_backend
 
 CRAFT = CONFIGS.parent / "data/treebanks/craft"
-SECTIONS = ("backends", "threads", "peers", "peak", "growth", "scale", "queries")
+SECTIONS = ("shipped", "backends", "threads", "peers", "peak", "growth", "scale", "queries")
 ON_REQUEST = (
-    *("kinds", "grammars", "search", "dense", "surprisal", "supar"),
+    *("kinds", "grammars", "search", "dense", "surprisal", "supar", "server"),
     *("device-costs", "kernels", "agreement"),
 )
 # These can do without CRAFT.
@@ -68,6 +68,8 @@ def benchmark(
         research,
         scale,
         searching,
+        serving,
+        shipped,
         speed,
         supar_peer,
     )
@@ -87,6 +89,8 @@ def benchmark(
     train = train or str(CRAFT / "train")
     dev = dev or str(CRAFT / "dev")
     sections: dict[str, Callable[[Setting], None]] = {
+        "shipped": shipped.shipped,
+        "server": serving.serving,
         "backends": speed.backends,
         "threads": speed.threads,
         "peers": peers.peers,

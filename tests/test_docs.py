@@ -1,9 +1,15 @@
+import importlib
 import re
+import shlex
+import tomllib
 
+import click
 import pytest
 
+from benchmark import benchmark
 from helpers import REPO
 from manual_examples import EXAMPLE, PAGES, with_real_output
+from spanwise.cli.commands import spanwise
 from spanwise.parsing.config import Config
 
 
@@ -34,3 +40,44 @@ def test_every_config_key_is_documented():
     for table, values in Config().model_dump().items():
         keys = {f"{table}.{key}" for key in values} if isinstance(values, dict) else {table}
         assert keys <= documented
+
+
+def commands_that_are_not_run(page):
+    for block in re.findall(
+        r"^```(?:sh)?\n(.*?)^```|^```\w+\n.*?^```", page.read_text("utf-8"), re.M | re.S
+    ):
+        for command in re.split(r"\n| \| ", block.replace("\\\n", "")):
+            words = shlex.split(command, comments=True)
+            yield words[: words.index(">")] if ">" in words else words
+
+
+def check_flags(words):
+    match words:
+        case ["spanwise", name, *arguments]:
+            spanwise.commands[name].make_context(name, arguments)
+        case ["python", "scripts/benchmark.py", *arguments]:
+            benchmark.make_context("benchmark", arguments)
+        case ["python", script, *_] | [script, *_] if script.startswith("scripts/"):
+            assert (REPO / script).is_file()
+        case _:
+            return False
+    return True
+
+
+def test_the_commands_that_are_not_run_have_real_flags():
+    checked = [check_flags(words) for page in PAGES for words in commands_that_are_not_run(page)]
+    assert sum(checked) > 30
+    with pytest.raises(click.NoSuchOption):
+        check_flags(["spanwise", "serve", "--prot", "1"])
+
+
+def test_the_reference_lists_every_public_name_as_it_is_imported():
+    listed = set(re.findall(r"^::: (\S+)", (REPO / "docs/api.md").read_text("utf-8"), re.M))
+    modules = map(importlib.import_module, ("spanwise", "spanwise.chart"))
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert listed == public - {"spanwise.chart"}
+
+
+def test_the_version_to_cite_is_the_package_s():
+    version = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"version = {{{version}}}" in (REPO / "docs/citing.md").read_text("utf-8")

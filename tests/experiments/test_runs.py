@@ -234,3 +234,8 @@ def test_info(cli, sample_model):
     assert found["model"]["kind"] == "pcfg" and found["model"]["config"]["grammar.vertical"] == 2
     assert "backends: cpu, torch" in found["machine"]["devices"]["cpu"]
     assert "english" in cli("info").out
+
+
+def test_training_the_config_english_says_that_it_is_not_the_model(cli, tmp_path):
+    run = cli("train", "english", "--train", tmp_path / "none.mrg", "--out", tmp_path / "m")
+    assert "to start from the shipped model, use --from" in run.err

@@ -124,6 +124,7 @@ def test_warnings_go_to_the_client(server):
         ("/parse", {"text": "a " * 101, "exact": True}, 413, "101 words in a sentence"),
         ("/parse", {"sentences": ["a"] * 2_001, "marginals": True}, 413, "with a costly option"),
         ("/parse", {"sentences": ["a"] * 501, "k_best": 100}, 413, "words in all the trees"),
+        ("/parse", {"sentences": ["a " * 400] * 6}, 413, "2,400 words in sentences of over 100"),
         ("/search", {"text": "a"}, 422, "'pattern': is missing"),
         ("/search", {"text": "a", "pattern": "NP <"}, 422, "the pattern, column 5"),
         ("/search", {"trees": ["(A a)", "(S (A a)"], "pattern": "S"}, 422, "tree 1:1:1: this tree"),
@@ -260,6 +261,15 @@ def test_the_manual_states_every_limit():
     section = (REPO / "docs/server.md").read_text("utf-8").split("## Limits")[1].split("\n## ")[0]
     stated = {int(number.replace(",", "")) for number in re.findall(r"\d[\d,]*\d|\d", section)}
     assert {value for name, value in vars(limits).items() if name.isupper()} <= stated
+
+
+def test_the_manual_s_examples_give_what_it_shows(server, capsys):
+    page = (REPO / "docs/server.md").read_text("utf-8")
+    route, body, shown = re.search(r"9000(/\w+) -d '(.*?)'.*?```json(.*?)```", page, re.S).groups()
+    assert server.post(route, data=body).json() == json.loads(shown)
+    code, printed = re.search(r"```py\n(.*?)```\n\n```text\n(.*?)```", page, re.S).groups()
+    exec(code.replace("http://localhost:9000", server.url))
+    assert capsys.readouterr().out == printed
 
 
 # NLTK's client for CoreNLP

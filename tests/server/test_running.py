@@ -70,20 +70,26 @@ def test_waiting_requests_that_ask_the_same_share_a_batch():
         ("g", SAMPLED),
     )
     windows, answers = windows_and_answers(*requests)
-    assert windows == ["a", "b c e", "d", "f", "g"] and answers == [words for words, _ in requests]
+    assert windows == ["a", "e b c", "d", "f", "g"] and answers == [words for words, _ in requests]
 
 
 def test_a_request_that_fails_in_a_batch_fails_alone():
     windows, answers = windows_and_answers(
         ("a", PLAIN), ("b", PLAIN), ("c bad", PLAIN), ("d", PLAIN)
     )
-    assert windows[1] == "b c bad d" and answers == ["a", "b", "bad", "d"]
+    assert windows[1] == "b d c bad" and answers == ["a", "b", "bad", "d"]
 
 
 def test_a_small_request_gets_in_between_the_pieces_of_a_large_one(monkeypatch):
     monkeypatch.setattr(worker, "_BATCH_COST", 4)
     windows, answers = windows_and_answers(("a b c d e f", PLAIN), ("small", PLAIN))
     assert windows == ["a b", "small", "c d", "e f"] and answers == ["a b c d e f", "small"]
+
+
+def test_a_small_request_goes_before_costly_ones_that_came_first():
+    costly = [(f"costly{number}", SAMPLED) for number in range(5)]
+    windows, _ = windows_and_answers(*costly, ("small", PLAIN))
+    assert windows == ["costly0", "small", "costly1", "costly2", "costly3", "costly4"]
 
 
 async def status_from(app, receive=None):

@@ -49,6 +49,9 @@ def train(
         overrides["encoder.transformer"] = given["encoder"]
     file, config = read_run(config_path, overrides)
     hardware = options.hardware_of(given)
+    if config_path in ("english", "english-large") and not config.model.init:
+        message = "the config %s trains a new network; to start from the shipped model, use --from"
+        log.warning(message, config_path)
 
     inputs = inputs_of_run(file, config)
     default_name = Path(config_path).stem if config_path else "fine-tuned"

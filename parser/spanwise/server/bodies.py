@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Markup
 from spanwise.parsing.results import Query
-from spanwise.server import limits
+from spanwise.server import helper_tasks, limits
+from spanwise.server.helpers import Helpers
 from spanwise.server.service import cut_sentences
-from spanwise.text.documents import DocumentSplitter
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence, joined
 
 _Pattern = Annotated[str, Field(max_length=limits.PATTERN_CHARACTERS)]
@@ -67,11 +67,15 @@ class TextBody(Body):
             raise ValueError("'markup' goes only with 'text'")
         return self
 
-    async def cut(self, model: Model) -> list[CheckedSentence]:
+    async def cut(self, model: Model, helpers: Helpers) -> list[CheckedSentence]:
         """Return the sentences to parse."""
         if (text := self.text) is not None:
-            splitter = DocumentSplitter(model.tokenizer, self.markup, '"markup": "html"')
-            return await cut_sentences(len(text), lambda: splitter.split(text, "the text"))
+            limits.check_size(len(text), limits.CHARACTERS, "characters")
+            arguments = text, self.markup, model.config.text
+            if self.markup:  # Python's reader of HTML takes quadratic time on some broken pages.
+                cut = await helpers.run(helper_tasks.split_text, *arguments)
+                return await cut_sentences(len(text), lambda: cut)
+            return await cut_sentences(len(text), lambda: helper_tasks.split_text(*arguments))
         sentences = self.sentences or []
         limits.check_size(len(sentences), limits.SENTENCES, "sentences")
         return await cut_sentences(sum(map(_length, sentences)), lambda: self._tokenized(model))

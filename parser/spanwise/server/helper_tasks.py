@@ -1,4 +1,4 @@
-"""The work that runs in a helper process. Each function returns the text of its answer."""
+"""The work that runs in a helper process. Most of it returns the text of an answer."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +10,10 @@ from spanwise.errors import SpanwiseError
 from spanwise.measures.rows import Document, Measurer, ParsedSentence
 from spanwise.parsing.results import is_flat_tree
 from spanwise.server import limits
+from spanwise.text.convention import TextOptions
+from spanwise.text.documents import DocumentSplitter
+from spanwise.text.sentences import Tokenized
+from spanwise.text.tokenizers import tokenizer_of
 from spanwise.trees.brackets import parse_brackets
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.heads import HeadFinder
@@ -25,6 +29,12 @@ from spanwise.written.grammar import cfg_of_text
 Trees = Sequence[ParsedSentence | str]
 
 _FOR_ROLES = "function_tags"
+
+
+def split_text(text: str, markup: str | None, options: TextOptions) -> list[Tokenized]:
+    """Cut a text into sentences, with the tokenizer that a model's options name."""
+    splitter = DocumentSplitter(tokenizer_of(options), markup, '"markup": "html"')
+    return splitter.split(text, "the text")
 
 
 def search(pattern: str, trees: Trees, function_tags: bool, head_rules: HeadRules) -> str:

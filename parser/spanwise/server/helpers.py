@@ -1,6 +1,6 @@
-"""Running users' patterns and grammars in helper processes.
+"""Running users' patterns, grammars and markup in helper processes.
 
-A short pattern or grammar can ask for hours of work, and no count of steps covers every way to do
+A short piece of any of them can ask for hours of work, and no count of steps covers every way to do
 so. A process can be stopped at any moment, and meanwhile it holds up no parsing.
 """
 
@@ -66,6 +66,7 @@ def _prepare() -> None:
 def _with_notices(
     function: Callable[..., Answer], arguments: tuple[Any, ...]
 ) -> tuple[Answer, list[str]]:
+    _prepare()  # Another request may have taken the process that was prepared for this one.
     # This ends a helper whose server has been killed, and so cannot stop it.
     faulthandler.dump_traceback_later(2 * limits.HELPER_SECONDS, exit=True)
     try:

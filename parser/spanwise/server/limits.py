@@ -19,7 +19,11 @@ WORDS_IN_TREES = 50_000
 BEAM_WIDTH = 16
 SPANS = 100  # The required ones of a sentence, and the forbidden ones.
 
-# Patterns and grammars run in a helper process, which is stopped at the limit on time.
+# These two are the page's.
+SHOWN_WORDS = 1_000
+MERGED_WORDS = 60
+
+# Patterns, grammars and markup run in a helper process, which is stopped at the limit on time.
 PATTERN_CHARACTERS = 2_000
 PATTERNS = 50
 GRAMMAR_CHARACTERS = 20_000

@@ -31,8 +31,6 @@ _MEDIA_TYPES = {
     ".svg": "image/svg+xml",
 }
 _SHOWN_TREES = 5
-_SHOWN_WORDS = 1_000
-_MERGED_WORDS = 60
 
 
 class PageText(Body):
@@ -88,9 +86,9 @@ def page_routes(service: Service) -> APIRouter:
     async def trees(body: PageText) -> Response:
         """Give each sentence's best trees, with their probabilities and what their labels mean."""
         model = service.model(body.model)
-        sentences = await TextBody(text=body.text).cut(model)
+        sentences = await TextBody(text=body.text).cut(model, service.helpers)
         words = sum(len(sentence.tokens) for sentence in sentences)
-        limits.check_size(words, _SHOWN_WORDS, "words", "use the command for a longer text")
+        limits.check_size(words, limits.SHOWN_WORDS, "words", "use the command for a longer text")
         rich, plain = page_query(model), Query(function_tags=model.gives_function_tags)
         is_short = [len(sentence.tokens) <= limits.COSTLY_SENTENCE_WORDS for sentence in sentences]
         records: dict[int, dict[str, Any]] = {}
@@ -106,8 +104,10 @@ def page_routes(service: Service) -> APIRouter:
         """Give a recursive model's merges for one sentence, each with those that lost to it."""
         model = service.model(body.model)
         model.check_query({"trace": True})
-        (sentence,) = await TextBody(sentences=[body.text]).cut(model)
-        limits.check_size(len(sentence.tokens), _MERGED_WORDS, "words", "try a shorter sentence")
+        (sentence,) = await TextBody(sentences=[body.text]).cut(model, service.helpers)
+        limits.check_size(
+            len(sentence.tokens), limits.MERGED_WORDS, "words", "try a shorter sentence"
+        )
         is_greedy = "beam_width" in model.query_options
         query = RivalsQuery(trace=True, beam_width=1) if is_greedy else Query(trace=True)
         (result,) = [result async for result in service.parse(model, [sentence], query)]

@@ -22,7 +22,7 @@ def public_routes(service: Service) -> APIRouter:
         """Parse text or sentences. Each gets what `spanwise parse --format json` prints for it."""
         model = service.model(body.model)
         query = PrintingQuery(**vars(model.check_query(body.options())))
-        results = service.parse(model, await body.cut(model), query)
+        results = service.parse(model, await body.cut(model, service.helpers), query)
         return json_response(
             f"[{', '.join([_JSON.of_result(result) async for result in results])}]"
         )
@@ -59,7 +59,10 @@ def public_routes(service: Service) -> APIRouter:
         if body.trees is not None:
             return body.trees
         query = model.check_query({"function_tags": body.function_tags})
-        results = [result async for result in service.parse(model, await body.cut(model), query)]
+        results = [
+            result
+            async for result in service.parse(model, await body.cut(model, service.helpers), query)
+        ]
         return [
             ParsedSentence.of_result(result, f"sentence {index}")
             for index, result in enumerate(results)

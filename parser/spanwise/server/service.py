@@ -70,7 +70,7 @@ class Service:
         self, model: Model, sentences: list[CheckedSentence], query: Query
     ) -> AsyncIterator[Result]:
         """Yield each sentence's result, and give the notices that the command would."""
-        _check_cost(sentences, query)
+        _check_cost(sentences, query, model.config.decoding.max_length)
         unlike, fallbacks = model.unlike_text(), FallbackCounter()
         unlike.add(sentences)
         async for result in self._worker.parse(model, sentences, query):
@@ -98,7 +98,7 @@ async def cut_sentences(
     return sentences
 
 
-def _check_cost(sentences: list[CheckedSentence], query: Query) -> None:
+def _check_cost(sentences: list[CheckedSentence], query: Query, max_length: int) -> None:
     costly = sentences if is_costly(query) else [s for s in sentences if s.constraints]
     lengths = [len(sentence.tokens) for sentence in costly]
     trees = (query.k_best or 0) + (query.samples or 0)
@@ -107,3 +107,8 @@ def _check_cost(sentences: list[CheckedSentence], query: Query) -> None:
     limits.check_size(longest, limits.COSTLY_SENTENCE_WORDS, "words in a sentence", advice)
     limits.check_size(sum(lengths), limits.COSTLY_WORDS, "words with a costly option")
     limits.check_size(sum(lengths) * trees, limits.WORDS_IN_TREES, "words in all the trees")
+    # A sentence over the model's own limit is cheap, since it gets a flat tree.
+    sizes = (len(sentence.tokens) for sentence in sentences)
+    in_long = sum(size for size in sizes if limits.COSTLY_SENTENCE_WORDS < size <= max_length)
+    what = f"words in sentences of over {limits.COSTLY_SENTENCE_WORDS}"
+    limits.check_size(in_long, limits.COSTLY_WORDS, what)

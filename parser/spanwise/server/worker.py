@@ -1,7 +1,8 @@
 """The one thread that runs the models. It joins the requests that are waiting into batches.
 
 It never waits for a batch to fill. A lone request is parsed at once, and those that come meanwhile
-make the next batch. A large request comes a piece at a time, so that small ones get in between.
+make the next batch. A large request comes a piece at a time, and the pieces take turns by fair
+queueing, so a small request waits only for the batch that has begun.
 """
 
 import asyncio
@@ -37,6 +38,7 @@ class _Piece:
     query: Query
     sentences: list[CheckedSentence]
     cost: float
+    due: float  # When it would be done, if the worker could share its time evenly.
     outcome: "asyncio.Future[_Outcome]"
 
     @property
@@ -51,6 +53,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._waiting: list[_Piece] = []
+        self._clock = 0.0  # The work that each waiting request would have had, with even shares.
         self._is_closed = False
         self._has_work = threading.Condition()
         start_abandonable(self._work)
@@ -68,7 +71,7 @@ class Worker:
         for piece, cost in _cut(sentences, query):
             outcome: asyncio.Future[_Outcome] = asyncio.get_running_loop().create_future()
             with self._has_work:
-                self._waiting.append(_Piece(model, query, piece, cost, outcome))
+                self._waiting.append(_Piece(model, query, piece, cost, self._clock + cost, outcome))
                 self._has_work.notify()
             results, warnings = await outcome
             notices.add(warnings)
@@ -82,12 +85,12 @@ class Worker:
                 batch[0].outcome.get_loop().call_soon_threadsafe(_deliver, batch, outcomes)
 
     def _next_batch(self) -> list[_Piece]:
-        """Take the oldest piece, and as many of those that ask the same as will fit."""
+        """Take the piece that is due first, and as many of those that ask the same as will fit."""
         with self._has_work:
             self._has_work.wait_for(lambda: self._waiting or self._is_closed)
             if self._is_closed:
                 return []
-            first, *others = self._waiting
+            first, *others = sorted(self._waiting, key=lambda piece: piece.due)
             batch, self._waiting = [first], []
             room = _BATCH_COST - first.cost if others and first.may_share_a_batch else -1
             for piece in others:
@@ -97,6 +100,7 @@ class Worker:
                     room -= piece.cost
                 else:
                     self._waiting.append(piece)
+            self._clock += sum(piece.cost for piece in batch) / (1 + len(others))
             return batch
 
 

@@ -40,6 +40,7 @@ export class SentenceCard {
     this.messages = html("div", { class: "messages" });
     this.legend = html("p", { class: "legend" }, "A dashed node is not in the best tree.");
     const hasChoice = sentence.trees.length > 1;
+    const ranks = hasChoice ? html("div", { class: "ranks" }, html("span", {}, "Tree"), this.rankButtons) : null;
     this.element = html(
       "article",
       { class: "card" },
@@ -47,8 +48,7 @@ export class SentenceCard {
         "div",
         { class: "toolbar" },
         html("p", { class: "sentence", dir: "auto" }, spaced),
-        hasChoice ? html("div", { class: "ranks" }, html("span", {}, "Tree"), this.rankButtons) : null,
-        html("div", { class: "saves" }, html("span", {}, "Save"), saveButtons),
+        html("div", { class: "tools" }, ranks, html("div", { class: "saves" }, html("span", {}, "Save"), saveButtons)),
       ),
       this.messages,
       this.pane,
