@@ -153,6 +153,7 @@ def test_what_cannot_be_served_is_refused_at_the_start(cli, monkeypatch, tmp_pat
     twice = "--model", FIXTURES / "pcfg.model", "--model", tmp_path / "pcfg.model"
     assert "would both be called pcfg" in cli("serve", "--port=0", *twice).err
     assert "no such model file" in cli("serve", "--port=0", "--model=nothing").err
+    assert "no such address" in cli("serve", "--host=").err  # As from a variable that is not set.
     assert "no scheme or port" in cli("serve", "--allow-host=https://a.example").err
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     assert "pip install '.[server]'" in cli("serve").err

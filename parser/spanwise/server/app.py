@@ -65,13 +65,11 @@ def make_app(service: Service) -> FastAPI:
 def listen(host: str, port: int) -> socket.socket:
     """Take an address. Do this before loading the models, so that a busy port fails at once."""
     try:
-        found = socket.getaddrinfo(
-            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
-        )
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
         listener = socket.create_server(address, family=family, backlog=limits.CONNECTIONS)
     except (socket.gaierror, UnicodeError):
-        raise SpanwiseError(f"--host {host}: no such address") from None
+        raise SpanwiseError(f"--host {host!r}: no such address") from None
     except OSError as error:
         advice = "; choose another with --port" if error.errno == errno.EADDRINUSE else ""
         cause = os.strerror(error.errno or 0)
@@ -96,19 +94,14 @@ def serve(
         log.warning("anyone who can reach this machine can use the server, as it has no login")
     service = Service(models)
     guard = Guard(make_app(service), own_names, proxy_names)
-    shown = (
-        "localhost"
-        if address.is_unspecified
-        else f"[{address}]"
-        if address.version == 6
-        else address
-    )
+    in_url = f"[{address}]" if address.version == 6 else str(address)
+    url = f"http://{'localhost' if address.is_unspecified else in_url}:{port}"
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
             log.info("serving %s; Ctrl-C stops it", ", ".join(models))
-            print(f"http://{shown}:{port}", flush=True)
+            print(url, flush=True)
 
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
             guard.stop()
