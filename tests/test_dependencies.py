@@ -59,8 +59,8 @@ def test_every_imported_package_is_declared():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
-    # These are parts of declared packages, which pin them closely.
-    parts = {"distributed", "pydantic_core", "tokenizers"}
+    # These two are parts of declared packages, which pin them closely.
+    parts = {"distributed", "tokenizers"}
     distributions = packages_distributions()
     assert "llvmlite" in imported
     for module in imported - sys.stdlib_module_names - parts - {"spanwise"}:

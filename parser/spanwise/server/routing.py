@@ -1,6 +1,6 @@
 """Reading the body of a request as JSON, and saying in one line what is wrong with it."""
 
-import codecs
+import json
 from collections.abc import Callable, Coroutine, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 from fastapi import HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from pydantic_core import from_json
 
 from spanwise.errors import SpanwiseError
 
@@ -21,16 +20,18 @@ def json_response(text: str) -> Response:
 
 
 def read_json(text: bytes | str, what: str) -> Any:
-    """Read strict JSON. Python's own reader would let in NaN and halves of characters."""
+    """Read JSON, without the NaN and the halves of characters that Python's reader lets in."""
     try:
-        return from_json(text, allow_inf_nan=False, cache_strings=False)
-    except ValueError as error:
-        raise HTTPException(400, f"{what} is not JSON in UTF-8: {error}") from None
+        value = json.loads(text)
+        json.dumps(value, ensure_ascii=False, allow_nan=False).encode()
+    except (ValueError, RecursionError) as error:
+        raise HTTPException(400, f"{what} is not JSON: {error}") from None
+    return value
 
 
 class _JsonRequest(Request):
     async def json(self) -> Any:
-        return read_json((await self.body()).removeprefix(codecs.BOM_UTF8), "the body")
+        return read_json(await self.body(), "the body")
 
 
 class JsonRoute(APIRoute):
