@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import cycle, islice
@@ -45,11 +46,15 @@ def _measure(port: int, process: int, cases: list[_Case]) -> None:
     rounds = [[_rate(port, in_a_round, count) for count in (1, _CLIENTS)] for _ in range(_ROUNDS)]
     ratios = [many / one for one, many in rounds]
     sizes = []
-    for part in range(_PARTS):
-        # No sentence comes twice, so a cache that has no limit would show.
-        numbers = range(part * _REQUESTS_IN_A_PART, (part + 1) * _REQUESTS_IN_A_PART)
-        fresh: list[_Case] = [(f"w{n} {cases[n % len(cases)][0]}", None) for n in numbers]
-        _rate(port, fresh, _CLIENTS)
+    for part in range(1 + _PARTS):
+        # Each request has a new word, so a cache with no limit would show. The first part has many
+        # more, to fill those that have a limit.
+        first = part * _REQUESTS_IN_A_PART
+        requests = [
+            (_after_new_words(cases[number % len(cases)][0], number, 1 if part else 20), None)
+            for number in range(first, first + _REQUESTS_IN_A_PART)
+        ]
+        _rate(port, requests, _CLIENTS)
         status = Path(f"/proc/{process}/status").read_text()
         sizes.append(int(status.split("VmRSS:")[1].split()[0]) // 1024)
     one, many = map(statistics.median, zip(*rounds, strict=True))
@@ -62,19 +67,26 @@ def _measure(port: int, process: int, cases: list[_Case]) -> None:
             "Their ratio",
             f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
         ],
-        [f"MB after each {_REQUESTS_IN_A_PART:,} more requests", ", ".join(map(str, sizes))],
+        [
+            f"MB with full caches, and after each {_REQUESTS_IN_A_PART:,} more",
+            ", ".join(map(str, sizes)),
+        ],
     ]
     show("`spanwise serve` on loopback", ["", "`english`"], rows)
 
 
-def _rate(port: int, cases: list[_Case], clients: int) -> float:
+def _after_new_words(text: str, number: int, count: int) -> str:
+    return "".join(f"w{number}x{place} " for place in range(count)) + text
+
+
+def _rate(port: int, cases: Sequence[_Case], clients: int) -> float:
     began = time.perf_counter()
     with ThreadPoolExecutor(clients) as pool:
         list(pool.map(lambda first: _client(port, cases[first::clients]), range(clients)))
     return len(cases) / (time.perf_counter() - began)
 
 
-def _client(port: int, cases: list[_Case]) -> list[float]:
+def _client(port: int, cases: Sequence[_Case]) -> list[float]:
     """Send one sentence after another, check each answer, and return the seconds that each took."""
     seconds = []
     with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:

@@ -294,7 +294,7 @@ def test_nltk_s_client_parses(server, parser):
 
 def test_nltk_s_client_tags_and_tokenizes(server):
     client = CoreNLPParser(server.url, tagtype="pos")
-    words = ["The", "well-known", "dog", "barked", ".", "It", "ran", "("]
+    words = ["The", "old", "dog", "barked", ".", "It", "ran", "("]
     tagged = client.tag(words)
     assert [word for word, _ in tagged] == words and tagged[2:4] == [
         ("dog", "NN"),
@@ -311,6 +311,8 @@ def test_nltk_s_client_tags_and_tokenizes(server):
         "OK",
         "?",
     ]
+    as_given = {"tokenize.whitespace": "true"}
+    assert list(client.tokenize("well-known. Go", as_given)) == ["well-known.", "Go"]
     for encoding in ("latin-1", "utf-16"):
         assert list(CoreNLPParser(server.url, encoding).tokenize("A café")) == ["A", "café"]
 
