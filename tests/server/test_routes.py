@@ -12,11 +12,13 @@ import nltk
 import pytest
 import requests
 from nltk.parse.corenlp import CoreNLPDependencyParser, CoreNLPParser
+from pydantic import ValidationError
 
 import spanwise
 from helpers import FIXTURES, REPO, sample_sentences
 from serving import serving
 from spanwise.server import limits
+from spanwise.server.bodies import ParseBody
 
 TEXT = "She left the party (early).\n\nI know that the café's window was broken by 🎉 them."
 PCFG = FIXTURES / "pcfg.model"
@@ -145,6 +147,15 @@ def test_a_bad_request_is_told_why(server, route, body, status, message):
 @pytest.mark.parametrize("body", [b"{", b'{"text": NaN}', b'{"text": "\xff"}', b"[" * 100_000])
 def test_what_is_not_json_is_refused(server, body):
     assert server.post("/parse", data=body).status_code == 400
+
+
+def test_a_body_with_many_faults_costs_no_more_than_one(server):
+    for sentences in ([1] * 1000, [[1] * 1000], [{"tokens": [1] * 1000}]):
+        with pytest.raises(ValidationError) as failure:
+            ParseBody(sentences=sentences)
+        assert failure.value.error_count() == 3  # One for each form that a sentence may have.
+    assert "101 keys" in server.post("/parse", dict.fromkeys(map(str, range(101)))).text
+    assert "'text' is given twice" in server.post("/parse", data='{"text": "a", "text": "b"}').text
 
 
 def test_a_body_is_json_whatever_its_type(server):

@@ -137,7 +137,8 @@ def test_ctrl_c_ends_the_server_and_answers_those_who_wait():
             pool.submit(server.refusal, "/page/table", grammar=slow, sentence="a")
             for _ in range(40)
         ]
-        while not any(future.done() for future in asked):  # Some find the queue full.
+        # Two run and 32 wait. Once the other six are refused, the server has all of them.
+        while sum(future.done() for future in asked) < 6:
             server.answer("/parse", text="It still works.")
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(60) == 130

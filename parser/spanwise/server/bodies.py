@@ -1,7 +1,7 @@
 """The JSON that the public routes take. OpenAPI's description is made from these classes."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -13,9 +13,13 @@ from spanwise.server.helpers import Helpers
 from spanwise.server.service import cut_sentences
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence, joined
 
+Item = TypeVar("Item")
+# Only its first fault is reported. Listing all those of a large body would take seconds.
+Items = Annotated[list[Item], Field(fail_fast=True)]
+
 _Pattern = Annotated[str, Field(max_length=limits.PATTERN_CHARACTERS)]
 _Spans = Annotated[
-    list[Annotated[list[int | str], Field(min_length=2, max_length=3)]],
+    Items[Annotated[Items[int | str], Field(min_length=2, max_length=3)]],
     Field(max_length=limits.SPANS, description="Each is [start, end] or [label, start, end]."),
 ]
 
@@ -34,8 +38,8 @@ class Body(BaseModel):
 class KnownSentence(Body):
     """The tokens of a sentence, with what is already known about its tree."""
 
-    tokens: list[str]
-    tags: list[str | None] | None = Field(
+    tokens: Items[str]
+    tags: Items[str | None] | None = Field(
         default=None, description="A null lets the parser choose."
     )
     required: _Spans = []
@@ -48,7 +52,7 @@ class TextBody(Body):
     text: str | None = Field(
         default=None, description="Running prose, which is cut into sentences."
     )
-    sentences: list[str | list[str] | KnownSentence] | None = Field(
+    sentences: Items[str | Items[str] | KnownSentence] | None = Field(
         default=None,
         description="Each is a string, which is tokenized, or its tokens, or an object.",
     )
@@ -87,8 +91,8 @@ class TextBody(Body):
             elif isinstance(sentence, list):
                 yield joined(check_sentence(sentence, index).tokens)
             else:
-                spans = sentence.model_dump(include={"required", "forbidden", "tags"})
-                yield joined(check_sentence(sentence.tokens, index).tokens)._replace(**spans)
+                known = sentence.model_dump(exclude={"tokens"})
+                yield joined(check_sentence(sentence.tokens, index).tokens)._replace(**known)
 
 
 def _length(sentence: str | list[str] | KnownSentence) -> int:
@@ -131,7 +135,7 @@ class ParseBody(TextBody):
 class TreesBody(TextBody):
     """Text to parse, or trees that need no parsing."""
 
-    trees: list[str] | None = Field(
+    trees: Items[str] | None = Field(
         default=None, max_length=limits.SENTENCES, description="Each is one tree in brackets."
     )
 

@@ -4,6 +4,7 @@ from spanwise.errors import SpanwiseError
 
 BODY_BYTES = 1_000_000
 BODY_SECONDS = 10
+KEYS = 100  # In one JSON object.
 WAITING_REQUESTS = 128
 CONNECTIONS = 1_000
 

@@ -13,7 +13,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.parsing.model import Model
 from spanwise.parsing.results import ContestedMerge, Merge, Query, Result, RivalsQuery
 from spanwise.server import helper_tasks, limits
-from spanwise.server.bodies import Body, TextBody, examples
+from spanwise.server.bodies import Body, Items, TextBody, examples
 from spanwise.server.routing import JsonRoute, json_response
 from spanwise.server.service import Service
 from spanwise.text.sentences import split_tokens
@@ -60,7 +60,7 @@ class PageTree(Body):
     model_config = examples({"brackets": "(UH Hi)", "tokens": ["Hi"], "format": "svg"})
 
     brackets: str
-    tokens: list[str]
+    tokens: Items[str]
     function_tags: bool = False
     format: Literal["bracket", "svg", "latex"]
 

@@ -1,6 +1,7 @@
 """Reading the body of a request as JSON, and saying in one line what is wrong with it."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -10,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
 from spanwise.errors import SpanwiseError
+from spanwise.server import limits
 
 _JSON_TYPE = (b"content-type", b"application/json")
 
@@ -22,11 +24,21 @@ def json_response(text: str) -> Response:
 def read_json(text: bytes | str, what: str) -> Any:
     """Read JSON, without the NaN and the halves of characters that Python's reader lets in."""
     try:
-        value = json.loads(text)
+        value = json.loads(text, object_pairs_hook=_as_object)
         json.dumps(value, ensure_ascii=False, allow_nan=False).encode()
+    except SpanwiseError as error:  # FastAPI would replace the message of any other exception.
+        raise HTTPException(400, f"{what}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise HTTPException(400, f"{what} is not JSON: {error}") from None
     return value
+
+
+def _as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    limits.check_size(len(pairs), limits.KEYS, "keys in one object", "no route takes so many")
+    if len(members := dict(pairs)) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise SpanwiseError(f"the key {key!r:.60} is given twice")
+    return members
 
 
 class _JsonRequest(Request):

@@ -115,6 +115,8 @@ def _cut(
     for sentence in sentences:
         words = len(sentence.tokens) + 1
         cost = factor * words * max(words / _USUAL_LENGTH, 1)
+        if sentence.constraints:  # A PCFG copies its grammar for each new set of labels.
+            cost = max(cost, _BATCH_COST)
         if piece and total + cost > _BATCH_COST:
             yield piece, total
             piece, total = [], 0.0
