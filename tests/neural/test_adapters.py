@@ -206,13 +206,13 @@ def test_t5_trains_on_its_encoder(rank, tmp_path):
 
 
 def test_the_log_of_a_training_run_is_quiet(roberta, caplog):
-    library = transformers.utils.logging
-    library.add_handler(caplog.handler)
+    library = transformers.utils.logging.get_logger()
+    library.addHandler(caplog.handler)
     transformers.AutoModel.from_pretrained(roberta)
     assert "pooler" in caplog.text
     caplog.clear()
     adapted(roberta)
-    library.remove_handler(caplog.handler)
+    library.removeHandler(caplog.handler)
     assert "pooler" not in caplog.text and "lm_head" not in caplog.text
 
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 
 AMBIGUOUS = "I saw the man with a telescope."
 HOSTILE = "<img src=x onerror=window.hit=1> </text><script>window.hit=1</script> &amp; __proto__"
-LONG = " and ".join(["the old dog chased a cat"] * 8) + " in the rain last night."
+LONG = " and ".join(["the old dog chased a cat"] * 8) + " in the rain last night."  # 60 words
 GREEDY = FIXTURES / "recursive-greedy.model"
 
 
@@ -326,7 +326,7 @@ def test_users_text_stays_text(page):
 @pytest.mark.parametrize("view", ["parse", "grammar", "merges"])
 def test_a_long_sentence_scrolls_within_the_page_and_nothing_overlaps(page, view, width):
     grammar = {"rules": "S -> S S | 'a'", "sentence": "a " * 20}
-    page.open(width=width, view=view, text=LONG.removesuffix("."), step=99, **grammar)
+    page.open(width=width, view=view, text=LONG, step=99, **grammar)
     assert page.browser.execute_script("return document.documentElement.scrollWidth") <= width
     script = (
         "return [...document.querySelectorAll('.tree text')].map(e => e.getBoundingClientRect())"

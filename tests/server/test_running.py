@@ -141,7 +141,9 @@ def test_ctrl_c_ends_the_server_and_answers_those_who_wait():
         while sum(future.done() for future in asked) < 6:
             server.answer("/parse", text="It still works.")
         server.process.send_signal(signal.SIGINT)
-        assert server.process.wait(60) == 130
+        # A shell starts a background job, and so all its children, with SIGINT ignored.
+        is_in_background = signal.getsignal(signal.SIGINT) == signal.SIG_IGN
+        assert server.process.wait(60) == (0 if is_in_background else 130)
         refusals = {future.result() for future in asked}
         assert (503, "the server is stopping") in refusals and (503, str(limits.busy())) in refusals
         assert "ERROR" not in server.log()

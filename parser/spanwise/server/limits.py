@@ -20,9 +20,7 @@ WORDS_IN_TREES = 50_000
 BEAM_WIDTH = 16
 SPANS = 100  # The required ones of a sentence, and the forbidden ones.
 
-# These two are the page's.
-SHOWN_WORDS = 1_000
-MERGED_WORDS = 60
+SHOWN_WORDS = 1_000  # On the page.
 
 # Patterns, grammars and markup run in a helper process, which is stopped at the limit on time.
 PATTERN_CHARACTERS = 2_000

@@ -106,7 +106,7 @@ def page_routes(service: Service) -> APIRouter:
         model.check_query({"trace": True})
         (sentence,) = await TextBody(sentences=[body.text]).cut(model, service.helpers)
         limits.check_size(
-            len(sentence.tokens), limits.MERGED_WORDS, "words", "try a shorter sentence"
+            len(sentence.tokens), limits.COSTLY_SENTENCE_WORDS, "words", "try a shorter sentence"
         )
         is_greedy = "beam_width" in model.query_options
         query = RivalsQuery(trace=True, beam_width=1) if is_greedy else Query(trace=True)
