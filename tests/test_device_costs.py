@@ -24,6 +24,7 @@ def run(*arguments):
     return CliRunner().invoke(SCRIPT, [*arguments, "--dev", str(SAMPLE / "dev.mrg")])
 
 
+@pytest.mark.slow
 def test_the_shipped_models_stay_within_their_budgets(monkeypatch):
     monkeypatch.setattr("benchmarks.device_costs._ROUNDS", 1)
     monkeypatch.setattr("benchmarks.device_costs.LARGE", ())  # It would need a download.
@@ -37,6 +38,7 @@ def test_the_shipped_models_stay_within_their_budgets(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["hybrid", "recursive", "recursive-greedy", "chunker"])
+@pytest.mark.slow
 def test_every_kind_waits_once_for_a_batch(kind):
     costs = device_meter.measure(FIXTURES / f"{kind}.model", sample_sentences()[:4], 1)
     assert costs.waits == costs.batches > 0

@@ -45,6 +45,7 @@ def test_the_package_keeps_every_contract(tmp_path):
 
 
 @pytest.mark.parametrize("violation", VIOLATIONS)
+@pytest.mark.slow
 def test_a_planted_violation_is_caught(violation, tmp_path):
     done = lint_imports(tmp_path, *VIOLATIONS[violation])
     assert done.returncode == 1 and "BROKEN" in done.stdout, done.stdout + done.stderr

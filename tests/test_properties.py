@@ -138,6 +138,7 @@ def test_a_grammar_that_could_not_be_written_is_refused(rules, message):
         Grammar(rules)
 
 
+@pytest.mark.slow
 def test_the_work_on_a_rule_s_patterns_is_limited(monkeypatch):
     monkeypatch.setattr("spanwise.written.rules.patterns._MAX_STEPS", 1000)
     with pytest.raises(SpanwiseError, match="1:1: S: its options and repeats overlap too much"):

@@ -78,6 +78,7 @@ def test_documents_survive_saving_and_other_processes(nlp):
         trees(next(DocBin(docs=docs).get_docs(nlp.vocab)))
 
 
+@pytest.mark.slow
 def test_a_saved_pipeline_holds_its_model_and_needs_no_import(sample_model, tmp_path):
     model = shutil.copy(sample_model, tmp_path / "mine.model")
     nlp = spacy.blank("en")

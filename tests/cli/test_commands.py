@@ -36,6 +36,7 @@ def test_a_recipe_does_not_need_its_own_dev_set(cli, write, tmp_path):
     assert "in both train and dev" in run.err
 
 
+@pytest.mark.slow
 def test_scripts_give_the_same_model_for_any_hash_seed(tmp_path):
     models = [tmp_path / "1.model", tmp_path / "2.model"]
     for model in models:

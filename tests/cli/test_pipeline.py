@@ -22,11 +22,13 @@ SMALL_WINDOWS = "from spanwise.parsing import model; model._WINDOW_TOKENS = 50\n
 
 
 def test_the_next_item_is_made_while_this_one_is_used_and_no_more():
+    earlier = set(threading.enumerate())  # Another test may have abandoned a thread.
     made = [threading.Event() for _ in range(3)]
     items = read_ahead(event.set() or number for number, event in enumerate(made))
     assert next(items) == 0
     assert made[1].wait(60) and not made[2].wait(0.05)
-    assert list(items) == [1, 2] and not has_abandoned_work()
+    assert has_abandoned_work()
+    assert list(items) == [1, 2] and set(threading.enumerate()) <= earlier
 
 
 @pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])

@@ -36,6 +36,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_output_equals_the_local_runs_when_a_worker_is_killed(
     client, cli, sample_model, monkeypatch
 ):

@@ -126,6 +126,7 @@ def test_a_model_cannot_name_files_outside_its_encoder(roberta, saved, tmp_path)
         spanwise.load(with_source(saved, tmp_path / "m.model", name=str(roberta), files=files))
 
 
+@pytest.mark.slow
 def test_the_encoder_is_fetched_once_with_a_notice(roberta, saved, tmp_path):
     asked = []
 

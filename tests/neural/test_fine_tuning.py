@@ -256,6 +256,7 @@ def test_renaming_a_label_costs_no_accuracy(shared):
     assert after["f1"] > before - 0.2 and "PP" not in after["by_label"]
 
 
+@pytest.mark.slow
 def test_the_start_is_kept_if_no_epoch_beats_it(cli, write, tmp_path):
     wrong = write("(S (VP (DT The) (NN sailor) (VBD painted)) (DT the) (NP (NN boat) (. .)))\n" * 2)
     data = "--train", wrong, "--dev", SAMPLE / "dev.mrg", "--set", "training.learning_rate=0.3"

@@ -58,6 +58,7 @@ def killed_after(steps, monkeypatch):
 
 
 @pytest.mark.parametrize("config", ["recursive", "recursive-greedy", "span", "chunker"])
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(config, tmp_path, monkeypatch):
     settings, checkpoint = WITH_DEV | {"training.epochs": 3}, tmp_path / "run.checkpoint"
     with monkeypatch.context() as patch:

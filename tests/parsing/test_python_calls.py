@@ -13,6 +13,7 @@ KINDS = ["pcfg", "span", "hybrid", "recursive", "recursive-greedy", "lexicalized
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_parser_can_be_pickled_and_copied(kind):
     parser = spanwise.load(FIXTURES / f"{kind}.model", max_length=7, threads=1)
     expected = parser.parse(sample_sentences())

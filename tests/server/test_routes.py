@@ -212,6 +212,7 @@ def test_only_the_page_s_own_files_are_served(server, path):
     connection.close()
 
 
+@pytest.mark.slow
 def test_clients_at_once_get_their_own_answers_beside_bad_requests(server, parser):
     sentences = sample_sentences("train") * 4
     bad = [{"tokens": ["a"], "required": [["Z", 0, 1]]}]
