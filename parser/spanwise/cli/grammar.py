@@ -7,7 +7,6 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -34,7 +33,6 @@ _ALGORITHMS = (
 _RANKINGS = ("probability", "minimal-attachment", "right-association", "lexical-preference")
 _MAX_PRINTED = 1000  # Trees for one sentence, unless --k-best says otherwise.
 _DEFAULT_GENERATED = 20
-_MIN_FLOAT_LOG = -700  # Below this, a probability is too small for a float.
 
 
 @click.group()
@@ -186,9 +184,9 @@ def _print_word_table(
 def _tree_lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
     line = OutputFormat(given["style"], {}).of_trees([scored.tree])
     if given["probabilities"]:
-        fits_float = scored.score > _MIN_FLOAT_LOG
-        probability = math.exp(scored.score) if fits_float else Decimal(scored.score).exp()
-        line += f"\t{probability:.6g}"
+        from spanwise.written.rules.equations import probability_of
+
+        line += f"\t{probability_of(scored.score):.6g}"
     yield line
     if given["derivation"]:
         for step, form in enumerate(scored.tree.derivation(given["derivation"])):

@@ -90,7 +90,10 @@ class Forest:
     def count(self) -> int | float:
         """The exact number of trees, found without listing them. A cycle makes it `math.inf`."""
         self._check_finished()
-        return derivation_counts(self._packed.whole()).get(self._packed.root, 0)
+        for node, count in derivation_counts(self._packed.whole()):
+            if node == self._packed.root or count == math.inf:  # The root reaches every cycle.
+                return count
+        return 0
 
     @cached_property
     def log_probability(self) -> float:

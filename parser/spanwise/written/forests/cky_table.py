@@ -9,12 +9,16 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.written.forests.packed import Chart, Expansion, ForestNode
+from spanwise.written.forests.packed import Chart, Expansion, ForestNode, reached_from
 from spanwise.written.rules.cfg import Cfg
-from spanwise.written.rules.equations import derivation_counts, least_costs, log_totals
+from spanwise.written.rules.equations import (
+    derivation_counts,
+    least_costs,
+    log_totals,
+    probability_of,
+)
 from spanwise.written.rules.writing import spell
 
-_LEAST_FLOAT_LOG = -700  # Below this, a probability is too small for a float.
 _LONGEST_COUNT = 10**6  # A larger count is rounded.
 
 
@@ -149,14 +153,11 @@ def _chart_below(
 ) -> Chart | None:
     """Return some nodes and all that they reach, or None if their expansions pass a limit."""
     chart: Chart = {}
-    pending = nodes.copy()
     size = 0
-    while pending:
-        if (node := pending.pop()) not in chart:
-            chart[node] = list(expansions(node))
-            pending += [child for _, children in chart[node] for child in children]
-            if (size := size + len(chart[node])) > limit:
-                return None
+    for node, ways in reached_from(nodes, expansions):
+        chart[node] = ways
+        if (size := size + len(ways)) > limit:
+            return None
     return chart
 
 
@@ -170,7 +171,7 @@ def _inside_values(chart: Chart, is_weighted: bool) -> dict[ForestNode, str]:
     try:
         if is_weighted:
             return {node: _as_probability(total) for node, total in log_totals(chart).items()}
-        return {node: _as_count(count) for node, count in derivation_counts(chart).items()}
+        return {node: _as_count(count) for node, count in derivation_counts(chart)}
     except SpanwiseError:  # A sum diverges, or a count is huge. The rest is still worth showing.
         return dict.fromkeys(chart, "?")
 
@@ -182,5 +183,4 @@ def _as_count(count: int | float) -> str:
 
 
 def _as_probability(log_probability: float) -> str:
-    fits_float = log_probability > _LEAST_FLOAT_LOG
-    return f"{math.exp(log_probability) if fits_float else Decimal(log_probability).exp():.3g}"
+    return f"{probability_of(log_probability):.3g}"

@@ -1,6 +1,6 @@
 """The packed forest that every algorithm returns: its nodes, and the expansions of each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,14 +72,21 @@ class PackedForest:
 
     def whole(self) -> Chart:
         """Return every node that the root reaches, with its expansions."""
-        chart: Chart = {}
-        pending = [self.root] if self.has_parse() else []
-        while pending:
-            node = pending.pop()
-            if node not in chart:
-                chart[node] = list(self.expansions(node))
-                pending += [child for _, children in chart[node] for child in children]
-        return chart
+        return dict(reached_from([self.root] if self.has_parse() else [], self.expansions))
+
+
+def reached_from(
+    nodes: Sequence[ForestNode], expansions: Callable[[ForestNode], Sequence[Expansion]]
+) -> Iterator[tuple[ForestNode, list[Expansion]]]:
+    """Yield some nodes and all that they reach, once each, with their expansions."""
+    seen: set[ForestNode] = set()
+    pending = list(nodes)
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            ways = list(expansions(node))
+            pending += [child for _, children in ways for child in children]
+            yield node, ways
 
 
 def _from_tables(

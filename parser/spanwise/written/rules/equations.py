@@ -6,6 +6,7 @@ Each node has some expansions. An expansion has a value of its own, and some chi
 import heapq
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from itertools import count
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ Key = TypeVar("Key", bound=Hashable)
 Expansions = Mapping[Key, Sequence[tuple[float, tuple[Key, ...]]]]
 
 _MAX_BITS = 14_000  # Python refuses to print much longer numbers.
+_MIN_FLOAT_LOG = -700
 _NEWTON_STEPS = 200
 _SETTLED = 1e-14  # The relative error at which Newton's method stops.
 
@@ -109,19 +111,29 @@ def children_in(expansions: Expansions[Key]) -> Callable[[Key], Iterator[Key]]:
     return lambda node: (child for _, children in expansions[node] for child in children)
 
 
-def derivation_counts(expansions: Expansions[Key]) -> dict[Key, int | float]:
-    """Count each node's derivations. Every node must have one. A cycle makes a count infinite."""
+def derivation_counts(expansions: Expansions[Key]) -> Iterator[tuple[Key, int | float]]:
+    """Yield each node with its number of derivations, from the bottom up.
+
+    Every node must have a derivation. A cycle makes a count infinite.
+    """
     counts: dict[Key, int] = {}
     endless: set[Key] = set()
     for members, has_cycle in components(expansions, children_in(expansions)):
         ways = expansions[members[0]]
         if has_cycle or (endless and any(not endless.isdisjoint(below) for _, below in ways)):
             endless.update(members)
+            yield from ((node, math.inf) for node in members)
             continue
         counts[members[0]] = sum(math.prod(counts[child] for child in below) for _, below in ways)
         if counts[members[0]].bit_length() > _MAX_BITS:
             raise SpanwiseError("the number of trees has over 4,000 digits, which is the limit")
-    return {**counts, **dict.fromkeys(endless, math.inf)}
+        yield members[0], counts[members[0]]
+
+
+def probability_of(log_probability: float) -> float | Decimal:
+    """Undo a logarithm, for printing. A probability too small for a float becomes a Decimal."""
+    fits_float = log_probability > _MIN_FLOAT_LOG
+    return math.exp(log_probability) if fits_float else Decimal(log_probability).exp()
 
 
 def log_totals(expansions: Expansions[Key]) -> dict[Key, float]:
