@@ -5,6 +5,7 @@ from itertools import accumulate, compress, count, pairwise
 
 from spanwise.text.convention import TextOptions, quote_form
 from spanwise.text.english import word_lists
+from spanwise.text.english.apostrophes import is_ordinary_word
 from spanwise.text.english.full_stops import FullStop, read_full_stop, tight_full_stops
 from spanwise.text.english.token_pattern import token_pattern
 from spanwise.text.tokenizer import Offsets
@@ -88,7 +89,7 @@ def _join_abbreviations(
 def _has_fused_word(tokens: list[str]) -> bool:
     """Look closer, since the commonest suspect is "its", which is nearly always one word."""
     suspects = compress(count(), map(_TWO_TOKENS.__contains__, tokens))
-    return not all(_is_ordinary_word(tokens[n], tokens[n + 1 : n + 3]) for n in suspects)
+    return not all(is_ordinary_word(tokens, index) for index in suspects)
 
 
 def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str], Offsets]:
@@ -97,7 +98,7 @@ def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str]
     forms: list[str] = []
     offsets: Offsets = []
     for index, (token, (start, end)) in enumerate(zip(whole, spans, strict=True)):
-        if token not in _TWO_TOKENS or _is_ordinary_word(token, whole[index + 1 : index + 3]):
+        if token not in _TWO_TOKENS or is_ordinary_word(whole, index):
             tokens.append(token)
             forms.append(token)
             offsets.append((start, end))
@@ -110,14 +111,6 @@ def _split_fused(whole: list[str], spans: Offsets) -> tuple[list[str], list[str]
         forms += [token[:size], clitic or token[size:]]
         offsets += [(start, start + size), (start + size, end)]
     return tokens, forms, offsets
-
-
-def _is_ordinary_word(token: str, following: list[str]) -> bool:
-    """Tell the "its" of "its tail" and of "its in-house staff" from that of "its a dog"."""
-    needed = word_lists.ONLY_BEFORE.get(token.lower())
-    if needed is None:
-        return False
-    return not following or following[0] not in needed or following[1:] == ["-"]
 
 
 def treebank_form(token: str, previous: str, options: TextOptions) -> str:

@@ -96,3 +96,21 @@ ONLY_BEFORE = {
     "ill": _words("be go get have take see try do give make call let send tell just never"),
     "id": _words("like love rather say be have never prefer"),
 }
+# These lists find a clause such as "its very cold today", where "its" has no noun to own.
+DEGREE_ADVERBS = _words(
+    "very pretty quite rather super extremely totally completely absolutely almost nearly still "
+    "already kinda probably definitely actually usually only way much"
+)
+PREDICATES = _words(
+    "cold hot warm freezing raining snowing pouring sunny windy cloudy rainy dark late early nice "
+    "good great fine bad hard easy difficult true false over done broken important possible "
+    "impossible necessary funny weird strange sad better worse amazing awesome beautiful boring "
+    "interesting expensive cheap safe dangerous ready mine yours ours here there"
+)
+CLOSING_ADVERBS = _words(
+    "again today tonight tomorrow now outside inside here there anyway though too already lately"
+)
+AFTER_PREDICATES = _words("to that for in at on if when because but than with outside today again")
+BEFORE_CLAUSES = _words(
+    "and but so because if when though think thought know guess hope sure yes yeah no well"
+)
