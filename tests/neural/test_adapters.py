@@ -246,3 +246,17 @@ def test_integers_are_near_floats_and_do_not_depend_on_the_batch(tmp_path):
     alone = [parser.parse([sentence])[0] for sentence in sentences]
     assert [result.tree for result in alone] == [result.tree for result in together]
     assert [r.score for r in alone] == pytest.approx([r.score for r in together], abs=1e-4)
+
+
+@pytest.mark.skipif(not tiles.MULTIPLIES_BYTES, reason="needs AVX2")
+def test_a_transformer_that_integers_would_spoil_stays_in_floats(tmp_path, caplog):
+    folder = tiny_transformers.roberta(tmp_path, size=256)
+    parser = adapted(folder, more={"training.epochs": 0}, device="cpu", threads=1)
+    sentences = sample_sentences()
+    parser.parse(sentences)
+    assert "8-bit" not in caplog.text
+    scrambled(parser, 1.0)  # Attention is then so sharp that rounding moves it to other words.
+    found = parser.parse(sentences)
+    assert caplog.text.count("so it runs in float32") == 1
+    parser._model.encoder.may_use_integers = False
+    assert found == parser.parse(sentences)

@@ -4,6 +4,7 @@ A transformer that is fine-tuned goes into the model file whole. One that is fro
 stays outside it, and the file has only its name and checksums.
 """
 
+import logging
 import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -30,6 +31,10 @@ from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
 
+log = logging.getLogger(__name__)
+
+# Integers change the states of BERT's and RoBERTa's families by up to 0.05, and those of T5 by 1.5.
+_MOST_ROUNDING_ERROR = 0.1
 _CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster.
 _SMALLEST_INTEGER_TRANSFORMER = 256  # A narrower one gains little, and loses more to rounding.
 _CASINGS = _NO_CAPITAL, _FIRST_CAPITAL, _ALL_CAPITALS = range(3)
@@ -79,7 +84,7 @@ class TransformerEncoder(Encoder):
         is_large = config.hidden_size >= _SMALLEST_INTEGER_TRANSFORMER
         self.prefers_integers = bool(options.adapter_rank and is_large)
         # The versions of the weights, and the copy that was made from them.
-        self._integers: tuple[list[int], nn.Module] | None = None
+        self._integers: tuple[list[int], nn.Module | None] | None = None
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -142,16 +147,34 @@ class TransformerEncoder(Encoder):
         if not (self.may_use_integers and self.prefers_integers and is_parsing):
             return None
         from spanwise.neural.integer.tiles import MULTIPLIES_BYTES
-        from spanwise.neural.integer.transformer import CALIBRATION_TEXT, in_integers
 
         if not MULTIPLIES_BYTES:
             return None
         versions = [weights._version for weights in self.model.parameters()]  # noqa: SLF001
         with _rounding:
             if self._integers is None or self._integers[0] != versions:
-                windows, _ = self._split_into_windows([CALIBRATION_TEXT.split()])
-                self._integers = versions, in_integers(self.model, windows[0])
+                self._integers = versions, self._checked_integers()
             return self._integers[1]
+
+    def _checked_integers(self) -> nn.Module | None:
+        """Round the transformer to integers, unless that changes its states too much."""
+        from spanwise.neural.integer import transformer
+
+        calibration, check = (
+            self._split_into_windows([text.split()])[0][0]
+            for text in (transformer.CALIBRATION_TEXT, transformer.CHECK_TEXT)
+        )
+        twin = transformer.in_integers(self.model, calibration)
+        error = transformer.rounding_error(self.model, twin, check)
+        if error <= _MOST_ROUNDING_ERROR:
+            return twin
+        log.warning(
+            "8-bit integers would change this transformer's states by %.0f%%, so it runs in "
+            "float32, which is slower",
+            100 * error,
+        )
+        self.prefers_integers = False
+        return None
 
     def _groups(self, windows: list[list[int]]) -> list[list[int]]:
         """Decide which windows go through the transformer together.

@@ -23,6 +23,25 @@ CALIBRATION_TEXT = (
     "prices had risen by 3.5 % ; several members were not convinced . Oh well , just put the "
     "box down and tell me what you want ! Cells grown without light divide more slowly ."
 )
+# The copy is checked on other text than it was calibrated on.
+CHECK_TEXT = (
+    "My neighbour keeps bees , and last spring she sold 40 jars of honey at the market in Leeds . "
+    "Why do the buses never come when it rains ? If either party breaks this agreement , the other "
+    "may end it by written notice . Please stir the sauce until it thickens !"
+)
+
+
+@torch.no_grad()
+def rounding_error(model: nn.Module, twin: nn.Module, ids: list[int]) -> float:
+    """Return how far the copy's last layer is from the model's, as a share of its variation.
+
+    What all positions have in common is left out. It can be large, and tells a parser nothing.
+    """
+    exact, rounded = (
+        own(input_ids=torch.tensor([ids])).last_hidden_state[0] for own in (model, twin)
+    )
+    exact, rounded = (nn.functional.layer_norm(own, own.shape[1:]) for own in (exact, rounded))
+    return float((rounded - exact).norm() / (exact - exact.mean(dim=0)).norm())
 
 
 @torch.no_grad()
