@@ -14,6 +14,7 @@ import numpy as np
 import safetensors.numpy
 
 MANIFEST, VOCABULARIES, TENSORS = "manifest.json", "vocabularies.json", "tensors.safetensors"
+SAME_IN_ALL = ("encoder", "tags", "function_tags")
 LABELER_OUTPUTS = ("network.labeler.2.weight", "network.labeler.2.bias")
 
 
@@ -36,7 +37,8 @@ def average_models(paths: tuple[str, ...], out: str) -> None:
     chains = [chain for chain in chain_lists[0] if all(chain in other for other in chain_lists)]
     shared = vocabularies[0] | {"chains": chains}
     for path, vocabulary, tensors in zip(paths, vocabularies, weights, strict=True):
-        if vocabulary | {"chains": chains} != shared:
+        # Their grammars may differ too. The first model's is kept.
+        if any(vocabulary.get(key) != shared.get(key) for key in SAME_IN_ALL):
             raise click.UsageError(f"{path}: its words, tags or encoder differ from {paths[0]}'s")
         for name in LABELER_OUTPUTS:
             tensors[name] = tensors[name][list(map(vocabulary["chains"].index, chains))]

@@ -265,3 +265,15 @@ def test_the_start_is_kept_if_no_epoch_beats_it(cli, write, tmp_path):
     assert before == after and "epoch 0 is the best" in run.err
     (notice,) = [line for line in run.err.splitlines() if "CAPTION" in line]
     assert "unwraps CAPTION, HEADING" in notice and "{" not in run.err
+
+
+def test_the_log_says_how_many_training_trees_come_out_right(caplog):
+    (parsed,) = spanwise.load(FIXTURES / "span.model").parse(["The sailor painted the boat ."])
+    odd = "(TOP (VP (NN The) (PP (DT sailor) (IN left))))"
+    settings = {"model.init": FIXTURES / "span.model", "training.learning_rate": 1e-7}
+    with caplog.at_level("INFO", "spanwise"):
+        spanwise.train(None, settings | {"data.train": [parsed, odd]})
+        assert "1 of 2 training trees now come out exactly right" in caplog.text
+        assert "raise training.learning_rate from 1e-07" in caplog.text
+        spanwise.train(None, settings | {"data.train": [parsed]})
+        assert caplog.messages[-1] == "1 of 1 training trees now come out exactly right"

@@ -104,6 +104,7 @@ def test_early_stopping_keeps_the_best_epoch(monkeypatch, caplog):
         TrainingInput, "dev_f1", lambda _, found: trees.append(found) or next(scores)
     )
     settings = {"training.epochs": 9, "training.patience": 2, "training.learning_rate": 0.03}
+    settings["span.grammar_weight"] = 0  # The epochs are judged without it.
     with caplog.at_level(logging.INFO, "spanwise"):
         parser = tiny("span", WITH_DEV | settings)
     assert "epoch 4: " in caplog.text and "has not risen for 2 epoch(s)" in caplog.text

@@ -1,6 +1,5 @@
 """Running work on batches of sentences that are of similar length and that fit in memory."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import zip_longest
@@ -10,8 +9,8 @@ from spanwise.chart.backends.base import Backend
 from spanwise.support.threads import map_on_threads
 
 Output = TypeVar("Output")
-# What the work on a batch gives: its outputs, or a function that waits for a device to make them.
-Started: TypeAlias = Sequence[Output] | Callable[[], Sequence[Output]]
+# What the work on a batch gives: its outputs, or a function that waits for a device and goes on.
+Started: TypeAlias = Sequence[Output] | Callable[[], "Started[Output]"]
 
 # A batch's longest sentence is at most this many times as long as its shortest, plus a few words.
 # Padding is costly, because a chart's work grows with the cube of the length.
@@ -35,7 +34,8 @@ def run_batches(
         batch_size: Says how many sentences of a length fit in the memory budget.
         work: Takes the indices of a batch, longest first, and returns an output for each. If it
             returns a function instead, the next batch is started before that function is called. So
-            the device has work to do while the host builds trees.
+            the device has work to do while the host builds trees. That function may return another,
+            which is called after one more batch has been started.
         too_large: The output for a sentence that runs out of memory by itself.
 
     Returns:
@@ -65,7 +65,16 @@ def run_batches(
 
 def finished(started: Started[Output]) -> Sequence[Output]:
     """Return the outputs of a batch, and wait for them if they are not ready."""
-    return started() if callable(started) else started
+    while callable(started):
+        started = started()
+    return started
+
+
+def followed_by(
+    started: Started[Output], step: Callable[[Sequence[Output]], Started[Output]]
+) -> Started[Output]:
+    """Add a step to the work on a batch. It runs as soon as the outputs are there."""
+    return (lambda: followed_by(started(), step)) if callable(started) else step(started)
 
 
 def _attempt(
@@ -91,13 +100,15 @@ def _run_overlapped(
     backend: Backend, work: Callable[[list[int]], Started[Output]], batches: list[list[int]]
 ) -> list[Sequence[Output] | None]:
     """Start each batch before finishing the last. One that runs out of memory gives None."""
-    found: list[Sequence[Output] | None] = []
-    in_flight: deque[Started[Output] | None] = deque()
-    for batch in batches:
-        in_flight.append(_start(backend, work, batch))
-        if len(in_flight) > 1:
-            found.append(_finish(backend, in_flight.popleft()))
-    return found + [_finish(backend, started) for started in in_flight]
+    states: list[Started[Output] | None] = []
+    in_flight: list[int] = []
+    for number, batch in enumerate(batches):
+        states.append(_start(backend, work, batch))
+        for earlier in in_flight:
+            if callable(step := states[earlier]):
+                states[earlier] = _unless_out_of_memory(backend, step)
+        in_flight = [index for index in (*in_flight, number) if callable(states[index])]
+    return [_finish(backend, state) for state in states]
 
 
 def _start(
@@ -107,7 +118,7 @@ def _start(
 
 
 def _finish(backend: Backend, started: Started[Output] | None) -> Sequence[Output] | None:
-    return _unless_out_of_memory(backend, started) if callable(started) else started
+    return None if started is None else _unless_out_of_memory(backend, partial(finished, started))
 
 
 def _unless_out_of_memory(backend: Backend, step: Callable[[], Output]) -> Output | None:

@@ -11,6 +11,7 @@ from spanwise.chart.backends import Hardware
 from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import NO_CONFIG, ConfigFile, read_config_file
+from spanwise.experiments.fine_tuning import report_fit
 from spanwise.experiments.in_memory import take_trees
 from spanwise.experiments.scoring import read_gold
 from spanwise.experiments.training_trees import as_dev_trees, read_training_trees
@@ -140,6 +141,8 @@ def train_model(
     )
     model = kind_of(config).model_class(config).train(config, data)
     log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
+    if init and config.training.epochs:
+        report_fit(model, data.trees)
     return model
 
 

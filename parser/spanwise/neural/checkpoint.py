@@ -23,7 +23,7 @@ _CHECKSUM = "sha256"
 _LATER_KEYS = {
     "cleaning": ["rename_under", "keep_whole_tags", "penn_style"],
     "encoder": ["frozen_layers", "capitals", "adapter_rank", "transformer_dropout"],
-    "span": ["function_tags", "phrase_bonus"],
+    "span": ["function_tags", "phrase_bonus", "grammar_weight", "grammar_bonus"],
     "training": ["min_updates"],
 }
 

@@ -106,7 +106,12 @@ class NeuralModel(Model, Generic[Network]):
                 Trainer(network, options, seed, checkpoint, progress, began).fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
+        if not is_older_run:
+            model.finish_training(data)
         return model
+
+    def finish_training(self, data: TrainingInput) -> None:
+        """Add whatever a kind chooses once its network is trained."""
 
     @classmethod
     def _untrained(cls, config: Config, data: TrainingInput, token_lists: list[list[str]]) -> Self:

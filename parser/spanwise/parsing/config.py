@@ -114,6 +114,8 @@ class SpanOptions(Settings):
     loss: Literal["local", "crf"] = "local"
     function_tags: list[str] | None = None
     phrase_bonus: float = Field(default=0.0, ge=-100, le=100)
+    grammar_weight: float | None = Field(default=None, ge=0, le=100)
+    grammar_bonus: float | None = Field(default=None, ge=-100, le=100)
 
 
 class HybridOptions(Settings):

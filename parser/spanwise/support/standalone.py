@@ -104,7 +104,8 @@ class Standalone:
 @cache
 def source_digest(folder: Path) -> str:
     """Hash all the code that the kernels of one folder may be made from."""
-    shared = "chart/compiled.py", "chart/layout.py", "neural/constants.py", "support/jit.py"
+    shared = ["chart/compiled.py", "chart/layout.py", "neural/constants.py", "support/jit.py"]
+    shared.append("chart/backends/cpu/vector_math.py")
     sources = [*sorted(folder.glob("*.py")), *(_PACKAGE / name for name in shared)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 

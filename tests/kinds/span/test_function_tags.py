@@ -19,6 +19,7 @@ from helpers import (
 from spanwise import Result, Sentence, SpanwiseError
 from spanwise.documents.formats import TREE_FORMATS
 from spanwise.kinds.span.function_tags import annotated_tags
+from spanwise.kinds.span.roles import _chosen_tags
 from spanwise.trees.clean import Cleaning, clean
 
 LEFT = "(TOP (S (NP-SBJ (PRP She)) (VP (VBD left) (NP-TMP (NN today))) (. .)))"
@@ -190,3 +191,18 @@ def test_spelling_limits_the_tags_of_a_model_in_penn_style():
     assert with_network(parser).parse([words])[0].tree.tags() == expected
     (given,) = parser.parse([Sentence(["a", "🎉"], tags=[",", "NN"])])
     assert given.tree.tags() == [",", "NN"] and given.status == "ok"
+
+
+@pytest.mark.parametrize(
+    ("manner", "agent", "expected"), [(3.0, 1.0, [("MNR",), ()]), (1.0, 3.0, [(), ("LGS",)])]
+)
+def test_of_an_agent_and_an_adverbial_around_it_only_the_likelier_stays(manner, agent, expected):
+    vp, pp, np_ = range(3)
+    # A VP of manner holds a coordination of two PPs, and the second of those holds an NP.
+    phrases = np.array(
+        [(0, 5, vp, 9), (1, 5, pp, vp), (1, 2, pp, pp), (3, 5, pp, pp), (4, 5, np_, pp)]
+    )
+    logits = np.full((10, 2), -5.0)
+    logits[[5, 6, 7], 0], logits[9, 1] = (9, manner, 9), agent
+    chosen = list(_chosen_tags(logits, [phrases, phrases], ["MNR", "LGS"]))
+    assert chosen == [*[()] * 5, ("MNR",), expected[0], ("MNR",), (), expected[1]]

@@ -1,7 +1,5 @@
-import itertools
 import math
 from collections import Counter, defaultdict
-from functools import cache
 
 import numpy as np
 import pytest
@@ -9,7 +7,8 @@ import torch
 
 import spanwise
 from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input, with_network
-from spanwise import Sentence, SpanwiseError, Tree
+from span_enumeration import every_tree, meets, network_scores
+from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.span.loss import chains_of
 
 TREES = "(A (x a) (y b))\n(B (A (x a)) (y b))\n(B (A (x a) (y b)))\n(TOP (x a) (A (y b)))"
@@ -23,69 +22,9 @@ def model(tmp_path_factory):
     folder = tmp_path_factory.mktemp("span")
     (folder / "t.mrg").write_text(TREES)
     settings = UNTRAINED | {"data.train": folder / "t.mrg", "span.loss": "crf"}
+    settings["span.grammar_weight"] = 0  # test_grammar.py has the same tests with a grammar.
     scrambled(tiny("span", settings), 0.25).save(folder / "s.model")
     return folder / "s.model"
-
-
-@torch.no_grad()
-def network_scores(parser, words):
-    """{(chain, start, end): score} and [{tag: score}], one span at a time."""
-    parser = with_network(parser)
-    spans, tags, fences = parser._model.network([words])
-    scores = {}
-    for start, end in itertools.combinations(range(len(words) + 1), 2):
-        labels = parser._model.network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
-        for chain, score in zip(parser._model._labels.chains, labels.tolist(), strict=True):
-            scores[tuple(chain), start, end] = spans[0, start, end].item() + score
-    return scores, [
-        dict(zip(parser._model._labels.tags, row, strict=True)) for row in tags[0].tolist()
-    ]
-
-
-@cache
-def every_tree(model, words):
-    """{tree: score}, by listing all the ways to group the words, with no binarization."""
-    phrases, tags = network_scores(spanwise.load(model), list(words))
-
-    def bare(start, end):
-        """(children, score) for a span with nothing on it."""
-        if end - start == 1:
-            return [((Tree(tag, [words[start]]),), score) for tag, score in tags[start].items()]
-        cuts = (
-            c
-            for n in range(1, end - start)
-            for c in itertools.combinations(range(start + 1, end), n)
-        )
-        return [
-            (tuple(tree for tree, _ in parts), sum(score for _, score in parts))
-            for cut in cuts
-            for parts in itertools.product(
-                *itertools.starmap(child, itertools.pairwise((start, *cut, end)))
-            )
-        ]
-
-    def labeled(start, end):
-        for (chain, *span), own in phrases.items():
-            for children, score in bare(start, end) if span == [start, end] else ():
-                for label in reversed(chain):
-                    children = (Tree(label, children),)
-                yield children, score + own
-
-    def child(start, end):
-        found = [*labeled(start, end), *(bare(start, end) if end - start == 1 else ())]
-        return [(children[0], score) for children, score in found]
-
-    whole = [*bare(0, len(words)), *labeled(0, len(words))]
-    total = np.logaddexp.reduce([score for _, score in whole])
-    return {Tree("TOP", children): score - total for children, score in whole}
-
-
-def meets(tree, sentence):
-    def has(span):
-        return any(own[3 - len(span) :] == span for own in tree.spans()[1:])
-
-    tagged = all(t in (None, own) for t, own in zip(sentence.tags or (), tree.tags(), strict=False))
-    return tagged and all(map(has, sentence.required)) and not any(map(has, sentence.forbidden))
 
 
 @pytest.mark.parametrize(
@@ -155,7 +94,8 @@ def test_impossible_and_unknown_constraints(model):
 
 
 def test_the_fast_path_finds_the_tree_that_scoring_every_label_does():
-    parser, sentences = scrambled(tiny("span", UNTRAINED)), sample_sentences("train")
+    parser = scrambled(tiny("span", UNTRAINED | {"span.grammar_weight": 0}))
+    sentences = sample_sentences("train")
     for fast, full in zip(parser.parse(sentences), parser.parse(sentences, k_best=1), strict=True):
         assert fast.tree == full.tree
         assert fast.score == pytest.approx(full.score, abs=1e-3)
@@ -225,10 +165,27 @@ def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
 
 def test_a_bonus_multiplies_the_odds_of_a_tree_for_each_phrase():
     def log_odds(bonus):
-        parser = scrambled(tiny("span", {"training.epochs": 0, "span.phrase_bonus": bonus}))
+        settings = {"span.phrase_bonus": bonus, "span.grammar_weight": 0}
+        parser = scrambled(tiny("span", UNTRAINED | settings))
         flat = spanwise.Sentence("a b c", forbidden=[(0, 1), (1, 2), (2, 3), (0, 2), (1, 3)])
         nested = spanwise.Sentence("a b c", required=[(0, 2)], forbidden=[(0, 1), (1, 2), (2, 3)])
         without, with_one = parser.parse([flat, nested], probabilities=True)
         return with_one.log_probability - without.log_probability
 
     assert log_odds(0.7) - log_odds(0.0) == pytest.approx(0.7, abs=1e-3)
+
+
+def test_a_hybrid_obeys_the_bonus_and_refuses_the_span_grammars_keys():
+    def scores(bonus):
+        settings = {"grammar": {"horizontal": 0}, "span.phrase_bonus": bonus, "hybrid.weight": 0.5}
+        parser = scrambled(tiny("hybrid", UNTRAINED | settings))
+        return dict(parser.parse(["the dog saw a cat ."], k_best=200)[0].k_best)
+
+    without, with_bonus = scores(0.0), scores(0.6)
+    shared = without.keys() & with_bonus.keys()
+    assert len({len(chains_of(tree)) for tree in shared}) > 1
+    for tree in shared:
+        gain = with_bonus[tree] - without[tree]
+        assert gain == pytest.approx(0.5 * 0.6 * len(chains_of(tree)), abs=1e-3)
+    with pytest.raises(SpanwiseError, match=r"set hybrid\.weight"):
+        tiny("hybrid", {"span.grammar_weight": 0.3})

@@ -19,6 +19,7 @@ from spanwise.chart.batching import Started
 from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.layout import span_bounds
 from spanwise.chart.rules import Rules
+from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.span.torch_model import TorchSpanModel
@@ -39,7 +40,6 @@ log = logging.getLogger(__name__)
 _END = " end"  # The extra word, and also its tag. No treebank word can hold a blank.
 _WEIGHTS_TRIED = (0.5, 1.0, 2.0, 4.0)
 _WEIGHT_WITHOUT_DEV = 1.0
-_MIN_LABEL_PROBABILITY = 1e-9  # For a label that training never saw at the top of a span.
 # The network's scores spread the symbols' merits further apart, so the beam widens by this share
 # for each unit of the network's weight.
 _BEAM_GROWTH_PER_WEIGHT = 0.25
@@ -80,10 +80,18 @@ class HybridModel(TorchSpanModel):
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Train the network as a span model, and then choose its weight unless that is given."""
+        if config.span.grammar_weight or config.span.grammar_bonus:
+            raise SpanwiseError(
+                "span.grammar_weight and span.grammar_bonus are for the span kind; a hybrid has "
+                "a PCFG instead, so set hybrid.weight"
+            )
         model = super().train(config, data)
         if config.hybrid.weight is None:
             model.tune_weight(data)
         return model
+
+    def finish_training(self, data: TrainingInput) -> None:
+        """Count no grammar for the span decoder, since the PCFG takes its place."""
 
     def tune_weight(self, data: TrainingInput) -> None:
         """Give the network the weight that scores best on the dev set."""
@@ -161,25 +169,24 @@ class HybridModel(TorchSpanModel):
         The extra word, and any span that includes it, scores 0.
         """
         token_lists = [sentence.tokens[:-1] for sentence in sentences]
-        spans, tags, boundaries = self.network(token_lists)
-        lengths = upload(np.array([len(tokens) for tokens in token_lists]), self.device)[:, None]
-        words = spans.shape[1]  # With the extra word.
+        own_lengths = np.array([len(tokens) for tokens in token_lists])
+        # The grammar's lexicon, and not the spelling's limits, says which tags a word may have.
+        scores = self._scorer.score(token_lists, own_lengths, spelling=None)
+        tags, lengths = scores.tags, upload(own_lengths, self.device)[:, None]
+        words = tags.shape[1] + 1  # With the extra word.
         labeling = self.search.labeling
 
         position = torch.arange(words, device=self.device)
-        by_tag = spans.new_zeros(len(sentences), words, len(labeling.tag_groups))
+        by_tag = tags.new_zeros(len(sentences), words, len(labeling.tag_groups))
         by_tag[:, :-1, self._tag_groups] = weight * tags
         by_tag.masked_fill_((position >= lengths)[..., None], 0)
         by_tag[..., labeling.tag_groups[_END]].masked_fill_(position != lengths, -torch.inf)
 
         start, end = upload(np.stack(span_bounds(words - 1)), self.device)
-        by_span = spans.new_zeros(len(sentences), words + 1, words + 1, len(labeling.groups))
-        for rows, labels in self.network.labels_in_pieces(boundaries, start, end):
-            # A label's probability is that of all the chains which have it at the top.
-            scores = (labels.exp_() @ self._is_top).add_(_MIN_LABEL_PROBABILITY).log_()
-            scores.add_(spans[rows, start, end, None]).mul_(weight)
-            scores.masked_fill_((end > lengths[rows])[..., None], 0)
-            by_span[rows, start[:, None], end[:, None], self._phrase_groups] = scores
+        by_span = tags.new_zeros(len(sentences), words + 1, words + 1, len(labeling.groups))
+        for rows, labels in scores.top_labels(self._is_top):
+            labels.mul_(weight).masked_fill_((end > lengths[rows])[..., None], 0)
+            by_span[rows, start[:, None], end[:, None], self._phrase_groups] = labels
         return by_tag, by_span
 
 

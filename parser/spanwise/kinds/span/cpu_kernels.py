@@ -25,6 +25,29 @@ def score_spans(opens: Array, closes: Array, firsts: Array, lengths: Array, span
 
 
 @standalone_kernel
+def best_choices(scores: Array, floors: Array, choices: Array, best: Array) -> None:
+    """Write [row, slot], the best columns of [row, choice] that are over each row's floor.
+
+    A tie goes to the left, and a slot that is left over scores -inf.
+    """
+    slots = choices.shape[1]
+    for row in range(len(scores)):
+        for slot in range(slots):
+            choices[row, slot], best[row, slot] = 0, -np.inf
+        least = floors[row]
+        for choice in range(scores.shape[1]):
+            score = scores[row, choice]
+            if score > least:
+                slot = slots - 1
+                while slot and score > best[row, slot - 1]:
+                    choices[row, slot] = choices[row, slot - 1]
+                    best[row, slot] = best[row, slot - 1]
+                    slot -= 1
+                choices[row, slot], best[row, slot] = choice, score
+                least = max(least, best[row, slots - 1])
+
+
+@standalone_kernel
 def expand_chains(
     symbol_tables: tuple[Array, Array, int],
     nodes: Array,  # [(label, start, end), tree, node] binary derivations, in preorder

@@ -4,12 +4,15 @@ Sentences lie one after another with no padding, and no step mixes their rows. S
 the same scores in any batch, bit for bit.
 """
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.scorer import FUNCTION_TAGGER_SIZE, BatchScores, SpanScorer
+from spanwise.kinds.span.shortlist import SLOTS, Choices, Shortlist, ShortlistRequest, most_spans
 from spanwise.kinds.span.tag_limits import tag_limits
 from spanwise.neural.constants import EDGE_WORDS, LEAKY_SLOPE, TokenLists
 from spanwise.neural.integer.encoder import IntegerEncoder, word_tokens
@@ -21,6 +24,7 @@ from spanwise.support.arrays import Array, pad_runs
 from spanwise.support.standalone import Standalone
 
 _score_spans = Standalone("spanwise.kinds.span.cpu_kernels", "score_spans")
+_best_choices = Standalone("spanwise.kinds.span.cpu_kernels", "best_choices")
 
 
 class CpuScorer(SpanScorer):
@@ -91,17 +95,39 @@ class _CpuScores(BatchScores):
 
     def best_labels(self) -> tuple[Array, Array]:
         promising = np.flatnonzero(self.spans > 0)
-        row, start, end = np.unravel_index(promising, self.spans.shape)
-        hidden = self._label_opens[self._firsts[row] + start]
-        hidden += self._label_closes[self._firsts[row] + end]
+        labels = self._labels_of(*np.unravel_index(promising, self.spans.shape))
         phrase, label = self.spans.copy(), np.zeros(self.spans.shape, np.int32)
-        label_scores, label.ravel()[promising] = _best(self._labels(hidden), None)
+        label_scores, label.ravel()[promising] = _best(labels, None)
         phrase.ravel()[promising] += label_scores
         return phrase, label
 
     def best_tags(self, given: Array | None) -> tuple[Array, Array]:
         scores, tags = _best(self._tags, None if given is None else given[self._is_word])
         return pad_runs(scores, self._lengths), pad_runs(tags, self._lengths)
+
+    def start_shortlist(self, request: ShortlistRequest) -> Callable[[], Shortlist]:
+        listed = np.flatnonzero(self.spans > request.floors[:, None, None])
+        spans = np.array(np.unravel_index(listed, self.spans.shape))
+        limits = most_spans(self._lengths)
+        if (np.bincount(spans[0], minlength=len(limits)) > limits).any():
+            best_first = np.lexsort((-self.spans.ravel()[listed], spans[0]))
+            rank = np.arange(len(listed)) - np.searchsorted(spans[0], spans[0])
+            spans = spans[:, np.sort(best_first[rank < limits[spans[0]]])]
+        labels = _likeliest(self._labels_of(*spans), request.floors[spans[0]])
+        # The floor only saves time here. A word's best tag has at least an even share.
+        least = np.minimum(request.floors, -1 - math.log(self._tags.shape[1]))
+        tags = _likeliest(self._tags, least.repeat(self._lengths))
+        found = Shortlist(spans, self.spans[tuple(spans)], labels, tags)
+        if request.given is not None:
+            given_scores, _ = _best(self._tags, request.given[self._is_word])
+            found = found._replace(given_scores=given_scores)
+        if request.constrained is not None:
+            scores = self._labels_of(*request.constrained)
+            scores += self.spans[tuple(request.constrained)][:, None]
+            scores[~request.allowed] = -np.inf
+            no_floors = np.full(len(scores), -np.inf, np.float32)
+            found = found._replace(constrained=_likeliest(scores, no_floors))
+        return lambda: found
 
     def of_sentence(self, row: int) -> tuple[Array, Array]:
         length, first = self._lengths[row], self._firsts[row]
@@ -118,6 +144,13 @@ class _CpuScores(BatchScores):
         hidden = layers.role_of_ends(ends) + layers.role_of_label[label]
         return layers.role_output(np.maximum(hidden + layers.role_of_parent[parent], 0))
 
+    def _labels_of(self, row: Array, start: Array, end: Array) -> Array:
+        """Return [span, label], log P(label | span), for the spans that the indices list."""
+        first = self._firsts[row]
+        hidden = self._label_opens[first + start]
+        hidden += self._label_closes[first + end]
+        return self._labels(hidden)
+
     def _labels(self, hidden: Array) -> Array:
         """Return [span, label], log P(label | span)."""
         return _log_softmax(self._layers.label_output(np.maximum(hidden, 0, out=hidden)))
@@ -128,6 +161,14 @@ def _log_softmax(scores: Array) -> Array:
     scores -= scores.max(axis=1, keepdims=True)
     scores -= np.log(np.exp(scores).sum(axis=1, keepdims=True))
     return scores
+
+
+def _likeliest(scores: Array, floors: Array) -> Choices:
+    """Return the best few columns of each row of [row, choice], of those over its floor."""
+    shape = len(scores), min(SLOTS, scores.shape[1])
+    found = Choices(np.empty(shape, np.int32), np.empty(shape, np.float32))
+    _best_choices(scores, floors, *found)
+    return found
 
 
 def _best(scores: Array, given: Array | None) -> tuple[Array, Array]:

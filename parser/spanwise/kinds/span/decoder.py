@@ -4,42 +4,56 @@ from __future__ import annotations  # Or each call would evaluate those of its i
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import compress
 from typing import TypeVar
 
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.batching import Started, finished, run_batches
+from spanwise.chart.batching import Started, followed_by, run_batches
 from spanwise.errors import SpanwiseError
+from spanwise.kinds.span.candidate_search import CandidateSearch
+from spanwise.kinds.span.forest.tables import Candidates
+from spanwise.kinds.span.grammar import GrammarTables, PhraseGrammar
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.queries import SentenceSpanScores
+from spanwise.kinds.span.roles import start_function_tags
 from spanwise.kinds.span.scorer import BatchScores, SpanScorer
+from spanwise.kinds.span.shortlist import ShortlistRequest, floors_for
 from spanwise.kinds.span.tag_limits import ANY_TAG, spelling_classes
 from spanwise.neural.constants import EDGE_WORDS
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import NO_SOFT_TARGETS, UNKNOWN_TAG
-from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result, replace_trees, trees_of
+from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
 from spanwise.parsing.soft_targets import SoftTarget, of_spans
-from spanwise.support.arrays import Array, with_rows
+from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
-from spanwise.trees.function_tags import with_function_tags
-from spanwise.trees.tree import Tree
 
 Output = TypeVar("Output")
 
 _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of this many.
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
-_TREES_AT_ONCE = 4096  # This bounds the function tagger's memory, if a sentence has many trees.
 
 
 class SpanDecoder:
-    """Finds the best set of labeled spans that do not cross, by CKY (Stern et al. 2017)."""
+    """Runs a scorer on batches of sentences, and searches its scores under the model's grammar.
+
+    If the model has no grammar, or gives it no weight and no bonus, each span is independent. CKY
+    then finds the best set of labeled spans that do not cross (Stern et al. 2017).
+    """
 
     def __init__(
-        self, scorer: SpanScorer, labels: SpanLabels, backend: Backend, config: Config
+        self,
+        scorer: SpanScorer,
+        labels: SpanLabels,
+        grammar: GrammarTables | None,
+        backend: Backend,
+        config: Config,
     ) -> None:
+        self._start_search = self._search_without_grammar
+        if grammar and (config.span.grammar_weight or config.span.grammar_bonus):
+            compiled = PhraseGrammar(grammar, labels, config.cleaning.rename_under)
+            self._start_search = CandidateSearch(compiled, labels, config).start
         self._scorer = scorer
         self._labels = labels
         self._backend = backend
@@ -52,10 +66,10 @@ class SpanDecoder:
         def work(indices: list[int]) -> Started[Answer]:
             batch = [sentences[index] for index in indices]
             scores = self._score(batch)
-            started = self._search(batch, scores, query)
+            started = self._start_search(batch, scores, query)
             if not query.function_tags:
                 return started
-            return lambda: self._with_function_tags(finished(started), scores)
+            return followed_by(started, lambda answers: self._with_function_tags(answers, scores))
 
         return self._in_batches(sentences, work, OUT_OF_MEMORY)
 
@@ -64,11 +78,23 @@ class SpanDecoder:
     ) -> list[Answer]:
         """Tag the trees that another search has found for these sentences."""
 
-        def work(indices: list[int]) -> Sequence[Answer]:
+        def work(indices: list[int]) -> Started[Answer]:
             scores = self._score([sentences[index] for index in indices])
             return self._with_function_tags([answers[index] for index in indices], scores)
 
         return self._in_batches(sentences, work, OUT_OF_MEMORY)
+
+    def candidates(self, sentences: list[CheckedSentence]) -> list[Candidates | None]:
+        """Return what a grammar would search in each sentence, or None if memory runs out."""
+
+        def work(indices: list[int]) -> list[Candidates | None]:
+            batch = [sentences[index] for index in indices]
+            lengths = _lengths_of(batch)
+            floors = floors_for(lengths)
+            shortlist = self._score(batch).start_shortlist(ShortlistRequest(floors))()
+            return list(map(shortlist.above(floors, lengths).sentence, range(len(batch))))
+
+        return self._in_batches(sentences, work, None)
 
     def guess_tags(self, tokens: list[str]) -> list[str]:
         """Tag the words with the network, a piece of the sentence at a time."""
@@ -123,7 +149,7 @@ class SpanDecoder:
                 self._soft_targets[tuple(tokens)] = of_spans(table, len(tokens))
         return scores
 
-    def _search(
+    def _search_without_grammar(
         self, sentences: list[CheckedSentence], scores: BatchScores, query: Query
     ) -> Started[Answer]:
         """Start the search. On a GPU, only the best trees' nodes and tags will leave the device."""
@@ -162,25 +188,11 @@ class SpanDecoder:
 
     def _with_function_tags(
         self, answers: Sequence[Answer], scores: BatchScores
-    ) -> Sequence[Answer]:
-        """Tag every tree of a batch's answers, in place. The brackets stay as they are."""
-        results = {row: answer for row, answer in enumerate(answers) if isinstance(answer, Result)}
-        if self._labels.function_tags:
-            listed = [(row, tree) for row, result in results.items() for tree in trees_of(result)]
-            tagged = self._tagged_trees(listed, scores)
-            for result in results.values():
-                replace_trees(result, lambda _: next(tagged))
-        return answers
-
-    def _tagged_trees(self, listed: list[tuple[int, Tree]], scores: BatchScores) -> Iterator[Tree]:
-        """Yield a tagged copy of each tree, which is listed with its sentence's row."""
-        for first in range(0, len(listed), _TREES_AT_ONCE):
-            rows, trees = zip(*listed[first : first + _TREES_AT_ONCE], strict=True)
-            phrases = with_rows(list(map(self._labels.phrases_of, trees)), rows)
-            has_tag = (scores.function_tags(phrases) > 0).tolist()
-            chosen = (tuple(compress(self._labels.function_tags, flags)) for flags in has_tag)
-            for tree in trees:
-                yield with_function_tags(tree, chosen)
+    ) -> Started[Answer]:
+        """Start to tag every tree of a batch's answers. The brackets stay as they are."""
+        if not self._labels.function_tags:
+            return answers
+        return start_function_tags(answers, scores, self._labels, self._backend)
 
 
 def _lengths_of(sentences: list[CheckedSentence]) -> Array:

@@ -1,6 +1,8 @@
 """The labels that a span model chooses from, and building trees from its choices."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,10 +41,12 @@ class SpanLabels:
         self.uses = np.zeros((self.no_chain + 1, len(symbols)), int)
         for number, listed in enumerate(symbol_lists):
             np.add.at(self.uses[number], listed, 1)
+        # How many chains have each label directly over each other one.
+        self.stacking = Counter(pair for chain in chains for pair in pairwise(chain))
         self._longest_chain = max(map(len, chains))
-        chain_starts = np.cumsum([0, *map(len, chains), 0])
-        chain_symbols = np.array([symbol for listed in symbol_lists for symbol in listed], int)
-        self._symbol_tables = Reused((chain_starts, chain_symbols, ids[ROOT]))
+        self.chain_starts = np.cumsum([0, *map(len, chains), 0])
+        self.chain_symbols = np.array([symbol for listed in symbol_lists for symbol in listed], int)
+        self._symbol_tables = Reused((self.chain_starts, self.chain_symbols, ids[ROOT]))
 
     def trees(
         self, token_lists: Sequence[list[str]], nodes: Array, tags: Array, packed: bool = False
@@ -74,15 +78,22 @@ class SpanLabels:
             ancestors.append((end, self.phrase_numbers[label]))
         return np.array(rows, np.int32).reshape(-1, 4)
 
-    def apply_constraints(self, sentence: CheckedSentence, scores: Array) -> None:
-        """In [start, end, chain or no chain], give -inf to what the constraints rule out."""
+    def allowed_chains(self, sentence: CheckedSentence) -> dict[tuple[int, int], Array]:
+        """Return [chain or no chain] for each constrained span, whether that choice is allowed."""
+        allowed: dict[tuple[int, int], Array] = {}
         for is_required, label, start, end in self.labeling.constraints_of(sentence):
             if label is None:
                 has_label = self.uses.any(axis=1)
             else:
                 has_label = self.uses[:, self.labeling.phrase_groups[label]] > 0
-            scores[start, end, has_label != is_required] = -np.inf
-            if is_required:
+            allowed[start, end] = (has_label == is_required) & allowed.get((start, end), True)
+        return allowed
+
+    def apply_constraints(self, sentence: CheckedSentence, scores: Array) -> None:
+        """In [start, end, chain or no chain], give -inf to what the constraints rule out."""
+        for (start, end), is_allowed in self.allowed_chains(sentence).items():
+            scores[start, end, ~is_allowed] = -np.inf
+            if not is_allowed[self.no_chain]:
                 forbid_crossing(scores, start, end)
 
     def given_tags(self, sentences: Sequence[CheckedSentence]) -> Array | None:

@@ -1,4 +1,4 @@
-"""The span model, which needs no grammar. On a CPU it parses without torch."""
+"""The span model. On a CPU it parses without torch."""
 
 from contextlib import AbstractContextManager
 
@@ -16,7 +16,7 @@ from spanwise.text.sentences import CheckedSentence
 
 
 class SpanModel(Model):
-    """A network scores each labeled span, and CKY finds the best set of spans that do not cross.
+    """A network scores each labeled span, and a counted grammar says how they fit together.
 
     This class runs a BiLSTM on the CPU backend. For anything else, its two class methods give a
     `TorchSpanModel`, which puts torch's scorer under the same decoder.
@@ -33,7 +33,8 @@ class SpanModel(Model):
         self.known_labels = labels.labeling.phrase_groups
         self.known_function_tags = labels.function_tags
         self.known_words = parts.vocabularies["encoder"]["features"]
-        self._decoder = SpanDecoder(CpuScorer(config, parts, labels), labels, self.backend, config)
+        scorer, grammar = CpuScorer(config, parts, labels), parts.vocabularies.get("grammar")
+        self._decoder = SpanDecoder(scorer, labels, grammar, self.backend, config)
 
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Model:
@@ -41,7 +42,7 @@ class SpanModel(Model):
         trained = _torch_model().train(config, data)
         if _needs_torch(config, data.hardware):
             return trained
-        return cls(config, trained.to_parts(), data.hardware)
+        return cls(trained.config, trained.to_parts(), data.hardware)
 
     @classmethod
     def from_parts(cls, config: Config, parts: ModelParts, hardware: Hardware) -> Model:

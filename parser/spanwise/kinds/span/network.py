@@ -60,6 +60,16 @@ class SpanNetwork(nn.Module):
         ends = ends.view(len(row), 2 * boundaries.shape[2])
         return self._finish_labels(self._linear(self.labeler[0], ends))
 
+    def labels_of_many(self, boundaries: Tensor, row: Tensor, start: Tensor, end: Tensor) -> Tensor:
+        """Return what `labels` does, for indices of any shape.
+
+        Each boundary is multiplied only once, which is cheaper if there are more spans than words.
+        """
+        opens, closes = (half.flatten(0, 1) for half in self._label_halves(boundaries))
+        first = row * boundaries.shape[1]
+        hidden = torch.embedding(opens, first + start).add_(torch.embedding(closes, first + end))
+        return self._finish_labels(hidden)
+
     def all_labels(self, boundaries: Tensor) -> Tensor:
         """Return [start, end, label] for every span of one sentence, from its boundaries."""
         opens, closes = self._label_halves(boundaries)

@@ -1,9 +1,8 @@
-"""A span model's constraints and queries, which need the score of every label on every span."""
+"""The constraints and queries of a span model with no grammar, from the score of every span."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -85,10 +84,9 @@ class SentenceSpanScores:
         if query.marginals:
             add_marginals(result, labeling, marginals, self._length)
         if query.decode == "brackets":
-            stacking = Counter(pair for chain in self._labels.chains for pair in pairwise(chain))
             (result.tree,) = likeliest_brackets(
                 self._backend,
-                stacking,
+                self._labels.stacking,
                 labeling,
                 marginals[None],
                 [result.tokens],

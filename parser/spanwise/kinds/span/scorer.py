@@ -5,9 +5,11 @@ a whole unary chain. `TorchScorer` serves training, GPUs and transformers, and `
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from spanwise.chart.compiled import Scores
+from spanwise.kinds.span.shortlist import Shortlist, ShortlistRequest
 from spanwise.neural.constants import TokenLists
 from spanwise.support.arrays import Array
 
@@ -35,11 +37,15 @@ class BatchScores(ABC):
         """
 
     @abstractmethod
+    def start_shortlist(self, request: ShortlistRequest) -> Callable[[], Shortlist]:
+        """Pick the likeliest spans, labels and tags. Return a function that waits for them."""
+
+    @abstractmethod
     def of_sentence(self, row: int) -> tuple[Array, Array]:
         """Return all of one sentence's scores, as [start, end, label] and [word, tag]."""
 
     @abstractmethod
-    def function_tags(self, phrases: Array) -> Array:
+    def function_tags(self, phrases: Array) -> Scores:
         """Return [phrase, tag], the logits for [phrase, (row, start, end, label, parent)]."""
 
 

@@ -7,11 +7,13 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.decoder import SpanDecoder
 from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
+from spanwise.kinds.span.grammar import count_grammar
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
 from spanwise.kinds.span.model import SpanModel
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.kinds.span.torch_scorer import TorchScorer
+from spanwise.kinds.span.tuning import with_chosen_weights
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.model import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
@@ -41,8 +43,9 @@ class TorchSpanModel(NeuralModel[SpanNetwork]):
         if labels.function_tags:
             self.network.function_tagger = FunctionTagger(encoder.size, labels)
         bonus = config.span.phrase_bonus
-        scorer = TorchScorer(self.network, labels, bonus, self.backend, self._batch_threads)
-        self._decoder = SpanDecoder(scorer, labels, self.backend, config)
+        self._scorer = TorchScorer(self.network, labels, bonus, self.backend, self._batch_threads)
+        grammar = tables.vocabularies.get("grammar")
+        self._decoder = SpanDecoder(self._scorer, labels, grammar, self.backend, config)
 
     @classmethod
     def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
@@ -73,6 +76,17 @@ class TorchSpanModel(NeuralModel[SpanNetwork]):
         """Return the local loss or the CRF loss, as `span.loss` says."""
         crf_backend = self.backend if self.config.span.loss == "crf" else None
         return SpanLoss(self.network, self._labels, crf_backend, data, token_lists)
+
+    def finish_training(self, data: TrainingInput) -> None:
+        """Count the grammar, and choose its weight and its bonus.
+
+        The epochs are judged without the grammar, since its best weight depends on the network.
+        """
+        earlier = data.init.vocabularies.get("grammar") if data.init else None
+        grammar = count_grammar(data.trees, data.weights, earlier)
+        self._tables.vocabularies["grammar"] = grammar
+        self.config = with_chosen_weights(self.config, data, grammar, self._decoder, self._labels)
+        self._decoder = SpanDecoder(self._scorer, self._labels, grammar, self.backend, self.config)
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Run the network and the chart on batches of sentences."""

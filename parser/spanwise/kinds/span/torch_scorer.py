@@ -1,5 +1,6 @@
 """`SpanNetwork` as a scorer. Finding best trees never makes the host wait for a GPU."""
 
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -13,10 +14,13 @@ from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.network import SpanNetwork, SpanOutputs
 from spanwise.kinds.span.scorer import BatchScores, SpanScorer
+from spanwise.kinds.span.shortlist import SLOTS, Choices, Shortlist, ShortlistRequest, most_spans
 from spanwise.kinds.span.tag_limits import tag_limits
 from spanwise.neural.constants import TokenLists
 from spanwise.support.arrays import Array
-from spanwise.support.device_copies import upload
+from spanwise.support.device_copies import Download, upload
+
+_MIN_LABEL_PROBABILITY = 1e-9  # For a label that training never saw at the top of a span.
 
 
 class TorchScorer(SpanScorer):
@@ -46,7 +50,7 @@ class TorchScorer(SpanScorer):
         self._most_choices = max(len(labels.chains), len(labels.tags))
 
     @torch.no_grad()
-    def score(self, sentences: TokenLists, lengths: Array, spelling: Array | None) -> BatchScores:
+    def score(self, sentences: TokenLists, lengths: Array, spelling: Array | None) -> "TorchScores":
         """Run the network, add the bonus, and rule out the tags that a word's spelling forbids."""
         spans, tags, boundaries = self._network(sentences)
         if self._bonus:
@@ -58,14 +62,16 @@ class TorchScorer(SpanScorer):
         is_small = max(self._most_choices, spans.shape[1]) <= torch.iinfo(torch.int16).max
         outputs = SpanOutputs(spans, tags, boundaries)
         numbers = torch.int16 if is_small else torch.int32
-        return _TorchScores(self._network, self._backend, outputs, lengths, numbers)
+        return TorchScores(self._network, self._backend, outputs, lengths, numbers)
 
     def running(self) -> AbstractContextManager[None]:
         """Hold torch to its share of the threads."""
         return torch_threads(self._threads)
 
 
-class _TorchScores(BatchScores):
+class TorchScores(BatchScores):
+    """The scores of one batch, as tensors on the device."""
+
     def __init__(
         self,
         network: SpanNetwork,
@@ -76,7 +82,7 @@ class _TorchScores(BatchScores):
     ) -> None:
         self._network = network
         self._for_backend = backend.from_torch
-        self._spans, self._tags, self._boundaries = outputs
+        self._spans, self.tags, self._boundaries = outputs
         self._lengths = lengths
         self._numbers = numbers
         self._labels_every_span = backend.queues_work  # To pick some out, the host would wait.
@@ -84,6 +90,7 @@ class _TorchScores(BatchScores):
 
     @torch.no_grad()
     def best_labels(self) -> tuple[Scores, Scores]:
+        """Label every span on a GPU, and only the promising ones on a CPU."""
         phrase = self._spans.clone()
         label = torch.zeros_like(phrase, dtype=self._numbers)
         if self._labels_every_span:
@@ -100,27 +107,106 @@ class _TorchScores(BatchScores):
         return self._for_backend(phrase), self._for_backend(label)
 
     def best_tags(self, given: Array | None) -> tuple[Scores, Scores]:
-        scores, tags = self._tags.max(dim=2)
+        """Take each word's best tag, or the given one."""
+        scores, tags = self.tags.max(dim=2)
         if given is not None:
             wanted = upload(given, tags.device)
             tags = tags.where(wanted < 0, wanted)
-            scores = self._tags.gather(2, tags[..., None])[..., 0]
+            scores = self.tags.gather(2, tags[..., None])[..., 0]
         return self._for_backend(scores), self._for_backend(tags.to(self._numbers))
 
     @torch.no_grad()
+    def start_shortlist(self, request: ShortlistRequest) -> Callable[[], Shortlist]:
+        """Take as many spans as the limit allows. To apply the floors, the host would wait."""
+        lengths, device = self._lengths, self._spans.device
+        sentences, size, _ = self._spans.shape
+        position = torch.arange(size, device=device)
+        is_span = (position[:, None] < position) & (
+            position <= upload(lengths, device)[:, None, None]
+        )
+        scores = self._spans.masked_fill(~is_span, -torch.inf).flatten(1)
+        count = min(most_spans(size - 1), size * (size - 1) // 2)
+        ranked = scores.sort(dim=1, descending=True, stable=True)
+        span_scores, places = (table[:, :count] for table in ranked)  # [batch, rank]
+        row = torch.arange(sentences, device=device)[:, None].expand_as(places)
+        labels = self._network.labels_of_many(self._boundaries, row, places // size, places % size)
+        tables = [_compact(places, size**2), span_scores, *_likeliest(labels)]
+        tables += _likeliest(self.tags)
+        if request.given is not None:
+            given = upload(request.given, device).long().clamp(min=0)
+            tables.append(self.tags.gather(2, given[..., None])[..., 0])
+        if request.constrained is not None:
+            spans = tuple(upload(request.constrained, device))
+            labels = self._network.labels(self._boundaries, *spans) + self._spans[spans][:, None]
+            tables += _likeliest(labels.masked_fill(~upload(request.allowed, device), -torch.inf))
+        download = Download(*tables)
+        # The function below outlives the batch, and must not keep its scores in memory.
+        return lambda: _unpadded(download.wait(), lengths, request)
+
+    def top_labels(self, is_top: Tensor) -> Iterator[tuple[slice, Tensor]]:
+        """Score each label as the top of each span's chain, a few sentences at a time.
+
+        Args:
+            is_top: [chain, label] 1 where that label is the top of that chain.
+
+        Yields:
+            Those sentences' rows of the batch, and [sentence, span, label]. The spans are in the
+            order of `span_bounds`.
+        """
+        start, end = upload(np.stack(span_bounds(self._spans.shape[1] - 1)), self._spans.device)
+        for rows, labels in self._network.labels_in_pieces(self._boundaries, start, end):
+            scores = (labels.exp_() @ is_top).add_(_MIN_LABEL_PROBABILITY).log_()
+            yield rows, scores.add_(self._spans[rows, start, end, None])
+
+    @torch.no_grad()
     def of_sentence(self, row: int) -> tuple[Array, Array]:
+        """Copy every score of one sentence to the host, which waits for them."""
         length = self._lengths.item(row)
         labels = self._network.all_labels(self._boundaries[row, : length + 1])
         labels += self._spans[row, : length + 1, : length + 1, None]
-        return labels.cpu().numpy(), self._tags[row, :length].cpu().numpy().copy()
+        return labels.cpu().numpy(), self.tags[row, :length].cpu().numpy().copy()
 
     @torch.no_grad()
-    def function_tags(self, phrases: Array) -> Array:
+    def function_tags(self, phrases: Array) -> Scores:
+        """Run the function tagger on the boundaries that the batch has kept."""
         assert self._network.function_tagger
-        return self._network.function_tagger(self._boundaries, phrases).cpu().numpy()
+        return self._for_backend(self._network.function_tagger(self._boundaries, phrases))
 
     def _promising_spans(self) -> tuple[Tensor, ...]:
         """Return the row, start and end of the spans that score above 0."""
         position = np.arange(self._spans.shape[1])
         is_span = (position[:, None] < position) & (position <= self._lengths[:, None, None])
         return tuple(map(torch.from_numpy, np.nonzero((self._spans.numpy() > 0) & is_span)))
+
+
+def _likeliest(scores: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the best few choices on the last axis, and their scores."""
+    best, choices = scores.topk(min(SLOTS, scores.shape[-1]))
+    return _compact(choices, scores.shape[-1]), best
+
+
+def _compact(numbers: Tensor, count: int) -> Tensor:
+    """Store numbers below `count` in as few bytes as will do, to make the download small."""
+    types = torch.uint8, torch.int16, torch.int32
+    return numbers.to(next(dtype for dtype in types if count - 1 <= torch.iinfo(dtype).max))
+
+
+def _unpadded(tables: list[Array], lengths: Array, request: ShortlistRequest) -> Shortlist:
+    """Keep each sentence's own spans and words, from what `start_shortlist` has downloaded."""
+    places, span_scores, labels, label_scores, tags, tag_scores, *others = tables
+    is_listed = np.arange(places.shape[1]) < most_spans(lengths)[:, None]
+    row, rank = np.nonzero(is_listed & (span_scores > request.floors[:, None]))
+    in_order = np.lexsort((places[row, rank], row))
+    listed = row[in_order], rank[in_order]
+    is_word = np.arange(tags.shape[1]) < lengths[:, None]
+    found = Shortlist(
+        np.array([listed[0], *np.divmod(places[listed].astype(int), tags.shape[1] + 1)]),
+        span_scores[listed],
+        Choices(labels[listed].astype(np.int32), label_scores[listed]),
+        Choices(tags[is_word].astype(np.int32), tag_scores[is_word]),
+    )
+    if request.given is not None:
+        found = found._replace(given_scores=others[0][is_word])
+    if request.constrained is not None:
+        found = found._replace(constrained=Choices(others[-2].astype(np.int32), others[-1]))
+    return found
