@@ -44,6 +44,8 @@ learn_from_teachers b 3 "$text"/{fiction,fiction-pratham,law-scotus,law-github-p
     "$text"/{oanc-911report,oanc-travel}.* "$@"
 wait $!
 
-if [ ! -f build/english-large.model ]; then
-    python scripts/average_models.py build/english-large-{3a,3b,2}.model --out build/english-large.model
+if [ ! -f build/english-large-4.model ]; then
+    python scripts/average_models.py build/english-large-{3a,3b,2}.model --out build/english-large-4.model
 fi
+python scripts/add_grammar.py build/english-large-4.model configs/english-grammar.toml \
+    --weight 0.2 --bonus 0.4 --out build/english-large.model

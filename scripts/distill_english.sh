@@ -15,9 +15,11 @@ if [ ! -f build/english-student.model ]; then
     spanwise train configs/english-student-1.toml --set data.soft_targets=build/soft \
         --out build/english-student.model
 fi
-if [ ! -f build/english.model ]; then
+if [ ! -f build/english-student-2.model ]; then
     python scripts/clausal_subjects.py build/labelled/{tatoeba,commonvoice,forum-goemotions} \
         > build/clausal-subjects.mrg
     spanwise train configs/english-student-2.toml --from build/english-student.model \
-        --out build/english.model
+        --out build/english-student-2.model
 fi
+python scripts/add_grammar.py build/english-student-2.model configs/english-grammar.toml \
+    --weight 0.25 --bonus 0.45 --out build/english.model

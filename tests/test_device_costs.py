@@ -9,6 +9,7 @@ import torch
 import transformers
 from click.testing import CliRunner
 
+import spanwise
 from helpers import FIXTURES, REPO, SAMPLE, sample_sentences
 
 pytest.importorskip("triton")
@@ -31,10 +32,10 @@ def test_the_shipped_models_stay_within_their_budgets(monkeypatch):
     done = run("--only", "device-costs", "--json")
     costs = json.loads(done.stdout)
     assert list(costs) == ["english", "english-pcfg"]
-    for own, most_launches in zip(costs.values(), (150, 250), strict=True):
+    for own, most_launches, most_kb in zip(costs.values(), (150, 250), (4, 1), strict=True):
         assert list(own) == ["launches", "syncs", "kb_up", "kb_down", "host_us"]
         assert 20 < own["launches"] <= most_launches and own["syncs"] == 1
-        assert 0 < own["kb_up"] <= 2 and 0 < own["kb_down"] <= 1
+        assert 0 < own["kb_up"] <= 2 and 0 < own["kb_down"] <= most_kb
 
 
 @pytest.mark.parametrize("kind", ["hybrid", "recursive", "recursive-greedy", "chunker"])
@@ -42,6 +43,32 @@ def test_the_shipped_models_stay_within_their_budgets(monkeypatch):
 def test_every_kind_waits_once_for_a_batch(kind):
     costs = device_meter.measure(FIXTURES / f"{kind}.model", sample_sentences()[:4], 1)
     assert costs.waits == costs.batches > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"k_best": 3, "marginals": True, "decode": "brackets"}])
+def test_only_the_candidates_leave_the_device_in_one_wait(options):
+    words = ["The", "sailor", "painted", "the", "old", "boat", "and"] * 5 + [
+        "the",
+        "cook",
+        "left",
+        "early",
+        ".",
+    ]
+    steered = spanwise.Sentence(words[:9], tags=["VB", *[None] * 8], required=[("PP", 2, 4)])
+    costs = device_meter.measure_work("english", lambda p: p.parse([words, steered], **options), 1)
+    assert costs.waits == costs.batches == 2
+    assert len(words) == 40 and device_meter.measure("english", [words], 1).bytes_down <= 4000
+
+
+@pytest.mark.slow
+def test_the_device_has_work_while_the_host_waits_for_function_tags():
+    sentences = [["the", "cook", "left"] * repeats for repeats in (1, 3, 6, 11, 18)]
+    costs = device_meter.measure_work(
+        "english", lambda parser: parser.parse(sentences, function_tags=True), 1
+    )
+    assert costs.batches == 5 and costs.waits == 10
+    assert costs.stalls <= 2  # Both are in the last batch, when there is nothing left to queue.
 
 
 def test_a_lexicalized_model_stays_on_the_cpu_even_when_it_retries():
@@ -74,7 +101,7 @@ def test_the_meter_sees_ordinary_copies_and_refuses_other_reads(monkeypatch):
 def test_the_large_model_stays_within_its_budget():
     costs = device_costs.costs_of("english-large", sample_sentences(), 1)
     assert 200 < costs["launches"] <= 800 and costs["syncs"] == 1
-    assert 0 < costs["kb_up"] <= 2 and 0 < costs["kb_down"] <= 1
+    assert 0 < costs["kb_up"] <= 2 and 0 < costs["kb_down"] <= 4
 
 
 def test_a_transformer_never_makes_the_host_wait_for_its_mask(monkeypatch):

@@ -40,11 +40,8 @@ def test_it_loads_by_name_and_gives_roles(large):
         ("It rained; we stayed home.", "/^:$/ < /;/"),
         ("Its a nice day.", "S < (NP < PRP) < (VP < VBZ)"),
         ("To work is tiring.", "S < (S << work $+ (VP < VBZ))"),
-        pytest.param(
-            "To work is tiring.",
-            "VP < (VB < work)",
-            marks=pytest.mark.xfail(reason="NN wins by 52% to 47%, unless rounding tips it to VB"),
-        ),
+        ("To work is tiring.", "VP < (VB < work)"),
+        ("Its very cold today.", "S < (NP < PRP) < (VP < VBZ)"),
         ("We left because it rained and the bus was late.", "SBAR < (IN < because)"),
         ("She is proud of it.", "ADJP < (JJ $+ PP)"),
         ("I like the fact that it works.", "NP < (NN $+ SBAR)"),

@@ -41,6 +41,9 @@ CASES = {
     "english-one-by-one": Case("english", {}, 6, is_one_by_one=True),
     "english-from-text": Case("english", {}, 2, is_text=True),
     "shipped-english": Case("english", {}, 1, ours="english"),
+    "shipped-one-by-one": Case("english", {}, 6, ours="english", is_one_by_one=True),
+    "shipped-k-best": Case("english", {"k_best": 5}, 6, ours="english"),
+    "shipped-marginals": Case("english", {"marginals": True}, 6, ours="english"),
     "english-large": Case("english", {}, 2, ours="english-large"),
 }
 WHOLE_RUNS = ("start-up", "host", "cores")
