@@ -9,8 +9,7 @@ demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
 	$(BIN)/spanwise train configs/sample.toml --out build/sample.model
 	$(BIN)/spanwise evaluate data/sample/dev.mrg --model build/sample.model
-	$(BIN)/spanwise train configs/sample-merges.toml --out build/merges.model
-	@echo "To see the page, run: $(BIN)/spanwise serve --model english --model build/merges.model"
+	@echo "To see the page, run: $(BIN)/spanwise serve"
 
 # Each core runs its own share of the tests, so torch gets one thread in each.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -16,7 +16,7 @@ _ONE_BY_ONE = 200  # Sentences
 
 def shipped(setting: Setting) -> None:
     rows = []
-    for name in ("english", "english-large", "english-pcfg"):
+    for name in ("english", "english-large", "english-pcfg", "english-recursive"):
         if name == "english-large" and not find_spec("transformers"):
             print("\nenglish-large is left out, since it needs the extra 'transformers'")
             continue

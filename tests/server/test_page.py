@@ -258,11 +258,13 @@ def test_merges_are_stepped_through_with_their_rivals(page):
     assert page.all(".winner") and "no rivals" in page.one("#merges-legend").text
 
 
-def test_without_a_recursive_model_the_page_says_how_to_get_one(browser):
+def test_without_a_recursive_model_the_page_takes_the_shipped_one(browser):
     with serving() as plain:
         page = Page(browser, plain.url)
         page.open(view="merges")
-        assert "make demo" in page.one("#merges").text
+        assert page.one("#merges-model").text == "english-recursive"
+        assert page.all(".winner") and page.all(".rival")
+        assert not page.one("#merges-messages").text
     plain.process.wait()
     page.click("#parse-tab")
     assert "does not answer" in page.one("#parse-messages").text

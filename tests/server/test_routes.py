@@ -367,3 +367,14 @@ def test_what_corenlp_has_and_spanwise_lacks_is_refused_by_name(server):
     for charset in ("nonsense", "punycode", "base64"):
         headers = {"Content-Type": f"text/plain; charset={charset}"}
         assert server.post("/", data=b"a", headers=headers).status_code == 415
+
+
+@pytest.mark.slow
+def test_the_page_gets_the_shipped_recursive_model_but_no_other_route_does(server):
+    body = {"text": "Dogs bark.", "model": "english-recursive"}
+    answer = server.answer("/page/merges", **body)
+    assert answer["is_greedy"] and answer["merges"][-1]["label"] == "TOP"
+    assert "no model is called" in server.refusal("/parse", **body)[1]
+    assert (
+        "no model is called" in server.refusal("/page/merges", text="a", model="english-large")[1]
+    )

@@ -84,7 +84,7 @@ def load(
 
     Args:
         model: A model file, the folder of a run, or the name of a shipped model: "english", which
-            is the default, "english-large" or "english-pcfg".
+            is the default, "english-large", "english-pcfg" or "english-recursive".
         device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one,
             unless the model is a PCFG or a lexicalized one, which would probably be slower there.
         backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest

@@ -102,7 +102,7 @@ def page_routes(service: Service) -> APIRouter:
     @router.post("/page/merges", response_model=dict[str, Any])
     async def merges(body: PageText) -> Response:
         """Give a recursive model's merges for one sentence, each with those that lost to it."""
-        model = service.model(body.model)
+        model = await service.merging_model(body.model)
         model.check_query({"trace": True})
         (sentence,) = await TextBody(sentences=[body.text]).cut(model, service.helpers)
         limits.check_size(

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from anyio import to_thread
+from anyio import Lock, to_thread
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
@@ -15,9 +15,11 @@ from spanwise.parsing.results import Query, Result
 from spanwise.server import limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.worker import Worker, is_costly
+from spanwise.support.shipped import shipped_models
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence
 
 _QUICK_CHARACTERS = 2_000  # Handing less text than this to a thread takes longer than cutting it.
+_MERGING_MODEL = "english-recursive"
 
 
 def load_models(
@@ -52,6 +54,8 @@ class Service:
         self.models = models
         self.helpers = Helpers()
         self._worker = Worker()
+        self._merging_model: Model | None = None
+        self._loading = Lock()
 
     def close(self) -> None:
         """Stop the worker. The helpers end with the event loop."""
@@ -65,6 +69,18 @@ class Service:
             offered = ", ".join(self.models)
             raise SpanwiseError(f"no model is called {name!r:.60}; this server has {offered}")
         return self.models[name]
+
+    async def merging_model(self, name: str | None) -> Model:
+        """Return a model on offer, or else the shipped recursive one, which is loaded only now."""
+        if name in self.models or name != _MERGING_MODEL:
+            return self.model(name)
+        async with self._loading:
+            if self._merging_model is None:
+                arguments = shipped_models()[_MERGING_MODEL], self.model(None).hardware
+                self._merging_model = await to_thread.run_sync(
+                    load_model, *arguments, abandon_on_cancel=True
+                )
+        return self._merging_model
 
     async def parse(
         self, model: Model, sentences: list[CheckedSentence], query: Query

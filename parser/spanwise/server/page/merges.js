@@ -6,6 +6,7 @@ import { MERGED_TEXTS } from "./examples.js";
 import { Stepper } from "./stepper.js";
 import { drawTree } from "./tree.js";
 
+const SHIPPED_MODEL = "english-recursive"; // The server loads it when it is first asked for.
 const SHOWN_WORDS = 6; // A longer phrase shows only its first and last words.
 
 const ruleOf = (merge) => `${merge.label} → ${merge.children.join(" ")}`;
@@ -19,12 +20,11 @@ export class MergesView {
     this.models = models.filter((model) => model.options.includes("trace"));
     // A greedy model comes first, since only its merges have rivals.
     this.models.sort((a, b) => b.options.includes("beam_width") - a.options.includes("beam_width"));
+    if (!this.models.some((model) => model.name === SHIPPED_MODEL)) this.models.push({ name: SHIPPED_MODEL });
     this.onChange = onChange;
     [this.text, this.model] = ["merges-text", "merges-model"].map(byId);
     this.stepper = new Stepper(byId("merges-stepper"), (step) => this.showStep(step));
     this.updater = new Updater(byId("merges-card"), () => this.ask(), (reply) => this.show(reply));
-    byId("no-merges").hidden = this.models.length > 0;
-    byId("merges-form").hidden = this.models.length === 0;
     fillSelect(this.model, this.models);
     showExamples(byId("merges-examples"), MERGED_TEXTS, ({ text }) => {
       this.text.value = text;
@@ -40,7 +40,6 @@ export class MergesView {
 
   restore(parameters) {
     this.text.value = parameters.get("text") ?? MERGED_TEXTS[0].text;
-    if (!this.models.length) return;
     const named = this.models.find((model) => model.name === parameters.get("model"));
     this.model.value = (named ?? this.models[0]).name;
     this.wantedStep = parameters.get("step");
@@ -49,6 +48,7 @@ export class MergesView {
 
   async ask() {
     if (!this.text.value.trim()) return {};
+    if (!this.answer) showMessages(byId("merges-messages"), { notices: ["The model may take a few seconds to load."] });
     return call("page/merges", { text: this.text.value, model: this.model.value });
   }
 

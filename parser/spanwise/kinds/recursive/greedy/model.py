@@ -61,6 +61,11 @@ class GreedyModel(RecursiveModel):
         super().__init__(config, tables, encoder, hardware)
         self._rules = MergeRules(self.search.counts, self.search.labeling.group).to(self.device)
 
+    def start_from_priors(self) -> None:
+        """Set a new network's biases from how often the grammar has seen each category."""
+        seen = np.bincount(self.search.labeling.group, self.search.counts.symbol_counts())
+        self.network.start_from_priors(seen, self._options.grammar_weight)
+
     def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
         """Return a loss that runs the search, and then judges each of its steps."""
         binarized = self._binarized(data.trees)
@@ -69,8 +74,7 @@ class GreedyModel(RecursiveModel):
         network = self.network
         weight = self._options.grammar_weight
         if self.earlier_tables is None:
-            seen = np.bincount(self.search.labeling.group, self.search.counts.symbol_counts())
-            network.start_from_priors(seen, weight)
+            self.start_from_priors()
         # Any symbol of a tag's category will do for looking up rules.
         symbols = self._rules.symbol[0, : self._tags]
 
