@@ -169,8 +169,10 @@ def test_doubt_is_shaded_and_other_trees_are_a_click_away(page, parser):
     doubts = [1 - result.span_marginals[span] for span in result.tree.spans()]
     assert shades == pytest.approx([0.95 * d if d > 0.1 else 0 for d in doubts], abs=0.01)
     assert max(shades) > 0.2
-    page.click(".ranks button:nth-of-type(2)")
-    assert page.labels() == labels_of(result.k_best[1].tree) and page.all(".different")
+    page.click(".ranks button:nth-of-type(3)")
+    third = result.k_best[2].tree
+    assert page.labels() == labels_of(third)
+    assert len(page.all(".different")) == len(set(third.spans()) - set(result.tree.spans())) > 0
 
 
 def test_a_pattern_highlights_its_matches(page):

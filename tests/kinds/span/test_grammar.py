@@ -299,7 +299,13 @@ def test_fine_tuning_adds_its_weighted_trees_and_its_new_labels(model, write, tm
     for text, weight in [*((text, 1) for text in TREES), (added[0], 3), (added[1], 0.5)]:
         for step in steps_of(tree(text), heads):
             expected[step] += weight
-    assert counts == expected
+    new = {("C", "phrase"), ("z", "tag")}
+    assert {step: n for step, n in counts.items() if step[3] not in new} == {
+        step: n for step, n in expected.items() if step[3] not in new
+    }
+    # C is 3 of the 26.5 added steps, and starts 3 of the 3.5 added roots. There were 11 before.
+    supposed = 11 * (3 + 3 / 26.5) / (3.5 + 1)
+    assert counts[("TOP", "phrase"), False, None, ("C", "phrase")] == pytest.approx(3 + supposed)
     span = parts.config["span"]
     assert (span["grammar_weight"], span["grammar_bonus"]) == (WEIGHT, BONUS)
     assert parser.parse([Sentence("c a b", required=[("C", 0, 3)])])[0].status == "ok"

@@ -7,6 +7,7 @@ off to fewer conditions, so no tree is impossible. This file needs neither torch
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import TypedDict
 
 import numpy as np
@@ -17,11 +18,13 @@ from spanwise.support.arrays import Array
 from spanwise.trees.tree import ROOT, Tree
 
 _Children = tuple[int, ...]
+_Counts = dict[tuple[int, ...], float]  # By (parent, has had its head, child before, child).
 
 _EDGE = -1  # It comes before a phrase's first child, and after its last.
 _BACK_OFF = 10.0  # The weight of the simpler estimate, in occurrences.
 _MIN_CONTEXT_COUNT = 3  # A rarer child before is forgotten, which keeps the automaton small.
 _RIDGE = 1.0
+_LEAST_SUPPOSED_COUNT = 0.5  # Smaller ones would only fill the model's file.
 
 
 class GrammarTables(TypedDict):
@@ -49,22 +52,52 @@ def count_grammar(
                 below = (child for child in node.children if isinstance(child, Tree))
                 rules[number_of(node)][tuple(map(number_of, below))] += weight
 
-    counts = defaultdict(float, {tuple(step): count for *step, count in earlier["counts"]})
+    counts: _Counts = defaultdict(float)
+    for *step, count in earlier["counts"]:
+        counts[tuple(map(int, step))] = count
     heads = {(parent, child) for parent, child in earlier["heads"]}
     # The earlier counts depend on the earlier heads, so only a new label gets heads of its own.
     for parent in rules.keys() - {step[0] for step in counts}:
         heads.update((parent, child) for child in _find_heads(rules[parent]))
+    added: _Counts = defaultdict(float)
     for parent, own_rules in rules.items():
         for children, count in own_rules.items():
             has_head, before = 0, _EDGE
             for child in (*children, _EDGE):
-                counts[parent, has_head, before, child] += count
+                added[parent, has_head, before, child] += count
                 has_head, before = has_head | ((parent, child) in heads), child
+    _add_counts(counts, added, first_new_symbol=len(earlier["symbols"]))
     return GrammarTables(
         symbols=list(map(list, numbers)),
         heads=sorted(map(list, heads)),
         counts=[[*step, round(count, 6)] for step, count in sorted(counts.items())],
     )
+
+
+def _add_counts(counts: _Counts, added: _Counts, first_new_symbol: int) -> None:
+    """Add some counts to the earlier ones, in place.
+
+    The earlier trees could not use a new label, so they are no evidence that it is rare. In each of
+    their contexts, it is counted as if they had used it at the added trees' rate.
+    """
+    earlier_totals: _Counts = defaultdict(float)
+    for step, count in counts.items():
+        earlier_totals[step[:-1]] += count
+    added_totals: _Counts = defaultdict(float)
+    usual_rates: dict[int, float] = defaultdict(float)  # Of each new label, in any context.
+    total = sum(added.values())
+    for step, count in added.items():
+        counts[step] += count
+        added_totals[step[:-1]] += count
+        if step[-1] >= first_new_symbol:
+            usual_rates[step[-1]] += count / total
+    for (context, earlier_total), (child, usual_rate) in product(
+        earlier_totals.items(), usual_rates.items()
+    ):
+        step = (*context, child)
+        rate = (added.get(step, 0) + usual_rate) / (added_totals[context] + 1)
+        if earlier_total * rate >= _LEAST_SUPPOSED_COUNT:
+            counts[step] += earlier_total * rate
 
 
 def _find_heads(rules: Mapping[_Children, float]) -> list[int]:
