@@ -235,6 +235,7 @@ def test_new_labels_do_not_outvote_the_learned_ones(write):
     assert [result.tree for result in after] == [result.tree for result in before]
 
 
+@pytest.mark.slow
 def test_a_confident_model_learns_a_new_label_and_a_new_tag(write):
     wanted = "(TOP (S (SUBJ (PRON She)) (VP (VBD left)) (. .)))"
     (result,) = fine_tuned("english", write(wanted * 100)).parse(["She left."])

@@ -26,6 +26,7 @@ def test_it_reads_as_the_list_of_its_trees():
         compact[len(trees)]
 
 
+@pytest.mark.slow
 def test_it_takes_a_small_share_of_the_memory():
     def size(collect):
         """Return the bytes that dropping the trees frees, which leaves out the reader's caches."""

@@ -69,6 +69,7 @@ def test_samples_follow_the_distribution(model):
     assert sum(abs(drawn[t] / 3000 - math.exp(s - total)) for t, s in trees.items()) < 0.25
 
 
+@pytest.mark.slow
 def test_the_crf_loss_is_the_negative_log_likelihood(model):
     parser, trees = with_network(spanwise.load(model)), every_tree(model, tuple(WORDS))
     gold = list(trees)[:: len(trees) // 3]
