@@ -48,4 +48,4 @@ if [ ! -f build/english-large-4.model ]; then
     python scripts/average_models.py build/english-large-{3a,3b,2}.model --out build/english-large-4.model
 fi
 python scripts/add_grammar.py build/english-large-4.model configs/english-grammar.toml \
-    --weight 0.2 --bonus 0.4 --out build/english-large.model
+    --weight 0.2 --bonus 0.3 --out build/english-large.model
