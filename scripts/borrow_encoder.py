@@ -11,10 +11,10 @@ import click
 from spanwise.chart.backends import Hardware
 from spanwise.experiments.run import read_run, train_model
 from spanwise.experiments.training_trees import read_training_trees
-from spanwise.kinds.loading import find_model
 from spanwise.kinds.recursive.greedy.model import GreedyModel
 from spanwise.neural.features import Features, frequent_features
 from spanwise.parsing.model_file import model_bytes, read_model
+from spanwise.support.shipped import find_model
 
 ENCODER = "network.encoder."
 EMBEDDINGS = ENCODER + "embedding.weight"

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import click
 
 from spanwise import SpanwiseError
-from spanwise.kinds.loading import check_config, find_model
+from spanwise.kinds.loading import check_config
 from spanwise.parsing.model_file import read_config
 from spanwise.support.files import read_lines
+from spanwise.support.shipped import find_model
 from spanwise.text.prose import split_prose
 from spanwise.text.tokenizers import tokenizer_of
 

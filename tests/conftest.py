@@ -84,6 +84,7 @@ def cli(capsys, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        err = re.sub("spanwise: compiling the parser for.*\n", "", err)  # Any test may be first.
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return cli

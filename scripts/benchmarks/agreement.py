@@ -12,8 +12,8 @@ import spanwise
 from benchmarks.device_costs import SHIPPED
 from benchmarks.measure import median_seconds, show
 from benchmarks.setting import Setting, name_of
-from spanwise.kinds.loading import find_model
 from spanwise.parsing.model_file import read_config
+from spanwise.support.shipped import find_model
 
 # Devices round differently, so two trees whose scores are this close may change places.
 _SCORE_TOLERANCE = 1e-2

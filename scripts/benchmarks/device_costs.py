@@ -11,7 +11,7 @@ from benchmarks.measure import show
 from benchmarks.setting import CONFIGS, Setting, load_pcfg
 from spanwise.chart.backends.triton.tiles import tile_pairs
 from spanwise.chart.layout import Layout
-from spanwise.kinds.loading import find_model
+from spanwise.support.shipped import find_model
 
 SHIPPED = ("english", "english-pcfg")
 LARGE = ("english-large",)

@@ -7,8 +7,8 @@ from pathlib import Path
 import spanwise
 from benchmarks.measure import isolated, run_spanwise, show
 from benchmarks.setting import ONE_CORE, Setting
-from spanwise.kinds.loading import find_model
 from spanwise.parsing.model_file import read_model
+from spanwise.support.shipped import find_model
 
 
 def supar_peer(setting: Setting, python: Path | None) -> None:

@@ -18,7 +18,7 @@ from spanwise.support.threads import has_abandoned_work, read_ahead
 AWKWARD = ['She said "no" (twice), in C:\\temp.', "“Zoë\u2019s” café 🎉", "Go", "", "so " * 401]
 LINES = [*map(" ".join, sample_sentences("train")), *AWKWARD]
 SLOW_KINDS = [pytest.param(kind, marks=pytest.mark.slow) for kind in ("hybrid", "recursive")]
-SMALL_WINDOWS = "from spanwise.parsing import model; model._WINDOW_TOKENS = 50\n"
+SMALL_WINDOWS = "from spanwise.documents import sources; sources.SHARE_CHARACTERS = 220\n"
 
 
 def test_the_next_item_is_made_while_this_one_is_used_and_no_more():
@@ -46,10 +46,12 @@ def test_an_error_comes_after_the_items_before_it(error):
 @pytest.mark.parametrize("kind", ["span", "pcfg", *SLOW_KINDS])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_command_prints_what_python_gives(kind, threads, cli, monkeypatch):
-    monkeypatch.setattr("spanwise.parsing.model._WINDOW_TOKENS", 200)
+    if kind in ("span", "pcfg"):  # The last digits of the others' scores depend on the batch.
+        monkeypatch.setattr("spanwise.documents.sources.SHARE_CHARACTERS", 1000)
     model = FIXTURES / f"{kind}.model"
     results = spanwise.load(model, device="cpu", threads=threads).parse(LINES)
     command = "parse", "--model", model, "--input", "lines", "--device", "cpu", "--threads", threads
+    command += "--jobs", 1
     text = "\n".join(LINES)
     expected = [json.dumps(result.to_dict(), ensure_ascii=False) for result in results]
     assert cli(*command, "--format", "json", stdin=text).out.splitlines() == expected
@@ -66,18 +68,19 @@ def test_a_packed_tree_is_a_whole_tree_and_python_never_gets_one():
 
 
 def test_bad_input_ends_the_run_after_the_windows_before_it(cli, sample_model, monkeypatch):
-    monkeypatch.setattr("spanwise.parsing.model._WINDOW_TOKENS", 6)
+    monkeypatch.setattr("spanwise.documents.sources.SHARE_CHARACTERS", 40)
     command = "parse", "--model", sample_model, "--input", "tagged", "--threads", 2
     run = cli(*command, stdin="She/PRP left/VBD\n" * 6 + "untagged\n")
-    assert run.code == 2 and "<stdin>:7" in run.err and len(run.out.splitlines()) == 6
+    assert run.code == 2 and "<stdin>:7" in run.err and len(run.out.splitlines()) == 5
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("ending", ["ctrl-c", "closed pipe"])
-def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, sample_model):
+@pytest.mark.parametrize("jobs", [["--jobs=1"], []], ids=["one job", "default"])
+def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, jobs, sample_model):
     code = f"{SMALL_WINDOWS}import signal; signal.signal(2, signal.default_int_handler)\n"
     command = [sys.executable, "-c", f"{code}from spanwise.cli import main; main()", "parse"]
-    command += ["--model", sample_model, "--input", "tokens", "--threads", "2"]
+    command += ["--model", sample_model, "--input", "tokens", "--threads", "2", *jobs]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes) as process:
         one_window = "She painted the gate .\n" * 9
@@ -87,7 +90,7 @@ def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, s
             process.send_signal(signal.SIGINT)
         else:
             process.stdout.close()
-            print(one_window, end="", file=process.stdin, flush=True)
+            print(one_window * 2, end="", file=process.stdin, flush=True)
         assert process.wait(60) == {"ctrl-c": 130, "closed pipe": 141}[ending]
         assert "Fatal" not in process.stderr.read()
 

@@ -26,7 +26,16 @@ def label(cli, sample_model, write, tmp_path, monkeypatch):
     texts = write("\n".join(LINES), "news.txt"), write(f"Who left?\n\n{LINES[0]}", "talk.txt")
 
     def label(*options):
-        run = cli("label", *texts, "--model", sample_model, "--out", tmp_path / "out", *options)
+        run = cli(
+            "label",
+            *texts,
+            "--model",
+            sample_model,
+            "--out",
+            tmp_path / "out",
+            "--jobs=1",
+            *options,
+        )
         files = (tmp_path / "out").rglob("*.mrg")
         return run, {f"{file.parent.name}/{file.stem}": file.read_text("utf-8") for file in files}
 

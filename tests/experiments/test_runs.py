@@ -12,9 +12,9 @@ import pytest
 
 import spanwise
 from helpers import REPO, SAMPLE, sample_sentences
+from spanwise.documents import sources
 from spanwise.experiments import fetch
 from spanwise.kinds.pcfg.model import PcfgModel
-from spanwise.parsing import model as base
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train"))
@@ -176,7 +176,7 @@ def test_the_penn_config_takes_the_standard_sections(write, tmp_path):
 
 @pytest.mark.parametrize("style", ["json", "html"])
 def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkeypatch):
-    monkeypatch.setattr(base, "_WINDOW_TOKENS", 60)
+    monkeypatch.setattr(sources, "SHARE_CHARACTERS", 300)
     command = (
         "parse",
         "--model",
@@ -185,8 +185,8 @@ def test_an_interrupted_parse_resumes(style, cli, sample_model, tmp_path, monkey
         "tokens",
         "--format",
         style,
-        "--samples",
-        1,
+        "--samples=1",
+        "--jobs=1",
     )
     expected, decode, calls = cli(*command, stdin=TEXT).out, PcfgModel.decode, []
 

@@ -93,7 +93,7 @@ def test_standard_input_may_be_the_output_file_too(folder):
 
 def test_a_shipped_model_is_an_input_too(cli, folder, monkeypatch):
     shipped = {"english": folder / "my.model"}
-    for module in ("spanwise.kinds.loading", "spanwise.cli.evaluate"):
+    for module in ("spanwise.support.shipped", "spanwise.cli.evaluate"):
         monkeypatch.setattr(import_module(module), "shipped_models", lambda: shipped)
     for command in (
         "parse text.txt --out my.model",

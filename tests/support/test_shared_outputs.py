@@ -10,8 +10,8 @@ import pytest
 
 from helpers import SAMPLE, sample_sentences, tiny
 from spanwise import SpanwiseError
+from spanwise.documents import sources
 from spanwise.kinds.pcfg.model import PcfgModel
-from spanwise.parsing import model as base
 from spanwise.support.output import OutputFile
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train"))
@@ -27,8 +27,10 @@ with OutputFile(sys.argv[1], []).locked():
 
 @pytest.fixture
 def parse(cli, sample_model, monkeypatch):
-    monkeypatch.setattr(base, "_WINDOW_TOKENS", 60)
-    return lambda *more: cli("parse", "--model", sample_model, "--input=tokens", *more, stdin=TEXT)
+    monkeypatch.setattr(sources, "SHARE_CHARACTERS", 300)
+    return lambda *more: cli(
+        "parse", "--model", sample_model, "--input=tokens", "--jobs=1", *more, stdin=TEXT
+    )
 
 
 @pytest.fixture
@@ -123,6 +125,14 @@ def test_a_broken_run_in_its_input_folder_resumes(parse, in_third_window, write)
     in_third_window(interrupt)
     assert parse(folder, "--out", out).code == 130
     assert "resuming with 2 of" in parse(folder, "--out", out).err and out.read_text() == expected
+
+
+def test_a_mistaken_option_leaves_the_finished_parts(parse, in_third_window, tmp_path):
+    assert parse("--trace", "--out", tmp_path / "out").code == 2 and not any(tmp_path.iterdir())
+    in_third_window(interrupt)
+    parse("--out", tmp_path / "out")
+    assert parse("--trace", "--out", tmp_path / "out").code == 2
+    assert "resuming with 2 of its 2" in parse("--out", tmp_path / "out").err
 
 
 def test_a_users_own_partial_file_is_still_an_input(parse, write):

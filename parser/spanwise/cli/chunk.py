@@ -28,8 +28,8 @@ def chunk(
 ) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.documents.reading import read_sentences
-    from spanwise.experiments.scoring import FallbackCounter
     from spanwise.kinds.loading import load_model
+    from spanwise.parsing.results import FallbackCounter
 
     hardware = options.hardware_of(given)
     model = load_model(given["model"], hardware, given["max_length"], given["encoder"])

@@ -52,8 +52,9 @@ def _describe_labels(name: str | None, encoder: str | None) -> dict[str, dict[st
 
 def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
     from spanwise.chart.backends import Hardware
-    from spanwise.kinds.loading import find_model, model_from_parts
+    from spanwise.kinds.loading import model_from_parts
     from spanwise.parsing.model_file import read_model
+    from spanwise.support.shipped import find_model
 
     path = find_model(name)
     parts = read_model(path)

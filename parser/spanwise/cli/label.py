@@ -27,8 +27,8 @@ _COUNT = click.IntRange(min=0)
 @click.option("--dev", metavar="PATH", help="First print the teacher's F1 on these trees.")
 @click.option("--seed", default=0, metavar="N", help="For the order and the variations.")
 @options.encoding
-@options.hardware
-def label(texts: tuple[str, ...], model: str, out: Path, soft: Path | None, **given: Any) -> None:
+@options.hardware_and_jobs
+def label(texts: tuple[str, ...], out: Path, soft: Path | None, **given: Any) -> None:
     """Parse each TEXT, which has one untokenized sentence a line, and save the trees to train on.
 
     The trees are model-labelled, and some sentences are varied to look casually typed. Run the same
@@ -36,18 +36,17 @@ def label(texts: tuple[str, ...], model: str, out: Path, soft: Path | None, **gi
     sentence a line, and anything after a tab is ignored.
     """
     from spanwise.experiments.labelling import label_shards, plan_shards, shards_between
-    from spanwise.experiments.scoring import read_gold, score_dev
-    from spanwise.kinds.loading import find_model, load_model
-    from spanwise.trees.treebank import Reading
 
-    inputs = [*texts, *given["exclude"], find_model(model)]
+    runner = options.runner_of(given)
+    inputs = [*texts, *given["exclude"], runner.source.path]
     shards = plan_shards(texts, given["exclude"], given["seed"], given["encoding"])
-    hardware = options.hardware_of(given | {"device": "cpu"} if given["int8"] else given)
-    teacher = load_model(model, hardware, encoder=given["encoder"])
-    if given["int8"]:
-        teacher.use_integers()
     if given["dev"]:
+        from spanwise.experiments.scoring import read_gold, score_dev
+        from spanwise.trees.treebank import Reading
+
+        teacher = runner.model
         gold = read_gold([given["dev"]], teacher.config.cleaning, Reading(given["encoding"]))
         print(f"dev F1 {score_dev(teacher, gold)[0]['f1']:.2f}", flush=True)
+        del teacher  # Workers have their own.
     chosen = list(shards_between(shards, given["skip"], given["words"]))
-    label_shards(teacher, chosen, given["seed"], (out, soft), inputs)
+    label_shards(runner, chosen, given["seed"], (out, soft), inputs)

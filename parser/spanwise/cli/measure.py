@@ -2,8 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from itertools import count
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +12,7 @@ from spanwise.cli import options
 from spanwise.documents.kinds import TABLE_INPUTS, TREES
 
 if TYPE_CHECKING:
-    from spanwise.measures.rows import Document, ParsedSentence
-    from spanwise.parsing.model import Model
+    from spanwise.measures.rows import Part
 
 _DECIMALS = 4
 _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
@@ -36,7 +34,7 @@ _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
 @options.dialect
 @options.skip_broken
 @options.encoding
-@options.hardware
+@options.hardware_and_jobs
 def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **given: Any) -> None:
     """Print CSV with the measures of the L2 Syntactic Complexity Analyzer, for each document.
 
@@ -46,7 +44,6 @@ def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **give
     from spanwise.documents.match_records import NODE_COLUMNS, with_named_columns
     from spanwise.documents.sources import Sources
     from spanwise.documents.spreadsheets import csv_lines
-    from spanwise.kinds.loading import find_model, load_model
     from spanwise.measures.files import DocumentFiles
     from spanwise.measures.rows import COLUMNS, Measurer
     from spanwise.parsing.collector import collector_relaxed
@@ -57,27 +54,20 @@ def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **give
     if not paths and sys.stdin.isatty():
         raise click.UsageError("name the documents to measure, or pipe them in")
     pattern_files = [given["pattern_file"]] if given["pattern_file"] else []
-    measurer = Measurer(read_pattern_file(*pattern_files) if pattern_files else {})
+    measurer = Measurer(read_pattern_file(*pattern_files) if pattern_files else {}, matches)
     sources = Sources(paths, options.input_of(given), [Path(out).resolve()] if out else ())
-    inputs = [*sources.files, *pattern_files, find_model(given["model"])]
-    output = OutputFile(out, inputs) if out else None
-
-    @cache
-    def model() -> "Model":
-        hardware = options.hardware_of(given)
-        return load_model(given["model"], hardware, given["max_length"], given["encoder"])
-
-    files = DocumentFiles(sources, model, options.reading_of(given), given["function_tags"])
-    with collector_relaxed() as end_window, quick_turns():
-        documents = _with_progress(files, end_window, is_shown=bool(out) or not sys.stdout.isatty())
+    runner = options.runner_of(given)
+    output = OutputFile(out, [*sources.files, *pattern_files, runner.source.path]) if out else None
+    files = DocumentFiles(sources, measurer, options.reading_of(given), given["function_tags"])
+    measured = files.parts(runner.run, lambda: runner.source.tokenizer)
+    with collector_relaxed() as end_window, quick_turns(), closing(measured):
+        parts = _with_progress(measured, end_window, is_shown=bool(out) or not sys.stdout.isatty())
         if matches:
-            measurer.check_column(matches)
             names = measurer.patterns[matches].names if matches in measurer.patterns else []
-            found = measurer.matches(documents, matches)
-            records = (with_named_columns(record, names) for record in found)
+            records = (with_named_columns(record, names) for record in measurer.matches(parts))
             lines = csv_lines(records, ["file", "sentence", *NODE_COLUMNS, "context"])
         else:
-            rows = map(_rounded, measurer.rows(documents, "--function-tags"))
+            rows = map(_rounded, measurer.rows(parts, "--function-tags"))
             lines = csv_lines(rows, ["file", "row", *COLUMNS, *measurer.patterns])
         if output:
             with output.locked():
@@ -88,23 +78,20 @@ def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **give
 
 
 def _with_progress(
-    documents: Iterable["Document"], end_window: Callable[[], None], is_shown: bool
-) -> Iterator["Document"]:
+    parts: Iterable["Part"], end_window: Callable[[], None], is_shown: bool
+) -> Iterator["Part"]:
     """Count the sentences as they are measured. Rows on a terminal are progress enough."""
     from tqdm import tqdm
 
-    done = count(1)
-
-    def counted(sentences: Iterable["ParsedSentence"]) -> Iterator["ParsedSentence"]:
-        for sentence in sentences:
-            bar.update()
-            if next(done) % _SENTENCES_IN_A_WINDOW == 0:
-                end_window()
-            yield sentence
-
+    in_window = 0
     with tqdm(unit=" sentences", leave=False, disable=None if is_shown else True) as bar:
-        for document in documents:
-            yield document._replace(sentences=counted(document.sentences))
+        for part in parts:
+            bar.update(part.totals["S"])
+            in_window += part.totals["S"]
+            if in_window >= _SENTENCES_IN_A_WINDOW:
+                end_window()
+                in_window = 0
+            yield part
 
 
 def _rounded(row: dict[str, Any]) -> dict[str, Any]:

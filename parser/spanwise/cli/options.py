@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
@@ -15,6 +16,7 @@ from spanwise.trees.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
     from spanwise.documents.sources import InputOptions
+    from spanwise.jobs.runner import Runner
     from spanwise.trees.treebank import Reading
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -33,6 +35,8 @@ _TYPING = {
     "conllu": "CoNLL-U, with a blank line after each sentence",
 }
 
+_backend = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
+_device = partial(click.option, "--device", metavar=f"[{'|'.join(DEVICES)}]", default="auto")
 model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
 encoder = click.option(
     "--encoder", metavar="FOLDER", help="The model's transformer, in place of fetching it."
@@ -119,9 +123,41 @@ def input_of(given: dict[str, Any]) -> "InputOptions":
 def hardware(command: Command) -> Command:
     """Add the options --device, --backend and --threads to a command."""
     threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
-    backend = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
-    device = click.option("--device", metavar=f"[{'|'.join(DEVICES)}]", default="auto")
-    return device(backend(threads(command)))
+    return _device()(_backend(threads(command)))
+
+
+def hardware_and_jobs(command: Command) -> Command:
+    """Add the options of `hardware`, and --jobs. Its --device may name several GPUs."""
+    jobs = click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="How many processes to parse in.  [default: one for each core, if the input is large]",
+    )
+    threads = click.option(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="In all, or for each of --jobs.  [default: all cores]",
+    )
+    several = "cuda:N takes one GPU, and cuda:0,1 or cuda:all several."
+    return _device(help=several)(_backend(jobs(threads(command))))
+
+
+def runner_of(given: dict[str, Any]) -> "Runner":
+    """Return what the options for the model and those of `hardware_and_jobs` ask for."""
+    from spanwise.jobs.model_source import ModelSource
+    from spanwise.jobs.placement import Request
+    from spanwise.jobs.runner import Runner
+    from spanwise.support.shipped import find_model
+
+    if given["jobs"] and given.get("scheduler"):
+        raise click.UsageError("--jobs is for this machine, and does not go with --scheduler")
+    path, is_int8 = find_model(given["model"]), given.get("int8", False)
+    source = ModelSource(path, given.get("max_length"), given["encoder"], is_int8)
+    device = "cpu" if is_int8 else given["device"]
+    request = Request.of(device, given["backend"], given["threads"], given["jobs"])
+    return Runner(source, request, given.get("scheduler"))
 
 
 def hardware_of(given: dict[str, Any]) -> Hardware:

@@ -1,31 +1,30 @@
 """`spanwise parse`: print a tree for each sentence of a file."""
 
 import logging
-import marshal
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, closing
+from typing import Any
 
 import click
 
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat
 from spanwise.documents.kinds import TABLE_INPUTS
-from spanwise.documents.word_tables import word_rows
 from spanwise.support.files import checksum_of
 from spanwise.support.threads import quick_turns
-from spanwise.text.sentences import CheckedSentence, Span
-
-if TYPE_CHECKING:
-    from spanwise.parsing.model import Model
-    from spanwise.parsing.results import Query, Result
+from spanwise.text.sentences import Span
 
 log = logging.getLogger(__name__)
 
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
-_MARSHAL_VERSION = 2  # Later versions write equal values differently if they are one object.
+_QUERY_OPTIONS = (
+    *("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals"),
+    *("beam_width", "trace", "vectors", "function_tags", "surprisal"),
+)
+_TREES_IN_A_WHOLE_SHARE = 16  # With more trees than this for each sentence, a share is smaller.
 
 
 def _span(text: str) -> Span:
@@ -78,7 +77,7 @@ def _span(text: str) -> Span:
 @options.max_length
 @options.encoding
 @options.scheduler
-@options.hardware
+@options.hardware_and_jobs
 def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any) -> None:
     """Print a tree for each sentence of some files, or of standard input.
 
@@ -89,76 +88,52 @@ def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any
     """
     from tqdm import tqdm
 
-    from spanwise.chart.backends import Hardware
-    from spanwise.documents.pipeline import parsed_windows, windows_of
-    from spanwise.documents.sources import Sources
-    from spanwise.experiments.resumable import ResumableOutput, files_of_a_broken_run
-    from spanwise.experiments.scoring import FallbackCounter
-    from spanwise.kinds.loading import find_model, load_model
+    from spanwise.documents import sources
+    from spanwise.documents.printing import PrintJob
+    from spanwise.documents.resumable import Progress, ResumableOutput, files_of_a_broken_run
     from spanwise.parsing.collector import collector_relaxed
-    from spanwise.parsing.results import PrintingQuery, Query
 
     name = options.format_of(name, given["surprisal"])
     _check_format(name, given)
     head_rules = options.read_head_rules(given["head_rules"])
-    kind = given["kind"]
-    sources = Sources(file, options.input_of(given), files_of_a_broken_run(out) if out else ())
-    inputs = [*sources.files, find_model(given["model"]), *head_rules.files]
-    output = ResumableOutput(out, inputs) if out else None
-    hardware = options.hardware_of(given)
-    scheduler = given["scheduler"]
-    # With a cluster, this process only tokenizes, and needs no GPU.
-    model = load_model(
-        given["model"],
-        Hardware("cpu") if scheduler else hardware,
-        given["max_length"],
-        given["encoder"],
-    )
-    query = model.check_query({key: given[key] for key in Query.model_fields})
-    if name in ("bracket", "json"):
-        query = PrintingQuery(**query.model_dump())
-    rules = head_rules.rules or model.config.grammar.head_rules
-    output_format = OutputFormat(name, rules, query.function_tags)
-    is_typed = options.announce_typing(sources.files[0], kind)
-    fallbacks = FallbackCounter()
+    left_over = files_of_a_broken_run(out) if out else ()
+    inputs = sources.Sources(file, options.input_of(given), left_over)
+    runner = options.runner_of(given)
+    model = runner.source
+    output = ResumableOutput(out, [*inputs.files, model.path, *head_rules.files]) if out else None
+    output_format = OutputFormat(name, head_rules.rules, given["function_tags"])
+    query = {key: given[key] for key in _QUERY_OPTIONS}
+    job = PrintJob(query, given["markup"], given["require"], given["forbid"], output_format)
+    is_typed = options.announce_typing(inputs.files[0], given["kind"])
+    trees = 1 + (given["k_best"] or 0) + (given["samples"] or 0)
+    size = sources.SHARE_CHARACTERS // max(trees // _TREES_IN_A_WHOLE_SHARE, 1)
+    shares = inputs.shares(inputs.opened(), lambda: model.tokenizer, size, is_typed)
+    progress = Progress()
 
-    groups = sources.groups(model.tokenizer, is_typed)
-    if given["require"] or given["forbid"]:
-        constraints = {"required": given["require"], "forbidden": given["forbid"]}
-        groups = ((sentence._replace(**constraints) for sentence in group) for group in groups)
-    windows = windows_of(model, groups, query)
-
-    def texts(waiting: Iterable[list[CheckedSentence]]) -> Iterator[str]:
-        if scheduler:
-            from spanwise.experiments.cluster import in_order
-
-            work = partial(_parse_and_format, query=query, output_format=output_format)
-            pieces = in_order(scheduler, model.to_parts(), hardware, work, waiting)
-        else:
-            parsed = parsed_windows(model, waiting, query, is_typed)
-            pieces = (_format(window, results, output_format) for window, results in parsed)
+    def texts(waiting: Iterable[sources.Share]) -> Iterator[bytes]:
+        outputs = stack.enter_context(closing(runner.run(job, waiting, progress.count, is_typed)))
         # A progress bar would get in the way of typing, and of trees printed to the terminal.
         hides_bar = is_typed or (sys.stdout.isatty() and not out)
         with tqdm(unit=" sentences", leave=False, disable=True if hides_bar else None) as bar:
-            for text, first_index, statuses in pieces:
-                fallbacks.add(statuses, first_index)
-                bar.update(len(statuses))
+            for text, count, warnings in outputs:
+                progress.add(count, warnings)
+                bar.update(count.sentences)
                 yield text
                 end_window()
 
-    with collector_relaxed() as end_window, quick_turns():
+    with collector_relaxed() as end_window, quick_turns(), ExitStack() as stack:
         if output:
-            settings = checksum_of(find_model(given["model"])).encode()
-            settings += ascii([model.config, kind, query, output_format]).encode()
-            output.write(settings, windows, _identity_of, texts, output_format.frame, fallbacks)
+            settings = ascii([checksum_of(model.path), model.max_length, job]).encode()
+            output.write(settings, shares, texts, output_format.frame, progress)
         else:
-            opening, closing = output_format.frame
-            print(opening, end="")
-            for text in texts(windows):
-                print(text, end="", flush=True)
-            print(closing, end="")
-    fallbacks.report()
-    if name == "svg" and fallbacks.sentences > 1:
+            opening, ending = output_format.frame
+            # The opening waits for the first trees, so that an error in the options comes alone.
+            for text in texts(shares):
+                _print(opening.encode() + text)
+                opening = ""
+            _print(f"{opening}{ending}".encode())
+    progress.warnings.report()
+    if name == "svg" and progress.count.sentences > 1:
         log.warning("each line is an SVG file of its own; --format html gives one page")
 
 
@@ -174,39 +149,9 @@ def _check_format(name: str, given: dict[str, Any]) -> None:
         raise click.UsageError("--trace goes with --format bracket or json")
 
 
-def _format(
-    window: list[CheckedSentence], results: "list[Result]", output_format: OutputFormat
-) -> tuple[str, int, list[str]]:
-    """Return a window's output, the index of its first sentence, and the sentences' statuses."""
-    origins = [sentence.source.origin if sentence.source else None for sentence in window]
-    if output_format.name == "csv":
-        parts = [
-            word_rows(
-                origin.record if origin else {}, sentence.number + 1, r.tokens, r.surprisal or ()
-            )
-            for sentence, origin, r in zip(window, origins, results, strict=True)
-            if r.tokens
-        ]
-    else:
-        parts = list(map(output_format.of_result, results, origins))
-    text = "\n".join([*parts, ""])
-    return text, window[0].number, [result.status for result in results]
-
-
-def _parse_and_format(
-    model: "Model", window: list[CheckedSentence], query: "Query", output_format: OutputFormat
-) -> tuple[str, int, list[str]]:
-    """Do all the work on one window, as a cluster's worker does."""
-    from spanwise.documents.pipeline import parse_window
-
-    return _format(window, parse_window(model, window, query), output_format)
-
-
-def _identity_of(window: list[CheckedSentence]) -> bytes:
-    """Return all that a window's output depends on. Its text and tokens decide the offsets."""
-    parts: list[Any] = []
-    for _, tokens, tags, constraints, source in window:
-        parts += "\0".join(tokens), len(tokens), tags, constraints and ascii(constraints)
-        if source:
-            parts += source.text, source.offsets[:1], source.origin and tuple(source.origin)
-    return marshal.dumps(parts, _MARSHAL_VERSION)
+def _print(text: bytes) -> None:
+    if os.linesep != "\n" or not hasattr(sys.stdout, "buffer"):
+        print(text.decode(), end="", flush=True)
+    else:  # Decoding and encoding again would be much of the parent's work.
+        sys.stdout.buffer.write(text)
+        sys.stdout.buffer.flush()

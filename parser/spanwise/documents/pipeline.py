@@ -1,60 +1,122 @@
-"""Parsing the sentences of files, a window at a time, with errors that name a file and a line."""
+"""Tokenizing and parsing a share of the input, with errors that name a file and a line."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from spanwise.documents.kinds import A_SENTENCE_A_LINE, TABLE_INPUTS
+from spanwise.documents.reading import sentences_of
+from spanwise.documents.sources import Excerpt, Share
 from spanwise.errors import SpanwiseError
-from spanwise.parsing.model import Model
-from spanwise.parsing.results import Query, Result
-from spanwise.support.threads import read_ahead
-from spanwise.text.sentences import CheckedSentence, SentenceError, Tokenized
+from spanwise.jobs.job import Count, Job, Output
+from spanwise.support.counted_warnings import CountedWarning
+from spanwise.text.documents import DocumentSplitter
+from spanwise.text.sentences import Origin, SentenceError, Span, Tokenized, joined
 
-Window = list[CheckedSentence]
+if TYPE_CHECKING:
+    from spanwise.parsing.model import Model
+    from spanwise.parsing.results import Query, Result
+    from spanwise.text.tokenizer import Tokenizer
+
+_WINDOW_ROOM = 2  # A share's few last sentences would make a wasteful window of their own.
 
 
-def windows_of(
-    model: Model, groups: Iterable[Iterable[Tokenized]], query: Query
-) -> Iterator[Window]:
-    """Check groups of sentences, and cut each into windows. Warn of text unlike the model's."""
-    done = 0
-    latest = None
-    unlike = model.unlike_text()
+class Section(NamedTuple):
+    """The sentences that a share has of one document, which is a file or a row of a table."""
 
-    def remembered(sentence: Tokenized) -> Tokenized:
-        nonlocal latest
-        latest = sentence
-        return sentence
+    excerpt: Excerpt
+    record: dict[str, Any]  # What the output says of the document.
+    sentences: list[Tokenized]
+    line: int | None = None  # That of a row.
 
-    try:
-        for group in groups:
-            for window in model.split_into_windows(map(remembered, group), query, done):
-                done += len(window)
+
+class Parsed(NamedTuple):
+    """A share's results. The lists have an entry for each sentence of each section."""
+
+    sections: list[Section]
+    before: Count
+    sentences: list[Tokenized]  # Each has its origin.
+    results: "list[Result]"
+    unlike: CountedWarning
+
+
+@dataclass(frozen=True)
+class ParseJob(Job[Share, Output]):
+    """The first two steps of the jobs that parse users' files. A subclass supplies `write`."""
+
+    options: Mapping[str, Any]  # As for `Parser.parse`.
+    markup: str | None  # That of a table's cells.
+    required: Sequence[Span]
+    forbidden: Sequence[Span]
+
+    def query(self, model: "Model") -> "Query":
+        """Check the options against a model."""
+        return model.check_query(self.options)
+
+    def check(self, model: "Model") -> None:
+        """Refuse options that the model lacks."""
+        self.query(model)
+
+    def read(self, model: "Model", share: Share) -> tuple[list[Section], Count]:
+        """Tokenize each document of a share."""
+        sections = [
+            section for excerpt in share for section in self._sections_of(excerpt, model.tokenizer)
+        ]
+        return sections, count_of(sections)
+
+    def parse(self, model: "Model", read: list[Section], before: Count) -> Parsed:
+        """Number the sentences, and parse them. Count those that are unlike the model's text."""
+        sentences = list(self._located(read, before.in_last_file))
+        query, unlike = self.query(model), model.unlike_text()
+        results: list[Result] = []
+        try:
+            for window in model.split_into_windows(
+                sentences, query, before.sentences, _WINDOW_ROOM
+            ):
                 unlike.add(window)
-                yield window
-    except SentenceError as error:
-        raise _located(error, latest) from None
-    unlike.report()
+                results += model.parse_window(window, query)
+        except SentenceError as error:
+            origin = sentences[error.index - before.sentences].origin
+            assert origin
+            raise SpanwiseError(f"{origin.place}: {error.cause}") from None
+        return Parsed(read, before, sentences, results, unlike.counts())
+
+    def _sections_of(self, excerpt: Excerpt, tokenizer: "Tokenizer") -> Iterator[Section]:
+        name, record, layout, _, items = excerpt
+        if layout.kind not in TABLE_INPUTS:
+            found = [own for item in items for own in sentences_of(item, layout, name, tokenizer)]
+            yield Section(excerpt, record, found)
+            return
+        splitter = DocumentSplitter(tokenizer, self.markup, None)
+        for number, line, content, fields in items:
+            is_text = isinstance(content, str)
+            found = splitter.split(content, f"{name}:{line}") if is_text else [joined(content)]
+            # An empty cell gets an empty result, so that its row is not lost.
+            of_row = record | {"row": number, "fields": fields}
+            yield Section(excerpt, of_row, found or [joined([])], line)
+
+    def _located(self, sections: list[Section], number: int) -> Iterator[Tokenized]:
+        """Give each sentence its origin. So many of the first file's come before the share."""
+        last_excerpt = None
+        for excerpt, record, sentences, line in sections:
+            if excerpt.opens_file and excerpt is not last_excerpt:
+                number = 0
+            last_excerpt = excerpt
+            has_lines = line or excerpt.layout.kind in A_SENTENCE_A_LINE
+            prefix = f"{excerpt.name}:" if has_lines else f"{excerpt.name}: sentence "
+            for tokens, forms, offsets, text, tags, _, _, origin in sentences:
+                number += 1
+                comments = origin.comments if origin else ()
+                origin = Origin(f"{prefix}{line or number}", record, number == 1, comments)
+                yield Tokenized(
+                    tokens, forms, offsets, text, tags, self.required, self.forbidden, origin
+                )
 
 
-def parsed_windows(
-    model: Model, windows: Iterable[Window], query: Query, is_typed: bool = False
-) -> Iterator[tuple[Window, list[Result]]]:
-    """Parse each window, while the next is tokenized and the caller works on the last."""
-    has_room = model.backend.workers > 1 or model.backend.queues_work
-    ahead: Any = read_ahead if has_room and not is_typed else iter
-    return ahead((window, parse_window(model, window, query)) for window in ahead(windows))
-
-
-def parse_window(model: Model, window: Window, query: Query) -> list[Result]:
-    """Return one window's results."""
-    try:
-        return list(model.parse_window(window, query))
-    except SentenceError as error:
-        raise _located(error, window[error.index - window[0].number].source) from None
-
-
-def _located(error: SentenceError, sentence: Tokenized | None) -> SpanwiseError:
-    """Reword an error so that it names the sentence's file and line."""
-    if sentence and sentence.origin:
-        return SpanwiseError(f"{sentence.origin.place}: {error.cause}")
-    return error
+def count_of(sections: list[Section]) -> Count:
+    """Count the sentences of a share."""
+    if not sections:
+        return Count()
+    last = sections[-1].excerpt
+    in_last_file = sum(len(section.sentences) for section in sections if section.excerpt is last)
+    return Count(sum(len(section.sentences) for section in sections), in_last_file, last.opens_file)

@@ -1,19 +1,27 @@
-"""Reading the sentences of a file, for each value of --input."""
+"""Reading the sentences of a file, for each value of --input but those for tables.
+
+There are two steps, so that workers can share a file. The first cuts it into passages, and settles
+all that depends on earlier lines. It does little for each line. The second tokenizes one passage.
+"""
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
 
-from spanwise.chunks.reading import looks_like_columns, read_words
+from spanwise.chunks.columns import looks_like_columns, read_words
 from spanwise.errors import SpanwiseError
 from spanwise.text.colour_codes import shown
-from spanwise.text.documents import DocumentSplitter
+from spanwise.text.documents import DocumentSplitter, HtmlNotice
 from spanwise.text.markup.kinds import MARKUPS
-from spanwise.text.prose import split_prose
+from spanwise.text.prose import paragraphs_of
 from spanwise.text.sentences import Origin, Tokenized, joined, split_on_blanks
-from spanwise.text.tokenizer import Tokenizer
 from spanwise.trees.other_formats import CONLLU_ROW
+from spanwise.trees.tree import BLANKS
+
+if TYPE_CHECKING:
+    from spanwise.text.tokenizer import Tokenizer
 
 log = logging.getLogger(__name__)
 
@@ -21,38 +29,74 @@ _HEADER = re.compile(r"#+ +[^\W\d]|#.*=")  # But "# 1 is best" is a sentence.
 _MOST_HEADER_LINES = 200
 _TAGGED_LINE = re.compile(r"\s*+(?:\S+?[/_][A-Z.,:$`'#()-]{1,6}+(?:\s++|$)){3}")
 
+# Where it starts, and its text. Prose starts at an offset, and other kinds at the number of a line.
+Passage = tuple[int, str]
 
-def read_sentences(
-    lines: Iterator[str], name: str, kind: str, tokenizer: Tokenizer, is_typed: bool = False
-) -> Iterator[Iterable[Tokenized]]:
-    """Yield groups of sentences to parse together: a whole file, or each one that is typed."""
-    splitter = DocumentSplitter(tokenizer, kind if kind in MARKUPS else None, "--input html")
+
+class Layout(NamedTuple):
+    """How to read the passages of one file."""
+
+    kind: str  # A value of --input.
+    separator: str = ""  # What stands between a word and its tag.
+
+
+def cut_into_passages(
+    lines: Iterator[str],
+    name: str,
+    kind: str,
+    tokenizer: Callable[[], "Tokenizer"],
+    is_typed: bool = False,
+) -> tuple[Layout, Iterable[Passage]]:
+    """Cut a file into paragraphs, lines or blocks of lines. One with markup stays whole."""
     if kind in MARKUPS:
-        yield splitter.split("\n".join(lines), name)
-        return
+        return Layout(kind), [(0, "\n".join(lines))]
     if kind in ("text", "lines"):
-        lines = splitter.checked(lines, name)
+        lines = HtmlNotice("--input html").checked(lines, name)
     if not is_typed:
         kind, lines = _check_kind(kind, lines, name)
-    sentences: Iterator[Tokenized]
     if kind == "text":
-        groups: Iterable[Iterable[str]] = ([line] for line in lines) if is_typed else [lines]
-        yield from (split_prose((f"{line}\n" for line in group), tokenizer) for group in groups)
-        return
+        texts: Iterable[Iterable[str]] = ([line] for line in lines) if is_typed else [lines]
+        pieces = (paragraphs_of((f"{line}\n" for line in text), tokenizer) for text in texts)
+        return Layout(kind), chain.from_iterable(pieces)
+    if kind in ("conllu", "columns"):
+        return Layout(kind), _blocks(lines, is_conllu=kind == "conllu")
     if kind == "lines":
-        sentences = map(tokenizer.tokenize, lines)
-    elif kind == "conllu":
-        sentences = _read_conllu(lines, name)
-    elif kind == "columns":
-        sentences = read_words(lines, name)
-    elif kind == "tagged":
-        sentences = _read_tagged(lines, name)
-    else:
-        sentences = _split_lines(lines, name)
-    if is_typed:
-        yield from ([sentence] for sentence in sentences)
-    else:
-        yield sentences
+        return Layout(kind), enumerate(lines, 1)
+    if kind == "tokens":
+        return Layout(kind), _lines_of_tokens(lines, name)
+    separator, passages = _find_separator(_lines_of_tokens(map(_without_comment, lines), name))
+    return Layout(kind, separator), passages
+
+
+def sentences_of(
+    passage: Passage, layout: Layout, name: str, tokenizer: "Tokenizer"
+) -> Iterable[Tokenized]:
+    """Tokenize a passage of the file with that name."""
+    start, text = passage
+    match layout.kind:
+        case "text":
+            return tokenizer.split(text, start)
+        case "lines":
+            return [tokenizer.tokenize(text)]
+        case "tokens":
+            return [split_on_blanks(text)]
+        case "tagged":
+            return [_read_tagged(text, layout.separator, f"{name}:{start}")]
+        case "conllu":
+            return _read_conllu(text.split("\n"), name, start)
+        case "columns":
+            return read_words(text.split("\n"), name, start)
+        case markup:
+            return DocumentSplitter(tokenizer, markup, None).split(text, name)
+
+
+def read_sentences(
+    lines: Iterator[str], name: str, kind: str, tokenizer: "Tokenizer", is_typed: bool = False
+) -> Iterator[Iterable[Tokenized]]:
+    """Take both steps. Yield the sentences to parse together: all, or each that is typed."""
+    layout, passages = cut_into_passages(lines, name, kind, lambda: tokenizer, is_typed)
+    groups = (sentences_of(passage, layout, name, tokenizer) for passage in passages)
+    yield from groups if is_typed else [chain.from_iterable(groups)]
 
 
 def _check_kind(kind: str, lines: Iterator[str], name: str) -> tuple[str, Iterator[str]]:
@@ -74,36 +118,60 @@ def _check_kind(kind: str, lines: Iterator[str], name: str) -> tuple[str, Iterat
     return found, chain(head[1:], lines)
 
 
-def _split_lines(lines: Iterable[str], name: str) -> Iterator[Tokenized]:
+def _blocks(lines: Iterable[str], is_conllu: bool) -> Iterator[Passage]:
+    """Cut at blank lines. CoNLL-U's comments stay with the next sentence, even across those."""
+    block: list[str] = []
+    first_line = 1
+    has_words = not is_conllu
+    for line in lines:
+        block.append(line)
+        if not has_words:
+            has_words = shown(line).partition("\t")[0].isdecimal()
+        elif not line.strip(BLANKS):
+            yield first_line, "\n".join(block)
+            first_line += len(block)
+            block, has_words = [], not is_conllu
+    if block:
+        yield first_line, "\n".join(block)
+
+
+def _lines_of_tokens(lines: Iterable[str], name: str) -> Iterator[Passage]:
     warned_of_space = warned_of_header = False
     for number, line in enumerate(lines, 1):
         if "\u00a0" in line and not warned_of_space:
             warned_of_space = True
             log.warning("%s:%d: a no-break space does not separate tokens", name, number)
-        if not warned_of_header and _HEADER.match(line):
+        if not warned_of_header and line[:1] == "#" and _HEADER.match(line):
             warned_of_header = True
             log.warning("%s:%d: this looks like a comment, but is read as a sentence", name, number)
-        yield split_on_blanks(line)
+        yield number, line
 
 
-def _read_tagged(lines: Iterable[str], name: str) -> Iterator[Tokenized]:
-    """Read word/TAG or word_TAG. The first sentence decides which. A comment gives no words."""
-    separator = ""
-    without_comments = (
-        "" if _HEADER.match(line) and line.split()[0].rstrip("#") == "" else line for line in lines
-    )
-    for number, sentence in enumerate(_split_lines(without_comments, name), 1):
-        if sentence.tokens and not separator:
-            separator = max("/_", key=lambda sign: _fit(sign, sentence.tokens))
-        words, tags, offsets = [], [], []
-        for token, (start, _) in zip(sentence.tokens, sentence.offsets, strict=True):
-            word, _, tag = token.rpartition(separator)
-            if not (word and tag):
-                raise SpanwiseError(f"{name}:{number}: {token!r} is not word{separator}TAG")
-            words.append(word)
-            tags.append(tag)
-            offsets.append((start, start + len(word)))
-        yield Tokenized(words, words, offsets, sentence.text, tags)
+def _without_comment(line: str) -> str:
+    return "" if _HEADER.match(line) and line.split()[0].rstrip("#") == "" else line
+
+
+def _find_separator(passages: Iterator[Passage]) -> tuple[str, Iterator[Passage]]:
+    """Let the first sentence decide between word/TAG and word_TAG. Return all the passages too."""
+    head, tokens = [], []
+    for passage in passages:
+        head.append(passage)
+        if tokens := split_on_blanks(passage[1]).tokens:
+            break
+    return max("/_", key=lambda sign: _fit(sign, tokens)), chain(head, passages)
+
+
+def _read_tagged(line: str, separator: str, place: str) -> Tokenized:
+    sentence = split_on_blanks(line)
+    words, tags, offsets = [], [], []
+    for token, (start, _) in zip(sentence.tokens, sentence.offsets, strict=True):
+        word, _, tag = token.rpartition(separator)
+        if not (word and tag):
+            raise SpanwiseError(f"{place}: {token!r} is not word{separator}TAG")
+        words.append(word)
+        tags.append(tag)
+        offsets.append((start, start + len(word)))
+    return Tokenized(words, words, offsets, sentence.text, tags)
 
 
 def _fit(separator: str, tokens: list[str]) -> int:
@@ -111,11 +179,11 @@ def _fit(separator: str, tokens: list[str]) -> int:
     return sum(separator in token[1:-1] for token in tokens)
 
 
-def _read_conllu(lines: Iterable[str], name: str) -> Iterator[Tokenized]:
+def _read_conllu(lines: Iterable[str], name: str, first_line: int) -> Iterator[Tokenized]:
     """Read the words of CoNLL-U. Ranges such as 1-2 and empty nodes such as 1.1 are not words."""
     words: list[str] = []
     comments: list[str] = []
-    for number, typed in enumerate(chain(lines, [""]), 1):
+    for number, typed in enumerate(chain(lines, [""]), first_line):
         line = shown(typed)
         if not line.strip():
             if words:

@@ -1,23 +1,27 @@
-"""Reading files and tables, and noting where each sentence is from."""
+"""Reading a command's files and tables, and cutting them into shares for its workers."""
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.documents.kinds import A_SENTENCE_A_LINE, TABLE_INPUTS, kind_of_file, suffix_of
-from spanwise.documents.reading import read_sentences
+from spanwise.documents.kinds import TABLE_INPUTS, kind_of_file, suffix_of
+from spanwise.documents.reading import Layout, cut_into_passages
 from spanwise.errors import SpanwiseError
 from spanwise.support.files import STDIN, find_files, name_of, printable_name, read_lines
-from spanwise.text.documents import DocumentSplitter
-from spanwise.text.sentences import Origin, Tokenized, joined
-from spanwise.text.tables import read_csv, read_json_lines
-from spanwise.text.tokenizer import Tokenizer
+from spanwise.text.documents import HtmlNotice
+from spanwise.text.tables import Row, read_csv, read_json_lines
+
+if TYPE_CHECKING:
+    from spanwise.text.tokenizer import Tokenizer
 
 log = logging.getLogger(__name__)
 
+# About 65,000 tokens. A smaller share would have too few sentences of each length to fill batches.
+SHARE_CHARACTERS = 5 << 16
+_FILE_CHARACTERS = 20  # What a file counts for, so that empty ones fill a share too.
+_FIELD_CHARACTERS_PER_CHARACTER = 16
 _TABLE_OF_SUFFIX = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl"}
 
 
@@ -37,6 +41,20 @@ class InputOptions(NamedTuple):
                 raise SpanwiseError(f"--{option} needs --input csv or --input jsonl")
         if self.quoting != "auto" and self.kind != "csv":
             raise SpanwiseError("--quoting needs --input csv")
+
+
+class Excerpt(NamedTuple):
+    """The part of one file that a share holds."""
+
+    name: str
+    record: dict[str, Any]  # What the output says of the file.
+    layout: Layout
+    opens_file: bool
+    items: list[Any]  # Its passages, or the rows of a table.
+
+
+Share = list[Excerpt]
+Files = Iterable[tuple[str, Iterator[str]]]  # The path and the lines of each.
 
 
 class Sources:
@@ -60,74 +78,58 @@ class Sources:
         self._names_files = len(self.files) > 1 or any(Path(path).is_dir() for path in paths)
         self.options = options
 
-    def groups(self, tokenizer: Tokenizer, is_typed: bool) -> Iterator[Iterable[Tokenized]]:
-        """Yield groups of sentences to parse together: all of them, or each one that is typed."""
+    def opened(self) -> Files:
+        """Open each file in its turn."""
+        return ((file, read_lines(file, self.options.encoding)) for file in self.files)
 
-        def groups_of(file: str) -> Iterator[Iterable[Tokenized]]:
-            record = {"file": printable_name(file)} if self._names_files else {}
-            lines = read_lines(file, self.options.encoding)
-            return self.groups_in(lines, file, record, tokenizer, is_typed)
+    def shares(
+        self, files: Files, tokenizer: Callable[[], "Tokenizer"], size: int, is_typed: bool = False
+    ) -> Iterator[Share]:
+        """Cut some of the files into shares of about `size` characters, or of one typed sentence.
 
-        groups = chain.from_iterable(map(groups_of, self.files))
-        yield from groups if is_typed else [chain.from_iterable(groups)]
-
-    def groups_in(
-        self,
-        lines: Iterator[str],
-        file: str,
-        record: dict[str, Any],
-        tokenizer: Tokenizer,
-        is_typed: bool = False,
-        on_document: Callable[[dict[str, Any]], None] = lambda _: None,
-    ) -> Iterator[Iterable[Tokenized]]:
-        """Do that for one file, which `record` describes.
-
-        A document is the file, or a row of a table. Its sentences' origins share one record, and
-        `on_document` is given that record before any of them is yielded.
+        The cuts depend only on the input. So the windows, and the places from which a run can
+        resume, are the same for any number of workers.
         """
+        share: Share = []
+        filled = 0
+        for file, lines in files:
+            record = {"file": printable_name(file)} if self._names_files else {}
+            layout, sized_items = self._items_of(file, lines, tokenizer, is_typed)
+            excerpt = Excerpt(name_of(file), record, layout, True, [])
+            share.append(excerpt)
+            filled += _FILE_CHARACTERS
+            for item, characters in sized_items:
+                if not share:
+                    excerpt = excerpt._replace(opens_file=False, items=[])
+                    share.append(excerpt)
+                excerpt.items.append(item)
+                filled += characters
+                if filled >= size or is_typed:
+                    yield share
+                    share, filled = [], 0
+        if share:
+            yield share
+
+    def _items_of(
+        self, file: str, lines: Iterator[str], tokenizer: Callable[[], "Tokenizer"], is_typed: bool
+    ) -> tuple[Layout, Iterable[tuple[Any, int]]]:
+        """Return how to read a file, and each of its passages or rows with its size."""
         name, kind = name_of(file), kind_of_file(file, self.options.kind)
         if kind in TABLE_INPUTS:
-            yield self._of_table(lines, name, record, tokenizer, on_document)
-            return
+            return Layout(kind), self._rows_of(lines, name)
         if kind == "text" and (table := _TABLE_OF_SUFFIX.get(suffix_of(file))):
             message = "%s is read as prose; for a table, add --input %s --column NAME"
             log.warning(message, name, table)
-        on_document(record)
-        prefix = f"{name}:" if kind in A_SENTENCE_A_LINE else f"{name}: sentence "
-        number = 0
+        layout, passages = cut_into_passages(lines, name, kind, tokenizer, is_typed)
+        return layout, ((passage, len(passage[1]) + 1) for passage in passages)
 
-        def located(sentence: Tokenized) -> Tokenized:
-            nonlocal number
-            number += 1
-            comments = sentence.origin.comments if sentence.origin else ()
-            origin = Origin(f"{prefix}{number}", record, number == 1, comments)
-            # The origin is the last field. This is much faster than `_replace`.
-            return Tokenized._make((*sentence[:-1], origin))
-
-        for group in read_sentences(lines, name, kind, tokenizer, is_typed):
-            yield map(located, group)
-
-    def _of_table(
-        self,
-        lines: Iterator[str],
-        name: str,
-        of_file: dict[str, Any],
-        tokenizer: Tokenizer,
-        on_document: Callable[[dict[str, Any]], None],
-    ) -> Iterator[Tokenized]:
+    def _rows_of(self, lines: Iterator[str], name: str) -> Iterator[tuple[Row, int]]:
         kind, column, _, quoting, markup = self.options
         read_rows = partial(read_csv, quoting=quoting) if kind == "csv" else read_json_lines
-        splitter = DocumentSplitter(tokenizer, markup, "--markup html")
-        starts_file = True
+        notice = HtmlNotice("--markup html")
         for row in read_rows(lines, name, column):
-            record = of_file | {"row": row.number, "fields": row.fields}
-            on_document(record)
-            place, content = f"{name}:{row.line}", row.content
-            if isinstance(content, str):
-                sentences = splitter.split(content, place)
-            else:
-                sentences = [joined(content)]
-            # An empty cell gets an empty result, so that its row is not lost.
-            for sentence in sentences or [joined([])]:
-                yield sentence._replace(origin=Origin(place, record, starts_file))
-                starts_file = False
+            if not markup and isinstance(row.content, str):
+                notice.check(row.content, f"{name}:{row.line}")
+            size = len(row.content if isinstance(row.content, str) else " ".join(row.content))
+            # The other fields take memory too, but no time to parse.
+            yield row, 1 + size + len(str(row.fields)) // _FIELD_CHARACTERS_PER_CHARACTER

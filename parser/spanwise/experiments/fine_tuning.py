@@ -7,10 +7,11 @@ from typing import Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.scoring import score_dev
-from spanwise.kinds.loading import KINDS, check_config, find_model, kind_of
+from spanwise.kinds.loading import KINDS, check_config, kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_config
+from spanwise.support.shipped import find_model
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.tree import Tree
 

@@ -4,12 +4,15 @@ import logging
 import random
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.jobs.job import Count, Job
+from spanwise.jobs.runner import Runner
 from spanwise.parsing import soft_targets
 from spanwise.parsing.model import Model
 from spanwise.parsing.results import Query
@@ -79,7 +82,7 @@ def shards_between(
 
 
 def label_shards(
-    model: Model,
+    runner: Runner,
     shards: Sequence[Shard],
     seed: int,
     folders: tuple[Path, Path | None],
@@ -88,53 +91,75 @@ def label_shards(
     """Label each shard that has no file yet.
 
     Args:
-        model: The teacher.
+        runner: Runs the teacher.
         shards: The text.
         seed: The seed of the text's variations.
         folders: Where the trees go, and where any soft targets go.
         inputs: What the work reads, which it must not overwrite.
     """
     out, soft = folders
-    done = 0
-    total = sum(shard.words for shard in shards)
-    for shard in shards:
-        done += shard.words
-        trees_file = OutputFile(out / shard.name, inputs)
-        soft_path = soft and soft_targets.file_for(Path(shard.name), soft)
-        soft_file = OutputFile(soft_path, inputs) if soft_path else None
+
+    def files_of(shard: Shard) -> list[OutputFile]:
+        """The trees are saved last, since their file marks the shard as done."""
+        paths = [soft_targets.file_for(Path(shard.name), soft)] if soft else []
+        return [OutputFile(path, inputs) for path in (*paths, out / shard.name)]
+
+    def is_done(shard: Shard) -> bool:
+        files = files_of(shard)
         # Each shard has its own lock, so that runs on different text may share a folder.
-        with trees_file.locked():
-            if all(file.path.exists() for file in (trees_file, soft_file) if file):
-                continue
-            began = time.perf_counter()
-            saved = _label(model, shard, seed, trees_file, soft_file)
-        rate = shard.words / (time.perf_counter() - began)
-        message = "%s: %d of %d lines, at %.0f words/s; %d of %d words are done"
-        log.info(message, shard.name, saved, len(shard.lines), rate, done, total)
+        with files[-1].locked():
+            return all(file.path.exists() for file in files)
+
+    waiting = [shard for shard in shards if not is_done(shard)]
+    total = sum(shard.words for shard in shards)
+    done = done_earlier = total - sum(shard.words for shard in waiting)
+    began = time.perf_counter()
+    with closing(runner.run(_LabelJob(seed, bool(soft)), waiting)) as outputs:
+        for shard, (saved, contents) in zip(waiting, outputs, strict=True):
+            for file, content in zip(files_of(shard), contents, strict=True):
+                with file.locked():
+                    file.write(content)
+            done += shard.words
+            rate = (done - done_earlier) / (time.perf_counter() - began)
+            message = "%s: %d of %d lines, at %.0f words/s; %d of %d words are done"
+            log.info(message, shard.name, saved, len(shard.lines), rate, done, total)
 
 
-def _label(
-    model: Model, shard: Shard, seed: int, trees_file: OutputFile, soft_file: OutputFile | None
-) -> int:
-    """Save one shard's trees, and count them. A line too long or with no parse is left out."""
-    rng = random.Random(f"{seed} {shard.name}")
-    variants = [vary(line, rng) for line in shard.lines]
-    variants = [variant for variant in variants if 0 < len(variant.tokens) <= MAX_TOKENS]
-    query = Query(function_tags=bool(model.known_function_tags))
-    with model.recording_soft_targets() if soft_file else nullcontext({}) as targets:
-        results = list(model.parse((variant.tokens for variant in variants), query))
-    parsed = [pair for pair in zip(variants, results, strict=True) if pair[1].status == OK]
-    if soft_file:  # The trees are saved last, since their file marks the shard as done.
-        sentences = [tuple(variant.tokens) for variant, _ in parsed]
-        in_order = [targets[tokens] for tokens in sentences]
-        with soft_file.locked():
-            soft_file.write(soft_targets.to_bytes(in_order, list(map(len, sentences))))
-    trees = (
-        with_words(result.tree, with_other_script(variant.shown, result.tree.tags(), rng))
-        for variant, result in parsed
-    )
-    trees_file.write("".join(f"{tree}\n" for tree in trees).encode())
-    return len(parsed)
+@dataclass(frozen=True)
+class _LabelJob(Job[Shard, tuple[int, list[bytes]]]):
+    """Gives the number of a shard's trees, and the contents of its files.
+
+    A line that is too long or has no parse is left out.
+    """
+
+    seed: int
+    has_soft_targets: bool
+
+    def read(self, model: Model, share: Shard) -> tuple[Any, Count]:
+        rng = random.Random(f"{self.seed} {share.name}")
+        variants = [vary(line, rng) for line in share.lines]
+        return (rng, [own for own in variants if 0 < len(own.tokens) <= MAX_TOKENS]), Count()
+
+    def parse(self, model: Model, read: Any, before: Count) -> Any:
+        rng, variants = read
+        query = Query(function_tags=bool(model.known_function_tags))
+        with model.recording_soft_targets() if self.has_soft_targets else nullcontext() as targets:
+            results = list(model.parse((variant.tokens for variant in variants), query))
+        parsed = [pair for pair in zip(variants, results, strict=True) if pair[1].status == OK]
+        return rng, parsed, targets
+
+    def write(self, model: Model, parsed: Any) -> tuple[int, list[bytes]]:
+        rng, pairs, targets = parsed
+        contents = []
+        if self.has_soft_targets:
+            sentences = [tuple(variant.tokens) for variant, _ in pairs]
+            in_order = [targets[tokens] for tokens in sentences]
+            contents.append(soft_targets.to_bytes(in_order, list(map(len, sentences))))
+        trees = (
+            with_words(result.tree, with_other_script(variant.shown, result.tree.tags(), rng))
+            for variant, result in pairs
+        )
+        return len(pairs), [*contents, "".join(f"{tree}\n" for tree in trees).encode()]
 
 
 def _letters_of(text: str) -> str:

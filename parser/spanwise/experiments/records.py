@@ -14,11 +14,11 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.run import read_dev, train_model
 from spanwise.experiments.scoring import score_dev
-from spanwise.kinds.loading import MODEL_OF_A_RUN, find_model
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import model_bytes
 from spanwise.support.files import STDIN, PathLike, checksum_of, find_files
 from spanwise.support.output import OutputFile
+from spanwise.support.shipped import MODEL_OF_A_RUN, find_model
 from spanwise.trees.brackets import LocatedTree
 
 CONFIG = "config.toml"

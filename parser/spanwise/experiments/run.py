@@ -15,7 +15,7 @@ from spanwise.experiments.fine_tuning import report_fit
 from spanwise.experiments.in_memory import take_trees
 from spanwise.experiments.scoring import read_gold
 from spanwise.experiments.training_trees import as_dev_trees, read_training_trees
-from spanwise.kinds.loading import find_model, kind_of
+from spanwise.kinds.loading import kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_model
@@ -23,7 +23,7 @@ from spanwise.parsing.parser import Parser
 from spanwise.parsing.training_input import TrainingInput, draw_epoch
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
-from spanwise.support.shipped import shipped_models
+from spanwise.support.shipped import find_model, shipped_models
 from spanwise.text.tokenizers import tokenizer_of
 from spanwise.trees.brackets import LocatedTree
 

@@ -12,48 +12,14 @@ from spanwise.evaluation.parseval import score
 from spanwise.evaluation.scores import Metrics
 from spanwise.kinds.loading import kind_of
 from spanwise.parsing.model import Model
-from spanwise.parsing.results import EMPTY, Query
+from spanwise.parsing.results import FallbackCounter, Query
 from spanwise.support.files import PathLike
-from spanwise.text.sentences import OK, joined
+from spanwise.text.sentences import joined
 from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 log = logging.getLogger(__name__)
-
-
-class FallbackCounter:
-    """Counts the sentences that got a fallback tree, to report them at the end."""
-
-    def __init__(self) -> None:
-        self.sentences = 0
-        self._fallbacks = 0
-        self._first = ""
-
-    def add(self, statuses: Sequence[str], first_index: int | None = None) -> None:
-        """Count some sentences. Give `first_index` if a resumed run has skipped earlier ones."""
-        if first_index is None:
-            first_index = self.sentences
-        for number, status in enumerate(statuses, first_index + 1):
-            if status not in (OK, EMPTY):
-                self._fallbacks += 1
-                self._first = self._first or f"sentence {number} ({status})"
-        self.sentences += len(statuses)
-
-    def to_line(self) -> str:
-        """Write the counts down, for a run that may be resumed."""
-        return f"{self.sentences} {self._fallbacks} {self._first}"
-
-    def restore(self, line: str) -> None:
-        """Go on from what `to_line` wrote."""
-        sentences, fallbacks, self._first = line.split(" ", 2)
-        self.sentences, self._fallbacks = int(sentences), int(fallbacks)
-
-    def report(self) -> None:
-        """Warn if any sentence got a fallback tree."""
-        if self._fallbacks:
-            message = "%d of %d sentences got a fallback tree; the first is %s"
-            log.warning(message, self._fallbacks, self.sentences, self._first)
 
 
 def read_gold(

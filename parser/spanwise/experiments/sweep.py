@@ -106,13 +106,13 @@ def _records(
             with outputs[index].checkpoint.locked():
                 yield index, recorded_run(run.config, hardware, outputs[index].checkpoint)
     elif runs:
-        from spanwise.experiments.cluster import as_finished
+        from spanwise.jobs.cluster import as_finished
 
         yield from as_finished(scheduler, _run_on_worker, [(run, hardware) for run in runs])
 
 
 def _run_on_worker(run: Run, hardware: Hardware) -> RunRecord:
-    from spanwise.experiments.worker_hardware import hardware_of_worker
+    from spanwise.jobs.worker_hardware import hardware_of_worker
 
     if not run.folder.name.endswith(_identity(run.config)):
         raise SpanwiseError(f"{run.config.data.train[0]}: a worker's data differs from yours")

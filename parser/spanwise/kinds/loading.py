@@ -13,10 +13,7 @@ from spanwise.parsing.model_file import ModelParts, read_model, tables_must_fit
 from spanwise.parsing.parser import Parser
 from spanwise.support.files import PathLike
 from spanwise.support.settings import SettingError
-from spanwise.support.shipped import shipped_models
-
-DEFAULT_MODEL = "english"
-MODEL_OF_A_RUN = "model.model"
+from spanwise.support.shipped import find_model
 
 
 class Kind(NamedTuple):
@@ -53,22 +50,6 @@ def check_config(values: Mapping[str, Any]) -> Config:
         cause = f"should be {', '.join(others)} or {last}, not {config.model.kind!r}"
         raise SettingError(f"'model.kind': {cause}", ("model", "kind"))
     return config
-
-
-def find_model(model: PathLike | None) -> Path:
-    """Return a model's file. A file of the user's own wins over a shipped model of that name."""
-    shipped = shipped_models()
-    if model is None:
-        return shipped[DEFAULT_MODEL]
-    if str(model) in shipped and not Path(model).is_file():
-        return shipped[str(model)]
-    if not Path(model).exists():
-        raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(shipped)}")
-    if not Path(model).is_dir():
-        return Path(model)
-    if not (Path(model) / MODEL_OF_A_RUN).is_file():
-        raise SpanwiseError(f"{model}: is a folder, and has no {MODEL_OF_A_RUN} as a run's does")
-    return Path(model) / MODEL_OF_A_RUN
 
 
 def load(

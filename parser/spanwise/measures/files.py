@@ -1,23 +1,60 @@
-"""Reading the documents of some files, and parsing those that are text."""
+"""Measuring the documents of some files, and parsing those that are text."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby, islice
+from typing import Any, NamedTuple
 
+from spanwise.documents import sources as cutting
 from spanwise.documents.kinds import TREES
-from spanwise.documents.pipeline import parsed_windows, windows_of
-from spanwise.documents.sources import Sources
+from spanwise.documents.pipeline import Parsed, ParseJob
+from spanwise.documents.sources import Files, Share, Sources
 from spanwise.documents.tree_files import TreeFiles, holds_trees
-from spanwise.measures.rows import Document, ParsedSentence
+from spanwise.measures.rows import Document, Measurer, ParsedSentence, Part
 from spanwise.parsing.model import Model
 from spanwise.parsing.results import is_flat_tree
-from spanwise.support.files import printable_name, read_lines
+from spanwise.support.counted_warnings import CountedWarning, WarningTotals
+from spanwise.support.files import printable_name
+from spanwise.text.tokenizer import Tokenizer
+from spanwise.trees.brackets import LocatedTree
 from spanwise.trees.clean import Cleaning
 from spanwise.trees.treebank import Reading, cleaned
 
-Files = Iterable[tuple[str, Iterator[str]]]  # The path and the lines of each.
-Record = dict[str, Any]  # One document's sentences share one of these objects.
+Record = dict[str, Any]  # One document's trees share one of these objects.
+
+
+class Measured(NamedTuple):
+    """The output of one share."""
+
+    parts: list[Part]
+    unlike: CountedWarning
+    unseen: set[tuple[str, bool]]  # As `CorpusSearch.unseen` gives it.
+
+
+@dataclass(frozen=True)
+class MeasureJob(ParseJob[Measured]):
+    """Parses and measures a share of text."""
+
+    measurer: Measurer
+
+    def write(self, model: Model, parsed: Parsed) -> Measured:
+        """Measure the share's part of each document."""
+        pairs = zip(parsed.sentences, parsed.results, strict=True)
+        parts = []
+        for excerpt, record, sentences, line in parsed.sections:
+            own = (
+                ParsedSentence.of_result(result, sentence.origin.place)
+                for sentence, result in islice(pairs, len(sentences))
+                if sentence.origin and result.tokens
+            )
+            names = {"file": printable_name(excerpt.name)} | _names(record)
+            is_row = line is not None
+            parts.append(self.measurer.part(names, own, is_row or excerpt.opens_file, is_row))
+        return Measured(parts, parsed.unlike, self.measurer.search.unseen)
+
+
+Run = Callable[[MeasureJob, Iterable[Share]], Iterator[Measured]]
 
 
 class DocumentFiles:
@@ -25,71 +62,64 @@ class DocumentFiles:
 
     Args:
         sources: The files, which may be text, tables or trees.
-        model: Returns the model. It is called only if there is text to parse.
+        measurer: What to measure.
         reading: How to read trees.
         function_tags: Whether the trees should have them.
     """
 
     def __init__(
-        self, sources: Sources, model: Callable[[], Model], reading: Reading, function_tags: bool
+        self, sources: Sources, measurer: Measurer, reading: Reading, function_tags: bool
     ) -> None:
         self._sources = sources
-        self._model = model
+        self._measurer = measurer
         self._reading = reading
         self._function_tags = function_tags
-        self._begun: deque[Record] = deque()  # The documents that reading has got ahead by.
 
-    def __iter__(self) -> Iterator[Document]:
-        for has_trees, run in groupby(map(self._opened, self._sources.files), lambda file: file[0]):
-            files = ((file, lines) for _, file, lines in run)
-            sentences = self._of_trees(files) if has_trees else self._of_text(files)
-            for identity, own in groupby(sentences, lambda pair: id(pair[0])):
-                while id(self._begun[0]) != identity:
-                    yield Document(_names(self._begun.popleft()), ())
-                yield Document(_names(self._begun[0]), (sentence for _, sentence in own))
-                self._begun.popleft()
-            while self._begun:
-                yield Document(_names(self._begun.popleft()), ())
+    def parts(self, run: Run, tokenizer: Callable[[], Tokenizer]) -> Generator[Part, None, None]:
+        """Measure each document. The two functions are called only if there is text to parse."""
+        for has_trees, group in groupby(self._opened(), lambda file: file[0]):
+            files = ((file, lines) for _, file, lines in group)
+            if has_trees:
+                for document in self._documents_of_trees(files):
+                    yield from self._measurer.parts(document)
+            else:
+                yield from self._of_text(files, run, tokenizer)
 
-    def _opened(self, file: str) -> tuple[bool, str, Iterator[str]]:
-        options = self._sources.options
-        lines = read_lines(file, options.encoding)
-        if options.kind:
-            return options.kind == TREES, file, lines
-        has_trees, lines = holds_trees(file, lines)
-        return has_trees, file, lines
+    def _opened(self) -> Iterator[tuple[bool, str, Iterator[str]]]:
+        kind = self._sources.options.kind
+        for file, all_lines in self._sources.opened():
+            has_trees, lines = (kind == TREES, all_lines) if kind else holds_trees(file, all_lines)
+            yield has_trees, file, lines
 
-    def _of_trees(self, files: Files) -> Iterator[tuple[Record, ParsedSentence]]:
-        raw = TreeFiles(self._reading, self._begun.append).trees_in(files)
-        for located in cleaned(raw, Cleaning(), self._function_tags):
-            assert located.source
-            document, text, offsets = located.source
-            is_flat = is_flat_tree(located.tree)
-            yield document, ParsedSentence(located.tree, located.place, is_flat, text, offsets)
+    def _documents_of_trees(self, files: Files) -> Iterator[Document]:
+        begun: deque[Record] = deque()  # The documents that reading has got ahead by.
+        raw = TreeFiles(self._reading, begun.append).trees_in(files)
+        trees = cleaned(raw, Cleaning(), self._function_tags)
+        for identity, own in groupby(trees, lambda tree: id(tree.source and tree.source[0])):
+            while id(begun[0]) != identity:
+                yield Document(_names(begun.popleft()), ())
+            yield Document(_names(begun[0]), map(_as_sentence, own))
+            begun.popleft()
+        yield from (Document(_names(record), ()) for record in begun)
 
-    def _of_text(self, files: Files) -> Iterator[tuple[Record, ParsedSentence]]:
-        model = self._model()
-        query = model.check_query({"function_tags": self._function_tags})
-        groups = (
-            group
-            for file, lines in files
-            for group in self._sources.groups_in(
-                lines,
-                file,
-                {"file": printable_name(file)},
-                model.tokenizer,
-                False,
-                self._begun.append,
-            )
-        )
-        windows = windows_of(model, [chain.from_iterable(groups)], query)
-        for window, results in parsed_windows(model, windows, query):
-            for sentence, result in zip(window, results, strict=True):
-                assert sentence.source
-                assert sentence.source.origin
-                place, record, *_ = sentence.source.origin
-                if result.tokens:
-                    yield record, ParsedSentence.of_result(result, place)
+    def _of_text(
+        self, files: Files, run: Run, tokenizer: Callable[[], Tokenizer]
+    ) -> Iterator[Part]:
+        options, markup = {"function_tags": self._function_tags}, self._sources.options.markup
+        job = MeasureJob(options, markup, (), (), self._measurer)
+        shares = self._sources.shares(files, tokenizer, cutting.SHARE_CHARACTERS)
+        warnings = WarningTotals()
+        for parts, unlike, unseen in run(job, shares):
+            warnings.add([unlike])
+            self._measurer.search.keep_unseen(unseen)
+            yield from parts
+        warnings.report()
+
+
+def _as_sentence(located: LocatedTree) -> ParsedSentence:
+    assert located.source
+    _, text, offsets = located.source
+    return ParsedSentence(located.tree, located.place, is_flat_tree(located.tree), text, offsets)
 
 
 def _names(record: Record) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from typing import Any
 
 from spanwise.chart.backends import Hardware
 from spanwise.documents.kinds import INPUTS, TABLE_INPUTS, TREES
-from spanwise.documents.sources import InputOptions, Sources
+from spanwise.documents.sources import InputOptions, Share, Sources
 from spanwise.errors import SpanwiseError
+from spanwise.jobs.job import Count, in_this_process
 from spanwise.kinds.loading import load_model
-from spanwise.measures.files import DocumentFiles
-from spanwise.measures.rows import Document, Measurer, ParsedSentence
+from spanwise.measures.files import DocumentFiles, Measured, MeasureJob
+from spanwise.measures.rows import Document, Measurer, ParsedSentence, Part
 from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Parser, model_of
 from spanwise.parsing.results import Result, is_flat_tree
@@ -68,15 +69,20 @@ def measure(
     def model() -> Model:
         return model_of(parser) if parser else load_model(None, Hardware())
 
-    def read() -> Iterator[Document]:
-        for are_paths, run in groupby(given, lambda item: isinstance(item, str | os.PathLike)):
-            if are_paths:
-                sources = _sources(list(run), InputOptions(input, column, encoding))
-                yield from DocumentFiles(sources, model, Reading(encoding), function_tags)
-            else:
-                yield from (Document({}, _sentences(parsed)) for parsed in run)
+    def run(job: MeasureJob, shares: Iterable[Share]) -> Iterator[Measured]:
+        return in_this_process(model(), job, shares, Count())
 
-    rows = measurer.rows(read(), "function_tags=True")
+    def parts() -> Iterator[Part]:
+        for are_paths, items in groupby(given, lambda item: isinstance(item, str | os.PathLike)):
+            if are_paths:
+                sources = _sources(list(items), InputOptions(input, column, encoding))
+                files = DocumentFiles(sources, measurer, Reading(encoding), function_tags)
+                yield from files.parts(run, lambda: model().tokenizer)
+            else:
+                for parsed in items:
+                    yield from measurer.parts(Document({}, _sentences(parsed)))
+
+    rows = measurer.rows(parts(), "function_tags=True")
     return rows if isinstance(documents, Iterator) else list(rows)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, Self
 
 from spanwise.documents.match_records import match_records
@@ -20,6 +21,7 @@ from spanwise.trees.tree import Tree
 UNITS = ("W", "S", "VP", "C", "T", "DC", "CT", "CP", "CN")
 _QUOTIENTS = ("C/S", "VP/T", "C/T", "DC/C", "DC/T", "T/S", "CT/T", "CP/T", "CP/C", "CN/T", "CN/C")
 _RATIOS = {"MLS": "W/S", "MLT": "W/T", "MLC": "W/C"} | {name: name for name in _QUOTIENTS}
+_SENTENCES_IN_A_PART = 1000
 COLUMNS = (*UNITS, *_RATIOS, "height", "yngve", "flat")
 
 
@@ -46,57 +48,115 @@ class Document(NamedTuple):
     sentences: Iterable[ParsedSentence]
 
 
-class Measurer:
-    """Measures documents. The user's own `patterns` each add a column."""
+class Part(NamedTuple):
+    """What some sentences in a row add to the measures of their document."""
 
-    def __init__(self, patterns: Mapping[str, Pattern]) -> None:
+    names: dict[str, Any]
+    opens_document: bool
+    closes_document: bool  # It is False if that is not yet known.
+    totals: Counter[str]  # Whole numbers, so that their sum does not depend on the parts.
+    of_patterns: Counter[str]
+    matches: list[dict[str, Any]]  # Their sentences are numbered within this part.
+
+
+class Measurer:
+    """Measures documents, a part at a time, so that workers can share a long one.
+
+    Args:
+        patterns: The user's own, each of which adds a column.
+        listed: A column whose matches are to be listed, in place of measuring.
+    """
+
+    def __init__(self, patterns: Mapping[str, Pattern], listed: str | None = None) -> None:
         if taken := patterns.keys() & {"file", "row", *COLUMNS}:
             raise SpanwiseError(f"a pattern is called {min(taken)}, as a column is; rename it")
+        if listed and listed not in (counts := [*UNITS, "flat", *patterns]):
+            raise SpanwiseError(f"{listed!r} is no count; choose {', '.join(counts)}")
         self.patterns = patterns
+        self._listed = listed
+        searched = {name: own for name, own in patterns.items() if listed in (None, name)}
+        self.search = CorpusSearch(searched, PENN_HEADS)
 
-    def rows(self, documents: Iterable[Document], for_roles: str) -> Iterator[dict[str, Any]]:
-        """Yield a row for each document. `for_roles` is the option that gives function tags."""
-        search = CorpusSearch(self.patterns, PENN_HEADS)
-        for names, sentences in documents:
-            counts: Counter[str] = Counter()
-            of_patterns = Counter(dict.fromkeys(self.patterns, 0))
-            heights = yngve_depths = tokens = 0
-            for sentence in sentences:
-                leaves = leaves_of(sentence.tree)
-                counts.update([unit for unit, _ in units_in(sentence.tree)])
-                counts["W"] += len(word_spans(leaves, sentence.offsets))
-                counts["S"] += 1
-                counts["flat"] += sentence.is_flat
-                heights += leaves.height
-                yngve_depths += leaves.yngve_depths
-                tokens += len(leaves.tokens)
-                if self.patterns:
-                    of_patterns.update(search.counts(sentence.tree, sentence.place))
-            row = names | {unit: counts[unit] for unit in UNITS}
-            for name, ratio in _RATIOS.items():
-                row[name] = _quotient(*map(counts.__getitem__, ratio.split("/")))
-            row["height"] = _quotient(heights, counts["S"])
-            row["yngve"] = _quotient(yngve_depths, tokens)
-            yield row | {"flat": counts["flat"], **of_patterns}
-        search.report(for_roles)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Measurer, (self.patterns, self._listed)
 
-    def check_column(self, column: str) -> None:
-        """Refuse a column that is no count."""
-        if column not in (counts := [*UNITS, "flat", *self.patterns]):
-            raise SpanwiseError(f"{column!r} is no count; choose {', '.join(counts)}")
-
-    def matches(self, documents: Iterable[Document], column: str) -> Iterator[dict[str, Any]]:
-        """Yield a record for each thing that one column counts."""
-        chosen = {name: pattern for name, pattern in self.patterns.items() if name == column}
-        search = CorpusSearch(chosen, PENN_HEADS)
-        for names, sentences in documents:
-            for number, sentence in enumerate(sentences, 1):
-                tree, place, _, text, offsets = sentence
-                matches = (
-                    search.matches(tree, place)[column] if chosen else _of_unit(sentence, column)
+    def part(
+        self, names: dict[str, Any], sentences: Iterable[ParsedSentence], opens: bool, closes: bool
+    ) -> Part:
+        """Measure some sentences of the document with these names."""
+        part = Part(names, opens, closes, Counter(), Counter(), [])
+        totals = part.totals
+        for sentence in sentences:
+            tree, place, is_flat, text, offsets = sentence
+            totals["S"] += 1
+            if self._listed:
+                records = match_records(
+                    self._matches_in(sentence, self._listed), tree, text, offsets
                 )
-                for record in match_records(matches, tree, text, offsets):
-                    yield names | {"sentence": number} | record
+                part.matches.extend({"sentence": totals["S"]} | record for record in records)
+                continue
+            leaves = leaves_of(tree)
+            totals.update([unit for unit, _ in units_in(tree)])
+            totals["W"] += len(word_spans(leaves, offsets))
+            totals["flat"] += is_flat
+            totals["heights"] += leaves.height
+            totals["Yngve depths"] += leaves.yngve_depths
+            totals["tokens"] += len(leaves.tokens)
+            if self.patterns:
+                part.of_patterns.update(self.search.counts(tree, place))
+        return part
+
+    def parts(self, document: Document) -> Iterator[Part]:
+        """Measure a whole document. Its last part may be empty."""
+        sentences = iter(document.sentences)
+        opens, closes = True, False
+        while not closes:
+            some = list(islice(sentences, _SENTENCES_IN_A_PART))
+            closes = len(some) < _SENTENCES_IN_A_PART
+            yield self.part(document.names, some, opens, closes)
+            opens = False
+
+    def rows(self, parts: Iterable[Part], for_roles: str) -> Iterator[dict[str, Any]]:
+        """Yield a row for each document. `for_roles` is the option that gives function tags."""
+        whole = None
+        for part in parts:
+            if whole and not part.opens_document:
+                whole.totals.update(part.totals)
+                whole.of_patterns.update(part.of_patterns)
+            else:
+                if whole:
+                    yield self._row(whole)
+                whole = part
+            if part.closes_document:
+                yield self._row(whole)
+                whole = None
+        if whole:
+            yield self._row(whole)
+        self.search.report(for_roles)
+
+    def matches(self, parts: Iterable[Part]) -> Iterator[dict[str, Any]]:
+        """Yield a record for each thing that the listed column counts."""
+        earlier = 0
+        for part in parts:
+            earlier = 0 if part.opens_document else earlier
+            for record in part.matches:
+                yield part.names | record | {"sentence": earlier + record["sentence"]}
+            earlier += part.totals["S"]
+
+    def _row(self, whole: Part) -> dict[str, Any]:
+        totals = whole.totals
+        row = whole.names | {unit: totals[unit] for unit in UNITS}
+        for name, ratio in _RATIOS.items():
+            row[name] = _quotient(*map(totals.__getitem__, ratio.split("/")))
+        row["height"] = _quotient(totals["heights"], totals["S"])
+        row["yngve"] = _quotient(totals["Yngve depths"], totals["tokens"])
+        row["flat"] = totals["flat"]
+        return row | {name: whole.of_patterns[name] for name in self.patterns}
+
+    def _matches_in(self, sentence: ParsedSentence, column: str) -> list[Match]:
+        if column in self.patterns:
+            return self.search.matches(sentence.tree, sentence.place)[column]
+        return _of_unit(sentence, column)
 
 
 def _quotient(above: int, below: int) -> float | None:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.backend import torch_threads
+from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of

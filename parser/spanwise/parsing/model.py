@@ -154,11 +154,14 @@ class Model(ABC):
             yield found._replace(chunks=[] if is_fallback else found.chunks, status=result.status)
 
     def split_into_windows(
-        self, sentences: Iterable[SentenceInput], query: Query, first_number: int = 0
+        self, sentences: Iterable[SentenceInput], query: Query, first_number: int = 0, room: int = 1
     ) -> Iterator[list[CheckedSentence]]:
-        """Tokenize and check sentences, and group them into windows for `parse_window`."""
+        """Tokenize and check sentences, and group them into windows for `parse_window`.
+
+        A window may be `room` times as large as usual.
+        """
         trees_per_sentence = 1 + (query.k_best or 0) + (query.samples or 0)
-        max_tokens = min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees_per_sentence)
+        max_tokens = room * min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees_per_sentence)
         window: list[CheckedSentence] = []
         tokens = 0
         for number, sentence in enumerate(sentences, first_number):

@@ -6,14 +6,16 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import safetensors.numpy
 from safetensors import SafetensorError
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.arrays import Array
 from spanwise.support.files import PathLike
+
+# A process that reads only a config is spared the import of NumPy.
+if TYPE_CHECKING:
+    from spanwise.support.arrays import Array
 
 FORMAT = "spanwise-model"
 VERSION = 1
@@ -24,11 +26,13 @@ class ModelParts(NamedTuple):
 
     config: dict[str, Any]
     vocabularies: dict[str, Any]
-    tensors: dict[str, Array]
+    tensors: dict[str, "Array"]
 
 
 def model_bytes(parts: ModelParts) -> bytes:
     """Return the bytes of a model file. Equal parts give equal bytes, since it holds no dates."""
+    import safetensors.numpy
+
     manifest = {"format": FORMAT, "version": VERSION, "config": parts.config}
     members = {
         "manifest.json": json.dumps(manifest, indent=2).encode(),
@@ -44,6 +48,8 @@ def model_bytes(parts: ModelParts) -> bytes:
 
 def read_model(path: PathLike | io.BytesIO) -> ModelParts:
     """Read a model file, or raise an error that says why it cannot be read."""
+    import safetensors.numpy
+
     with _opened(path) as (config, archive):
         return ModelParts(
             config,
@@ -56,6 +62,12 @@ def read_config(path: PathLike) -> dict[str, Any]:
     """Read only the config of a model file, which is quick however large the model is."""
     with _opened(path) as (config, _):
         return config
+
+
+def read_vocabularies(path: PathLike) -> dict[str, Any]:
+    """Read only the vocabularies of a model file."""
+    with _opened(path) as (_, archive):
+        return json.loads(archive.read("vocabularies.json"))
 
 
 @contextmanager

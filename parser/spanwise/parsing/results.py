@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from spanwise.support.arrays import Array
+from spanwise.support.counted_warnings import CountedWarning
 from spanwise.support.settings import Settings
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
 from spanwise.trees.converting import to_dict
@@ -363,6 +364,21 @@ def fallback_result(
     if query.surprisal:
         result.surprisal = [math.nan] * (len(leaves) + 1) if leaves else [math.inf]
     return result
+
+
+class FallbackCounter(CountedWarning):
+    """Counts the sentences that got a fallback tree. So many sentences come `before` them."""
+
+    def __init__(self, before: int = 0) -> None:
+        super().__init__("%d of %d sentences got a fallback tree; the first is %s")
+        self._before = before
+
+    def add(self, statuses: Iterable[str]) -> None:
+        """Count some more sentences."""
+        for status in statuses:
+            self.sentences += 1
+            if status not in (OK, EMPTY):
+                self.note(f"sentence {self._before + self.sentences} ({status})")
 
 
 def is_flat_tree(tree: Tree) -> bool:

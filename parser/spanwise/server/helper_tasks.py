@@ -60,7 +60,8 @@ def measure(patterns: Mapping[str, str], trees: Trees, function_tags: bool) -> s
         except SpanwiseError as error:
             raise SpanwiseError(f"{name}: {error}") from None
     document = Document({}, (sentence for _, sentence in _numbered(trees, function_tags)))
-    (row,) = Measurer(by_column).rows([document], _FOR_ROLES)
+    measurer = Measurer(by_column)
+    (row,) = measurer.rows(measurer.parts(document), _FOR_ROLES)
     return _as_json(row)
 
 

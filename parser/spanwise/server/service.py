@@ -7,15 +7,14 @@ from anyio import Lock, to_thread
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.experiments.scoring import FallbackCounter
-from spanwise.kinds.loading import DEFAULT_MODEL, check_config, find_model, load_model
+from spanwise.kinds.loading import check_config, load_model
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_config
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.results import FallbackCounter, Query, Result
 from spanwise.server import limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.worker import Worker, is_costly
-from spanwise.support.shipped import shipped_models
+from spanwise.support.shipped import DEFAULT_MODEL, find_model, shipped_models
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence
 
 _QUICK_CHARACTERS = 2_000  # Handing less text than this to a thread takes longer than cutting it.

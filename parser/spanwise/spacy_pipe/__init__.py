@@ -30,8 +30,8 @@ def make_component(
 ) -> "ConstituencyComponent":
     """Build what `nlp.add_pipe("spanwise")` adds. The settings are as for `load` and `parse`."""
     from spanwise.chart.backends import Hardware
-    from spanwise.kinds.loading import find_model
     from spanwise.spacy_pipe.component import ConstituencyComponent
+    from spanwise.support.shipped import find_model
 
     if not _is_loading_a_pipeline():  # A saved one brings its own copy of the model.
         find_model(model)

@@ -12,15 +12,15 @@ from spacy.util import raise_error
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.experiments.scoring import FallbackCounter
-from spanwise.kinds.loading import find_model, model_from_parts
+from spanwise.kinds.loading import model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import model_bytes, read_model
-from spanwise.parsing.results import Result
+from spanwise.parsing.results import FallbackCounter, Result
 from spanwise.spacy_pipe.attributes import register_attributes
 from spanwise.spacy_pipe.stored import store_trees, word_indices
 from spanwise.support.files import PathLike
 from spanwise.support.output import OutputFile
+from spanwise.support.shipped import find_model
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import OK, Tokenized
 from spanwise.trees.tree import Tree, fold

@@ -1,7 +1,12 @@
-"""The models and configs that come with the package."""
+"""The models and configs that come with the package, and finding a model by its name."""
 
 from pathlib import Path
 
+from spanwise.errors import SpanwiseError
+from spanwise.support.files import PathLike
+
+DEFAULT_MODEL = "english"
+MODEL_OF_A_RUN = "model.model"
 PACKAGE_FOLDER = Path(__file__).resolve().parents[1]
 
 
@@ -13,6 +18,22 @@ def shipped_models() -> dict[str, Path]:
 def shipped_configs() -> dict[str, Path]:
     """Return the file of each shipped config, by the config's name."""
     return _shipped_files("configs", ".toml")
+
+
+def find_model(model: PathLike | None) -> Path:
+    """Return a model's file. A file of the user's own wins over a shipped model of that name."""
+    shipped = shipped_models()
+    if model is None:
+        return shipped[DEFAULT_MODEL]
+    if str(model) in shipped and not Path(model).is_file():
+        return shipped[str(model)]
+    if not Path(model).exists():
+        raise SpanwiseError(f"{model}: no such model file; shipped models: {', '.join(shipped)}")
+    if not Path(model).is_dir():
+        return Path(model)
+    if not (Path(model) / MODEL_OF_A_RUN).is_file():
+        raise SpanwiseError(f"{model}: is a folder, and has no {MODEL_OF_A_RUN} as a run's does")
+    return Path(model) / MODEL_OF_A_RUN
 
 
 def _shipped_files(folder_name: str, suffix: str) -> dict[str, Path]:

@@ -15,7 +15,7 @@ Output = TypeVar("Output")
 
 _THREAD_NAME = "spanwise-worker"
 _TURN_SECONDS = 0.0003
-_POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
+POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
 
 
 def start_abandonable(work: Callable[[], None]) -> None:
@@ -47,7 +47,7 @@ def map_on_threads(
         for _ in range(count):
             start_abandonable(serve)
         for _ in range(count):
-            while not finished.acquire(timeout=_POLL_SECONDS):
+            while not finished.acquire(timeout=POLL_SECONDS):
                 pass
     finally:
         waiting.clear()
@@ -77,7 +77,7 @@ def read_ahead(items: Iterable[Output]) -> Iterator[Output]:
     thread = threading.Thread(target=make, name=_THREAD_NAME, daemon=True)
     try:
         thread.start()
-        while isinstance(entry := _wait_for(made), tuple):
+        while isinstance(entry := wait_for(made), tuple):
             is_wanted.put(True)
             yield entry[0]
     finally:
@@ -106,10 +106,11 @@ def has_abandoned_work() -> bool:
     return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
 
 
-def _wait_for(queue: SimpleQueue[Output]) -> Output:
+def wait_for(queue: SimpleQueue[Output]) -> Output:
+    """Return the next item of a queue, in a wait that Ctrl-C can end."""
     while True:
         with suppress(Empty):
-            return queue.get(timeout=_POLL_SECONDS)
+            return queue.get(timeout=POLL_SECONDS)
 
 
 def _take(waiting: list[Task]) -> Task | None:

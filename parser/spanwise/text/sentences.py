@@ -13,6 +13,8 @@ from spanwise.text.mapped import MappedText
 from spanwise.trees.tree import BLANKS
 
 OK = "ok"  # The status of a sentence that was parsed without trouble.
+# No decision about where a sentence ends depends on text that is further from it than this.
+REACH = 300
 
 _TOKEN = re.compile(f"[^{BLANKS}]+")
 _SPACES = BLANKS + "\u00a0"  # Rarer spaces are words in some treebanks.

@@ -9,9 +9,6 @@ from spanwise.text.sentences import Tokenized, in_source
 
 Offsets = list[tuple[int, int]]
 
-# No decision about where a sentence ends depends on text that is further from it than this.
-REACH = 300
-
 
 class Tokenizer(ABC):
     """A subclass supplies the two abstract methods, which see only text that is to be read.
@@ -47,19 +44,12 @@ class Tokenizer(ABC):
             return in_source(self.cut_sentence(visible.text, 0), visible, text, origin)
         return self.cut_sentence(text, origin)
 
-    def split(self, text: str, origin: int = 0, is_whole: bool = True) -> list[Tokenized]:
-        """Cut a paragraph, as it was typed.
-
-        If more of it is to come, the last sentence that is returned shows only where the undecided
-        text starts.
-        """
-        visible = self._visible(text)
-        shown, shown_origin = (visible.text, 0) if visible else (text, origin)
-        sentences = self.cut_paragraph(shown, shown_origin)
-        if not is_whole:
-            limit = shown_origin + len(shown) - REACH
-            sentences = sentences[:1] + [s for s in sentences[1:] if s.offsets[0][0] < limit]
-        return [in_source(s, visible, text, origin) for s in sentences] if visible else sentences
+    def split(self, text: str, origin: int = 0) -> list[Tokenized]:
+        """Cut a paragraph, as it was typed."""
+        if visible := self._visible(text):
+            sentences = self.cut_paragraph(visible.text, 0)
+            return [in_source(sentence, visible, text, origin) for sentence in sentences]
+        return self.cut_paragraph(text, origin)
 
     def already_cut(self, text: str, offsets: Offsets, origin: int = 0) -> Tokenized:
         """Make a sentence of the tokens that lie at some offsets of a text."""

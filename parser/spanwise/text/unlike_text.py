@@ -1,17 +1,19 @@
 """Noticing text that is unlike what a model learned from, since its trees would be nonsense."""
 
-import logging
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+from spanwise.support.counted_warnings import CountedWarning
 from spanwise.text.english.vocabulary import is_english_word
 from spanwise.text.sentences import CheckedSentence
 
-log = logging.getLogger(__name__)
-
+_MESSAGE = (
+    "%d of %d sentences are not like the text that the model learned from, so their trees may be "
+    "nonsense; the first is %s"
+)
 _SAMPLED_WORDS = 2000
 _LEAST_SHARE_OF_WORDS = 0.05  # A model knows a script if so many of its words are written in it.
 _BEYOND_LATIN = re.compile("[\u0370-\u1dff\u1f00-\u1fff\u2c00-\ud7ff\uf900-\ufdff]")
@@ -35,7 +37,7 @@ def scripts_of(words: Sequence[str]) -> frozenset[str]:
     return frozenset(script for script, count in counts.items() if count >= least)
 
 
-class UnlikeText:
+class UnlikeText(CountedWarning):
     """Counts the sentences that are unlike a model's, to report them at the end.
 
     Args:
@@ -44,30 +46,19 @@ class UnlikeText:
     """
 
     def __init__(self, scripts: frozenset[str], is_english: bool) -> None:
+        super().__init__(_MESSAGE)
         self._scripts = scripts
         self._is_english = is_english
         self._takes_latin = not scripts or "LATIN" in scripts
-        self._sentences = self._unlike = 0
-        self._first = ""
 
     def add(self, sentences: Iterable[CheckedSentence]) -> None:
         """Look at some sentences."""
         for sentence in sentences:
-            self._sentences += 1
+            self.sentences += 1
             if cause := self._cause(sentence.tokens):
-                self._unlike += 1
                 origin = sentence.source and sentence.source.origin
                 place = origin.place if origin else f"sentence {sentence.number}"
-                self._first = self._first or f"{place}, which {cause}"
-
-    def report(self) -> None:
-        """Warn if any sentence was unlike the model's."""
-        if self._unlike:
-            message = (
-                "%d of %d sentences are not like the text that the model learned from, so their "
-                "trees may be nonsense; the first is %s"
-            )
-            log.warning(message, self._unlike, self._sentences, self._first)
+                self.note(f"{place}, which {cause}")
 
     def _cause(self, tokens: list[str]) -> str:
         if self._is_english and not _PLAINLY_ENGLISH.isdisjoint(tokens):

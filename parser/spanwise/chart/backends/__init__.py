@@ -2,12 +2,12 @@
 
 import ctypes
 import logging
-import os
 import sys
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.limits import cores, total_memory
 
 if TYPE_CHECKING:
     from spanwise.chart.backends.base import Backend
@@ -26,7 +26,8 @@ class Hardware:
     device: str = "auto"
     backend: str = "auto"
     threads: int | None = None
-    gpu_share: float = 1.0  # It is less when several workers of a cluster use the same GPU.
+    gpu_share: float = 1.0  # It is less when several workers use the same GPU.
+    memory_share: float = 1.0  # It is less when several workers run on the same machine.
 
     def __post_init__(self) -> None:
         kind, colon, index = self.device.partition(":")
@@ -65,13 +66,15 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
     threads = hardware.threads or cores()
     if hardware.backend == "cpu" and device != "cpu":
         raise SpanwiseError(f"the cpu backend cannot run on the device '{device}'")
+    # All the batches that run at once may take at most half of the memory.
+    own_memory = int(hardware.memory_share * total_memory() / 2)
     if hardware.takes_cpu_backend:
         from spanwise.chart.backends.cpu.backend import CpuBackend
 
-        # The batches of all the threads together may take at most half of the machine's memory.
-        return CpuBackend(threads, min(memory, _physical_memory() // (2 * threads)))
+        return CpuBackend(threads, min(memory, own_memory // threads))
     from spanwise.chart.backends.torch.backend import TorchBackend
 
+    memory = min(memory, own_memory)
     reference = TorchBackend(device, hardware.threads, memory, hardware.gpu_share)
     if hardware.backend == "torch" or (hardware.backend == "auto" and device == "mps"):
         return reference
@@ -86,29 +89,19 @@ def choose_backend(hardware: Hardware, memory: int) -> "Backend":
         return reference
 
 
-def cores() -> int:
-    """Count the cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _physical_memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf.
-        return sys.maxsize
-
-
 def has_cuda() -> bool:
     """Say whether this machine has a CUDA GPU that torch can use."""
-    # Looking for the driver is much quicker than importing torch to ask it.
-    if "torch" not in sys.modules and not _has_cuda_driver():
+    if not may_have_cuda():
         return False
     import torch
 
     return torch.cuda.is_available()
 
 
-def _has_cuda_driver() -> bool:
+def may_have_cuda() -> bool:
+    """Look for CUDA's driver, which is much quicker than importing torch to ask it."""
+    if "torch" in sys.modules:
+        return True
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:

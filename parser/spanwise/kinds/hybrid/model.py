@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.backend import torch_threads
+from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.batching import Started
 from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.layout import span_bounds

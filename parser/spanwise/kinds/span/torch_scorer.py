@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.torch.backend import torch_threads
+from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.compiled import Scores
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels

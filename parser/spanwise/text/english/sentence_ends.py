@@ -7,7 +7,7 @@ from spanwise.text.english import word_lists
 from spanwise.text.english.full_stops import FullStop, lacks_space, read_full_stop
 from spanwise.text.english.token_pattern import EMOTICON, INVISIBLE, OPENER, PICTURES, any_of
 from spanwise.text.english.tokens import LOOKAHEAD
-from spanwise.text.tokenizer import REACH
+from spanwise.text.sentences import REACH
 
 _GAP = rf"[{INVISIBLE}]"
 _SMILEY = rf"(?:{EMOTICON}|[{PICTURES}][{PICTURES}\ufe0f\u200d]*+)"

@@ -43,6 +43,15 @@ class CorpusSearch:
         """List the matching nodes."""
         return self._run(Pattern.matches, tree, place)
 
+    @property
+    def unseen(self) -> set[tuple[str, bool]]:
+        """The tests of labels that no tree has passed so far."""
+        return set(self._unseen)
+
+    def keep_unseen(self, unseen: set[tuple[str, bool]]) -> None:
+        """Take in the `unseen` of a copy of this search, which has run on other trees."""
+        self._unseen = {key: test for key, test in self._unseen.items() if key in unseen}
+
     def report(self, function_tags_option: str) -> None:
         """Give a notice of the labels that no tree had, since each may be a slip."""
         unseen = list(dict.fromkeys(label for label, _ in self._unseen))
@@ -69,4 +78,4 @@ class CorpusSearch:
     def _note_labels(self, labels: set[str]) -> None:
         for key, test in list(self._unseen.items()):
             if any(map(test.__getitem__, labels)):
-                del self._unseen[key]
+                self._unseen.pop(key, None)  # Threads of a cluster's worker share this.

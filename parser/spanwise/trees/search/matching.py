@@ -28,6 +28,7 @@ class Pattern:
     """A pattern that has been read, and can be run on any number of trees."""
 
     def __init__(self, text: str) -> None:
+        self._text = text
         self._condition = read_pattern(text)
         described = descriptions_in(self._condition, with_negated=False)
         self.names = list(dict.fromkeys(node.name for node in described if node.name))
@@ -35,6 +36,9 @@ class Pattern:
         self._binding: set[Condition] = set()  # The conditions that the second pass must enter.
         self._inexact: set[Condition] = set()  # Those for which the first pass may keep too much.
         self._classify(self._condition)
+
+    def __reduce__(self) -> tuple[type["Pattern"], tuple[str]]:
+        return Pattern, (self._text,)
 
     def _classify(self, condition: Condition) -> None:
         described = descriptions_in(condition)

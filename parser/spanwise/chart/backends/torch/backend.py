@@ -1,7 +1,7 @@
 """The torch backend, which runs on any device and is the reference for the others."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 from spanwise.chart import bracketing
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backtrack import backtrack
+from spanwise.chart.backends.torch.devices import checked_device, torch_threads
 from spanwise.chart.backends.torch.inside import fill, root_scores
 from spanwise.chart.backends.torch.outside import group_marginals
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
@@ -22,7 +23,6 @@ from spanwise.chart.backends.torch.tables import (
 )
 from spanwise.chart.compiled import NO_LABEL, Batch, CollapsedDerivations, CompiledGrammar, Semiring
 from spanwise.chart.layout import span_rows
-from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
 
@@ -33,32 +33,6 @@ _FLOAT_BYTES = 4
 _FASTEST_CPU_BYTES = 128 << 20
 _TEMPORARY_COPIES = 4  # How many tensors of the largest size one step of the recursion holds.
 _SHARE_OF_FREE_MEMORY = 0.6
-
-
-def checked_device(name: str) -> torch.device:
-    """Return the torch device with this name, or raise an error that says why it is absent."""
-    device = torch.device(name)
-    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
-        found = torch.cuda.device_count()
-        cause = f"torch sees {found} GPU(s)" if torch.version.cuda else "this torch has no CUDA"
-        raise SpanwiseError(f"the device '{name}' is not available: {cause}")
-    if device.type == "mps" and not torch.backends.mps.is_available():
-        raise SpanwiseError("the device 'mps' is not available: it needs macOS and an Apple GPU")
-    return device
-
-
-@contextmanager
-def torch_threads(count: int | None) -> Iterator[None]:
-    """Set torch's number of threads for the length of a `with` block. None leaves it as it is."""
-    before = torch.get_num_threads()
-    if count in (None, before):
-        yield
-        return
-    torch.set_num_threads(count or before)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 class TorchBackend(Backend):

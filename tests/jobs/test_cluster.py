@@ -11,9 +11,9 @@ from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, sample_sentences
 from spanwise.chart.backends import Hardware
-from spanwise.experiments.scoring import FallbackCounter
-from spanwise.experiments.worker_hardware import hardware_of_worker
-from spanwise.parsing import model as base
+from spanwise.documents import sources
+from spanwise.documents.resumable import Progress
+from spanwise.jobs.worker_hardware import hardware_of_worker
 from spanwise.parsing.config import Config
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
@@ -40,7 +40,7 @@ def client():
 def test_output_equals_the_local_runs_when_a_worker_is_killed(
     client, cli, sample_model, monkeypatch
 ):
-    monkeypatch.setattr(base, "_WINDOW_TOKENS", 50)
+    monkeypatch.setattr(sources, "SHARE_CHARACTERS", 250)
     command = (
         "parse",
         "--model",
@@ -52,17 +52,17 @@ def test_output_equals_the_local_runs_when_a_worker_is_killed(
         "--samples",
         2,
     )
-    expected, add, killed = cli(*command, stdin=TEXT).out, FallbackCounter.add, []
+    expected, add, killed = cli(*command, stdin=TEXT).out, Progress.add, []
 
     def killing(tally, *arguments):
-        if tally.sentences > 20 and not killed:
+        if tally.count.sentences > 20 and not killed:
             pids, held = client.run(os.getpid), client.has_what()
             killed.append(pids[max(pids, key=lambda worker: len(held[worker]))])
             os.kill(killed[0], signal.SIGKILL)
             time.sleep(0.2)
         add(tally, *arguments)
 
-    monkeypatch.setattr(FallbackCounter, "add", killing)
+    monkeypatch.setattr(Progress, "add", killing)
     run = cli(*command, "--scheduler", client.scheduler.address, stdin=TEXT)
     assert (run.code, run.out) == (0, expected)
     assert killed and killed[0] not in client.run(os.getpid).values()
@@ -91,8 +91,8 @@ def test_a_sweep_equals_the_local_one(client, cli, tmp_path):
 
 
 def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
-    monkeypatch.setattr("spanwise.experiments.worker_hardware.has_cuda", lambda: True)
-    monkeypatch.setattr("spanwise.experiments.worker_hardware.cores", lambda: 12)
+    monkeypatch.setattr("spanwise.jobs.worker_hardware.has_cuda", lambda: True)
+    monkeypatch.setattr("spanwise.jobs.worker_hardware.cores", lambda: 12)
     monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
     # These workers are threads of this process, so that they see the two pretended GPUs.
     options = {"processes": False, "protocol": "tcp://", **ON_LOOPBACK}
@@ -101,10 +101,12 @@ def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
         Client(cluster) as client,
     ):
 
-        def placed(device, kind="span", threads=None):
+        def placed(device, kind="span", threads=None, gpus=()):
             given = Hardware(device, threads=threads), Config.checked({"model": {"kind": kind}})
             tasks = {
-                worker: client.submit(hardware_of_worker, *given, workers=[worker], pure=False)
+                worker: client.submit(
+                    hardware_of_worker, *given, gpus, workers=[worker], pure=False
+                )
                 for worker in client.nthreads()
             }
             return client.gather(tasks)
@@ -123,6 +125,10 @@ def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
             assert now == devices | {late: f"cuda:{(workers - 1) % 2}"}
             devices = now
         assert summary("auto") == [("cuda:0", 1 / 4, 4), ("cuda:0", 1 / 4, 4), ("cuda:1", 1 / 2, 4)]
+        assert {own.device for own in placed("cuda:0", gpus=(0, 1)).values()} == {
+            "cuda:0",
+            "cuda:1",
+        }
         assert summary("cuda:1") == [("cuda:1", 1 / 6, 4)] * 3
         assert summary("auto", "pcfg") == [("cpu", 1, 4)] * 3
         assert summary("cpu", "span", 7) == [("cpu", 1, 7)] * 3
@@ -130,7 +136,7 @@ def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
 
 def started(address, model, write):
     """Return a client that has printed its first trees, and has many windows to go."""
-    code = "from spanwise.parsing import model; model._WINDOW_TOKENS = 50\n"
+    code = "from spanwise.documents import sources; sources.SHARE_CHARACTERS = 250\n"
     code += "from spanwise.cli import main; main()"
     arguments = "parse", write(TEXT * 500, "long.txt"), "--model", model, "--input", "tokens"
     command = [sys.executable, "-c", code, *arguments, "--scheduler", address]

@@ -4,16 +4,18 @@ import logging
 import signal
 import sys
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.util import find_spec
 from threading import Lock, current_thread, main_thread
 from typing import Any, TypeVar
 
-from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
+from spanwise.jobs.job import Count, Job, collecting_warnings
+from spanwise.jobs.ordering import Numbering, Turn, Workers
+from spanwise.jobs.placement import Request
 from spanwise.kinds.loading import check_config, model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
@@ -22,73 +24,77 @@ try:
     import distributed
     from distributed.comm import CommClosedError
 
-    from spanwise.experiments.worker_hardware import hardware_of_worker
+    from spanwise.jobs.worker_hardware import hardware_of_worker
 except ImportError:
     raise SpanwiseError("--scheduler needs Dask; install spanwise with its extra 'dask'") from None
 
 log = logging.getLogger(__name__)
 
-Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 _CONNECT_SECONDS = 10
-_TASKS_AHEAD_PER_THREAD = 2
+# Dask runs a task where its input lies only if it believes that input to be costly to move.
+_NOMINAL_BYTES = 10 << 20
 _KILLED_BY_SIGNAL = 128  # A shell adds the number of the signal to this, for the exit code.
 _loading = Lock()
 _training = Lock()
 
 
 class _ModelPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
-    """Carries a model to each worker, including those that join later."""
+    """Carries a model and its job to each worker, including those that join later."""
 
-    def __init__(self, parts: ModelParts, hardware: Hardware) -> None:
+    def __init__(self, parts: ModelParts, request: Request, job: Job[Any, Any]) -> None:
+        self.job = job
         self._parts = parts
-        self._hardware = hardware
+        self._request = request
         self._model: Model | None = None
 
     def model(self) -> Model:
         """Load the model on first use. That is on the worker, so "auto" finds its GPU."""
         with _loading:
             if self._model is None:
-                hardware = hardware_of_worker(self._hardware, check_config(self._parts.config))
+                config, request = check_config(self._parts.config), self._request
+                hardware = hardware_of_worker(request.hardware, config, request.gpus)
                 self._model = model_from_parts(self._parts, "the model", hardware)
             return self._model
 
 
-def in_order(
-    address: str,
-    parts: ModelParts,
-    hardware: Hardware,
-    work: Callable[[Model, Task], Output],
-    tasks: Iterable[Task],
-) -> Iterator[Output]:
-    """Yield `work(model, task)` for each task, in order.
+class _ClusterWorkers:
+    """The workers of a cluster. A share's sentences stay there between its tasks."""
 
-    Only a few tasks run ahead of the output, so memory does not grow with the input.
+    def __init__(self, client: Any, plugin: str) -> None:
+        self._client = client
+        self._plugin = plugin
 
-    Args:
-        address: The address of the scheduler.
-        parts: The model to send to the workers.
-        hardware: Where each worker runs it.
-        work: The function to run.
-        tasks: Its second argument for each call.
-    """
+    def size(self) -> int:
+        """Count the workers' threads. With none, a share waits in the scheduler's queue."""
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def next_turn(self) -> Turn:
+        """Return at once, since the scheduler keeps a queue of its own."""
+        return self._do
+
+    def _do(self, share: Any, numbering: Numbering) -> tuple[Any, list[str]]:
+        submit = partial(self._client.submit, pure=False)
+        read = submit(_read, self._plugin, _Opaque(share))
+        before = numbering(submit(_count_of, read).result())
+        return submit(_finish, self._plugin, read, _Opaque(before)).result()
+
+
+@contextmanager
+def on_cluster(
+    address: str, parts: ModelParts, request: Request, job: Job[Any, Any]
+) -> Iterator[Workers]:
+    """Give the workers of a scheduler a model and a job, for the length of a `with` block."""
     name = f"spanwise-{uuid.uuid4().hex}"
-    ahead: deque[Any] = deque()
     with _connected(address) as client:
         try:
-            client.register_plugin(_ModelPlugin(parts, hardware), name)
-            for task in tasks:
-                ahead.append(client.submit(_with_model, name, work, _Opaque(task), pure=False))
-                while len(ahead) > _TASKS_AHEAD_PER_THREAD * sum(client.nthreads().values()):
-                    yield ahead.popleft().result()
-            while ahead:
-                yield ahead.popleft().result()
+            client.register_plugin(_ModelPlugin(parts, request, job), name)
+            yield _ClusterWorkers(client, name)
         finally:
             if client.status == "running":
                 # If the scheduler is lost or never got the model, there is nothing to take back.
                 with suppress(OSError, ValueError):
-                    client.cancel(list(ahead))
                     client.unregister_worker_plugin(name)
 
 
@@ -120,9 +126,28 @@ class _Opaque:
     def __init__(self, value: Any) -> None:
         self.value = value
 
+    def __sizeof__(self) -> int:
+        return _NOMINAL_BYTES
 
-def _with_model(name: str, work: Callable[[Model, Any], Output], task: _Opaque) -> Output:
-    return work(distributed.get_worker().plugins[name].model(), task.value)
+
+def _read(name: str, share: _Opaque) -> _Opaque:
+    plugin = distributed.get_worker().plugins[name]
+    warnings: list[str] = []
+    with collecting_warnings(warnings):
+        return _Opaque((*plugin.job.read(plugin.model(), share.value), warnings))
+
+
+def _count_of(read: _Opaque) -> Count:
+    return read.value[1]
+
+
+def _finish(name: str, read: _Opaque, before: _Opaque) -> tuple[Any, list[str]]:
+    plugin = distributed.get_worker().plugins[name]
+    job, model = plugin.job, plugin.model()
+    sentences, _, earlier_warnings = read.value
+    warnings = list(earlier_warnings)
+    with collecting_warnings(warnings):
+        return job.write(model, job.parse(model, sentences, before.value)), warnings
 
 
 def _one_at_a_time(work: Callable[..., Output], task: _Opaque) -> Output:
