@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
 
-.PHONY: demo test test-slow test-downloads lint docs check-install test-oldest
+.PHONY: demo test test-slow test-pretend-gpu test-downloads lint docs check-install test-oldest
 
 demo: .venv/installed
 	$(BIN)/spanwise parse --format pretty data/sentences.txt
@@ -19,6 +19,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
+
+# Python imports the pretend device at its start, so the commands' workers get it too.
+test-pretend-gpu: .venv/installed-dev
+	PYTHONPATH=$(CURDIR)/tests/pretend_gpu $(PYTEST) -m gpu
 
 # These fetch the encoder of english-large, which is 500 MB.
 test-downloads: .venv/installed-dev

@@ -17,17 +17,17 @@ CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("shipped", "backends", "threads", "peers", "peak", "growth", "scale", "queries")
 ON_REQUEST = (
     *("kinds", "grammars", "search", "dense", "surprisal", "supar", "server"),
-    *("device-costs", "kernels", "agreement"),
+    *("device-costs", "kernels"),
 )
 # These can do without CRAFT.
-WORK_ON_THE_SAMPLE = {"dense", "device-costs", "kernels", "agreement"}
+WORK_ON_THE_SAMPLE = {"dense", "device-costs", "kernels"}
 SAMPLE = CONFIGS.parent / "data/sample"
 
 
 @click.command()
 @click.option("--train", metavar="PATH", help="By default, CRAFT's training set.")
 @click.option("--dev", metavar="PATH", help="By default, CRAFT's. Up to 40 words are used.")
-@click.option("--device", default="cpu", help="Check that cuda or mps agrees with the CPU.")
+@click.option("--device", default="cpu", help="For backends: cuda or mps. See also gpu_report.py.")
 @click.option("--only", type=click.Choice(SECTIONS + ON_REQUEST), multiple=True)
 @click.option("--against", "commit", metavar="COMMIT", help="Take turns with this commit instead.")
 @click.option(
@@ -58,7 +58,6 @@ def benchmark(
     """Print sentences/s, F1, peak memory and ratios, as Markdown. Run nothing else meanwhile."""
     # Imported here because each measuring process imports this file, and should stay small.
     from benchmarks import (
-        agreement,
         device_costs,
         grammars,
         growth,
@@ -76,7 +75,7 @@ def benchmark(
 
     if as_json and only != ("device-costs",):
         raise click.UsageError("--json needs --only device-costs, and no other section")
-    chosen = only or (SECTIONS if device == "cpu" else ("agreement",))
+    chosen = only or (SECTIONS if device == "cpu" else ("backends",))
     if commit:
         chosen = (*only, "against")
     if not CRAFT.exists() and WORK_ON_THE_SAMPLE.issuperset(chosen):
@@ -107,7 +106,6 @@ def benchmark(
         "device-costs": partial(device_costs.device_costs, as_json=as_json),
         "against": lambda setting: against(setting, str(commit), case, text),
         "kernels": _kernels,
-        "agreement": agreement.agreement,
     }
     try:
         choose_backend(Hardware(device), 1)

@@ -1,6 +1,8 @@
 import io
 import os
 import re
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,8 +20,25 @@ GPUS = [device for device in GPU_BACKENDS if getattr(torch, device).is_available
 
 # Triton reads this switch when its kernels are defined. So these tests need a process of their
 # own, which test_gpu_paths.py starts.
+collect_ignore = ["pretend_gpu"]
 if os.environ.get("TRITON_INTERPRET") != "1":
-    collect_ignore = ["chart/test_triton_interpreted.py"]
+    collect_ignore.append("chart/test_triton_interpreted.py")
+if "cuda" not in GPUS:
+    collect_ignore.append("cuda")
+
+
+def asks_for_gpu_tests(config):
+    return re.search(r"(?<!not )\bgpu\b", config.getoption("markexpr"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """Let `pytest -m gpu` run in a plain install, where the tests of the extras cannot import."""
+    report = yield
+    missing = re.search(r"No module named '(?!spanwise)[\w.]+'", str(report.longrepr))
+    if report.failed and missing and asks_for_gpu_tests(collector.config):
+        report.outcome, report.longrepr = "skipped", (str(collector.path), 1, missing[0])
+    return report
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -30,8 +49,16 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    if not GPUS and re.search(r"(?<!not )\bgpu\b", config.getoption("markexpr")):
+    if not GPUS and asks_for_gpu_tests(config):
         terminalreporter.write_line("No GPU test ran, because torch finds no CUDA or MPS device.")
+
+
+@pytest.fixture(autouse=True)
+def allowance_on_the_pretend_gpu(monkeypatch):
+    if "pretend_card" in sys.modules and find_spec("triton"):
+        from pretend_card.allowance import limit_interpreter
+
+        limit_interpreter(monkeypatch)
 
 
 @pytest.fixture(scope="session")
@@ -114,3 +141,8 @@ def hardware(request):
 @pytest.fixture
 def backend(hardware):
     return choose_backend(Hardware(**hardware), 1 << 28)
+
+
+def pytest_generate_tests(metafunc):
+    if "gpu" in metafunc.fixturenames:
+        metafunc.parametrize("gpu", [pytest.param(gpu, marks=pytest.mark.gpu) for gpu in GPUS])

@@ -18,7 +18,8 @@ def network_scores(parser, words):
     spans, tags, fences = parser._model.network([words])
     scores = {}
     for start, end in itertools.combinations(range(len(words) + 1), 2):
-        labels = parser._model.network.labels(fences, *torch.tensor([[0], [start], [end]]))[0]
+        span = torch.tensor([[0], [start], [end]], device=fences.device)
+        labels = parser._model.network.labels(fences, *span)[0]
         for chain, score in zip(parser._model._labels.chains, labels.tolist(), strict=True):
             scores[tuple(chain), start, end] = spans[0, start, end].item() + score
     return scores, [
@@ -29,7 +30,7 @@ def network_scores(parser, words):
 @cache
 def every_tree(model, words):
     """{tree: score}, by listing all the ways to group the words, with no binarization."""
-    phrases, tags = network_scores(spanwise.load(model), list(words))
+    phrases, tags = network_scores(spanwise.load(model, device="cpu"), list(words))
 
     def bare(start, end):
         """(children, score) for a span with nothing on it."""

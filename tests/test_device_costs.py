@@ -175,18 +175,3 @@ def test_the_device_has_work_at_every_wait_but_the_last(kind, monkeypatch):
     if kind == "pcfg":  # A span model would then also read its scores, which the meter refuses.
         without_overlap = device_meter.measure(FIXTURES / "pcfg.model", sentences, 1)
         assert without_overlap.stalls == without_overlap.waits == costs.waits
-
-
-def test_the_agreement_table_fails_on_a_wrong_device(monkeypatch):
-    monkeypatch.setattr("benchmarks.agreement._SECONDS", 0)
-    monkeypatch.setattr("benchmarks.agreement.SHIPPED", [FIXTURES / "pcfg.model"])
-    done = run("--only", "agreement")
-    assert done.exit_code == 0 and f"| {len(sample_sentences())} " in done.stdout
-    viterbi = TorchBackend.viterbi
-
-    def wrong(backend, given):
-        scores, nodes = viterbi(backend, given)
-        return scores - 1, nodes
-
-    monkeypatch.setattr(TorchBackend, "viterbi", wrong)
-    assert run("--only", "agreement").exit_code == 1

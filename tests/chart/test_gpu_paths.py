@@ -94,7 +94,7 @@ def test_each_pair_is_in_one_tile_and_children_are_shared(english):
 
 @pytest.fixture
 def pretend_gpu(monkeypatch):
-    monkeypatch.setattr(torch_backend, "checked_device", torch.device)
+    monkeypatch.setattr(torch_backend, "working_device", torch.device)
 
 
 class GuardlessIndexing(TorchFunctionMode):
@@ -153,6 +153,7 @@ def test_auto_falls_back_to_torch_with_a_warning(pretend_gpu, monkeypatch, caplo
         raise RuntimeError("no driver")
 
     monkeypatch.setattr(check, "_agree", broken)
+    monkeypatch.setattr(check, "_trusted", set())
     assert choose_backend(Hardware("cuda"), 1).name == "torch"
     assert "no driver); using the torch backend" in caplog.text
     with pytest.raises(SpanwiseError, match="Triton failed on cuda"):

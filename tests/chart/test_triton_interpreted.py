@@ -10,7 +10,7 @@ from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.tables import chart_input
-from spanwise.chart.backends.triton import backend, chart, tiles
+from spanwise.chart.backends.triton import backend, chart, check, tiles
 from spanwise.chart.compiled import Semiring, expand_chains
 
 TRITON = backend.TritonBackend("cpu", 1, 1 << 28)
@@ -90,6 +90,7 @@ def test_bracketings_equal_the_cpus(small_programs, monkeypatch, is_fused):
 
 def test_the_self_check_passes_and_catches_a_wrong_kernel(monkeypatch):
     assert choose_backend(Hardware("cpu", "triton"), 1 << 28).name == "triton"
+    monkeypatch.setattr(check, "_trusted", set())
     nodes = chart.PackedChart.best_nodes
     monkeypatch.setattr(chart.PackedChart, "best_nodes", lambda self: nodes(self).flip(2))
     with pytest.raises(SpanwiseError, match="wrong scores in its self-check"):

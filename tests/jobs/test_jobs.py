@@ -104,7 +104,7 @@ def test_an_error_names_its_sentence_and_follows_the_earlier_shares(cli, small_s
     text = "The boat sank today.\n\n" * 10 + "Go.\n\n" + "The boat sank today.\n\n" * 10
     run = cli("parse", "--model", MODEL, "--require", "2-4", "--jobs=2", stdin=text)
     assert run.code == 2 and "<stdin>: sentence 11: the span 2-4" in run.err
-    assert len(run.out.splitlines()) == 10 and run.err.count("\n") == 1
+    assert len(run.out.splitlines()) == 9 and run.err.count("\n") == 1
     run = cli("parse", "--model", MODEL, "--trace", "--jobs=2", "--format=json", stdin=text)
     assert (run.code, run.out, run.err.count("\n")) == (2, "", 1) and "no option" in run.err
 

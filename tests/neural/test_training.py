@@ -256,3 +256,28 @@ def test_a_pcfg_still_needs_no_torch(sample_model):
     code = "import sys, spanwise; spanwise.load(sys.argv[1], device='cpu').parse(['a'])"
     code += "; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code, sample_model], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("config", [*NEURAL_CONFIGS, "crf"])
+def test_every_kind_learns_on_a_gpu(config, gpu, tmp_path, monkeypatch):
+    step, losses = Trainer._step, []
+
+    def noting(trainer, objective, batch, rate_share):
+        assert trainer._device.type == gpu
+        losses.append(step(trainer, objective, batch, rate_share))
+        return losses[-1]
+
+    monkeypatch.setattr(Trainer, "_step", noting)
+    trees = tmp_path / "trees.mrg"
+    trees.write_text("\n".join(map(str, list(spanwise.read_trees(SAMPLE / "train.mrg"))[:6])))
+    settings = {"data.train": trees, "training.epochs": 6, "training.min_updates": 0}
+    settings |= {"encoder.dropout": 0, "encoder.word_dropout": 0, "training.learning_rate": 0.02}
+    if config == "crf":
+        config, settings = "span", settings | {"span.loss": "crf"}
+    parser = tiny(config, settings, device=gpu, checkpoint=tmp_path / "checkpoint")
+    assert losses[-1] < losses[0]
+    parser.save(tmp_path / "m")
+    sentences = sample_sentences("train")[:2]
+    on_cpu = spanwise.load(tmp_path / "m", device="cpu").parse(sentences)
+    for ours, theirs in zip(parser.parse(sentences), on_cpu, strict=True):
+        assert ours.score == pytest.approx(theirs.score, abs=1e-2)

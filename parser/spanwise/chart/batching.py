@@ -63,6 +63,11 @@ def run_batches(
     return [by_index[index] for index in range(len(lengths))]
 
 
+def may_pad(length: int, longest: int) -> bool:
+    """Say whether two lengths are close enough to share a batch."""
+    return longest <= _MAX_LENGTH_RATIO * length + _FREE_PADDING_WORDS
+
+
 def finished(started: Started[Output]) -> Sequence[Output]:
     """Return the outputs of a batch, and wait for them if they are not ready."""
     while callable(started):
@@ -143,7 +148,7 @@ def _plan_batches(
         longest = lengths[order[done]]
         size = batch_size(longest)
         batch = order[done : done + max(size, 1)]
-        while longest > _MAX_LENGTH_RATIO * lengths[batch[-1]] + _FREE_PADDING_WORDS:
+        while not may_pad(lengths[batch[-1]], longest):
             batch.pop()
         if size:
             batches.append(batch)

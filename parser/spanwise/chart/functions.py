@@ -20,10 +20,12 @@ from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
+from spanwise.support.torch_modes import making_lasting_tensors, without_autocast
 
 Lengths = Tensor | Sequence[int] | None
 
 
+@without_autocast()
 def log_partition(
     rules: Rules,
     tag_scores: Tensor,
@@ -99,6 +101,7 @@ def _totals_in_logs(rules: Rules, given: BatchScores, saves_memory: bool) -> Ten
     return engine.totals(scores)
 
 
+@without_autocast()
 def best_trees(
     rules: Rules,
     tag_scores: Tensor,
@@ -168,6 +171,7 @@ def best_trees(
 
 
 @lru_cache(maxsize=8)
+@making_lasting_tensors()  # The self-check runs the kernels.
 def _backend(device: torch.device, name: str) -> Backend:
     return choose_backend(
         Hardware(str(device).replace("mps:0", "mps"), name), BATCH_MEMORY_MB << 20

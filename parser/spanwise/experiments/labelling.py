@@ -4,7 +4,7 @@ import logging
 import random
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 from pathlib import Path
@@ -143,8 +143,11 @@ class _LabelJob(Job[Shard, tuple[int, list[bytes]]]):
     def parse(self, model: Model, read: Any, before: Count) -> Any:
         rng, variants = read
         query = Query(function_tags=bool(model.known_function_tags))
-        with model.recording_soft_targets() if self.has_soft_targets else nullcontext() as targets:
-            results = list(model.parse((variant.tokens for variant in variants), query))
+        sentences = [variant.tokens for variant in variants]
+        if self.has_soft_targets:
+            results, targets = model.parse_with_soft_targets(sentences, query)
+        else:
+            results, targets = list(model.parse(sentences, query)), {}
         parsed = [pair for pair in zip(variants, results, strict=True) if pair[1].status == OK]
         return rng, parsed, targets
 

@@ -4,10 +4,12 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spanwise.chart.backends import Hardware
+from spanwise.chart.backends.failures import with_cpu_in_reserve
 from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.experiments.config_file import NO_CONFIG, ConfigFile, read_config_file
@@ -24,6 +26,7 @@ from spanwise.parsing.training_input import TrainingInput, draw_epoch
 from spanwise.support.files import STDIN, PathLike, find_files
 from spanwise.support.output import OutputFile
 from spanwise.support.shipped import find_model, shipped_models
+from spanwise.support.torch_modes import without_autocast
 from spanwise.text.tokenizers import tokenizer_of
 from spanwise.trees.brackets import LocatedTree
 
@@ -139,7 +142,13 @@ def train_model(
     data = TrainingInput(
         **read._asdict(), dev=dev, hardware=hardware, checkpoint=checkpoint, began=began, init=init
     )
-    model = kind_of(config).model_class(config).train(config, data)
+    model_class = kind_of(config).model_class(config)
+    with without_autocast():
+        model = with_cpu_in_reserve(
+            hardware, lambda own: model_class.train(config, data._replace(hardware=own))
+        )
+    if model.is_on_gpu:
+        model.reopen = partial(model_class.from_parts, model.config, model.to_parts())
     log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
     if init and config.training.epochs:
         report_fit(model, data.trees)

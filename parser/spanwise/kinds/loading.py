@@ -109,7 +109,7 @@ def model_from_parts(
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
     config = _config_of(parts, name, max_length, encoder)
     with tables_must_fit(name):
-        return kind_of(config).model_class(config).from_parts(config, parts, hardware)
+        return kind_of(config).model_class(config).opened(config, parts, hardware)
 
 
 def _config_of(

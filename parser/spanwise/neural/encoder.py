@@ -53,9 +53,7 @@ class Encoder(nn.Module):
 
     def extended(self, options: EncoderOptions, sentences: TokenLists) -> Self:
         """Return a copy for fine-tuning, which also knows the frequent words of `sentences`."""
-        copy = type(self)(options, self.vocabulary)
-        copy.load_state_dict(self.state_dict())
-        return copy
+        raise NotImplementedError
 
     def read_as_older_models_do(self) -> None:
         """Undo what has changed in a fresh encoder since the release before function tags."""

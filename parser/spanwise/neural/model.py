@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -9,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
 from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
@@ -25,6 +25,7 @@ from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
 from spanwise.parsing.training_input import TrainingInput
+from spanwise.support.torch_modes import torch_threads
 from spanwise.text.sentences import CheckedSentence, joined
 
 Network = TypeVar("Network", bound=nn.Module)
@@ -205,13 +206,11 @@ def _encoder_class(config: Config) -> type[Encoder]:
         if config.encoder.adapter_rank:
             raise SpanwiseError("encoder.adapter_rank needs encoder.transformer")
         return WordEncoder
-    try:
-        import transformers  # noqa: F401
-    except ImportError:
+    if not find_spec("transformers"):
         raise SpanwiseError(
             "this model's encoder is a transformer; install spanwise with its extra "
             "'transformers', as in: pip install '.[transformers]'"
-        ) from None
+        )
     from spanwise.neural.transformer import TransformerEncoder
 
     return TransformerEncoder

@@ -51,8 +51,9 @@ def load_pretrained(name: str) -> Pretrained:
             tokenizer = transformers.AutoTokenizer.from_pretrained(
                 name, add_prefix_space=True, trust_remote_code=False
             )
+            # By default, a GPU would make the library fetch kernels from the hub, and run them.
             model, report = transformers.AutoModel.from_pretrained(
-                name, output_loading_info=True, **_LOADING_OPTIONS
+                name, output_loading_info=True, use_kernels=False, **_LOADING_OPTIONS
             )
     except (OSError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0]

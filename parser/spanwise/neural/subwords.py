@@ -13,6 +13,10 @@ from spanwise.text.detokenize import TypedToken, as_typed
 AS_TYPED = "typed"  # The value of "reading" in the vocabulary of an encoder that reads typed text.
 
 _CACHED_WORDS = 1 << 16
+# A token of more subwords than this is an address or a code. Only its two ends are read.
+_MOST_SUBWORDS = 10
+_KEPT_AT_EACH_END = 2
+_CHARACTERS_AT_EACH_END = 100  # The middle of a token that is longer still is not even cut.
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # An encoder without a "reading" was trained with a space before every token, and these changes.
 _SPACED_FORMS = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
@@ -61,11 +65,15 @@ class Subwords:
 
     def _cut_token(self, token: TypedToken) -> list[int]:
         text = _SURROGATE.sub("\ufffd", token.text)
+        if len(text) > 2 * _CHARACTERS_AT_EACH_END:
+            text = text[:_CHARACTERS_AT_EACH_END] + text[-_CHARACTERS_AT_EACH_END:]
         ids = self._encode(text, token.follows_space)
         if not self._special.isdisjoint(ids):
             # A unigram model has "<s>" among its pieces, but none of its single characters is one.
             ids = self._encode(text[0], token.follows_space)
             ids += [piece for character in text[1:] for piece in self._encode(character, False)]
+        if len(ids) > _MOST_SUBWORDS:
+            del ids[_KEPT_AT_EACH_END:-_KEPT_AT_EACH_END]
         return ids[: self.window] or [self._vocabulary["unknown"]]
 
     def _encode(self, text: str, follows_space: bool) -> list[int]:

@@ -15,18 +15,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
+from spanwise.chart.batching import may_pad
 from spanwise.errors import SpanwiseError
 from spanwise.neural.adapters import add_adapters
+from spanwise.neural.backbones import Backbone, fresh_backbone, saved_backbone
 from spanwise.neural.constants import EDGE_WORDS, TokenLists
 from spanwise.neural.encoder import Encoder
-from spanwise.neural.encoder_files import checked_folder, describe_files
-from spanwise.neural.pretrained import (
-    Pretrained,
-    load_pretrained,
-    takes_ready_mask,
-    untrained_transformer,
-)
-from spanwise.neural.subwords import Subwords, describe_tokenizer
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
@@ -36,7 +30,12 @@ log = logging.getLogger(__name__)
 # Integers change the states of BERT's and RoBERTa's families by up to 0.05, and those of T5 by 1.5.
 _MOST_ROUNDING_ERROR = 0.1
 _CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster.
+_GPU_GROUP_SUBWORDS = 1 << 16  # A base-sized transformer then needs about 3 GB.
 _SMALLEST_INTEGER_TRANSFORMER = 256  # A narrower one gains little, and loses more to rounding.
+_TRAINING_ATTENTION = {
+    "cpu": [SDPBackend.MATH],
+    "cuda": [SDPBackend.EFFICIENT_ATTENTION, SDPBackend.MATH],
+}
 _CASINGS = _NO_CAPITAL, _FIRST_CAPITAL, _ALL_CAPITALS = range(3)
 
 _rounding = threading.Lock()  # Batches run on several threads, and the first rounds the weights.
@@ -45,28 +44,19 @@ _rounding = threading.Lock()  # Batches run on several threads, and the first ro
 class TransformerEncoder(Encoder):
     """The first half of a word's state comes from its last subword, and the second from its first.
 
-    Without a `pretrained` transformer, `vocabulary` says where to find the frozen one, or else how
-    to build one with random weights.
+    Without a `backbone`, it takes the one that `vocabulary` describes, and is only for parsing.
     """
 
     def __init__(
         self,
         options: EncoderOptions,
         vocabulary: dict[str, Any],
-        pretrained: Pretrained | None = None,
+        backbone: Backbone | None = None,
     ) -> None:
         super().__init__(options, vocabulary)
         self.size = 2 * options.hidden_size
-        if options.adapter_rank and not pretrained:
-            folder = checked_folder(vocabulary["source"], str(options.transformer))
-            pretrained = load_pretrained(str(folder))
-        if pretrained:
-            self.model, config = pretrained.model, pretrained.config
-            self._subwords = Subwords(pretrained.tokenizer.backend_tokenizer.to_str(), vocabulary)
-        else:
-            self.model, config = untrained_transformer(vocabulary["transformer"])
-            self._subwords = Subwords(vocabulary["tokenizer"], vocabulary)
-        self._takes_ready_mask = takes_ready_mask(config)
+        backbone = backbone or saved_backbone(options, vocabulary, learns=False)
+        self.model, config, self._subwords, self._takes_ready_mask = backbone
         self.halves = nn.ModuleList(nn.Linear(config.hidden_size, self.size // 2) for _ in range(2))
         self.edges = nn.Parameter(torch.randn(EDGE_WORDS, config.hidden_size))
         self.dropout = nn.Dropout(options.dropout)
@@ -89,17 +79,15 @@ class TransformerEncoder(Encoder):
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
         """Load the pretrained transformer that the options name."""
-        name = str(options.transformer)
-        pretrained = load_pretrained(name)
-        vocabulary = describe_tokenizer(pretrained.tokenizer)
-        vocabulary |= {"positions": pretrained.positions, "capitals": options.capitals}
-        vocabulary["normalizes"] = True
-        if options.adapter_rank:
-            vocabulary["source"] = describe_files(name)
-        else:
-            vocabulary["transformer"] = pretrained.settings
-            vocabulary["tokenizer"] = pretrained.tokenizer.backend_tokenizer.to_str()
-        return cls(options, vocabulary, pretrained)
+        backbone, vocabulary = fresh_backbone(options)
+        return cls(options, vocabulary, backbone)
+
+    def extended(self, options: EncoderOptions, sentences: TokenLists) -> Self:
+        """Return a copy for fine-tuning."""
+        backbone = saved_backbone(options, self.vocabulary, learns=True)
+        copy = type(self)(options, self.vocabulary, backbone)
+        copy.load_state_dict(self.state_dict())
+        return copy
 
     def read_as_older_models_do(self) -> None:
         """Put a space before every token, and leave the last layer as it is."""
@@ -181,15 +169,19 @@ class TransformerEncoder(Encoder):
 
         When parsing on a CPU, only windows of one length do. Padding costs as much as text there.
         It also changes attention's sums in their last bit, which rounding to integers would magnify
-        until a sentence's tree depended on its batch.
+        until a sentence's tree depended on its batch. On a GPU, a group has a bounded share of
+        padding, and a bounded size.
         """
-        if self.training or not self.edges.is_cpu:
+        if self.training:  # The training loop has filled the batch by its subwords.
             return [list(range(len(windows)))]
         groups: list[list[int]] = []
         lengths = list(map(len, windows))
-        for index in sorted(range(len(windows)), key=lengths.__getitem__):
-            is_same_length = groups and lengths[groups[-1][0]] == lengths[index]
-            if not is_same_length or len(groups[-1]) * lengths[index] >= _CPU_GROUP_SUBWORDS:
+        on_cpu = self.edges.is_cpu
+        for index in sorted(range(len(windows)), key=lengths.__getitem__, reverse=True):
+            if not (
+                groups
+                and _has_room(len(groups[-1]), lengths[groups[-1][0]], lengths[index], on_cpu)
+            ):
                 groups.append([])
             groups[-1].append(index)
         return groups
@@ -202,9 +194,13 @@ class TransformerEncoder(Encoder):
             np.array([window + [-1] * (width - len(window)) for window in windows]), device
         )
         is_subword = ids >= 0  # [window, position]
-        # The library looks into a mask of two axes, which makes the host wait for a GPU.
-        is_ready = self._takes_ready_mask and not ids.is_cpu
-        mask = is_subword[:, None, None] if is_ready else is_subword.long()
+        if not self.training and ids.is_cpu:
+            mask = None  # The group has no padding.
+        elif self._takes_ready_mask and not ids.is_cpu:
+            # The library looks into a mask of two axes, which makes the host wait for a GPU.
+            mask = is_subword[:, None, None]
+        else:
+            mask = is_subword.long()
         with self.precision(device), self._attention(device):
             output = model(input_ids=ids.clamp(min=0), attention_mask=mask)
         states = output.last_hidden_state.float()
@@ -214,9 +210,13 @@ class TransformerEncoder(Encoder):
         return nn.functional.layer_norm(states, states.shape[2:])
 
     def _attention(self, device: torch.device) -> AbstractContextManager[Any]:
-        """Train on a CPU with plain products, since its fused kernel is slow to run backward."""
-        is_plain = self.training and device.type == "cpu"
-        return sdpa_kernel(SDPBackend.MATH) if is_plain else nullcontext()
+        """Choose the kernel of attention for training.
+
+        A CPU takes plain products, since its fused kernel is slow to run backward. CUDA takes the
+        memory-efficient kernel, since cuDNN's would build a plan for each shape of batch.
+        """
+        kernels = _TRAINING_ATTENTION.get(device.type) if self.training else None
+        return sdpa_kernel(kernels) if kernels else nullcontext()
 
     def _freeze(self, layer_count: int) -> None:
         """Train only the layers above the lowest `frozen_layers`, or only their adapters."""
@@ -262,6 +262,13 @@ class TransformerEncoder(Encoder):
             for start in starts:
                 windows.append([*opening, *ids[start : start + size], *closing])
         return windows, locations
+
+
+def _has_room(windows: int, longest: int, length: int, on_cpu: bool) -> bool:
+    """Say whether a group of so many windows may take one more, of some length."""
+    if on_cpu:
+        return length == longest and windows * longest < _CPU_GROUP_SUBWORDS
+    return may_pad(length, longest) and (windows + 1) * longest <= _GPU_GROUP_SUBWORDS
 
 
 def _window_starts(subwords: int, size: int) -> Array:

@@ -6,12 +6,18 @@ Users never see a `Model`. They get a `Parser`, which wraps one. The commands us
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, TypeVar
 
 from spanwise.chart.backends import Hardware, choose_backend
+from spanwise.chart.backends.failures import (
+    DeviceError,
+    cpu_instead,
+    is_device_failure,
+    with_cpu_in_reserve,
+)
 from spanwise.chunks.derive import derive_chunks
 from spanwise.chunks.iob import Chunked
 from spanwise.errors import SpanwiseError
@@ -20,15 +26,26 @@ from spanwise.parsing.collector import collector_paused
 from spanwise.parsing.config import Config
 from spanwise.parsing.given_tags import fit_given_tags
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import EMPTY, Answer, Query, Result, fallback_result, restore_words
+from spanwise.parsing.results import (
+    EMPTY,
+    OUT_OF_MEMORY,
+    Answer,
+    Query,
+    Result,
+    fallback_result,
+    restore_words,
+)
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
+from spanwise.support.torch_modes import without_autocast
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
 from spanwise.text.tokenizers import tokenizer_of
 from spanwise.text.unlike_text import UnlikeText, scripts_of
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
+
+Done = TypeVar("Done")
 
 UNKNOWN_TAG = "X"  # For a word of a fallback tree that could not be tagged.
 NO_SOFT_TARGETS = "soft targets need a span model that was trained with the local loss"
@@ -38,6 +55,7 @@ _MOST_TAGGED_WORDS = 5000
 # many tokens, or fewer if each sentence gives so many trees that they would pass the second limit.
 _WINDOW_TOKENS = 1 << 16
 _WINDOW_TREE_TOKENS = 1 << 20
+_ORDINARY_WORDS = 40  # A GPU that has no room for a sentence of this length is full.
 
 
 class Model(ABC):
@@ -58,6 +76,10 @@ class Model(ABC):
     known_labels: Collection[str] = ()
     known_function_tags: Collection[str] = ()  # Those that it can add to a finished tree.
     known_words: Sequence[str] = ()  # Or parts of words. They show which scripts it can read.
+
+    # Builds the same model on other hardware. A model on a GPU has it, once it is trained.
+    reopen: Callable[[Hardware], "Model"] | None = None
+    _stand_in: "Model | None" = None
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
@@ -89,6 +111,21 @@ class Model(ABC):
     def guess_tags(self, tokens: list[str]) -> list[str]:
         """Tag the words of a fallback tree, in time that is linear in their number."""
 
+    @classmethod
+    def opened(cls, config: Config, parts: ModelParts, hardware: Hardware) -> "Model":
+        """Call `from_parts`, and be ready for a GPU that fails, either now or later."""
+        reopen = partial(cls.from_parts, config, parts)
+        with without_autocast():
+            model = with_cpu_in_reserve(hardware, reopen)
+        if model.is_on_gpu:
+            model.reopen = reopen
+        return model
+
+    @property
+    def is_on_gpu(self) -> bool:
+        """Whether its backend runs on another device than the CPU."""
+        return str(self.backend.device) != "cpu"
+
     def pcfg_counts(self) -> GrammarCounts:
         """Return the model's PCFG. The kinds that have one override this."""
         raise SpanwiseError(f"{self.description} has no plain PCFG to export")
@@ -96,6 +133,17 @@ class Model(ABC):
     def recording_soft_targets(self) -> AbstractContextManager[dict[tuple[str, ...], SoftTarget]]:
         """Collect the soft target of each sentence that is parsed inside a `with` block."""
         raise SpanwiseError(NO_SOFT_TARGETS)
+
+    def parse_with_soft_targets(
+        self, sentences: Sequence[SentenceInput], query: Query
+    ) -> tuple[list[Result], dict[tuple[str, ...], SoftTarget]]:
+        """Return the sentences' results, and the soft target of each one's tokens."""
+        model = self._stand_in or self
+        with model.recording_soft_targets() as targets:
+            results = list(self.parse(sentences, query))
+        if model is not (self._stand_in or self):  # The GPU has failed meanwhile.
+            return self.parse_with_soft_targets(sentences, query)
+        return results, targets
 
     def use_integers(self) -> None:
         """Run the model's transformer in 8-bit integers, even if it would not by default."""
@@ -188,9 +236,23 @@ class Model(ABC):
                 raise SentenceError(sentence.number, cause)
         renamed = self.config.cleaning.rename
         window = fit_given_tags(window, self.known_tags, renamed, self.keeps_unknown_tags)
+        decodable = self._decodable(window)
         with collector_paused():
-            answers = self.decode(self._decodable(window), query)
+            answers = self._on_device(lambda model: _decode(model, decodable, query))
         return self._with_fallbacks(window, answers, query)
+
+    def _on_device(self, work: Callable[["Model"], Done]) -> Done:
+        """Do some work with this model. If its GPU fails, a copy on the CPU takes over for good."""
+        with without_autocast():
+            if self._stand_in is None:
+                try:
+                    return work(self)
+                except Exception as error:
+                    if not (self.reopen and is_device_failure(error)):
+                        raise
+                    cpu = cpu_instead(self.hardware, error)
+                self._stand_in = self.reopen(cpu)
+            return work(self._stand_in)
 
     def _decodable(self, sentences: list[CheckedSentence]) -> list[CheckedSentence]:
         limit = self.config.decoding.max_length
@@ -219,6 +281,14 @@ class Model(ABC):
 
     def _fallback_tags(self, sentence: CheckedSentence) -> list[str]:
         first = sentence.tokens[:_MOST_TAGGED_WORDS]
-        tags = self.guess_tags(first)
+        tags = self._on_device(lambda model: model.guess_tags(first))
         tag_of = dict(zip(first, tags, strict=True))
         return tags + [tag_of.get(word, UNKNOWN_TAG) for word in sentence.tokens[len(first) :]]
+
+
+def _decode(model: Model, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
+    answers = model.decode(sentences, query)
+    for sentence, answer in zip(sentences, answers, strict=True) if model.is_on_gpu else ():
+        if answer is OUT_OF_MEMORY and (length := len(sentence.tokens)) <= _ORDINARY_WORDS:
+            raise DeviceError(f"it has no memory left for a sentence of {length} word(s)")
+    return answers

@@ -48,7 +48,7 @@ class Parser:
     def __setstate__(self, state: dict[str, Any]) -> None:
         parts = ModelParts(**state["parts"])
         hardware = Hardware(**state["hardware"])
-        self._model = state["model_class"].from_parts(Config.checked(parts.config), parts, hardware)
+        self._model = state["model_class"].opened(Config.checked(parts.config), parts, hardware)
         self._trained_from = state["trained_from"]
 
     @overload

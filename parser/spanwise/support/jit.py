@@ -1,6 +1,8 @@
 """How the CPU's kernels are compiled and cached. Importing this file imports Numba."""
 
+import hashlib
 import logging
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -8,11 +10,11 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import event
+from numba.core import event, serialize
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
-from spanwise.support.standalone import LOADS_MACHINE_CODE, source_digest, warn_of_lost_code
+from spanwise.support.standalone import check_can_compile, source_digest, warn_of_lost_code
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +22,8 @@ log = logging.getLogger(__name__)
 # is. These two casts always give 64 bits.
 int64: Callable[[Any], int] = numba.int64
 float64: Callable[[Any], float] = numba.float64
+
+check_can_compile()
 
 _REORDERS_SUMS = {"reassoc", "contract"}
 
@@ -65,8 +69,8 @@ def inlined_float_kernel(function: Callable[..., Any]) -> Any:
 
 def standalone_kernel(function: Callable[..., Any]) -> Any:
     """Compile a `float_kernel` that Python calls through `Standalone`, and never directly."""
-    options = {"fastmath": _REORDERS_SUMS, "no_cpython_wrapper": LOADS_MACHINE_CODE}
-    return _compiled(function, allocates=False, is_cached=not LOADS_MACHINE_CODE, **options)
+    options = {"fastmath": _REORDERS_SUMS, "no_cpython_wrapper": True}
+    return _compiled(function, allocates=False, is_cached=False, **options)
 
 
 @intrinsic
@@ -101,8 +105,35 @@ def _compiled(
     return compiled
 
 
+class _CheckedFiles:
+    """The files of one kernel's cache, with a checksum in each.
+
+    Numba would run damaged machine code as it is. Each file also names its signature, since two
+    processes that compile at once may pick the same file for different ones.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self.flush = files.flush
+
+    def save(self, key: Any, compiled: Any) -> None:
+        content = serialize.dumps((key, compiled))
+        self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = self._files.load(key) or (None, b"")
+        if hashlib.sha256(content).digest() != checksum:
+            return None
+        saved_key, compiled = pickle.loads(content)
+        return compiled if saved_key == key else None
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, except that a damaged file is a miss, and a failed write only a warning."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -9,24 +9,30 @@ import ctypes
 import hashlib
 import logging
 import os
+import platform
+import re
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import address_of
 
 log = logging.getLogger(__name__)
 
-# The linking has been tested only on Linux. Elsewhere, Numba loads these kernels as it does others.
-LOADS_MACHINE_CODE = sys.platform == "linux"
-
+# Linking has been run only there. Elsewhere, Numba loads these kernels as it does others.
+_MAY_LINK = sys.platform == "linux" and platform.machine() == "x86_64"
+# The settings of Numba that change a kernel's instructions, beside those that name a processor.
+_CODE_SETTINGS = re.compile(
+    r"NUMBA_(?:OPT|ENABLE_AVX|\w+_VECTORIZE|DISABLE_INTEL_SVML|BOUNDSCHECK|DEBUGINFO)"
+)
 _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _linking = threading.Lock()
@@ -59,9 +65,13 @@ class Standalone:
 
     def __call__(self, *arguments: Any) -> None:
         """Run the kernel. Other threads run meanwhile."""
-        if not LOADS_MACHINE_CODE:
-            self._kernel()(*_values_of(arguments))
-            return
+        if _links_correctly():
+            self.call_linked(*arguments)
+        else:
+            self._through_numba(*_values_of(arguments))
+
+    def call_linked(self, *arguments: Any) -> None:
+        """Run the kernel's saved machine code."""
         words: list[int] = []
         types = _flatten(arguments, words)
         if types not in self._linked:
@@ -71,6 +81,12 @@ class Standalone:
         # Numba's functions first take a place for their result, and one for an exception.
         if self._linked[types](ctypes.c_void_p(), ctypes.c_void_p(), *words):
             raise RuntimeError(f"the kernel {self._name} raised an exception")
+
+    @cached_property
+    def _through_numba(self) -> Any:
+        from spanwise.support.jit import float_kernel
+
+        return float_kernel(self._kernel().py_func)
 
     def _kernel(self) -> Any:
         return getattr(import_module(self._module), self._name)
@@ -99,6 +115,31 @@ class Standalone:
         compiled = kernel.overloads[signature]
         _, _, (object_file, _) = compiled.library.serialize_using_object_code()
         return compiled.fndesc.llvm_func_name.encode() + b"\n" + object_file
+
+
+def check_can_compile() -> None:
+    """Refuse to run with Numba's compiler turned off. The kernels are not plain Python."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0"):
+        raise SpanwiseError(
+            "NUMBA_DISABLE_JIT is set, but spanwise needs Numba's compiler; unset it"
+        )
+
+
+@cache
+def _links_correctly() -> bool:
+    """Say whether linked code may be used here, which it must show by giving a known answer."""
+    check_can_compile()
+    if not _MAY_LINK:
+        return False
+    table, weights = np.arange(6, dtype=np.float32).reshape(2, 3), np.array([2, 4, 6], np.int16)
+    totals = np.zeros(2)
+    try:
+        Standalone("spanwise.support.linking_check", "weigh").call_linked(
+            (table, weights), -3, totals
+        )
+    except Exception as error:  # A new Numba or LLVM may have changed what this relies on.
+        log.debug("saved machine code cannot be linked: %r", error)
+    return totals.tolist() == [5, 23]
 
 
 @cache
@@ -149,11 +190,13 @@ def _target() -> list[Any]:
     """Describe all that decides which instructions a kernel gets."""
     import llvmlite.binding as llvm
 
-    settings = [item for item in sorted(os.environ.items()) if item[0].startswith("NUMBA_")]
-    settings = [item for item in settings if item[0] != "NUMBA_CACHE_DIR"]
-    processor = llvm.get_process_triple(), llvm.get_host_cpu_name()
-    with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
-        settings += sorted(llvm.get_host_cpu_features().items())
+    settings = [item for item in sorted(os.environ.items()) if _CODE_SETTINGS.fullmatch(item[0])]
+    name = os.environ.get("NUMBA_CPU_NAME")
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if str(name).lower() == "generic" else None)
+    if features is None:
+        with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
+            features = repr(sorted(llvm.get_host_cpu_features().items()))
+    processor = llvm.get_process_triple(), name or llvm.get_host_cpu_name(), features
     return [*processor, llvm.llvm_version_info, *settings]
 
 

@@ -14,7 +14,6 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.batching import Started
 from spanwise.chart.compiled import Batch, CompiledGrammar
 from spanwise.chart.layout import span_bounds
@@ -32,6 +31,7 @@ from spanwise.parsing.results import Answer, Query, Result, replace_trees
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
+from spanwise.support.torch_modes import torch_threads
 from spanwise.text.sentences import CheckedSentence, Constraint, joined
 from spanwise.trees.tree import ROOT, Tree
 

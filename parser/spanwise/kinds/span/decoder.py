@@ -130,7 +130,7 @@ class SpanDecoder:
         def batch_size(length: int) -> int:
             return self._backend.batch_words // (length + EDGE_WORDS + length**2 // _SPANS_PER_WORD)
 
-        lengths = [len(sentence.tokens) for sentence in sentences]
+        lengths = [self._scorer.input_length(sentence.tokens) for sentence in sentences]
         with self._scorer.running():
             return run_batches(self._backend, lengths, batch_size, work, too_large)
 

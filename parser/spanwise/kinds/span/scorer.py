@@ -56,6 +56,10 @@ class SpanScorer(ABC):
     def score(self, sentences: TokenLists, lengths: Array, spelling: Array | None) -> BatchScores:
         """Score a batch. `spelling` is [batch, word], the row of `tag_limits` for each word."""
 
+    def input_length(self, tokens: list[str]) -> int:
+        """Return how many positions a sentence takes in the encoder. Batches are filled by this."""
+        return len(tokens)
+
     def running(self) -> AbstractContextManager[None]:
         """Return a context manager that is held for as long as batches run."""
         return nullcontext()

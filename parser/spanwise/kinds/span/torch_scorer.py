@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.torch.devices import torch_threads
 from spanwise.chart.compiled import Scores
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
@@ -19,6 +18,7 @@ from spanwise.kinds.span.tag_limits import tag_limits
 from spanwise.neural.constants import TokenLists
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
+from spanwise.support.torch_modes import torch_threads
 
 _MIN_LABEL_PROBABILITY = 1e-9  # For a label that training never saw at the top of a span.
 
@@ -63,6 +63,11 @@ class TorchScorer(SpanScorer):
         outputs = SpanOutputs(spans, tags, boundaries)
         numbers = torch.int16 if is_small else torch.int32
         return TorchScores(self._network, self._backend, outputs, lengths, numbers)
+
+    def input_length(self, tokens: list[str]) -> int:
+        """Count a transformer's subwords on a GPU. On a CPU, its input is never padded."""
+        is_padded = not self._tag_limits.is_cpu
+        return self._network.encoder.input_length(tokens) if is_padded else len(tokens)
 
     def running(self) -> AbstractContextManager[None]:
         """Hold torch to its share of the threads."""

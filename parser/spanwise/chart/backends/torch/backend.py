@@ -10,7 +10,7 @@ from torch import Tensor
 from spanwise.chart import bracketing
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backtrack import backtrack
-from spanwise.chart.backends.torch.devices import checked_device, torch_threads
+from spanwise.chart.backends.torch.devices import working_device
 from spanwise.chart.backends.torch.inside import fill, root_scores
 from spanwise.chart.backends.torch.outside import group_marginals
 from spanwise.chart.backends.torch.semirings import SEMIRING_SUMS
@@ -25,6 +25,7 @@ from spanwise.chart.compiled import NO_LABEL, Batch, CollapsedDerivations, Compi
 from spanwise.chart.layout import span_rows
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
+from spanwise.support.torch_modes import torch_threads
 
 _MAX_BATCH_SIZE = 1024
 _GPU_BATCH_WORDS = 1 << 16
@@ -53,7 +54,7 @@ class TorchBackend(Backend):
     uses_tensors = True
 
     def __init__(self, device: str, threads: int | None, memory: int, gpu_share: float = 1.0):
-        self.device = checked_device(device)
+        self.device = working_device(device)
         self.is_gpu = self.device.type != "cpu"
         self.threads = threads
         self.memory = memory

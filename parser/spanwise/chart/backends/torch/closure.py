@@ -15,6 +15,7 @@ from spanwise.chart.layout import layout_of
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
+from spanwise.support.torch_modes import making_lasting_tensors
 
 
 def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:
@@ -42,7 +43,7 @@ def summed_chains(rules: Rules, unary_scores: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=8)
-@torch.inference_mode(False)  # A later call may need gradients.
+@making_lasting_tensors()  # A later call may need gradients.
 def _schedule(
     rules: Rules, device: torch.device
 ) -> tuple[Tensor, list[tuple[int, Tensor, Tensor, Tensor]]]:

@@ -14,6 +14,7 @@ from spanwise.chart.compiled import Semiring
 from spanwise.chart.layout import Layout, layout_of
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
+from spanwise.support.torch_modes import making_lasting_tensors
 
 # A matrix product takes a rule about fifty times as fast as a gather does. But it must also take
 # the rules that are absent, and it has more steps, which a small grammar does not repay.
@@ -106,7 +107,7 @@ def dense_tables(rules: Rules, device: torch.device) -> DenseTables | None:
     """Return the tables of some rules, or None if they are too sparse to gain from matrices."""
     by_device = _tables.setdefault(rules, {})
     if device not in by_device:
-        with torch.inference_mode(False):  # A later call may need gradients.
+        with making_lasting_tensors():
             by_device[device] = DenseTables(rules, device) if _is_dense(rules) else None
     return by_device[device]
 

@@ -1,7 +1,4 @@
-"""Finding torch's devices, and setting its threads."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""Finding torch's devices."""
 
 import torch
 
@@ -20,6 +17,14 @@ def checked_device(name: str) -> torch.device:
     return device
 
 
+def working_device(name: str) -> torch.device:
+    """Return the device, once it has run a kernel. One that is full or too old raises an error."""
+    device = checked_device(name)
+    if device.type == "cuda":
+        torch.zeros(1, device=device).add_(1).cpu()
+    return device
+
+
 def all_gpus() -> list[str]:
     """Name every CUDA device. Raise an error if there is none."""
     checked_device("cuda")
@@ -34,17 +39,3 @@ def card_bytes(name: str) -> int:
 def make_current(name: str) -> None:
     """Make a CUDA device this thread's default, or pinned memory would also take the first."""
     torch.cuda.set_device(checked_device(name))
-
-
-@contextmanager
-def torch_threads(count: int | None) -> Iterator[None]:
-    """Set torch's number of threads for the length of a `with` block. None leaves it as it is."""
-    before = torch.get_num_threads()
-    if count in (None, before):
-        yield
-        return
-    torch.set_num_threads(count or before)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

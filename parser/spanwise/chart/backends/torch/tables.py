@@ -14,6 +14,7 @@ from spanwise.chart.layout import Layout, layout_of, span_bounds, span_rows
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
+from spanwise.support.torch_modes import making_lasting_tensors
 
 
 def index_tensor(table: Array, device: torch.device) -> Tensor:
@@ -67,7 +68,7 @@ def device_layout(rules: Rules, device: torch.device) -> DeviceLayout:
     """Return the layout of some rules on a device. It is built once for each device."""
     by_device = _tables.setdefault(rules, {})
     if device not in by_device:
-        with torch.inference_mode(False):  # A later call may need gradients.
+        with making_lasting_tensors():
             by_device[device] = DeviceLayout(layout_of(rules), device)
     return by_device[device]
 

@@ -16,6 +16,7 @@ from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
 
 _TOLERANCE = 1e-3  # For sums. Viterbi scores and trees must be equal.
+_trusted: set[object] = set()  # The devices that have passed the check in this process.
 
 
 def checked_triton(reference: TorchBackend) -> TorchBackend:
@@ -28,14 +29,17 @@ def checked_triton(reference: TorchBackend) -> TorchBackend:
         backend = TritonBackend(
             str(reference.device), reference.threads, reference.memory, reference.gpu_share
         )
-        agrees = _agree(backend, reference)
+        agrees = backend.device in _trusted or _agree(backend, reference)
     except ModuleNotFoundError as error:
         raise SpanwiseError(f"the triton backend needs the package '{error.name}'") from None
     except Exception as error:  # Drivers and compilers fail in many ways.
+        if reference.is_out_of_memory(error):  # The torch backend would fare no better.
+            raise
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise SpanwiseError(f"Triton failed on {reference.device} ({cause})") from error
     if not agrees:
         raise SpanwiseError(f"Triton gave wrong scores in its self-check on {reference.device}")
+    _trusted.add(backend.device)
     return backend
 
 

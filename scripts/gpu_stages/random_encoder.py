@@ -1,0 +1,78 @@
+"""`english-large` without its encoder's files, or without the library that reads them."""
+
+import zlib
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import torch
+
+import spanwise
+from spanwise.chart.backends import Hardware
+from spanwise.kinds.loading import check_config
+from spanwise.kinds.span.torch_model import TorchSpanModel
+from spanwise.neural.backbones import Backbone
+from spanwise.neural.roberta import Roberta, RobertaShape
+from spanwise.neural.transformer import TransformerEncoder
+from spanwise.neural.weights import is_weight, load_weights
+from spanwise.parsing.model_file import read_model
+from spanwise.support.shipped import find_model
+
+_BASE = RobertaShape(
+    vocab_size=50265,
+    hidden_size=768,
+    intermediate_size=3072,
+    num_hidden_layers=12,
+    num_attention_heads=12,
+    max_position_embeddings=514,
+    type_vocab_size=1,
+    pad_token_id=1,
+    layer_norm_eps=1e-5,
+)
+_CHARACTERS_IN_A_SUBWORD = 9
+_SPECIAL_TOKENS = 4
+
+
+class _SubwordsByLength:
+    opening, closing, window = [0], [2], 510
+
+    def of_sentence(self, tokens: Sequence[str]) -> list[list[int]]:
+        return [
+            [_SPECIAL_TOKENS + zlib.crc32(token.encode()) % (_BASE.vocab_size - _SPECIAL_TOKENS)]
+            * (1 + len(token) // _CHARACTERS_IN_A_SUBWORD)
+            for token in tokens
+        ]
+
+
+def has_real_encoder() -> bool:
+    """Say whether the library is installed, and has the encoder in its cache."""
+    if not find_spec("transformers"):
+        return False
+    from huggingface_hub import try_to_load_from_cache
+
+    source = read_model(find_model("english-large")).vocabularies["encoder"]["source"]
+    return all(
+        isinstance(try_to_load_from_cache(source["name"], file, revision=source["revision"]), str)
+        for file in source["files"]
+    )
+
+
+def with_random_encoder(device: str, backend: str = "auto") -> spanwise.Parser:
+    """Return the shipped adapters and heads, over the same random weights on any device."""
+    parts = read_model(find_model("english-large"))
+    config = check_config(parts.config)
+    torch.manual_seed(0)
+    roberta = Roberta(_BASE)
+    for name, weights in roberta.named_parameters():
+        if "LayerNorm" not in name:
+            torch.nn.init.normal_(weights, std=0.02)
+    subwords: Any = _SubwordsByLength()
+    backbone = Backbone(roberta, _BASE, subwords, takes_ready_mask=True)
+    encoder = TransformerEncoder(config.encoder, parts.vocabularies["encoder"], backbone)
+    encoder.prefers_integers = False
+    tables = {name: table for name, table in parts.tensors.items() if not is_weight(name)}
+    hardware = Hardware(device, backend)
+    model = TorchSpanModel(config, parts._replace(tensors=tables), encoder, hardware)
+    load_weights(model.network, parts.tensors)
+    model.network.to(model.device).eval()
+    return spanwise.Parser(model)

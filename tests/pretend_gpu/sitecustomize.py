@@ -1,0 +1,5 @@
+"""Python imports this file at its start, if this folder is on PYTHONPATH."""
+
+import pretend_card
+
+pretend_card.install()
