@@ -1,9 +1,13 @@
 """The shipped large model. Only `make test-downloads` fetches its encoder."""
 
+import subprocess
+import sys
+
 import pytest
 
 import spanwise
 from helpers import REPO
+from spanwise.neural.backbones import saved_backbone
 from spanwise.parsing.model_file import read_model
 
 FILE = REPO / "models/english-large.model"
@@ -50,3 +54,15 @@ def test_it_loads_by_name_and_gives_roles(large):
 def test_awkward_sentences(sentence, pattern, large):
     (result,) = large.parse([sentence])
     assert result.tree.search(pattern), result.tree
+
+
+@pytest.mark.download
+def test_it_parses_without_importing_the_library_and_cuts_words_as_that_does(large):
+    code = "import sys, spanwise; spanwise.load('english-large').parse(['Owls hunt.'])\n"
+    subprocess.run(
+        [sys.executable, "-c", code + "assert 'transformers' not in sys.modules"], check=True
+    )
+    encoder = large._model.encoder
+    library = saved_backbone(large._model.config.encoder, encoder.vocabulary, learns=True)
+    tokens = ["``", "Zoë", "did", "n't", "say", "(", "<s>", ")", "寿司", "😍", "1,000", "."]
+    assert encoder._subwords.of_sentence(tokens) == library.subwords.of_sentence(tokens)

@@ -40,10 +40,16 @@ def _max_plus(mode: Any, data: Any, rounds: int) -> None:
 def _operations(plan: DensePlan, length: int) -> int:
     """Count the add-and-compare steps of the inside pass, as if it skipped no impossible word."""
     splits, spans = (length**3 - length) // 6, length * (length - 1) // 2
-    once = (plan.rules_by_partial, plan.left_word, plan.right_word, plan.phrase_chains)
+    once = (plan.after_phrase.rules, plan.right_word, plan.phrase_chains)
     for_each_span = sum(len(entries.source) for entries in once)
     for_two_words = len(plan.both_words.source) * (length - 1)
-    return len(plan.partials_by_slot.source) * splits + for_each_span * spans + for_two_words
+    # A one-word left child has more rules and more partials than a longer one.
+    more_rules, more_partials = (
+        len(of_word.source) - len(of_phrase.source)
+        for of_word, of_phrase in zip(plan.after_word[:2], plan.after_phrase[:2], strict=True)
+    )
+    for_words = more_rules * (length - 1) + more_partials * spans + for_two_words
+    return len(plan.after_phrase.by_slot.source) * splits + for_each_span * spans + for_words
 
 
 def peak(setting: Setting) -> None:

@@ -271,7 +271,8 @@ def test_every_kind_learns_on_a_gpu(config, gpu, tmp_path, monkeypatch):
     trees = tmp_path / "trees.mrg"
     trees.write_text("\n".join(map(str, list(spanwise.read_trees(SAMPLE / "train.mrg"))[:6])))
     settings = {"data.train": trees, "training.epochs": 6, "training.min_updates": 0}
-    settings |= {"encoder.dropout": 0, "encoder.word_dropout": 0, "training.learning_rate": 0.02}
+    settings |= {"encoder.dropout": 0, "encoder.word_dropout": 0, "training.learning_rate": 0.004}
+    settings["recursive.exploration"] = 0
     if config == "crf":
         config, settings = "span", settings | {"span.loss": "crf"}
     parser = tiny(config, settings, device=gpu, checkpoint=tmp_path / "checkpoint")

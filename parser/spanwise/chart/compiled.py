@@ -20,6 +20,7 @@ ChartItem = tuple[int, int, int]  # (symbol, start, end)
 # An array of float32. A backend that `uses_tensors` also takes a tensor on its own device.
 Scores: TypeAlias = Any
 NO_LABEL = -1  # Of a span that is in a binary tree, but is no phrase.
+BOTTOMS_STRICTER_BY = np.float32(0.625)  # See `Pruning`.
 
 
 class Semiring(Enum):
@@ -95,13 +96,18 @@ class Pruning(NamedTuple):
 
     In the second pass a symbol's merit on a span is ((inside + before) + after) + the coarse
     outside score of its label. The span keeps the symbols whose merit is within beam + margin of
-    its best merit.
+    its best merit. A search for the best tree, with no span scores, prunes each span twice in this
+    way: first the symbols that its binary rules have built, with `BOTTOMS_STRICTER_BY` taken off
+    the beam, and then the tops of their unary chains.
+
+    If that leaves no parse, the beam is multiplied by each of the `widenings` in turn.
     """
 
     guide: PruningGuide
     tag_scores: Array  # [batch, word, coarse tag]
     classes: Array  # [batch, word + 2] with the sentence's edge on both sides
     beam: float
+    widenings: tuple[float, ...] = ()
 
 
 class CollapsedDerivations(NamedTuple):

@@ -16,6 +16,8 @@ from spanwise.chart.path_sums import PathSums
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
 
+_SAFE_NATS = 60  # float32 underflows 87 nats below 1.
+
 
 class _RuleGroup:
     """Some binary rules, with their left children numbered anew."""
@@ -58,19 +60,36 @@ class Prefixes:
             tag_scores: [batch, word, tag] log P(word | tag).
             lengths: [batch] the number of words in each sentence.
         """
-        root = self._rules.root
-        whole = chart[np.arange(len(lengths)), span_rows(tag_scores.shape[1])[0, lengths], root]
-        whole = np.where(lengths <= self._layout.longest[root], whole, -np.inf)
         with np.errstate(all="ignore"):  # The padding may hold anything.
-            prefixes = self._log_prefixes(chart, tag_scores)
-            found = []
-            for prefix, length, total in zip(prefixes.T, lengths, whole, strict=True):
-                logs = np.append(prefix[: length + 1], total)
-                bits = np.where(logs[1:] > -np.inf, -np.diff(logs) / math.log(2), np.inf)
-                found.append((bits.clip(min=0) + 0.0).tolist())  # Rounding may go below 0.
+            logs = self._log_prefixes(chart, tag_scores, is_in_logs=True)
+            totals = self._totals(chart, tag_scores.shape[1], lengths, -np.inf)
+            return list(map(_bits, logs.T, totals, lengths))
+
+    def surprisals_if_safe(
+        self, chart: Array, offsets: Array, tag_scores: Array, lengths: Array
+    ) -> list[list[float] | None]:
+        """Find surprisal from what `Backend.scaled_chart` gives, or None where that is not safe.
+
+        An item adds at most its inside probability, times the ratio of the prefixes at its two
+        ends. So while the scaled prefixes stay close together, what has underflowed cannot matter.
+        """
+        found: list[list[float] | None] = []
+        with np.errstate(all="ignore"):
+            scaled = self._log_prefixes(chart, tag_scores - offsets[..., None], is_in_logs=False)
+            totals = np.log(self._totals(chart, tag_scores.shape[1], lengths, 0), dtype=float)
+            for logs, total, own, length in zip(scaled.T, totals, offsets, lengths, strict=True):
+                is_safe = np.ptp(np.append(logs[: length + 1], total)) < _SAFE_NATS
+                taken_off = np.append(0, own.cumsum(dtype=float))
+                bits = _bits(logs + taken_off, total + taken_off[length], length)
+                found.append(bits if is_safe else None)
         return found
 
-    def _log_prefixes(self, chart: Array, tag_scores: Array) -> Array:
+    def _totals(self, chart: Array, padded: int, lengths: Array, impossible: float) -> Array:
+        root = self._rules.root
+        totals = chart[np.arange(len(lengths)), span_rows(padded)[0, lengths], root]
+        return np.where(lengths <= self._layout.longest[root], totals, impossible)
+
+    def _log_prefixes(self, chart: Array, tag_scores: Array, is_in_logs: bool) -> Array:
         """Return [word + 1, batch], the log probability of beginning with so many words."""
         batch, length, tags = tag_scores.shape
         symbols, rows = self._rules.symbols, span_rows(length)
@@ -84,9 +103,13 @@ class Prefixes:
             needed[self._rules.root] = end == 0
             for group, first in ((self._after_phrase, 0), (self._after_word, end - 1)) * (end > 0):
                 inside = by_symbol[group.lefts[:, None], rows[first:end, end]]
-                inside += (prefixes[first:end] - prefixes[end]).astype(chart.dtype)
-                # Only a symbol that was not needed can be so large, and it is multiplied by 0.
-                np.exp(np.fmin(inside, largest, out=inside), out=inside)
+                gains = (prefixes[first:end] - prefixes[end]).astype(chart.dtype)
+                if is_in_logs:
+                    inside += gains
+                    # Only a symbol that was not needed can be so large, and it is multiplied by 0.
+                    np.exp(np.fmin(inside, largest, out=inside), out=inside)
+                else:
+                    inside *= np.exp(gains)
                 sums = np.zeros((symbols, end - first, batch))
                 columns = (end - first) * batch
                 add_products(
@@ -101,3 +124,9 @@ class Prefixes:
             is_possible = prefixes[end] > -np.inf
             prefixes[end + 1] = np.where(is_possible, prefixes[end] + np.log(of_word), -np.inf)
         return prefixes
+
+
+def _bits(log_prefixes: Array, log_total: float, length: int) -> list[float]:
+    logs = np.append(log_prefixes[: length + 1], log_total)
+    bits = np.where(logs[1:] > -np.inf, -np.diff(logs) / math.log(2), np.inf)
+    return (bits.clip(min=0) + 0.0).tolist()  # Rounding may go below 0.

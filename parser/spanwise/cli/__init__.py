@@ -1,5 +1,7 @@
 """The `spanwise` command. This file imports almost nothing, so that Ctrl-C is caught at once."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -16,9 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         code = _INTERRUPTED
     threads = sys.modules.get("spanwise.support.threads")
+    # Otherwise Python would end by searching all of torch's objects for garbage.
+    atexit.register(gc.freeze)
     if threads and threads.has_abandoned_work():
-        import atexit
-
         atexit.register(_skip_shutdown, code)
     sys.exit(code)
 

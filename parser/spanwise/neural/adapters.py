@@ -31,9 +31,9 @@ class AdaptedLinear(nn.Module):
             self.up = nn.Parameter(torch.zeros(outputs, rank))  # So training starts at `weight`.
         self.register_buffer("_rounded", None, persistent=False)
 
-    def merged_weight(self) -> Tensor:
+    def merged_weight(self, out: Tensor | None = None) -> Tensor:
         """Return [output, input], the weight of a plain layer that computes the same function."""
-        return torch.addmm(self.weight, self.up, self.down) if self.rank else self.weight
+        return torch.addmm(self.weight, self.up, self.down, out=out) if self.rank else self.weight
 
     def forward(self, inputs: Tensor) -> Tensor:
         """Apply the layer to the last axis."""

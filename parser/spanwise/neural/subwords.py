@@ -2,8 +2,9 @@
 
 import json
 import re
+import threading
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import tokenizers
@@ -21,6 +22,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 # An encoder without a "reading" was trained with a space before every token, and these changes.
 _SPACED_FORMS = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}"}
 _SPACED_FORMS |= {"``": '"', "''": '"'}
+_in_use = threading.Lock()
 
 
 class Subwords:
@@ -38,12 +40,13 @@ class Subwords:
 
     def __init__(self, tokenizer: str, vocabulary: dict[str, Any]) -> None:
         self._vocabulary = vocabulary
-        self._after_space = _plain_tokenizer(tokenizer)
-        added = self._after_space.get_added_tokens_decoder()
+        self._tokenizer = _plain_tokenizer(tokenizer)
+        self._after_space, self._attached = _pre_tokenizers(self._tokenizer.pre_tokenizer)
+        added = self._tokenizer.get_added_tokens_decoder()
         self._special = {number for number, token in added.items() if token.special}
         self._special.discard(vocabulary["unknown"])
         # Encoding one word shows which special tokens go before and after a sentence.
-        probe = self._after_space.encode(["a"], is_pretokenized=True)
+        probe = self._tokenizer.encode(["a"], is_pretokenized=True)
         inner = [position for position, word in enumerate(probe.word_ids) if word is not None]
         self.opening: list[int] = probe.ids[: inner[0]]
         self.closing: list[int] = probe.ids[inner[-1] + 1 :]
@@ -55,13 +58,6 @@ class Subwords:
         if self._vocabulary.get("reading") == AS_TYPED:
             return list(map(self._cut, as_typed(tokens)))
         return [self._cut(TypedToken(_SPACED_FORMS.get(token, token), True)) for token in tokens]
-
-    @cached_property
-    def _attached(self) -> Any:
-        """The tokenizer for a token that has no space before it."""
-        settings = json.loads(self._after_space.to_str())
-        settings["pre_tokenizer"] = _without_prefix_space(settings["pre_tokenizer"])
-        return _plain_tokenizer(json.dumps(settings))
 
     def _cut_token(self, token: TypedToken) -> list[int]:
         text = _SURROGATE.sub("\ufffd", token.text)
@@ -77,10 +73,14 @@ class Subwords:
         return ids[: self.window] or [self._vocabulary["unknown"]]
 
     def _encode(self, text: str, follows_space: bool) -> list[int]:
-        if not follows_space:
-            return _ids(self._attached, [text])
-        needs_space = self._vocabulary.get("space_before_words")
-        return _ids(self._after_space, [f" {text}" if needs_space else text])
+        if follows_space and self._vocabulary.get("space_before_words"):
+            text = f" {text}"
+        # Changing one step is quicker than reading the vocabulary again for a second tokenizer.
+        with _in_use:
+            if self._after_space is not None:
+                step = self._after_space if follows_space else self._attached
+                self._tokenizer.pre_tokenizer = step
+            return _ids(self._tokenizer, [text])
 
 
 def describe_tokenizer(tokenizer: Any) -> dict[str, Any]:
@@ -109,10 +109,21 @@ def _plain_tokenizer(settings: str) -> Any:
     return tokenizer
 
 
-def _without_prefix_space(step: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Change a pre-tokenizer so that it marks no space at the start of its input."""
+def _pre_tokenizers(step: Any) -> tuple[Any, Any]:
+    """Return a pre-tokenizer for a token after a space, and one for a token with none."""
     if step is None:
-        return None
+        return None, None
+    settings = json.loads(step.__getstate__())
+    empty = json.loads(tokenizers.Tokenizer(tokenizers.models.BPE()).to_str())
+    after_space, attached = (
+        tokenizers.Tokenizer.from_str(json.dumps(empty | {"pre_tokenizer": own})).pre_tokenizer
+        for own in (settings, _without_prefix_space(settings))
+    )
+    return after_space, attached
+
+
+def _without_prefix_space(step: dict[str, Any]) -> dict[str, Any]:
+    """Change a pre-tokenizer so that it marks no space at the start of its input."""
     if step["type"] == "Sequence":
         return step | {"pretokenizers": list(map(_without_prefix_space, step["pretokenizers"]))}
     if step["type"] == "Metaspace":

@@ -45,7 +45,7 @@ class Reused:
     def __init__(self, value: tuple[Any, ...]) -> None:
         self.value = value
         self.words: list[int] = []
-        self.types = _flatten(value, self.words)
+        self.types = sys.intern(repr(_flatten(value, self.words)))  # A string keeps its hash.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reused, (self.value,)  # A copy's arrays lie at other addresses.
@@ -74,12 +74,13 @@ class Standalone:
         """Run the kernel's saved machine code."""
         words: list[int] = []
         types = _flatten(arguments, words)
-        if types not in self._linked:
+        if (linked := self._linked.get(types)) is None:
             with _linking:
                 if types not in self._linked:
                     self._linked[types] = _link(self._machine_code(types, arguments), len(words))
+                linked = self._linked[types]
         # Numba's functions first take a place for their result, and one for an exception.
-        if self._linked[types](ctypes.c_void_p(), ctypes.c_void_p(), *words):
+        if linked(ctypes.c_void_p(), ctypes.c_void_p(), *words):
             raise RuntimeError(f"the kernel {self._name} raised an exception")
 
     @cached_property
@@ -146,7 +147,7 @@ def _links_correctly() -> bool:
 def source_digest(folder: Path) -> str:
     """Hash all the code that the kernels of one folder may be made from."""
     shared = ["chart/compiled.py", "chart/layout.py", "neural/constants.py", "support/jit.py"]
-    shared.append("chart/backends/cpu/vector_math.py")
+    shared += "chart/backends/cpu/vector_math.py", "kinds/span/forest/exp_log.py"
     sources = [*sorted(folder.glob("*.py")), *(_PACKAGE / name for name in shared)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 

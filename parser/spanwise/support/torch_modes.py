@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _has_forked = False
 
@@ -11,12 +12,13 @@ _has_forked = False
 @contextmanager
 def without_autocast() -> Iterator[None]:
     """Turn off any autocast of this thread. If nobody has imported torch, there is none."""
-    torch = sys.modules.get("torch")
+    torch: Any = sys.modules.get("torch")
+    if not hasattr(torch, "autocast"):  # Another thread may be in the middle of importing it.
+        yield
+        return
     with ExitStack() as stack:
-        # Another thread may be in the middle of importing it.
-        for device in ("cpu", "cuda", "mps") if hasattr(torch, "autocast") else ():
-            if torch and torch.is_autocast_enabled(device):
-                stack.enter_context(torch.autocast(device, enabled=False))
+        for device in filter(torch.is_autocast_enabled, ("cpu", "cuda", "mps")):
+            stack.enter_context(torch.autocast(device, enabled=False))
         yield
 
 

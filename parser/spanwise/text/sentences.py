@@ -194,8 +194,11 @@ def _checked_tokens(sentence: Any, index: int) -> list[str]:
             raise SentenceError(index, f"should be a string or tokens, not {sentence!r:.60}")
     tokens = list(sentence)
     # This is the usual case, checked quickly.
-    if set(map(type, tokens)) == {str} and all(map(str.strip, tokens)):
-        return tokens
+    try:
+        if all(map(str.strip, tokens)):
+            return tokens
+    except TypeError:
+        pass
     for position, token in enumerate(tokens):
         if not isinstance(token, str):
             raise SentenceError(index, f"token {position} is not a string: {token!r}")

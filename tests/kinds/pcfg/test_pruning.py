@@ -20,10 +20,12 @@ def test_a_wide_beam_is_exact_and_a_narrow_one_prunes_as_described(monkeypatch):
         grammar, batch, pruning = random_pruning(seed, 1000.0)
         exact = as_list(expand_chains(grammar, backend.best(grammar, batch), batch.lengths))
         assert pruned(backend, grammar, batch, pruning) == exact, seed
-        narrow = pruning._replace(beam=1.0)
+        narrow = pruning._replace(beam=1.5)
         found = pruned(backend, grammar, batch, narrow)
         expected = [best_surviving_score(grammar, batch, narrow, row) for row in range(len(found))]
         assert [derivation.score for derivation in found] == expected, seed
+        widened = pruned(backend, grammar, batch, narrow._replace(widenings=(1000,)))
+        assert widened == [a if a.nodes else b for a, b in zip(found, exact, strict=True)], seed
         lost += sum(a.score < b.score for a, b in zip(found, exact, strict=True))
     assert lost >= 20
 
@@ -44,7 +46,7 @@ def test_a_failed_search_is_tried_again_wider(train_on, monkeypatch):
     monkeypatch.setattr(parser._model.search, "_try", spy)
     monkeypatch.setattr(parser._model.search, "gains_from_pruning", True)
     assert [r.status for r in parser.parse(sentences)] == [r.status for r in exact]
-    assert tries[:3] == [1e-3, pytest.approx(1.5e-3), None]
+    assert tries[:2] == [1e-3, None]
 
 
 def test_the_torch_backend_searches_exactly(monkeypatch):

@@ -131,6 +131,16 @@ class Backend(ABC):
         this thread's next call.
         """
 
+    def scaled_chart(
+        self, grammar: CompiledGrammar, batch: Batch, best_scores: Array
+    ) -> tuple[Array, Array] | None:
+        """Return a PCFG's inside chart as probabilities, or None if logs are as quick here.
+
+        With it comes [batch, word], what was taken off each word's tag scores, so that the best
+        tree has a probability of 1. An entry may still have underflowed or overflowed.
+        """
+        return None
+
     @abstractmethod
     def marginals(
         self, grammar: CompiledGrammar, batch: Batch, groups: Array

@@ -1,14 +1,12 @@
 """Training, saving and parsing with the counted PCFG."""
 
-from typing import TYPE_CHECKING, Self
-
-import numpy as np
+from typing import Self
 
 from spanwise.chart.backends import Hardware
-from spanwise.chart.batching import Started
-from spanwise.chart.compiled import CompiledGrammar, Semiring
+from spanwise.chart.batching import Started, finished
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
+from spanwise.kinds.pcfg.surprisal import reporting_progress, surprisals_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
@@ -16,9 +14,6 @@ from spanwise.parsing.queries import ChartBatch, answer_query
 from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, fallback_result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError
-
-if TYPE_CHECKING:
-    from spanwise.chart.prefixes import Prefixes
 
 
 class PcfgModel(Model):
@@ -63,10 +58,13 @@ class PcfgModel(Model):
         surprisals: dict[int, list[float]] = {}  # By sentence number, from its latest attempt.
 
         def solve(batch: ChartBatch) -> Started[Answer]:
-            if query.surprisal:
-                numbers = (sentence.number for sentence in batch.sentences)
-                surprisals.update(zip(numbers, self._surprisals(batch), strict=True))
-            return answer_query(self.backend, batch, query, self.config)
+            if not query.surprisal:
+                return answer_query(self.backend, batch, query, self.config)
+            with reporting_progress(batch.sentences[0]):
+                answers = finished(answer_query(self.backend, batch, query, self.config))
+                found = surprisals_of(self.backend, batch, answers)
+            surprisals.update(zip((own.number for own in batch.sentences), found, strict=True))
+            return answers
 
         if query.surprisal and (sentence := next((s for s in sentences if s.constraints), None)):
             raise SentenceError(
@@ -84,18 +82,3 @@ class PcfgModel(Model):
                     answer = answers[index] = fallback_result(sentence, tags, answer, query)
                 answer.surprisal = surprisals[sentence.number]
         return answers
-
-    def _surprisals(self, batch: ChartBatch) -> list[list[float]]:
-        chart = self.backend.chart(batch.grammar, batch.scores, Semiring.SUM)
-        (tag_scores,) = self.backend.start_download(batch.scores.tag_scores)()
-        return batch.grammar.derived(_prefixes_of).surprisals(
-            chart, tag_scores, batch.scores.lengths
-        )
-
-
-def _prefixes_of(grammar: CompiledGrammar) -> "Prefixes":
-    from spanwise.chart.prefixes import Prefixes  # It imports Numba.
-
-    binary, unary = (np.exp(s, dtype=float) for s in (grammar.binary_scores, grammar.unary_scores))
-    # Relative frequencies in a treebank never leak to infinite trees (Chi and Geman 1998).
-    return Prefixes(grammar.rules, binary, unary, np.ones(grammar.rules.symbols))

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 # Pruning pays only if the grammar has more than this many times the rules of the coarse grammar.
 _MIN_RULE_RATIO = 3
-_RETRY_BEAM_FACTOR = 1.5
+_WIDENINGS = (1.5, 2.5)
 _CACHED_CONSTRAINED_GRAMMARS = 8
 
 Solution = TypeVar("Solution")
@@ -90,8 +90,8 @@ class GrammarSearch:
     ) -> list[Solution | str]:
         """Sort sentences into batches, and call `solve` on each batch.
 
-        A sentence for which `solve` returns NO_PARSE is tried again with a wider beam, then with no
-        pruning, and then with every tag allowed.
+        A pruned search widens its beam by itself. A sentence for which `solve` still returns
+        NO_PARSE is tried again with no pruning, and then with every tag allowed.
 
         Args:
             backend: Decides the sizes of the batches, and how many run at once.
@@ -119,7 +119,7 @@ class GrammarSearch:
             attempts = [_Attempt(None, True), _Attempt(None, False)]
             # Constraints always get an exact search.
             if beam and labels is None and backend.prunes:
-                attempts[:0] = [_Attempt(beam, True), _Attempt(_RETRY_BEAM_FACTOR * beam, True)]
+                attempts.insert(0, _Attempt(beam, True))
             for attempt in attempts:
                 found = self._try(backend, waiting, solve, constrained, charts, attempt)
                 by_number.update(zip((each.number for each in waiting), found, strict=True))
@@ -175,7 +175,9 @@ class GrammarSearch:
             classes = np.full((sentences, padded_length + 2), edge_class)
             is_word = np.arange(padded_length) < lengths[:, None]
             np.copyto(classes[:, 1:-1], groups[words], where=is_word)
-            pruning = Pruning(self._guide, coarse_tags.take(words, axis=0), classes, beam)
+            pruning = Pruning(
+                self._guide, coarse_tags.take(words, axis=0), classes, beam, _WIDENINGS
+            )
             return tags.take(words, axis=0), pruning
 
         return score_batch

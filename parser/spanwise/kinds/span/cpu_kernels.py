@@ -3,25 +3,69 @@
 import numpy as np
 
 from spanwise.chart.compiled import NO_LABEL
+from spanwise.kinds.span.forest.exp_log import exp_lanes, log_lanes
+from spanwise.kinds.span.forest.tables import LANES
 from spanwise.support.arrays import Array
 from spanwise.support.jit import standalone_kernel
 
 
 @standalone_kernel
-def score_spans(opens: Array, closes: Array, firsts: Array, lengths: Array, spans: Array) -> None:
-    """Write [batch, start, end], the products of [boundary, size] vectors, for every true span.
+def score_spans(opens: Array, closes: Array, lengths: Array, spans: Array) -> None:
+    """Write [batch, start, end], the product of a span's first word's vector and its last word's.
 
-    A library's matrix product would add in an order that depends on the batch and on its threads.
+    Those are [word, size]. A library's matrix product would add in an order that depends on the
+    batch and on its threads.
     """
+    first = 0
     for row in range(len(lengths)):
         for start in range(lengths[row]):
-            opening = opens[firsts[row] + start]
+            opening = opens[first + start]
             for end in range(start + 1, lengths[row] + 1):
-                closing = closes[firsts[row] + end]
+                closing = closes[first + end - 1]
                 product = np.float32(0)
                 for index in range(len(opening)):
                     product += opening[index] * closing[index]
                 spans[row, start, end] = product
+        first += lengths[row]
+
+
+@standalone_kernel
+def add_and_rectify(
+    lefts: Array, rights: Array, left_rows: Array, right_rows: Array, sums: Array
+) -> None:
+    """Write [span, size], the ReLU of the sum of a row of each table."""
+    for span in range(len(sums)):
+        left, right, total = lefts[left_rows[span]], rights[right_rows[span]], sums[span]
+        for index in range(len(total)):
+            value = left[index] + right[index]
+            total[index] = np.float32(0) if value < 0 else value
+
+
+@standalone_kernel
+def log_softmax(scores: Array, terms: Array) -> None:
+    """Normalize each row of [row, choice]. `terms` has room for a row, and for two more vectors."""
+    choices = scores.shape[1]
+    spare = len(terms) - LANES
+    for row in range(len(scores)):
+        values = scores[row]
+        peak = values[0]
+        for index in range(choices):
+            peak = values[index] if values[index] > peak else peak
+        for index in range(choices):
+            terms[index] = values[index] - peak
+        for index in range(choices, len(terms)):
+            terms[index] = -1
+        for index in range(0, choices, LANES):
+            exp_lanes(terms, index)
+        total = np.float32(0)
+        for index in range(choices):
+            total += terms[index]
+        for index in range(spare, len(terms)):
+            terms[index] = total
+        log_lanes(terms, spare)
+        shift = terms[spare]
+        for index in range(choices):
+            values[index] = (values[index] - peak) - shift
 
 
 @standalone_kernel

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from spanwise.kinds.span.forest.tables import LANES
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.scorer import FUNCTION_TAGGER_SIZE, BatchScores, SpanScorer
 from spanwise.kinds.span.shortlist import SLOTS, Choices, Shortlist, ShortlistRequest, most_spans
@@ -24,6 +25,8 @@ from spanwise.support.arrays import Array, pad_runs
 from spanwise.support.standalone import Standalone
 
 _score_spans = Standalone("spanwise.kinds.span.cpu_kernels", "score_spans")
+_add_and_rectify = Standalone("spanwise.kinds.span.cpu_kernels", "add_and_rectify")
+_normalize = Standalone("spanwise.kinds.span.cpu_kernels", "log_softmax")
 _best_choices = Standalone("spanwise.kinds.span.cpu_kernels", "best_choices")
 
 
@@ -44,13 +47,13 @@ class CpuScorer(SpanScorer):
         width, size = self.encoder.size, config.span.size
         sides, sides_bias = weights("sides", 2 * size, width)
         labeler, labeler_bias = weights("labeler.0", size, 2 * width)
-        # One product gives a boundary's four vectors: as the start and as the end of a span, and
-        # what it adds to the labeler's hidden layer as each of those.
-        self.of_boundary = Linear(
-            np.vstack([sides, *np.hsplit(labeler, 2)]),
-            np.concatenate([sides_bias, labeler_bias, np.zeros_like(labeler_bias)]),
-            np.repeat([LEAKY_SLOPE, 1], 2 * size),
-        )
+        # Each pair is for a boundary as the start of a span, and as the end of one.
+        self.sides = [
+            Linear(matrix, bias, LEAKY_SLOPE)
+            for matrix, bias in zip(np.vsplit(sides, 2), np.split(sides_bias, 2), strict=True)
+        ]
+        biases = labeler_bias, np.zeros_like(labeler_bias)
+        self.label_sides = list(map(Linear, np.hsplit(labeler, 2), biases))
         self.biaffine = Linear(*weights("biaffine", size, size))
         self.label_output = Linear(*weights("labeler.2", len(labels.chains), size))
         self.tagger = Linear(*weights("tagger", len(labels.tags), width))
@@ -81,14 +84,15 @@ class _CpuScores(BatchScores):
         half = states.shape[1] // 2
         # A boundary sees the text before it through one half, and the text after through the other.
         self._boundaries = np.concatenate([states[:-1, :half], states[1:, half:]], axis=1)
-        vectors = layers.of_boundary(self._boundaries).reshape(len(self._boundaries), 4, -1)
-        opens, closes, self._label_opens, self._label_closes = vectors.swapaxes(0, 1)
-        opens, closes = layers.biaffine(opens.copy()), closes.copy()
+        # A word's row is that of its end, and the row before it is that of its start.
+        words = word_tokens(lengths)
+        opens = layers.biaffine(layers.sides[0](self._boundaries, words - 1))
+        closes = layers.sides[1](self._boundaries, words)
         boundaries = self._is_word.shape[1] + 1
         self.spans = np.full((len(lengths), boundaries, boundaries), -np.inf, np.float32)
-        _score_spans(opens, closes, self._firsts, lengths, self.spans)
+        _score_spans(opens, closes, lengths, self.spans)
         self.spans += layers.bonus
-        tags = layers.tagger(states)[word_tokens(lengths)]
+        tags = layers.tagger(states, words)
         if spelling is not None:
             tags += layers.tag_limits[spelling[self._is_word]]
         self._tags = _log_softmax(tags)  # [word, tag], one sentence after another
@@ -131,9 +135,9 @@ class _CpuScores(BatchScores):
 
     def of_sentence(self, row: int) -> tuple[Array, Array]:
         length, first = self._lengths[row], self._firsts[row]
-        rows = slice(first, first + length + 1)
-        hidden = self._label_opens[rows, None] + self._label_closes[rows]  # [start, end, size]
-        labels = self._labels(hidden.reshape(-1, hidden.shape[2])).reshape(*hidden.shape[:2], -1)
+        start, end = np.indices((length + 1, length + 1)).reshape(2, -1)
+        labels = self._labels_of(np.full_like(start, row), start, end)
+        labels = labels.reshape(length + 1, length + 1, -1)
         labels += self.spans[row, : length + 1, : length + 1, None]
         return labels, self._tags[first - EDGE_WORDS * row :][:length].copy()
 
@@ -146,20 +150,23 @@ class _CpuScores(BatchScores):
 
     def _labels_of(self, row: Array, start: Array, end: Array) -> Array:
         """Return [span, label], log P(label | span), for the spans that the indices list."""
-        first = self._firsts[row]
-        hidden = self._label_opens[first + start]
-        hidden += self._label_closes[first + end]
-        return self._labels(hidden)
-
-    def _labels(self, hidden: Array) -> Array:
-        """Return [span, label], log P(label | span)."""
-        return _log_softmax(self._layers.label_output(np.maximum(hidden, 0, out=hidden)))
+        # The labeler's hidden layer is a sum of two parts, one for each side of the span.
+        parts, places = [], []
+        for layer, side in zip(self._layers.label_sides, (start, end), strict=True):
+            boundary = self._firsts[row] + side
+            is_used = np.zeros(len(self._boundaries), bool)
+            is_used[boundary] = True
+            (used,) = is_used.nonzero()
+            parts.append(layer(self._boundaries, used))
+            places.append(used.searchsorted(boundary))
+        hidden = np.empty((len(row), parts[0].shape[1]), np.float32)
+        _add_and_rectify(*parts, *places, hidden)
+        return _log_softmax(self._layers.label_output(hidden))
 
 
 def _log_softmax(scores: Array) -> Array:
     """Normalize each row of [row, choice], in place."""
-    scores -= scores.max(axis=1, keepdims=True)
-    scores -= np.log(np.exp(scores).sum(axis=1, keepdims=True))
+    _normalize(scores, np.empty(scores.shape[1] + 2 * LANES, np.float32))
     return scores
 
 

@@ -33,7 +33,10 @@ class IntegerEncoder:
         self.size = 2 * options.hidden_size if options.layers else width
 
     def __call__(self, sentences: TokenLists, lengths: Array) -> Array:
-        """Return [token, size] for one sentence after another, each between its two edges."""
+        """Return [token, size] for one sentence after another, each between its two edges.
+
+        An edge has only the half of its state that faces its sentence, which is all that is read.
+        """
         words, numbers = number_distinct(sentences)
         features = self._features.table(words)  # [2 + distinct word, column]
         embedded = np.zeros((len(features), self._embeddings.shape[1]), np.float32)
@@ -44,7 +47,7 @@ class IntegerEncoder:
         rows = np.ones(sizes.sum(), np.int32)  # Row 1 is the last edge, and row 0 the first.
         rows[sizes.cumsum() - sizes] = 0
         rows[word_tokens(lengths)] = numbers + EDGE_WORDS
-        return self._bilstm(embedded, rows, sizes)
+        return self._bilstm(embedded, rows, sizes, needs_edges=False)
 
 
 def word_tokens(lengths: Array) -> Array:

@@ -7,7 +7,9 @@ from numpy.polynomial import Polynomial
 
 from spanwise.neural.constants import LAYER_NORM_EPSILON, RESIDUAL_SCALE
 from spanwise.neural.integer.layers import (
+    FIRST_LAYER_GROUPS,
     INPUT_LENGTH,
+    TILE_ROWS,
     TINY,
     LinearWeights,
     Lstm,
@@ -18,6 +20,7 @@ from spanwise.neural.integer.tiles import multiply
 from spanwise.support.arrays import Array
 from spanwise.support.jit import inlined_float_kernel, standalone_kernel
 
+_ROWS_AT_ONCE = 8 * TILE_ROWS  # So many rows stay in the cache, while the weights pass.
 _HALF = np.float32(0.5)
 _TANH_LIMIT = np.float32(6.29)  # Here the approximation reaches 1. Its error is at most 7e-6.
 
@@ -45,13 +48,15 @@ def sum_embeddings(embeddings: Array, features: Array, sums: Array) -> None:
 
 
 @standalone_kernel
-def linear(layer: LinearWeights, inputs: Array, products: Products, outputs: Array) -> None:
-    """Write [row, output] for [row, input]."""
+def linear(
+    layer: LinearWeights, inputs: Array, chosen: Array, products: Products, outputs: Array
+) -> None:
+    """Write [row, output] for the `chosen` rows of [row, input]."""
     weights, bias, slopes = layer
-    for first in range(0, len(inputs), len(products.rounded)):
-        rows = min(len(products.rounded), len(inputs) - first)
+    for first in range(0, len(chosen), len(products.rounded)):
+        rows = min(len(products.rounded), len(chosen) - first)
         for row in range(rows):
-            _round_row(inputs[first + row], products, row)
+            _round_row(inputs[chosen[first + row]], products, row)
         multiply(products.rounded, rows, weights.panels, products.sums)
         for row in range(rows):
             sums, scale, output = products.sums[row], products.scales[row], outputs[first + row]
@@ -67,6 +72,7 @@ def bilstm_layer(
     input_of_token: Array,  # [token]
     sentences: tuple[Array, Array],  # [sentence] its first token and its size, longest first
     depth: int,
+    unread: int,  # 1 if each direction may stop before its last token, and otherwise 0
     memory: LstmMemory,
     states: Array,  # [token, size] those of the layer below, or zeros; they are replaced
 ) -> None:
@@ -76,41 +82,66 @@ def bilstm_layer(
     to do step by step, and its weights fit in the cache. So one sentence alone is fast too.
     """
     first_tokens, sizes = sentences
-    of_input, of_state = memory.of_input, memory.of_state
-    hidden_size = len(memory.state)
-    residual_scale = np.float32(RESIDUAL_SCALE if depth else 1)
-    for first in range(0, len(sizes), len(memory.cells)):
-        group_size = min(len(memory.cells), len(sizes) - first)
-        group = depth * len(sizes) + first + 1  # No other group, in any layer, has this number.
+    of_input, group_size = memory.of_input, len(memory.cells)
+    # A word that recurs is multiplied only once, so the first layer takes many groups together.
+    together = group_size if depth else FIRST_LAYER_GROUPS * group_size
+    for begin in range(0, len(sizes), together):
+        end = min(begin + together, len(sizes))
+        turn = depth * len(sizes) + begin + 1  # No other turn, in any layer, has this number.
+        # The first tokens come first, and the last ones last, so that a side can leave them out.
         rows = 0
-        for sentence in range(first, first + group_size):
-            for token in range(first_tokens[sentence], first_tokens[sentence] + sizes[sentence]):
-                source = input_of_token[token]
-                if memory.last_group[source] != group:
-                    memory.last_group[source] = group
-                    memory.place[source] = rows
-                    _round_row(inputs[source], of_input, rows)
-                    rows += 1
+        for part in range(3):
+            for sentence in range(begin, end):
+                first, last = first_tokens[sentence], first_tokens[sentence] + sizes[sentence] - 1
+                bounds = first, first + 1, last, last + 1
+                for source in input_of_token[bounds[part] : bounds[part + 1]]:
+                    if memory.last_turn[source] != turn:
+                        memory.last_turn[source] = turn
+                        memory.place[source] = rows
+                        _round_row(inputs[source], of_input, rows)
+                        rows += 1
+        left_out = unread * (end - begin) if depth else 0
         for side in range(2):
-            lstm = lstms[side]
-            multiply(of_input.rounded, rows, lstm.of_input.panels, of_input.sums)
-            active = group_size
-            for row in range(active):
-                of_state.scales[row] = 0  # The first state is all zeros, whatever the sums hold.
-                for unit in range(hidden_size):
-                    memory.cells[row, unit] = 0
-            for step in range(sizes[first]):
-                while sizes[first + active - 1] <= step:
-                    active -= 1
-                if step:
-                    multiply(of_state.rounded, active, lstm.of_state.panels, of_state.sums)
-                for row in range(active):
-                    position = sizes[first + row] - 1 - step if side else step
-                    token = first_tokens[first + row] + position
-                    _advance(lstm, memory, memory.place[input_of_token[token]], row)
-                    _round_row(memory.state, of_state, row)
-                    output = states[token, side * hidden_size :]
-                    _add_normalized(memory.state, output, residual_scale)
+            stop = rows - (0 if side else left_out)
+            for row in range(left_out if side else 0, stop, _ROWS_AT_ONCE):
+                some, panels = min(_ROWS_AT_ONCE, stop - row), lstms[side].of_input.panels
+                multiply(of_input.rounded[row:], some, panels, of_input.sums[row:])
+            for first in range(begin, end, group_size):
+                group = slice(first, min(first + group_size, end))
+                own = first_tokens[group], sizes[group]
+                _read_group(lstms[side], side, input_of_token, own, depth, unread, memory, states)
+
+
+@inlined_float_kernel
+def _read_group(
+    lstm: Lstm,
+    side: int,
+    input_of_token: Array,
+    sentences: tuple[Array, Array],
+    depth: int,
+    unread: int,
+    memory: LstmMemory,
+    states: Array,
+) -> None:
+    """Read some sentences side by side, in one direction, once their inputs are multiplied."""
+    first_tokens, sizes = sentences
+    of_state, hidden_size = memory.of_state, len(memory.state)
+    residual_scale = np.float32(RESIDUAL_SCALE if depth else 1)
+    active = len(sizes)
+    for row in range(active):
+        of_state.scales[row] = 0  # The first state is all zeros, whatever the sums hold.
+        for unit in range(hidden_size):
+            memory.cells[row, unit] = 0
+    for step in range(sizes[0] - unread):
+        while sizes[active - 1] - unread <= step:
+            active -= 1
+        if step:
+            multiply(of_state.rounded, active, lstm.of_state.panels, of_state.sums)
+        for row in range(active):
+            token = first_tokens[row] + (sizes[row] - 1 - step if side else step)
+            _advance(lstm, memory, memory.place[input_of_token[token]], row)
+            _round_row(memory.state, of_state, row)
+            _add_normalized(memory.state, states[token, side * hidden_size :], residual_scale)
 
 
 @inlined_float_kernel

@@ -6,8 +6,9 @@ rounding is about as large as that of a model file's weights, which are in half 
 are exact, and every other step takes one row at a time, so no output depends on its batch.
 """
 
+import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ INPUT_LENGTH = 32_000  # No number in a row of this length is too large for 16 b
 _WEIGHT_LENGTH = 66_000  # Times the inputs' length, this leaves 32 bits room for the rounding.
 _LINEAR_ROWS = 8 * TILE_ROWS  # So many rows of inputs and of sums stay in the cache.
 _LSTM_SENTENCES = 2 * TILE_ROWS  # So many are read side by side.
+FIRST_LAYER_GROUPS = 16
+_KEPT_ROWS = 72
 TINY = 1e-30
 
 _linear = Standalone("spanwise.neural.integer.kernels", "linear")
@@ -64,13 +67,22 @@ class Lstm(NamedTuple):
 class LstmMemory(NamedTuple):
     """The working memory for the group of sentences that an LSTM reads side by side."""
 
-    of_input: Products  # A row for each distinct input of the group.
+    of_input: Products  # A row for each distinct input of one turn.
     of_state: Products  # A row for each sentence.
     place: Array  # [row of inputs] its row in `of_input`
-    last_group: Array  # [row of inputs] the number of the last group that gave it a place
+    last_turn: Array  # [row of inputs] the number of the last turn that gave it a place
     cells: Array  # [sentence, unit]
     gates: Array  # [gate * unit] for one sentence
     state: Array  # [unit] for one sentence
+
+
+class _Scratch(threading.local):
+    """Each thread's working memory. Making it anew for each call would slow a short sentence."""
+
+    memory: Reused | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Scratch, ()
 
 
 class Linear:
@@ -81,13 +93,17 @@ class Linear:
 
     def __init__(self, weights: Array, bias: Array, slope: float | Array = 1.0) -> None:
         self._matrix = _rounded(weights)
+        self._kept = _Scratch()
         self._size = len(bias)
         self._weights = Reused(LinearWeights(self._matrix, bias, np.full_like(bias, slope)))
 
-    def __call__(self, inputs: Array) -> Array:
-        """Return [row, output] for [row, input]."""
-        outputs = np.empty((len(inputs), self._size), np.float32)
-        _linear(self._weights, inputs, _products(self._matrix, _LINEAR_ROWS), outputs)
+    def __call__(self, inputs: Array, chosen: Array | None = None) -> Array:
+        """Return [row, output] for [row, input], or for the rows with the `chosen` numbers."""
+        chosen = np.arange(len(inputs)) if chosen is None else chosen
+        outputs = np.empty((len(chosen), self._size), np.float32)
+        if self._kept.memory is None:
+            self._kept.memory = Reused(_products(self._matrix, _LINEAR_ROWS))
+        _linear(self._weights, inputs, chosen, self._kept.memory, outputs)
         return outputs
 
 
@@ -96,6 +112,7 @@ class BiLstm:
 
     def __init__(self, read: WeightReader, layers: int, input_size: int, hidden_size: int) -> None:
         self._hidden_size = hidden_size
+        self._kept = _Scratch()
         gates = 4 * hidden_size
 
         def lstm(name: str, inputs: int) -> Lstm:
@@ -113,13 +130,17 @@ class BiLstm:
         if layers:  # The layers share their working memory, which must fit this one.
             self._widest: Lstm = self._layers[sizes.index(max(sizes))].value[0]
 
-    def __call__(self, inputs: Array, input_of_token: Array, sizes: Array) -> Array:
+    def __call__(
+        self, inputs: Array, input_of_token: Array, sizes: Array, needs_edges: bool = True
+    ) -> Array:
         """Return [token, size], the states of one sentence after another.
 
         Args:
             inputs: [row, size] the embeddings. A word that recurs needs only one row.
             input_of_token: [token] its row of `inputs`.
-            sizes: [sentence] the number of its tokens.
+            sizes: [sentence] the number of its tokens, which is two or more.
+            needs_edges: Whether the state that ends each direction's reading is wanted. If it is
+                not, that half of that token's row is meaningless.
         """
         if not self._layers:
             return inputs[input_of_token]
@@ -127,19 +148,31 @@ class BiLstm:
         first_tokens = (sizes.cumsum() - sizes)[longest_first]
         sizes = sizes[longest_first]
         states = np.zeros((len(input_of_token), 2 * self._hidden_size), np.float32)
-        memory = self._memory(max(len(inputs), len(states)), int(sizes[:_LSTM_SENTENCES].sum()))
+        together = sizes[: FIRST_LAYER_GROUPS * _LSTM_SENTENCES]
+        rows = max(min(len(inputs), int(together.sum())), int(together[:_LSTM_SENTENCES].sum()))
+        memory = self._memory(max(len(inputs), len(states)), rows + TILE_ROWS)
         sentences = Reused((first_tokens, sizes))
         for depth, lstms in enumerate(self._layers):
-            _bilstm_layer(lstms, inputs, input_of_token, sentences, depth, memory, states)
+            unread = int(not needs_edges and depth == len(self._layers) - 1)
+            _bilstm_layer(lstms, inputs, input_of_token, sentences, depth, unread, memory, states)
             inputs, input_of_token = states, np.arange(len(states), dtype=input_of_token.dtype)
         return states
 
-    def _memory(self, inputs: int, group_tokens: int) -> Reused:
+    def _memory(self, inputs: int, rows: int) -> Reused:
+        """Return room for so many rows. Each thread keeps enough for one short sentence."""
+        if max(inputs, rows) > _KEPT_ROWS:
+            return self._new_memory(inputs, rows)
+        if (kept := self._kept.memory) is None:
+            kept = self._kept.memory = self._new_memory(_KEPT_ROWS, _KEPT_ROWS)
+        LstmMemory._make(kept.value).last_turn.fill(0)
+        return kept
+
+    def _new_memory(self, inputs: int, rows: int) -> Reused:
         memory = LstmMemory(
-            of_input=_products(self._widest.of_input, group_tokens),
+            of_input=_products(self._widest.of_input, rows),
             of_state=_products(self._widest.of_state, _LSTM_SENTENCES),
             place=np.empty(inputs, np.int64),
-            last_group=np.zeros(inputs, np.int64),
+            last_turn=np.zeros(inputs, np.int64),
             cells=np.empty((_LSTM_SENTENCES, self._hidden_size), np.float32),
             gates=np.empty(4 * self._hidden_size, np.float32),
             state=np.empty(self._hidden_size, np.float32),

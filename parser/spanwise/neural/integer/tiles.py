@@ -26,6 +26,7 @@ _PAIRS_OF_BYTES = {8: "llvm.x86.avx2.pmadd.ub.sw", 16: "llvm.x86.avx512.pmaddubs
 _FOURS_OF_BYTES = f"llvm.x86.avx512.vpdpbusd.{32 * _LANES}"  # It also adds them to a running sum.
 _TILE_PANELS = 2 * _LANES // PANEL_COLUMNS
 _FEWEST_TILED_ROWS = 4  # Fewer rows are faster one by one than in a tile that is mostly padding.
+_FEWEST_TILED_ROWS_AFTER_A_TILE = 2 if _HAS_VNNI else 4  # With VNNI, a narrow row waits for itself.
 
 _LANE_BYTES = 4
 _LANE = ir.IntType(8 * _LANE_BYTES)
@@ -41,18 +42,22 @@ def multiply(inputs: Array, rows: int, panels: Array, sums: Array) -> None:
     Both arrays must have room for a whole number of tiles, and may be wider than they need be. The
     inputs are int16 for weights of int16, and uint8 for weights of int8.
     """
+    if rows < _FEWEST_TILED_ROWS:
+        # One row takes two tiles' columns at once, or each step would wait for the sum before it.
+        in_pairs = len(panels) - len(panels) % (2 * _TILE_PANELS)
+        for panel in range(0, in_pairs, 2 * _TILE_PANELS):
+            for row in range(rows):
+                _multiply_wide_row(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
+        for row in range(rows if in_pairs < len(panels) else 0):
+            _multiply_row(inputs[row:], panels[in_pairs], sums[row:], in_pairs * PANEL_COLUMNS)
+        return
     left_over = rows % TILE_ROWS
-    tiled = rows - left_over if left_over < _FEWEST_TILED_ROWS else rows
+    tiled = rows - left_over if left_over < _FEWEST_TILED_ROWS_AFTER_A_TILE else rows
     for panel in range(0, len(panels), _TILE_PANELS):
         for row in range(0, tiled, TILE_ROWS):
             _multiply_tile(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
-    # One row takes two tiles' columns at once, or each step would wait for the sum before it.
-    in_pairs = len(panels) - len(panels) % (2 * _TILE_PANELS)
-    for row in range(tiled, rows):
-        for panel in range(0, in_pairs, 2 * _TILE_PANELS):
-            _multiply_wide_row(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
-        if in_pairs < len(panels):
-            _multiply_row(inputs[row:], panels[in_pairs], sums[row:], in_pairs * PANEL_COLUMNS)
+        for row in range(tiled, rows):  # The panel is still in the fastest cache.
+            _multiply_row(inputs[row:], panels[panel], sums[row:], panel * PANEL_COLUMNS)
 
 
 def _call(builder: Any, name: str, returns: Any, takes: Any, *vectors: Any) -> Any:

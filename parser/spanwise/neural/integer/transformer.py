@@ -64,10 +64,14 @@ def in_integers(model: nn.Module, sample_ids: list[int]) -> nn.Module:
     twin(input_ids=torch.tensor([sample_ids]))
     for hook in hooks:
         hook.remove()
+    # New memory for each layer's merged weights would cost more than merging them.
+    scratch = torch.empty(max((layer.weight.numel() for layer in layers), default=0))
     for layer in layers:
         # A layer that reads only one row, as a pooler does, is not worth rounding.
         if len(samples.get(layer, ())) > 1 and layer.weight.shape[1] % HADAMARD_SIZE == 0:
-            weights = layer.merged_weight() if isinstance(layer, AdaptedLinear) else layer.weight
+            weights = layer.weight
+            if isinstance(layer, AdaptedLinear):
+                weights = layer.merged_weight(scratch[: weights.numel()].view_as(weights))
             bias = torch.zeros(len(weights)) if layer.bias is None else layer.bias
             tensors = weights, bias, samples[layer]
             rounded = quantize_layer(*(tensor.detach().contiguous().numpy() for tensor in tensors))

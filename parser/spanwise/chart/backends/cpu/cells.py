@@ -63,15 +63,14 @@ def fill_word(
 def finish_phrase(
     mode: Any, layout: Layout, plan: DensePlan, dense: DenseChart, start: int, end: int
 ) -> None:
-    """Finish a cell that has its wide rules, by adding its other rules, chains and span scores."""
+    """Finish a cell by adding the rules with a one-word right child, chains and span scores."""
     chart, rows, columns = dense.chart, dense.rows, layout.columns
     cell = rows[start, end] * columns
     first_word, rest = rows[start, start + 1] * columns, rows[start + 1, end] * columns
-    _join_word(mode, plan.left_word, chart, first_word, rest, cell)
     if end - start == 2:
-        _join_word(mode, plan.both_words, chart, first_word, rest, cell)
+        join_word(mode, plan.both_words, chart, first_word, rest, cell)
     last_word, rest = rows[end - 1, end] * columns, rows[start, end - 1] * columns
-    _join_word(mode, plan.right_word, chart, last_word, rest, cell)
+    join_word(mode, plan.right_word, chart, last_word, rest, cell)
     reduce_weighted(mode, plan.phrase_chains, chart, cell, chart, cell)
     add_span_scores(mode, layout.label, dense.span_scores, chart, rows[start, end])
 
@@ -112,17 +111,18 @@ def add_span_scores(mode: Any, label: Array, span_scores: Array, chart: Array, r
 
 @inner_kernel
 def four_cells(splits: Array, first: int, side: int) -> tuple[int, int, int, int]:
-    """Read four offsets in a row from one side of `DenseChart.splits`."""
+    """Read four offsets in a row from one side of `DenseChart.splits`. Its last one may repeat."""
+    last = len(splits) - 1
     return (
         splits[first, side],
         splits[first + 1, side],
-        splits[first + 2, side],
-        splits[first + 3, side],
+        splits[min(first + 2, last), side],
+        splits[min(first + 3, last), side],
     )
 
 
 @inner_kernel
-def _join_word(
+def join_word(
     mode: Any, entries: GroupedEntries, chart: Array, word_cell: int, other_cell: int, cell: int
 ) -> None:
     """Apply the rules that have a one-word child, and so only one split."""

@@ -14,13 +14,16 @@ from spanwise.chart.backends.cpu.modes import (
 from spanwise.chart.backends.cpu.sparse import CoarsePass
 from spanwise.chart.backends.cpu.workspace import COARSE_LANES, Workspace
 from spanwise.chart.compiled import Batch, Pruning, Semiring
+from spanwise.support.arrays import Array
 
 # These units are fine enough to prune by, and their sum has room for a thousand words.
 _COSTS = costs(units_per_nat=16)
 
 
-def run_coarse_pass(workspace: Workspace, batch: Batch, pruning: Pruning) -> CoarsePass:
-    """Find each span's slack, and the outside score of each of its labels."""
+def run_coarse_pass(
+    workspace: Workspace, batch: Batch, pruning: Pruning, label: Array
+) -> CoarsePass:
+    """Find each span's margin, and the outside scores of its labels. `label` is [symbol]."""
     coarse, before, after = pruning.guide
     batch = batch._replace(tag_scores=pruning.tag_scores)
     passes = DensePasses(workspace, coarse, batch, COARSE_LANES)
@@ -45,6 +48,15 @@ def run_coarse_pass(workspace: Workspace, batch: Batch, pruning: Pruning) -> Coa
     impossible = np.float32(IMPOSSIBLE_COST if uses_costs else -np.inf)
     if uses_costs:
         margins = np.where(margins < impossible, (margins - totals) * to_nats, -np.inf)
-    slack = np.ascontiguousarray(margins.T + np.float32(pruning.beam), np.float32)
-    span_scores = dense.span_scores.astype(np.float32, copy=False)
-    return CoarsePass(dense.rows, outside, to_nats, impossible, slack, before, after, span_scores)
+    return CoarsePass(
+        rows=dense.rows,
+        outside=outside,
+        to_nats=to_nats,
+        impossible=impossible,
+        margins=np.ascontiguousarray(margins.T, np.float32),
+        beams=np.array([1, *pruning.widenings], np.float32) * np.float32(pruning.beam),
+        before=before,
+        after=after,
+        base=coarse.layout.base[label].astype(np.uint32),
+        span_scores=dense.span_scores.astype(np.float32, copy=False),
+    )

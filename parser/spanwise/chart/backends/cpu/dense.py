@@ -24,6 +24,7 @@ from spanwise.chart.backends.cpu.plan import dense_plan_of
 from spanwise.chart.backends.cpu.rescoring import (
     LARGEST_SCORE,
     RuleTables,
+    cost_tables_of,
     empty_near_best,
     rescore,
 )
@@ -75,8 +76,8 @@ class DensePasses:
             span_scores=_span_scores_by_row(batch, self._lanes).astype(dtype, copy=False),
             rows=span_rows(length),
             chart=take("chart", length * (length + 1) // 2, layout.columns),
-            pairs=take("pairs", max(layout.wide_pairs, 2 * len(plan.rules_by_partial.key))),
-            sums=take("sums", length + 1, len(plan.partials_by_slot.key) + 1),
+            pairs=take("pairs", max(layout.wide_pairs, 2 * len(plan.after_word.rules.key))),
+            sums=take("sums", length + 1, plan.slots + 1),
             splits=np.empty((length + 1, 2), np.int64),
         )
         fill = fill_viterbi if mode.mode_class is MaxMode else fill_inside
@@ -139,8 +140,9 @@ class DensePasses:
             dense = self.inside(mode, offsets)
             exact = RuleTables(grammar.rule_score, grammar.best_chains.score)
             near = empty_near_best(len(dense.chart), self._length)
+            tables = grammar.derived(cost_tables_of, mode)
             rescore(
-                grammar.layout, grammar.derived(_rule_costs, mode), exact, dense.chart, dense.rows,
+                grammar.layout, tables, exact, dense.chart, dense.rows,
                 batch.tag_scores, batch.lengths, near, scores, nodes,
             )  # fmt: skip
 
@@ -182,10 +184,7 @@ class DensePasses:
         """Scale each word so that the best tree has probability 1. Also say whom to trust."""
         layout, lengths = self._grammar.layout, self._batch.lengths
         has_parse = best.score > -np.inf
-        is_word = np.arange(self._length) < lengths[:, None]
-        offsets = best_tag_scores(self._batch)
-        share = np.where(has_parse, best.score - offsets.sum(axis=1, dtype=float), 0) / lengths
-        offsets = (offsets + share[:, None] * is_word).astype(np.float32)
+        offsets = self._offsets_for(best.score)
         dense = self.inside(PROBABILITIES, offsets)
         scaled = self.totals(PROBABILITIES, dense)
         root_outside = np.where(scaled > 0, 1 / scaled, 0)
@@ -197,6 +196,22 @@ class DensePasses:
         is_in_range = (is_padding | (items < _SAFE_FACTOR) & (items > 1 / _SAFE_FACTOR)).all(axis=1)
         is_safe = (is_in_range | ~has_parse) & np.isfinite(marginals.sum(axis=(1, 2)) + scaled)
         return totals.astype(np.float32), marginals, is_safe
+
+    def scaled_chart(self, best_scores: Array) -> tuple[Array, Array]:
+        """Return what `Backend.scaled_chart` describes."""
+        offsets = self._offsets_for(best_scores)
+        chart = self.inside(PROBABILITIES, offsets).chart
+        return chart.transpose(2, 0, 1)[: len(offsets)], offsets
+
+    def _offsets_for(self, best_scores: Array) -> Array:
+        """Return [batch, word], which adds up to each sentence's best score, if it has one."""
+        lengths = self._batch.lengths
+        is_word = np.arange(self._length) < lengths[:, None]
+        offsets = best_tag_scores(self._batch)
+        of_rules = np.where(
+            best_scores > -np.inf, best_scores - offsets.sum(axis=1, dtype=float), 0
+        )
+        return (offsets + (of_rules / lengths)[:, None] * is_word).astype(np.float32)
 
     def _marginals(
         self, mode: Mode, dense: DenseChart, root_outside: Array, groups: Array | None
@@ -226,10 +241,6 @@ def derivation_buffers(batch: Batch, per_sentence: int = 1) -> tuple[Array, Arra
     derivations = per_sentence * len(batch.lengths)
     nodes = 2 * batch.tag_scores.shape[1] - 1
     return np.full(derivations, -np.inf, np.float32), np.zeros((derivations, nodes, 3), np.int32)
-
-
-def _rule_costs(grammar: CompiledGrammar, mode: Mode) -> RuleTables:
-    return RuleTables(mode.convert(grammar.rule_score), mode.convert(grammar.best_chains.score))
 
 
 def _span_scores_by_row(batch: Batch, lanes: int) -> Array:

@@ -1,4 +1,4 @@
-"""The inside pass over a dense chart, with the wide rules factored by their left child.
+"""The inside pass over a dense chart, with most rules factored by their left child.
 
 Once a cell is finished, each rule A -> B C is applied to its B. That leaves a partial "A, if a C
 follows". Rules that differ only in B share a partial, so there are about half as many partials as
@@ -15,9 +15,17 @@ from spanwise.chart.backends.cpu.cells import (
     fill_word,
     finish_phrase,
     four_cells,
-    reduce_weighted,
 )
-from spanwise.chart.backends.cpu.lanes import at, load, plus_product, store, total, total_of_one
+from spanwise.chart.backends.cpu.lanes import (
+    at,
+    empty_total,
+    load,
+    plus_product,
+    prefetch,
+    store,
+    total,
+    total_of_one,
+)
 from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
@@ -44,13 +52,40 @@ def fill_inside(
                     store(chart, (cell, at(plan.phrase_bases, index)), built)
                 finish_phrase(mode, layout, plan, dense, start, end)
             if end < length:
-                reduce_weighted(mode, plan.rules_by_partial, chart, cell, dense.pairs, 0)
+                partials = plan.after_word if end - start == 1 else plan.after_phrase
+                next_cell = dense.rows[start, end + 1] * layout.columns
+                _fill_partials(mode, partials.rules, dense, cell, next_cell, plan.phrase_columns)
                 for later in range(end + 1, length + 1):
                     cells[later, 0] = later * slots
                     cells[later, 1] = dense.rows[end, later] * layout.columns
                 _join_partials(
-                    mode, plan.partials_by_slot, dense.pairs, sums, chart, cells, end + 1
+                    mode,
+                    partials.by_slot,
+                    dense.pairs,
+                    sums,
+                    chart,
+                    cells,
+                    end + 1,
+                    plan.right_columns,
                 )
+
+
+@inner_kernel
+def _fill_partials(
+    mode: Any, rules: GroupedEntries, dense: DenseChart, cell: int, next_cell: int, columns: Array
+) -> None:
+    """Apply the rules to a finished cell. Meanwhile, fetch the `columns` of the one to fill next.
+
+    A large grammar's chart does not fit in the cache, and each cell is in new memory.
+    """
+    for run in range(len(rules.key)):
+        prefetch(mode, dense.chart, (next_cell, at(columns, min(run, len(columns) - 1))))
+        running = empty_total(mode)
+        for rule in range(at(rules.start, run), at(rules.start, run + 1)):
+            do_not_unroll()
+            left = load(mode, dense.chart, (cell, at(rules.source, rule)))
+            running = plus_product(running, left, at(rules.score, rule))
+        store(dense.pairs, at(rules.key, run), total(running))
 
 
 @inner_kernel
@@ -62,24 +97,33 @@ def _join_partials(
     source: Array,
     cells: Array,  # [end, (a cell of `target`, a cell of `source`)]
     first_end: int,
+    fetched: Array,  # The columns of the next four sources, to fetch meanwhile.
 ) -> None:
     """For each end from `first_end` on, add partials times sources to the key's total.
 
     The ends go four at a time, so that each partial is loaded once for four steps.
     """
     end = first_end
-    while end + 4 <= len(cells):
+    while end + 2 <= len(cells):
+        # Two or three ends are also quicker as four. The last is then done twice over, alike.
         to_a, to_b, to_c, to_d = four_cells(cells, end, 0)
         from_a, from_b, from_c, from_d = four_cells(cells, end, 1)
+        next_a, next_b, next_c, next_d = four_cells(cells, min(end + 4, len(cells) - 2), 1)
         for run in range(len(entries.key)):
             key = at(entries.key, run)
+            if run < len(fetched):
+                column = at(fetched, run)
+                prefetch(mode, source, (next_a, column))
+                prefetch(mode, source, (next_b, column))
+                prefetch(mode, source, (next_c, column))
+                prefetch(mode, source, (next_d, column))
             a = total_of_one(load(mode, target, (to_a, key)))
             b = total_of_one(load(mode, target, (to_b, key)))
             c = total_of_one(load(mode, target, (to_c, key)))
             d = total_of_one(load(mode, target, (to_d, key)))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
                 do_not_unroll()
-                partial = load(mode, partials, at(entries.parent, entry))
+                partial = load(mode, partials, entry)
                 column = at(entries.source, entry)
                 a = plus_product(a, partial, load(mode, source, (from_a, column)))
                 b = plus_product(b, partial, load(mode, source, (from_b, column)))
@@ -96,7 +140,7 @@ def _join_partials(
             a = total_of_one(load(mode, target, (to_a, at(entries.key, run))))
             for entry in range(at(entries.start, run), at(entries.start, run + 1)):
                 do_not_unroll()
-                partial = load(mode, partials, at(entries.parent, entry))
+                partial = load(mode, partials, entry)
                 a = plus_product(
                     a, partial, load(mode, source, (from_a, at(entries.source, entry)))
                 )

@@ -26,6 +26,7 @@ from spanwise.chart.backends.cpu.vector_math import FLOAT, INT, exp, filled, log
 IMPOSSIBLE = np.float32(-np.inf)
 IMPOSSIBLE_COST = 0xFFFF  # A sum of costs stops here, instead of wrapping around.
 COPIED_STEPS = 8
+TESTED_SCORES = 32
 
 
 class MaxMode(NamedTuple):
@@ -174,6 +175,20 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, mode: Any, array: Any, index: Any) -> Any:
+    """Start to bring the vector at `index` into the second-level cache. Any index is safe."""
+    vector = _vector_of(mode)
+
+    def emit(builder: Any, _: Any, data: Any, at: Any) -> None:
+        address = builder.bitcast(_address(builder, vector, data, at), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT, INT, INT])
+        hint = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(hint, [address, INT(0), INT(2), INT(1)])  # To read, at level 2, as data.
+
+    return _operation(types.none, (mode, array, index), emit)
+
+
+@intrinsic
 def at(_: Any, array: Any, index: Any) -> Any:
     """Return array[index], without the test for a negative index that Numba would add.
 
@@ -276,6 +291,19 @@ def where_possible(_: Any, test: Any, vector: Any) -> Any:
         return builder.select(_is_possible(builder, vector, first), second, first)
 
     return _operation(vector, (test, vector), emit)
+
+
+@intrinsic
+def possible_bits(_: Any, scores: Any, first: Any) -> Any:
+    """Return a bit for each of `TESTED_SCORES` log scores, which is set where that is possible."""
+    vector = _Vector(MaxMode, TESTED_SCORES)
+
+    def emit(builder: Any, data: Any, start: Any) -> Any:
+        values = builder.load(_address(builder, vector, builder.gep(data, [start]), []), align=4)
+        bits = builder.bitcast(_is_possible(builder, vector, values), ir.IntType(vector.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return _operation(types.uint64, (scores, first), emit)
 
 
 @intrinsic

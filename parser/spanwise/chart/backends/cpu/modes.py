@@ -68,5 +68,10 @@ def best_tag_scores(batch: Batch) -> Array:
 
 def converted(mode: Mode, batch: Batch, word_offsets: Array) -> Batch:
     """Subtract [batch, word] from a batch's tag scores, and convert them."""
+    given = batch.tag_scores
+    scores = np.full(given.shape, mode.convert(np.full(1, -np.inf, np.float32)))
+    possible = np.flatnonzero(given > -np.inf)  # A word has few of the tags.
     with np.errstate(all="ignore"):  # The padding may hold anything.
-        return batch._replace(tag_scores=mode.convert(batch.tag_scores - word_offsets[..., None]))
+        offsets = word_offsets.take(possible // given.shape[2])
+        scores.put(possible, mode.convert(given.take(possible) - offsets))
+    return batch._replace(tag_scores=scores)

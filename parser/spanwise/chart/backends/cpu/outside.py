@@ -21,7 +21,7 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     total_of_one,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries, Partials
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
@@ -54,14 +54,14 @@ def fill_outside(
         for end in range(length, start, -1):
             cell = rows[start, end] * columns
             if end < length:
-                _as_left_child(mode, plan, dense, outside, start, end)
+                partials = plan.after_word if end - start == 1 else plan.after_phrase
+                _as_left_child(mode, partials, dense, outside, start, end)
             add_span_scores(mode, layout.label, dense.span_scores, outside, rows[start, end])
             if end - start == 1:
                 reduce_weighted(mode, plan.word_chains_up, outside, cell, outside, cell)
                 continue
             reduce_weighted(mode, plan.phrase_chains_up, outside, cell, outside, cell)
             first_word, rest = rows[start, start + 1] * columns, rows[start + 1, end] * columns
-            _pass_down(mode, plan.left_word, chart, outside, first_word, rest, cell)
             if end - start == 2:
                 _pass_down(mode, plan.both_words, chart, outside, first_word, rest, cell)
             last_word, rest = rows[end - 1, end] * columns, rows[start, end - 1] * columns
@@ -70,18 +70,18 @@ def fill_outside(
 
 @inner_kernel
 def _as_left_child(
-    mode: Any, plan: DensePlan, dense: DenseChart, outside: Array, start: int, end: int
+    mode: Any, tables: Partials, dense: DenseChart, outside: Array, start: int, end: int
 ) -> None:
-    """Pass outside scores down the wide rules that have this span as their left child."""
+    """Pass outside scores down the factored rules that have this span as their left child."""
     chart, partials, cells = dense.chart, dense.pairs, dense.splits
     columns = chart.shape[1]
     cell = dense.rows[start, end] * columns
     for later in range(end + 1, len(cells)):
         cells[later, 0] = dense.rows[end, later] * columns  # The right child.
         cells[later, 1] = dense.rows[start, later] * columns  # The parent.
-    reduce_weighted(mode, plan.rules_by_partial, chart, cell, partials, 0)
-    _pass_to_partials(mode, plan.partials_by_right, chart, outside, cells, end + 1, partials)
-    rules = plan.rules_by_left
+    reduce_weighted(mode, tables.rules, chart, cell, partials, 0)
+    _pass_to_partials(mode, tables.by_right, chart, outside, cells, end + 1, partials)
+    rules = tables.rules_by_left
     for run in range(len(rules.key)):
         left = cell, at(rules.key, run)
         running = total_of_one(load(mode, outside, left))

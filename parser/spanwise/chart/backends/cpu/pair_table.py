@@ -17,6 +17,7 @@ from spanwise.support.jit import inner_kernel
 
 _ONE = np.uint64(1)
 BLOCK = np.uint64(64)  # The places in one block, which is one 64-bit integer.
+BLOCKS_AT_ONCE = 12
 
 
 class PairTable(NamedTuple):
@@ -53,6 +54,22 @@ def pair_at(table: PairTable, place: Any) -> Any:
 @intrinsic
 def _count_bits(_: Any, bits: Any) -> Any:
     return bits(bits), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def shared_blocks(_: Any, table: Any, row: Any, bits: Any, first: Any) -> Any:
+    """Compare `BLOCKS_AT_ONCE` blocks of two arrays. Return a bit for each pair that shares one."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(64), BLOCKS_AT_ONCE)
+        loaded = []
+        for kind, array, index in ((table, *values[:2]), (bits, *values[2:])):
+            place = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+            loaded.append(builder.load(builder.bitcast(place, vector.as_pointer()), align=8))
+        shares = builder.icmp_unsigned("!=", builder.and_(*loaded), vector(None))
+        return builder.zext(builder.bitcast(shares, ir.IntType(BLOCKS_AT_ONCE)), vector.element)
+
+    return table.dtype(table, row, bits, first), generate
 
 
 @intrinsic

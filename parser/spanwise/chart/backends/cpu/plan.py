@@ -19,6 +19,20 @@ class GroupedEntries(NamedTuple):
     score: Array  # [entry]
 
 
+class Partials(NamedTuple):
+    """Some binary rules, factored by their left child as `inside.py` describes.
+
+    A partial is a distinct (parent, right child). They are numbered in the order of `by_slot`, so
+    the loop that takes the longest reads them one after another.
+    """
+
+    rules: GroupedEntries  # by partial; the source is the left child
+    by_slot: GroupedEntries  # the source is the right child
+    # These two are for the outside pass.
+    by_right: GroupedEntries  # the source is the parent's base column
+    rules_by_left: GroupedEntries  # the source is the partial
+
+
 class DensePlan(NamedTuple):
     """The tables of the dense kernels.
 
@@ -33,14 +47,14 @@ class DensePlan(NamedTuple):
     both_words: GroupedEntries  # the rules whose children are both one word, by left child
     word_chains: GroupedEntries  # the unary chains over one word, by top symbol
     phrase_chains: GroupedEntries  # the unary chains over several words, by top symbol
-    # These take the place of the first two in `inside.py`. Each parent of a wide rule has a slot.
-    rules_by_partial: GroupedEntries  # the wide rules; the source is the left child
-    partials_by_slot: GroupedEntries  # the source is the right child
+    # `inside.py` takes these in place of the first three. Each of their parents has a slot.
+    after_phrase: Partials  # the wide rules, for a left child of several words
+    after_word: Partials  # those and the rules of `left_word`, for a left child of one word
+    slots: int
+    right_columns: Array  # of the wide rules' right children; two neighbours share a cache line
     phrase_bases: Array  # the base columns of the symbols that can cover several words
     slot_of_base: Array  # for each of those, its slot, or a last one that stays impossible
     # The rest are for the outside pass.
-    partials_by_right: GroupedEntries  # the source is the parent's base column
-    rules_by_left: GroupedEntries  # the wide rules; the source is the partial
     word_chains_up: GroupedEntries  # the unary chains over one word, by bottom symbol
     phrase_chains_up: GroupedEntries  # the unary chains over several words, by bottom symbol
     phrase_columns: Array  # the columns that are in use on spans of several words
@@ -105,14 +119,27 @@ def dense_plan_of(grammar: CompiledGrammar, mode: Mode) -> DensePlan:
     pair_of_wide_rule = layout.rule_pair[is_wide]
     pair_left = layout.pair_left[wide_pairs]
     phrase_bases = layout.base[~is_word]
-    # A partial is a distinct (parent, right child), here packed into one number.
-    packed = parent[is_wide].astype(np.int64) * layout.symbols + right[is_wide]
-    packed_partials = _rarest_first(packed)
-    partial_of_rule = _places_in(packed_partials, packed)
-    partial_parent, partial_right = np.divmod(packed_partials, layout.symbols)
-    partials = np.arange(len(packed_partials))
-    slots = _rarest_first(partial_parent)
-    slot = _places_in(slots, partial_parent)
+    takes_phrase = ~is_word[right]  # [rule]
+    # The slots are in the order in which most joins take them, so those too lie one after another.
+    wide_partials = np.unique(np.stack([parent[is_wide], right[is_wide]]), axis=1)
+    wide_slots = _rarest_first(wide_partials[0])
+    slots = np.append(wide_slots, np.setdiff1d(parent[takes_phrase], wide_slots))
+
+    def partials(chosen: Array) -> Partials:
+        slot = _places_in(slots, parent[chosen])
+        # Each (slot, right child) is packed into one number.
+        packed = slot.astype(np.int64) * layout.symbols + right[chosen]
+        distinct, of_rule = np.unique(packed, return_inverse=True)
+        own_slot, own_right = np.divmod(distinct, layout.symbols)
+        by_slot = _group(own_slot, own_right, np.arange(len(distinct)), no_score)
+        number = np.argsort(by_slot.parent)  # [distinct]
+        return Partials(
+            _group(number[of_rule], left[chosen], 0, score[chosen]),
+            by_slot,
+            _group(own_right, slots[own_slot], number, no_score),
+            _group(left[chosen], number[of_rule], 0, score[chosen]),
+        )
+
     return DensePlan(
         pairs=_group(pair_left, layout.pair_right[wide_pairs], 0, no_score, np.unique(pair_left)),
         pair_rules=_group(parent[is_wide], pair_of_wide_rule, 0, score[is_wide], phrase_bases),
@@ -121,12 +148,12 @@ def dense_plan_of(grammar: CompiledGrammar, mode: Mode) -> DensePlan:
         both_words=by_word(left, right, other_is_word=True),
         word_chains=by_top(is_chained[top] & (bottom < layout.tags)),
         phrase_chains=by_top(is_phrase_chain),
-        rules_by_partial=_group(partial_of_rule, left[is_wide], 0, score[is_wide]),
-        partials_by_slot=_group(slot, partial_right, partials, no_score),
+        after_phrase=partials(is_wide),
+        after_word=partials(takes_phrase),
+        slots=len(slots),
+        right_columns=np.unique(right[is_wide] // 2 * 2).astype(np.int32),
         phrase_bases=phrase_bases,
         slot_of_base=_places_in(slots, phrase_bases).astype(np.int32),
-        partials_by_right=_group(partial_right, partial_parent, partials, no_score),
-        rules_by_left=_group(left[is_wide], partial_of_rule, 0, score[is_wide]),
         word_chains_up=by_bottom(is_chained[top] & covers_word[bottom]),
         phrase_chains_up=by_bottom(is_phrase_chain),
         phrase_columns=np.union1d(np.flatnonzero(~is_word), layout.base[~is_word]),

@@ -37,7 +37,7 @@ class PrunedPasses:
         self._batch = batch
         self._classes = pruning.classes
         self._plan = grammar.derived(sparse_plan_of)
-        self._coarse = run_coarse_pass(workspace, batch, pruning)
+        self._coarse = run_coarse_pass(workspace, batch, pruning, grammar.layout.label)
 
     def best(self) -> CollapsedDerivations:
         """Find each sentence's best surviving derivation."""
@@ -76,13 +76,16 @@ class PrunedPasses:
         return by_sentence
 
     def _sparse_charts(self) -> Iterator[tuple[int, SparseChart, Array]]:
-        """Yield each sentence's lane, filled sparse chart and tag scores. The chart is reused."""
+        """Yield each sentence's lane, filled sparse chart and tag scores. The chart is reused.
+
+        Its readers list every way to build an item, so the bottoms of chains must not be pruned.
+        """
         charts = self._ever_larger_charts()
         sparse = next(charts)
         for lane, length in enumerate(self._batch.lengths.tolist()):
             tags = self._batch.tag_scores[lane, :length]
             while not fill_sparse(
-                self._plan, sparse, self._coarse, lane, self._classes[lane], tags
+                self._plan, sparse, self._coarse, lane, self._classes[lane], tags, False
             ):
                 sparse = next(charts)
             yield lane, sparse, tags

@@ -12,8 +12,10 @@ import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
 from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, IMPOSSIBLE_COST, at
+from spanwise.chart.backends.cpu.modes import Mode
+from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.layout import Layout
-from spanwise.support.arrays import Array
+from spanwise.support.arrays import Array, run_starts
 from spanwise.support.jit import inner_kernel, int64, kernel
 
 # While a sentence's scores stay below this size, the fifth unit of slack covers float32's rounding.
@@ -21,19 +23,44 @@ LARGEST_SCORE = 2048
 _SLACK_PER_WORD = 5
 _EDGES_PER_WORD = 200  # Only a grammar that is full of ties needs more.
 _NONE = -1
+_LEFT_IS_WORD, _RIGHT_IS_WORD, _KINDS = 1, 2, 4  # The kind of a rule is a sum of those two bits.
 
 _ITEM = np.dtype(
     [(name, "i4") for name in ("symbol", "start", "end", "next", "first_edge", "last_edge", "best")]
     + [("score", "f4")]
 )
+_RULE = np.dtype([(name, "i4") for name in ("number", "left", "right", "cost")])
 _EDGE = np.dtype([(name, "i4") for name in ("chain", "rule", "left", "right")])
 
 
 class RuleTables(NamedTuple):
-    """One value for each binary rule, in the layout's order, and one for each chain."""
+    """One score for each binary rule, in the layout's order, and one for each chain."""
 
     rule: Array
     chain: Array
+
+
+class CostTables(NamedTuple):
+    """The rules' costs, grouped by parent and then by the splits that a rule can have."""
+
+    start: Array  # [symbol * kind + 1] where a group starts
+    rules: Array  # [entry] _RULE
+    chain: Array  # [chain] its cost
+
+
+def cost_tables_of(grammar: CompiledGrammar, mode: Mode) -> CostTables:
+    """Build the tables for one grammar, in one mode of costs."""
+    layout = grammar.layout
+    left, right = layout.pair_left[layout.rule_pair], layout.pair_right[layout.rule_pair]
+    kind = (layout.longest[left] == 1) * _LEFT_IS_WORD + (
+        layout.longest[right] == 1
+    ) * _RIGHT_IS_WORD
+    group = layout.rule_parent * _KINDS + kind
+    order = np.lexsort((right, left, group))
+    columns = order, left[order], right[order], mode.convert(grammar.rule_score)[order]
+    rules = np.column_stack(columns).astype(np.int32).view(_RULE).ravel()
+    start = run_starts(group[order], layout.symbols * _KINDS)
+    return CostTables(start, rules, mode.convert(grammar.best_chains.score))
 
 
 class NearBest(NamedTuple):
@@ -55,7 +82,7 @@ def empty_near_best(rows: int, length: int) -> NearBest:
 @kernel
 def rescore(
     layout: Layout,
-    costs: RuleTables,
+    costs: CostTables,
     exact: RuleTables,
     chart: Array,  # [row, column, lane] of costs
     rows: Array,  # [start, end]
@@ -115,7 +142,7 @@ def _item_for(near: NearBest, rows: Array, symbol: int, start: int, end: int) ->
 @inner_kernel
 def _collect_edges(
     layout: Layout,
-    costs: RuleTables,
+    costs: CostTables,
     chart: Array,
     rows: Array,
     lane: int,
@@ -137,30 +164,37 @@ def _collect_edges(
         ):
             continue
         if end - start == 1:
-            if not _add_edge(near, chain, _NONE, _NONE, _NONE):
+            if not _add_edge(near, near.used[1], chain, _NONE, _NONE, _NONE):
                 return False
             continue
-        for rule in range(layout.rule_start[bottom], layout.rule_start[bottom + 1]):
-            pair = at(layout.rule_pair, rule)
-            left, right = int64(at(layout.pair_left, pair)), int64(at(layout.pair_right, pair))
-            for_children = left_over - int64(at(costs.rule, rule))
-            first = max(start + 1, end - at(layout.longest, right))
-            for split in range(first, min(end - 1, start + at(layout.longest, left)) + 1):
-                left_cell = at(rows, start * len(rows) + split) * columns
-                right_cell = at(rows, split * len(rows) + end) * columns
-                cost = int64(at(chart, (left_cell + left) * lanes + lane))
-                if cost + int64(at(chart, (right_cell + right) * lanes + lane)) <= for_children:
-                    left_item = _item_for(near, rows, left, start, split)
-                    right_item = _item_for(near, rows, right, split, end)
-                    if not _add_edge(near, chain, rule, left_item, right_item):
-                        return False
+        first_edge = near.used[1]
+        for kind in range(_KINDS):
+            group = bottom * _KINDS + kind
+            first = end - 1 if kind & _RIGHT_IS_WORD else start + 1
+            last = start + 1 if kind & _LEFT_IS_WORD else end - 1
+            rules = costs.rules[costs.start[group] : costs.start[group + 1]]
+            for split in range(first, last + 1 if len(rules) else first):
+                lefts = rows[start, split] * columns * lanes + lane
+                rights = rows[split, end] * columns * lanes + lane
+                for rule in rules:
+                    cost = int64(at(chart, lefts + rule.left * lanes)) + rule.cost
+                    if cost + int64(at(chart, rights + rule.right * lanes)) <= left_over:
+                        left = _item_for(near, rows, int64(rule.left), start, split)
+                        right = _item_for(near, rows, int64(rule.right), split, end)
+                        if not _add_edge(near, first_edge, chain, int64(rule.number), left, right):
+                            return False
     item.last_edge = near.used[1]
     return True
 
 
 @inner_kernel
-def _add_edge(near: NearBest, chain: int, rule: int, left: int, right: int) -> bool:
-    edge = near.edges[near.used[1]]
+def _add_edge(near: NearBest, first: int, chain: int, rule: int, left: int, right: int) -> bool:
+    """Add an edge to those of one chain, which are kept in the order of their rules."""
+    place = near.used[1]
+    while place > first and near.edges[place - 1].rule > rule:
+        near.edges[place] = near.edges[place - 1]
+        place -= 1
+    edge = near.edges[place]
     edge.chain = chain
     edge.rule = rule
     edge.left = left

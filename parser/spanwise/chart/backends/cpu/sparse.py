@@ -16,15 +16,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import COPIED_STEPS, IMPOSSIBLE, copy_steps
+from spanwise.chart.backends.cpu.lanes import (
+    COPIED_STEPS,
+    IMPOSSIBLE,
+    TESTED_SCORES,
+    copy_steps,
+    possible_bits,
+)
 from spanwise.chart.backends.cpu.pair_table import (
     BLOCK,
+    BLOCKS_AT_ONCE,
     PairTable,
     lowest_bit,
     pair_at,
     pair_table_of,
+    shared_blocks,
 )
-from spanwise.chart.compiled import CompiledGrammar
+from spanwise.chart.compiled import BOTTOMS_STRICTER_BY, CompiledGrammar
 from spanwise.support.arrays import Array, run_starts
 from spanwise.support.jit import (
     do_not_unroll,
@@ -35,6 +43,7 @@ from spanwise.support.jit import (
 )
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
+_IF_SURVIVING = np.array([-np.inf, 0], np.float32)  # Adding one of these takes no branch.
 _STEPS_AT_ONCE = 1024  # About so many steps are listed before they are taken.
 
 _STEP = np.dtype([("target", "u4"), ("score", "f4")], align=True)
@@ -56,6 +65,7 @@ _NONE = np.uint32(0xFFFFFFFF)
 class SparsePlan(NamedTuple):
     """A grammar indexed from the children up. A step is a target symbol and a score."""
 
+    root: int
     label: Array  # [symbol]
     # A pair's place in the table is its left child's `as_left` plus its right child's `as_right`.
     as_left: Array  # [symbol]
@@ -85,15 +95,15 @@ class SparseChart(NamedTuple):
     joins: Array  # JOIN, for the spans of one start
     last_join: Array  # [end] of the span that ends there
     right_bits: Array  # [position, block] which right children start there
-    right_blocks: Array  # [position, 1 + block] how many of those blocks are not 0, and which
     longest_item: Array  # [position, right child] where its bit is set
+    shared: Array  # _MATCH, for one span, with a bit for each of some blocks
     matches: Array  # _MATCH, for one span
     candidates: Array  # _CANDIDATE, for one span
     steps: Array  # _STEP, waiting to be taken; each score includes that of its origin
     built: SpanScratch  # [symbol] before unary rules
     closed: SpanScratch  # [symbol] after them
-    merit: Array  # [position in closed.touched]
-    kept: Array  # the symbols that one span keeps
+    merit: Array  # [position in touched]
+    pairs: Array  # [pair, (left item, right item)] at one split, for backtracking
     chain_to: Array  # [bottom] its chain to the one top that is being looked into, or -1
 
 
@@ -104,9 +114,11 @@ class CoarsePass(NamedTuple):
     outside: Array  # [row, coarse column, lane]
     to_nats: np.float32  # What turns `outside`, which may hold costs, into log scores.
     impossible: np.float32  # The value of `outside` that stands for -inf.
-    slack: Array  # [lane, row] how far below its best merit a span keeps symbols
+    margins: Array  # [lane, row] its max-marginal, less the best tree's score
+    beams: Array  # those to try, from the narrowest
     before: Array  # [class, symbol]
     after: Array  # [class, symbol]
+    base: Array  # [symbol] the column of `outside` for its label at the bottom of a unary chain
     span_scores: Array  # [row, label, lane]; it has no rows if there are no span scores
 
 
@@ -136,6 +148,7 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
     as_left, as_right = ranks(layout.pair_left), ranks(layout.pair_right)
     pairs = len(layout.pair_left)
     row_blocks = int(as_right.max()) // int(BLOCK) + 1
+    row_blocks += -row_blocks % BLOCKS_AT_ONCE
     columns = row_blocks * int(BLOCK)
     as_left *= columns
     places = as_left[layout.pair_left] + as_right[layout.pair_right]
@@ -143,6 +156,7 @@ def sparse_plan_of(grammar: CompiledGrammar) -> SparsePlan:
     rules = steps(pair_of_rule, pairs, layout.rule_parent, grammar.rule_score)
     chains = steps(layout.chain_bottom, layout.symbols, layout.chain_top, grammar.best_chains.score)
     return SparsePlan(
+        layout.root,
         layout.label.astype(np.uint32),
         as_left,
         as_right,
@@ -167,15 +181,15 @@ def empty_sparse_chart(plan: SparsePlan, length: int, items: Array, joins: Array
         joins=joins,
         last_join=np.empty(length + 1, np.uint32),
         right_bits=np.empty((length + 1, plan.row_blocks), np.uint64),
-        right_blocks=np.empty((length + 1, plan.row_blocks + 2), np.uint32),
         longest_item=np.empty((length + 1, plan.row_blocks * int(BLOCK)), np.uint32),
+        shared=np.empty(symbols * plan.row_blocks // BLOCKS_AT_ONCE + 1, _MATCH),
         matches=np.empty(symbols * plan.row_blocks + 2, _MATCH),
         candidates=np.empty(len(joins) + len(plan.rule_start) + 1, _CANDIDATE),
         steps=np.empty(_STEPS_AT_ONCE + plan.most_steps + COPIED_STEPS, _STEP),
         built=scratch(symbols),
         closed=scratch(symbols),
         merit=np.empty(symbols, np.float32),
-        kept=np.empty(symbols + 1, np.uint32),
+        pairs=np.empty((len(plan.rule_start), 2), np.uint32),
         chain_to=np.full(symbols, -1, np.int32),
     )
 
@@ -188,11 +202,35 @@ def fill_sparse(
     lane: int,
     classes: Array,  # [word + 2]
     tag_scores: Array,  # [word, tag]
+    prunes_bottoms: bool,
 ) -> bool:
-    """Fill the chart of the sentence in one lane. Return False if it runs out of room."""
+    """Fill the chart of one lane's sentence, with each beam in turn until it has a parse.
+
+    Return False if the chart runs out of room.
+    """
+    for beam in coarse.beams:
+        if not _fill(plan, sparse, coarse, lane, classes, tag_scores, prunes_bottoms, beam):
+            return False
+        if find_item(sparse, plan.root, int64(0), len(tag_scores)) >= 0:
+            break
+    return True
+
+
+@inlined_kernel
+def _fill(
+    plan: SparsePlan,
+    sparse: SparseChart,
+    coarse: CoarsePass,
+    lane: int,
+    classes: Array,
+    tag_scores: Array,
+    prunes_bottoms: bool,
+    beam: float,
+) -> bool:
     used = 0
     length = len(tag_scores)
-    rows, outside, to_nats, impossible, slack, before, after, span_scores = coarse
+    rows, outside, to_nats, impossible, margins, _, before, after, base, span_scores = coarse
+    least_slack = BOTTOMS_STRICTER_BY if prunes_bottoms else np.float32(0)
     for start in range(length - 1, -1, -1):
         joins = 0
         for end in range(start + 1, length + 1):
@@ -204,29 +242,29 @@ def fill_sparse(
             cell = sparse.cells[start, end]
             cell[0] = cell[1] = cell[2] = used
             is_word = end - start == 1
-            if not (slack[lane, row] > 0 and (is_word or sparse.last_join[end] != _NONE)):
+            slack = margins[lane, row] + beam
+            if not (slack > least_slack and (is_word or sparse.last_join[end] != _NONE)):
                 continue
             if used + len(plan.label) >= len(sparse.items):
                 return False
+            neighbours = before[classes[start]], after[classes[end + 1]]
+            above = outside[row, :, lane], to_nats, impossible
             built = _tags(tag_scores[start], sparse.built) if is_word else _rules(plan, sparse, end)
+            if prunes_bottoms:
+                less = slack - least_slack
+                built = _prune(sparse.built, built, base, neighbours, above, less, sparse.merit)
             closed = _chains(plan, sparse, built)
             if len(span_scores):
                 for symbol in sparse.closed.touched[:closed]:
                     sparse.closed.score[symbol] += span_scores[row, plan.label[symbol], lane]
-            neighbours = before[classes[start]], after[classes[end + 1]]
-            above = outside[row, :, lane], to_nats, impossible
-            _keep(plan, sparse, closed, neighbours, above, slack[lane, row], cell)
+            kept = _prune(sparse.closed, closed, plan.label, neighbours, above, slack, sparse.merit)
+            _make_items(plan, sparse, kept, cell)
             used = cell[2]
             _list_as_right_children(sparse, start, end)
             if end < length:
                 joins = _join_as_left_children(plan, sparse, start, end, joins)
                 if joins < 0:
                     return False
-        blocks = sparse.right_blocks[start]
-        blocks[0] = 0
-        for block in range(plan.row_blocks):
-            blocks[blocks[0] + _ONE] = block
-            blocks[0] += sparse.right_bits[start, block] != _ZERO
     return True
 
 
@@ -234,7 +272,14 @@ def fill_sparse(
 def _tags(scores: Array, built: SpanScratch) -> Any:
     """Set the scores of one word's possible tags, and return how many there are."""
     count = _ZERO
-    for tag in range(len(scores)):
+    in_blocks = len(scores) - len(scores) % TESTED_SCORES
+    for first in range(0, in_blocks, TESTED_SCORES):
+        bits = possible_bits(scores, first)
+        while bits:
+            built.touched[count] = first + int64(lowest_bit(bits))
+            count += _ONE
+            bits &= bits - _ONE
+    for tag in range(in_blocks, len(scores)):
         built.touched[count] = tag
         count += np.uint64(scores[tag] > IMPOSSIBLE)
     for tag in built.touched[:count]:
@@ -294,15 +339,25 @@ def _join_as_left_children(
     """Join a span's items to those that follow it. Return the joins in use, or -1 if full."""
     items, table, cell = sparse.items, plan.pair_table, sparse.cells[start, end]
     bits, longest = sparse.right_bits[end], sparse.longest_item[end]
-    matches = _ZERO
-    blocks = sparse.right_blocks[end][1 : sparse.right_blocks[end, 0] + _ONE]
-    for left in range(np.uint64(cell[0]), np.uint64(cell[2])):
-        row = table.bits[items[left].as_left // BLOCK :]
-        for block in blocks:
+    lefts = matches = _ZERO
+    for first in range(0, plan.row_blocks, BLOCKS_AT_ONCE):
+        for left in range(np.uint64(cell[0]), np.uint64(cell[2])):
             do_not_unroll()
-            match, shared = sparse.matches[matches], row[block] & bits[block]
-            match.bits, match.block, match.left = shared, block, left
-            matches += np.uint64(shared != _ZERO)
+            match = sparse.shared[lefts]
+            row = items[left].as_left // BLOCK + np.uint64(first)
+            match.bits = shared_blocks(table.bits, row, bits, first)
+            match.block, match.left = first, left
+            lefts += np.uint64(match.bits != _ZERO)
+    # Each of those bits is a block in which a left item has partners.
+    index = _ZERO
+    while index < lefts:
+        blocks, match = sparse.shared[index], sparse.matches[matches]
+        block = blocks.block + lowest_bit(blocks.bits)
+        match.bits = table.bits[items[blocks.left].as_left // BLOCK + block] & bits[block]
+        match.block, match.left = block, blocks.left
+        matches += _ONE
+        blocks.bits &= blocks.bits - _ONE
+        index += np.uint64(blocks.bits == _ZERO)
     # Each bit is a pair. Its first candidate is the longest item of the right child.
     candidates = index = _ZERO
     while index < matches:
@@ -366,50 +421,53 @@ def _take_steps(steps: Array, listed: Any, scratch: SpanScratch, count: Any) -> 
 
 
 @inlined_kernel
-def _keep(
-    plan: SparsePlan,
-    sparse: SparseChart,
+def _prune(
+    scratch: SpanScratch,
     count: int,
+    coarse_column: Array,  # [symbol]
     neighbours: Any,
     coarse: Any,
     slack: float,
-    cell: Array,
-) -> None:
-    """Make an item of each symbol whose merit is within `slack` of the span's best.
-
-    This also resets `sparse.closed`.
-    """
+    merit: Array,
+) -> Any:
+    """Keep the symbols whose figure of merit is within `slack` of the best, and count them."""
     before, after = neighbours
     outside, to_nats, impossible = coarse
-    score, touched = sparse.closed
+    score, touched = scratch
     best = IMPOSSIBLE
     for index in range(count):
         do_not_unroll()
         symbol = touched[index]
-        above = np.float32(outside[plan.label[symbol]])
+        above = np.float32(outside[coarse_column[symbol]])
         above = IMPOSSIBLE if above == impossible else above * to_nats
-        sparse.merit[index] = score[symbol] + before[symbol] + after[symbol] + above
-        best = max(best, sparse.merit[index])
+        merit[index] = score[symbol] + before[symbol] + after[symbol] + above
+        best = max(best, merit[index])
     least = best - slack
     alive = _ZERO
     for index in range(count):
         do_not_unroll()
-        sparse.kept[alive] = touched[index]
-        alive += np.uint64(sparse.merit[index] > least)
+        symbol = touched[alive] = touched[index]
+        survives = np.uint64(merit[index] > least)
+        score[symbol] += _IF_SURVIVING[survives]
+        alive += survives
+    return alive
+
+
+@inlined_kernel
+def _make_items(plan: SparsePlan, sparse: SparseChart, count: Any, cell: Array) -> None:
+    """Make an item of each symbol that is left in `sparse.closed`, and reset that."""
+    score, touched = sparse.closed
     # Symbols that can be right children fill the cell from the front, and others from the back.
     front = np.uint64(cell[0])
-    back = cell[0] + alive
+    back = cell[0] + count
     cell[2] = back
-    for index in range(alive):
+    for index in range(count):
         do_not_unroll()
-        symbol = sparse.kept[index]
+        symbol = touched[index]
         is_right = plan.as_right[symbol] > 0
         item = sparse.items[front if is_right else back - _ONE]
-        item.score = score[symbol]
+        item.score, score[symbol] = score[symbol], IMPOSSIBLE
         item.symbol = symbol
         item.as_left, item.as_right = plan.as_left[symbol], plan.as_right[symbol]
         front, back = front + np.uint64(is_right), back - np.uint64(not is_right)
     cell[1] = front
-    for index in range(count):
-        do_not_unroll()
-        score[touched[index]] = IMPOSSIBLE

@@ -12,6 +12,7 @@ from spanwise.chart.backends.cpu.cells import (
     fill_word,
     finish_phrase,
     four_cells,
+    join_word,
     reduce_weighted,
 )
 from spanwise.chart.backends.cpu.lanes import (
@@ -46,6 +47,8 @@ def fill_viterbi(
             _find_splits(dense.rows, layout.columns, start, end, splits)
             _join_pairs(mode, plan.pairs, chart, splits, end - start - 1, dense.pairs)
             reduce_weighted(mode, plan.pair_rules, dense.pairs, 0, chart, cell)
+            first_word, rest = splits[1, 0], splits[1, 1]
+            join_word(mode, plan.left_word, chart, first_word, rest, cell)
             finish_phrase(mode, layout, plan, dense, start, end)
 
 
