@@ -17,7 +17,7 @@ CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("shipped", "backends", "threads", "peers", "peak", "growth", "scale", "queries")
 ON_REQUEST = (
     *("kinds", "grammars", "search", "dense", "surprisal", "supar", "server"),
-    *("device-costs", "kernels"),
+    *("device-costs", "kernels", "jobs"),
 )
 # These can do without CRAFT.
 WORK_ON_THE_SAMPLE = {"dense", "device-costs", "kernels"}
@@ -33,7 +33,7 @@ SAMPLE = CONFIGS.parent / "data/sample"
 @click.option(
     "--case", type=click.Choice([*CASES, *WHOLE_RUNS]), multiple=True, help="For --against."
 )
-@click.option("--text", type=Path, help="For the cases host and cores: a sentence on each line.")
+@click.option("--text", type=Path, help="For jobs, and the case host: a sentence on each line.")
 @click.option("--json", "as_json", is_flag=True, help="For device-costs: print JSON.")
 @click.option("--stanford-rate", type=float, help="Its sentences/s on one core of this machine.")
 @click.option("--plot", type=Path, help="Where to draw the growth curves.")
@@ -71,6 +71,7 @@ def benchmark(
         shipped,
         speed,
         supar_peer,
+        whole_runs,
     )
 
     if as_json and only != ("device-costs",):
@@ -106,6 +107,7 @@ def benchmark(
         "device-costs": partial(device_costs.device_costs, as_json=as_json),
         "against": lambda setting: against(setting, str(commit), case, text),
         "kernels": _kernels,
+        "jobs": partial(whole_runs.jobs, text=text),
     }
     try:
         choose_backend(Hardware(device), 1)

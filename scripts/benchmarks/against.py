@@ -46,7 +46,7 @@ CASES = {
     "shipped-marginals": Case("english", {"marginals": True}, 6, ours="english"),
     "english-large": Case("english", {}, 2, ours="english-large"),
 }
-WHOLE_RUNS = ("start-up", "host", "cores")
+WHOLE_RUNS = ("start-up", "large-start-up", "host")
 
 
 def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | None) -> None:
@@ -72,10 +72,10 @@ def against(setting: Setting, commit: str, names: tuple[str, ...], text: Path | 
         show(f"Against {commit}, one thread", headers, rows)
     if "start-up" in names:
         whole_runs.start_up(installs, models["english"])
+    if "large-start-up" in names:
+        whole_runs.start_up(installs, models["english-large"])
     if "host" in names:
         whole_runs.host(installs, models["english"], setting, text)
-    if "cores" in names:
-        whole_runs.cores(models["english"], setting, text)
 
 
 @contextmanager

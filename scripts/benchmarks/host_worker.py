@@ -17,6 +17,7 @@ from spanwise.cli.commands import run
 
 _ROUNDS = 5
 _LOADERS = "load_model", "load_for_one_command"  # The names that releases have had for it.
+_PIPELINES = "jobs.job", "documents.pipeline"
 
 
 def microseconds(model: str, text: Path, output_format: str, folder: Path) -> float:
@@ -32,9 +33,18 @@ def microseconds(model: str, text: Path, output_format: str, folder: Path) -> fl
                 loader = f"spanwise.kinds.loading.{name}"
                 stack.enter_context(patch(loader, return_value=loaded, create=True))
             # The meter watches one thread, so the stages of the pipeline take turns.
-            with suppress(AttributeError, ImportError):  # An earlier release has no pipeline.
-                stack.enter_context(patch("spanwise.documents.pipeline.read_ahead", iter))
-            options = ["--model", model, "--format", output_format, "--out", str(out)]
+            for module in _PIPELINES:
+                with suppress(AttributeError, ImportError):
+                    stack.enter_context(patch(f"spanwise.{module}.read_ahead", iter))
+            options = [
+                "--threads=1",
+                "--model",
+                model,
+                "--format",
+                output_format,
+                "--out",
+                str(out),
+            ]
             if run(["parse", str(source), *options]):
                 sys.exit(1)
         return out.read_bytes()

@@ -36,7 +36,9 @@ def scale(setting: Setting) -> None:
     )
     rows.append(["One sentence, from a new process", 1, "", seconds, ""])
     show(
-        "`spanwise parse`, all cores", ["Input", "Sentences", "Parsed", "Seconds", "Peak MB"], rows
+        "`spanwise parse`, one job on all cores",
+        ["Input", "Sentences", "Parsed", "Seconds", "Peak MB"],
+        rows,
     )
 
 
@@ -47,7 +49,7 @@ def _run(arguments: list[str], out: Path) -> tuple[int, float, float]:
         contextlib.redirect_stdout(file),
         contextlib.suppress(SystemExit),
     ):
-        main([*arguments, "--format", "json", "--device", "cpu"])
+        main([*arguments, "--format", "json", "--device", "cpu", "--jobs", "1"])
     seconds = time.perf_counter() - began
     peak = peak_mb()
     with out.open(encoding="utf-8") as file:

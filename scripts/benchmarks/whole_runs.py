@@ -1,26 +1,34 @@
-"""Whole processes: the time to a first tree, the host's work for a GPU, and a second core."""
+"""Whole processes: the time to a first tree, the host's work for a GPU, and a second job."""
 
 import os
 import statistics
+import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 
-from benchmarks.installs import CHECKOUT, run_python
+from benchmarks.installs import CHECKOUT, environment_of, run_python
 from benchmarks.measure import show
 from benchmarks.setting import Setting
 from spanwise.support.files import read_lines
 
 _ROUNDS = 3
 _HOST_SENTENCES = 3_000
-_CORES_SENTENCES = 50_000
+_JOBS_SENTENCES = 100_000
 _SENTENCES_IN_A_PARAGRAPH = 4
 _SCRIPTS = Path(__file__).parents[1]
 _FIRST_TREE = """import sys, spanwise
 spanwise.load(sys.argv[1], device="cpu").parse(["Owls hunt mice."])
 print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)"""
+_COMMAND = """import os, sys
+from spanwise.cli.commands import run
+assert run(sys.argv[1:]) == 0
+times = os.times()
+print(sum(times[:2]) / sum(times[:4]))"""
 
 
 def start_up(installs: list[Path], model: Path) -> None:
@@ -41,7 +49,11 @@ def start_up(installs: list[Path], model: Path) -> None:
         rows.append(_row(f"{name}, seconds afterwards", [[r[0] for r in runs] for runs in later]))
         if name == "Python":
             rows.append(_row("Python, peak MB", [[float(run[1]) for run in later[-1]]]))
-    show("One sentence from a new process, on one core", ["", "Now", "Earlier", "Ratio"], rows)
+    show(
+        f"One sentence from a new process, `{model.stem}` on one core",
+        ["", "Now", "Earlier", "Ratio"],
+        rows,
+    )
 
 
 def host(installs: list[Path], model: Path, setting: Setting, text: Path | None) -> None:
@@ -60,19 +72,43 @@ def host(installs: list[Path], model: Path, setting: Setting, text: Path | None)
     show(title, ["Format", "Now", "Earlier", "Ratio"], rows)
 
 
-def cores(model: Path, setting: Setting, text: Path | None) -> None:
-    """Only this checkout runs. Each process is held to its cores, and starts with warm kernels."""
-    prose, out = _prose(setting, text, _CORES_SENTENCES), setting.folder / "trees.mrg"
-    command = "-m", "spanwise", "parse", "--device", "cpu", "--model", model
-    run_python(CHECKOUT, *command, text="Go.")
+def jobs(setting: Setting, text: Path | None) -> None:
+    """Run `--jobs 2` beside two separate commands, each on half of the text. It needs Linux."""
+    prose = _prose(setting, text, _JOBS_SENTENCES)
+    paragraphs = prose.read_text("utf-8").split("\n\n")
+    halves = [setting.folder / f"half{side}.txt" for side in range(2)]
+    for side, half in enumerate(halves):  # Taking turns makes the halves equally hard.
+        half.write_text("\n\n".join(paragraphs[side::2]), "utf-8")
+    first_part = setting.folder / "part.txt"
+    first_part.write_text("\n\n".join(paragraphs[: len(paragraphs) // 20]), "utf-8")
+    rows = []
+    for model, style in product((Path("english"), setting.model("pcfg")), ("bracket", "json")):
+        options = ["--device=cpu", "--threads=1", f"--model={model}", f"--format={style}"]
+        _run_together([[first_part, *options]], setting)  # This compiles the kernels.
+        ours, parents_share = _run_together([[prose, *options, "--jobs=2"]], setting)
+        theirs, _ = _run_together([[half, *options] for half in halves], setting)
+        figures = _JOBS_SENTENCES / ours, 100 * theirs / ours, 100 * parents_share
+        rows.append([f"`{model.stem}`", style, *figures])
+    headers = ["Model", "Format", "Sentences/s", "% of two commands", "The parent's % of CPU time"]
+    show(f"`--jobs 2`, from {_JOBS_SENTENCES:,} sentences of raw text to a file", headers, rows)
 
-    def seconds(count: int) -> float:
-        with _on_cores(count):
-            return run_python(CHECKOUT, *command, prose, "--out", out)[0]
 
-    row = _row("Seconds", [[seconds(2), seconds(1)] for _ in range(_ROUNDS)])
-    title = f"The whole command, from {_CORES_SENTENCES:,} sentences of raw text to a file"
-    show(title, ["", "Two cores", "One core", "Ratio"], [row])
+def _run_together(commands: list[list[str | Path]], setting: Setting) -> tuple[float, float]:
+    """Return the seconds until all have ended, and the first one's own share of its CPU time."""
+    began = time.perf_counter()
+    with _on_cores(2):
+        processes = [
+            subprocess.Popen(
+                [sys.executable, "-c", _COMMAND, "parse", *arguments, f"--out={number}.out"],
+                cwd=setting.folder,
+                env=environment_of(CHECKOUT),
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+            for number, arguments in enumerate(commands)
+        ]
+    shares = [float(process.communicate()[0]) for process in processes]
+    return time.perf_counter() - began, shares[0]
 
 
 def _row(name: str, rounds: list[list[float]]) -> list[str | float]:

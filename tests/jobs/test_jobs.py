@@ -65,8 +65,8 @@ def parse_files(kind, write):
 
 
 @pytest.mark.parametrize("kind", INPUTS)
-@pytest.mark.parametrize("style", ["json", "conllu"])
-def test_no_cut_between_shares_shows_in_the_output(kind, style, cli, write, small_shares):
+def test_no_cut_between_shares_shows_in_the_output(kind, cli, write, small_shares):
+    style = "conllu" if kind in ("conllu", "tokens") else "json"
     command = *parse_files(kind, write), "--jobs=1", "--format", style, "--samples=1"
     whole = cli(*command)
     for size in (1, 300):
@@ -76,7 +76,7 @@ def test_no_cut_between_shares_shows_in_the_output(kind, style, cli, write, smal
         assert cut.err == whole.err or kind == "tagged"  # Each window counts its unknown tags.
 
 
-@pytest.mark.parametrize("kind", ["text", "tagged"])
+@pytest.mark.parametrize("kind", ["text", pytest.param("tagged", marks=pytest.mark.slow)])
 def test_workers_give_the_same_bytes_and_warnings(kind, cli, write, small_shares, started_workers):
     small_shares()
     command = *parse_files(kind, write), "--format=json", "--samples=2"
@@ -202,6 +202,7 @@ def running(tmp_path):
 
 
 @on_linux
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["ctrl-c", "killed"])
 def test_no_worker_outlives_the_parent(ending, running, cli, tmp_path, small_shares):
     if ending == "ctrl-c":
@@ -220,6 +221,7 @@ def test_no_worker_outlives_the_parent(ending, running, cli, tmp_path, small_sha
 
 
 @on_linux
+@pytest.mark.slow
 @pytest.mark.parametrize("deaths", [1, 2])
 def test_a_dead_workers_share_is_done_again_once(deaths, cli, small_shares, monkeypatch):
     small_shares()

@@ -71,4 +71,4 @@ def test_special_tokens_and_lone_surrogates_are_text(make, reading):
 def test_a_model_of_the_last_release_still_puts_a_space_before_every_token():
     reader = spanwise.load(FIXTURES / "transformer.model")._model.encoder._subwords
     pieces = [piece for token in reader.of_sentence(["do", "n't", "."]) for piece in token]
-    assert reader._after_space.decode(pieces) == " do n't ."
+    assert reader._tokenizer.decode(pieces) == " do n't ."

@@ -3,7 +3,6 @@
 The libraries are imported only where they are used, since `transformers` takes seconds.
 """
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,11 +14,7 @@ from spanwise.parsing.config import EncoderOptions
 if TYPE_CHECKING:
     from spanwise.neural.subwords import Subwords
 
-_TOKENIZER_STEPS = {
-    "normalizer": None,
-    "pre_tokenizer": "ByteLevel",
-    "post_processor": "RobertaProcessing",
-}
+_ROBERTAS_STEPS = ["NoneType", "ByteLevel", "RobertaProcessing"]
 
 
 class Backbone(NamedTuple):
@@ -79,14 +74,18 @@ def _of_library(
 
 def _without_library(folder: Path, vocabulary: dict[str, Any]) -> Backbone | None:
     """Open a RoBERTa whose tokenizer is RoBERTa's own kind, and so needs nothing mended."""
+    import tokenizers
+
     from spanwise.neural.subwords import Subwords
 
     if not {"tokenizer.json", "model.safetensors"} <= vocabulary["source"]["files"].keys():
         return None
-    tokenizer = json.loads((folder / "tokenizer.json").read_bytes())
-    steps = [(tokenizer.get(step) or {}).get("type") for step in _TOKENIZER_STEPS]
-    if steps != list(_TOKENIZER_STEPS.values()) or not (model := load_roberta(folder)):
+    tokenizer = tokenizers.Tokenizer.from_file(str(folder / "tokenizer.json"))
+    steps = tokenizer.normalizer, tokenizer.pre_tokenizer, tokenizer.post_processor
+    if [type(step).__name__ for step in steps] != _ROBERTAS_STEPS:
         return None
-    tokenizer["pre_tokenizer"]["add_prefix_space"] = True
-    subwords = Subwords(json.dumps(tokenizer), vocabulary)
+    if not (model := load_roberta(folder)):
+        return None
+    tokenizer.pre_tokenizer.add_prefix_space = True
+    subwords = Subwords(tokenizer, vocabulary)
     return Backbone(model, model.shape, subwords, takes_ready_mask=True)

@@ -29,7 +29,7 @@ class Subwords:
     """Cuts each token by itself, so that no subword belongs to two tokens.
 
     Args:
-        tokenizer: The transformer's tokenizer, as JSON.
+        tokenizer: The transformer's tokenizer, or its JSON.
         vocabulary: The encoder's vocabulary, with what `describe_tokenizer` found.
 
     Attributes:
@@ -38,7 +38,7 @@ class Subwords:
         window: How many subwords the transformer can read between those.
     """
 
-    def __init__(self, tokenizer: str, vocabulary: dict[str, Any]) -> None:
+    def __init__(self, tokenizer: Any, vocabulary: dict[str, Any]) -> None:
         self._vocabulary = vocabulary
         self._tokenizer = _plain_tokenizer(tokenizer)
         self._after_space, self._attached = _pre_tokenizers(self._tokenizer.pre_tokenizer)
@@ -101,8 +101,8 @@ def _ids(tokenizer: Any, words: list[str]) -> list[int]:
     return tokenizer.encode(words, is_pretokenized=True, add_special_tokens=False).ids
 
 
-def _plain_tokenizer(settings: str) -> Any:
-    tokenizer = tokenizers.Tokenizer.from_str(settings)
+def _plain_tokenizer(given: Any) -> Any:
+    tokenizer = tokenizers.Tokenizer.from_str(given) if isinstance(given, str) else given
     tokenizer.no_padding()
     tokenizer.no_truncation()
     tokenizer.encode_special_tokens = True  # A user's "[SEP]" is only text.

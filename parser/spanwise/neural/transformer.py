@@ -21,6 +21,7 @@ from spanwise.neural.adapters import add_adapters
 from spanwise.neural.backbones import Backbone, fresh_backbone, saved_backbone
 from spanwise.neural.constants import EDGE_WORDS, TokenLists
 from spanwise.neural.encoder import Encoder
+from spanwise.neural.integer.byte_products import multiplies_bytes
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
@@ -134,9 +135,7 @@ class TransformerEncoder(Encoder):
         is_parsing = not (self.training or torch.is_grad_enabled())
         if not (self.may_use_integers and self.prefers_integers and is_parsing):
             return None
-        from spanwise.neural.integer.tiles import MULTIPLIES_BYTES
-
-        if not MULTIPLIES_BYTES:
+        if not multiplies_bytes():
             return None
         versions = [weights._version for weights in self.model.parameters()]  # noqa: SLF001
         with _rounding:
