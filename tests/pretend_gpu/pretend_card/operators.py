@@ -19,7 +19,10 @@ def install():
 
     def start_with_rules(thread):
         torch._C._push_on_torch_dispatch_stack(_DeviceRules())
-        start(thread)
+        try:
+            start(thread)
+        finally:  # Left to C++, the mode might be freed while Python shuts down, which aborts it.
+            torch._C._pop_torch_dispatch_stack(None)
 
     threading.Thread._bootstrap_inner = start_with_rules
     torch.nn.LSTM.flatten_parameters = lambda lstm: None
