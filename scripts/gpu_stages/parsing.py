@@ -21,7 +21,7 @@ from gpu_stages.common import (
     seconds_of,
     typical_seconds,
 )
-from gpu_stages.random_encoder import has_real_encoder, with_random_encoder
+from gpu_stages.random_encoder import real_encoder, with_random_encoder
 from spanwise.support.limits import cores
 
 _COMPARED_SENTENCES = {"english": 2000, "english-pcfg": 500, "english-recursive": 300}
@@ -37,7 +37,7 @@ def parse(model: str) -> None:
     """Compare one model's trees with the CPU's, time it on both, and profile it on the device."""
     sentences = [tree.leaves() for tree in spanwise.read_trees(TREES)]
     load, name = partial(spanwise.load, model), f"`{model}`"
-    if model == "english-large" and not has_real_encoder():
+    if model == "english-large" and not real_encoder():
         load, name = partial(with_random_encoder), f"{name} with random weights"
         report_fact(
             "The encoder of `english-large` is not here, so one of the same shape with random "

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -44,17 +45,17 @@ class _SubwordsByLength:
         ]
 
 
-def has_real_encoder() -> bool:
-    """Say whether the library is installed, and has the encoder in its cache."""
+def real_encoder() -> Path | None:
+    """Return the encoder's folder, if the library is installed and has it in its cache."""
     if not find_spec("transformers"):
-        return False
-    from huggingface_hub import try_to_load_from_cache
+        return None
+    from spanwise.neural.encoder_files import checked_folder
 
     source = read_model(find_model("english-large")).vocabularies["encoder"]["source"]
-    return all(
-        isinstance(try_to_load_from_cache(source["name"], file, revision=source["revision"]), str)
-        for file in source["files"]
-    )
+    try:
+        return checked_folder(source, source["name"])  # The report keeps the library offline.
+    except spanwise.SpanwiseError:
+        return None
 
 
 def with_random_encoder(device: str, backend: str = "auto") -> spanwise.Parser:

@@ -19,17 +19,14 @@ from gpu_stages.common import (
     seconds_of,
     typical_seconds,
 )
-from gpu_stages.random_encoder import has_real_encoder
+from gpu_stages.random_encoder import real_encoder
 from spanwise.neural.training import Objective, Trainer
 
 # For a stage that is not named after a config: its config, and what it changes there.
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "span-crf": ("span", {"span.loss": "crf"}),
     "recursive": ("recursive", {"recursive.folds": 2}),
-    "transformer": (
-        "span",
-        {"encoder.transformer": "FacebookAI/roberta-base", "encoder.adapter_rank": 48},
-    ),
+    "transformer": ("span", {"encoder.adapter_rank": 48}),
 }
 _TREES = 8 if IS_REHEARSAL else 300
 _MOST_STEPS = 2 if IS_REHEARSAL else 8
@@ -43,10 +40,12 @@ class _EnoughStepsError(Exception):
 
 def train(kind: str) -> None:
     """Time the steps of a shipped recipe. The first is left out, since it makes tables."""
-    if kind == "transformer" and not has_real_encoder():
-        report_fact("Training a transformer is not timed, since there is none here.")
-        return
     config, changes = _VARIANTS.get(kind, (kind, {}))
+    if kind == "transformer":
+        if not (folder := real_encoder()):
+            report_fact("Training a transformer is not timed, since there is none here.")
+            return
+        changes = changes | {"encoder.transformer": folder}
     lines = TREES.read_text("utf-8").splitlines(keepends=True)
     trees = OUT / f"stages/{kind}.mrg"
     trees.write_text("".join((sorted(lines, key=len) if IS_REHEARSAL else lines)[:_TREES]), "utf-8")
