@@ -78,7 +78,7 @@ def best_surviving_score(grammar, batch, pruning, index):
         if margin == NEVER or max(merit.values(), default=NEVER) == NEVER:
             return {}
         bar = max(merit.values()) - (
-            margin + np.float32(pruning.beam) - is_bottom * np.float32(0.625)
+            margin + np.float32(pruning.beam) - is_bottom * np.float32(0.75)
         )
         return {symbol: cell[symbol] for symbol in merit if merit[symbol] > bar}
 

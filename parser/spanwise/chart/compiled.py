@@ -20,7 +20,7 @@ ChartItem = tuple[int, int, int]  # (symbol, start, end)
 # An array of float32. A backend that `uses_tensors` also takes a tensor on its own device.
 Scores: TypeAlias = Any
 NO_LABEL = -1  # Of a span that is in a binary tree, but is no phrase.
-BOTTOMS_STRICTER_BY = np.float32(0.625)  # See `Pruning`.
+BOTTOMS_STRICTER_BY = np.float32(0.75)  # See `Pruning`.
 
 
 class Semiring(Enum):

@@ -158,10 +158,11 @@ def _advance(lstm: Lstm, memory: LstmMemory, input_row: int, row: int) -> None:
     input_gate, forget_gate = gates[:size], gates[size : 2 * size]
     candidate, output_gate = gates[2 * size : 3 * size], gates[3 * size :]
     for unit in range(size):
-        added = _sigmoid(input_gate[unit]) * _tanh(candidate[unit])
-        cell[unit] = _sigmoid(forget_gate[unit]) * cell[unit] + added
+        added = _gated_tanh(input_gate[unit], candidate[unit])
+        above, below = _tanh(_HALF * forget_gate[unit])
+        cell[unit] = (_HALF + _HALF * (above / below)) * cell[unit] + added
     for unit in range(size):
-        state[unit] = _sigmoid(output_gate[unit]) * _tanh(cell[unit])
+        state[unit] = _gated_tanh(output_gate[unit], cell[unit])
 
 
 @inlined_float_kernel
@@ -198,8 +199,8 @@ def _reciprocal(x: float) -> np.float32:
 
 
 @inlined_float_kernel
-def _tanh(x: np.float32) -> np.float32:
-    """Approximate tanh by arithmetic that the compiler can vectorize, unlike a library's call."""
+def _tanh(x: np.float32) -> tuple[np.float32, np.float32]:
+    """Approximate tanh as a fraction, which the compiler can vectorize, unlike a library's call."""
     x = _TANH_LIMIT if x > _TANH_LIMIT else x
     x = -_TANH_LIMIT if x < -_TANH_LIMIT else x
     square = x * x
@@ -207,9 +208,12 @@ def _tanh(x: np.float32) -> np.float32:
     for power in range(1, len(_NUMERATOR)):
         above = above * square + _NUMERATOR[power]
         below = below * square + _DENOMINATOR[power]
-    return x * above / below
+    return x * above, below
 
 
 @inlined_float_kernel
-def _sigmoid(x: np.float32) -> np.float32:
-    return _HALF + _HALF * _tanh(_HALF * x)
+def _gated_tanh(gate: np.float32, x: np.float32) -> np.float32:
+    """Return sigmoid(gate) * tanh(x) with one division, as sigmoid(y) = (1 + tanh(y / 2)) / 2."""
+    gate_above, gate_below = _tanh(_HALF * gate)
+    above, below = _tanh(x)
+    return _HALF * (gate_below + gate_above) * above / (gate_below * below)
