@@ -65,8 +65,8 @@ class TorchScorer(SpanScorer):
         return TorchScores(self._network, self._backend, outputs, lengths, numbers)
 
     def input_length(self, tokens: list[str]) -> int:
-        """Count a transformer's subwords on a GPU. On a CPU, its input is never padded."""
-        is_padded = not self._tag_limits.is_cpu
+        """Count a transformer's subwords, unless the CPU backend runs, which never pads them."""
+        is_padded = self._backend.queues_work
         return self._network.encoder.input_length(tokens) if is_padded else len(tokens)
 
     def running(self) -> AbstractContextManager[None]:
