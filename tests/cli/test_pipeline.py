@@ -76,7 +76,9 @@ def test_bad_input_ends_the_run_after_the_windows_before_it(cli, sample_model, m
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("ending", ["ctrl-c", "closed pipe"])
-@pytest.mark.parametrize("jobs", [["--jobs=1"], []], ids=["one job", "default"])
+@pytest.mark.parametrize(
+    "jobs", [["--jobs=1"], pytest.param([], marks=pytest.mark.slow)], ids=["one job", "default"]
+)
 def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, jobs, sample_model):
     code = f"{SMALL_WINDOWS}import signal; signal.signal(2, signal.default_int_handler)\n"
     command = [sys.executable, "-c", f"{code}from spanwise.cli import main; main()", "parse"]

@@ -99,6 +99,7 @@ def test_one_huge_paragraph_is_shared_out(between, write, monkeypatch):
     assert [own for start, text in passages for own in tokenizer.split(text, start)] == expected
 
 
+@pytest.mark.slow
 def test_an_error_names_its_sentence_and_follows_the_earlier_shares(cli, small_shares):
     small_shares(43)
     text = "The boat sank today.\n\n" * 10 + "Go.\n\n" + "The boat sank today.\n\n" * 10
@@ -109,6 +110,7 @@ def test_an_error_names_its_sentence_and_follows_the_earlier_shares(cli, small_s
     assert (run.code, run.out, run.err.count("\n")) == (2, "", 1) and "no option" in run.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--matches=DC"], ["--matches=nouns"]], ids=str)
 def test_measures_add_up_over_shares(more, cli, write, small_shares):
     files = [write(text, f"{n}.txt") for n, text in enumerate([PROSE, "", "We left.", PROSE])]
@@ -120,6 +122,7 @@ def test_measures_add_up_over_shares(more, cli, write, small_shares):
     assert cli(*command, "--jobs", 1 if more else 2) == whole
 
 
+@pytest.mark.slow
 def test_workers_label_the_same_files(cli, write, tmp_path, monkeypatch, started_workers):
     monkeypatch.setattr(labelling, "SHARD_WORDS", 100)
     text, found = write("\n".join(LINES), "a.txt"), []
@@ -130,6 +133,7 @@ def test_workers_label_the_same_files(cli, write, tmp_path, monkeypatch, started
     assert found[0] == found[1] and len(found[0]) > 4 and len(started_workers) == 2
 
 
+@pytest.mark.slow
 def test_only_a_large_input_gets_workers(cli, small_shares, started_workers, monkeypatch):
     monkeypatch.setattr("spanwise.jobs.placement.cores", lambda: 2)
     monkeypatch.setattr("spanwise.jobs.runner._PATIENCE_SECONDS", 60)
@@ -142,6 +146,7 @@ def test_only_a_large_input_gets_workers(cli, small_shares, started_workers, mon
     assert [own.threads for own in started_workers] == [1, 1]
 
 
+@pytest.mark.slow
 def test_workers_run_on_the_device(device, cli, small_shares, started_workers):
     small_shares(600)
     command = "parse", "--model", MODEL, "--input=lines"
