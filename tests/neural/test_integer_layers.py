@@ -30,7 +30,8 @@ def test_a_linear_layer_is_near_its_floats(shape, slope):
 
 def test_the_approximate_tanh_keeps_its_stated_error():
     values = np.linspace(-12, 12, 2401, dtype=np.float32)
-    errors = np.array(list(map(kernels._tanh.py_func, values))) - np.tanh(values)
+    above, below = np.transpose(list(map(kernels._tanh.py_func, values)))
+    errors = above / below - np.tanh(values)
     assert np.abs(errors).max() < 7.5e-6
 
 
