@@ -15,7 +15,7 @@ torch.set_num_threads(2)
 def work(_=None):
     torch.ones(1 << 20).exp()  # So large an operation takes both threads.
     parser = spanwise.load(sys.argv[1], backend="torch", device="cpu", threads=2)
-    grammar = spanwise.Grammar.fromstring("S -> S S [0.4] | 'a' [0.6]")
+    grammar = spanwise.Grammar("S -> S S [0.4] | 'a' [0.6]")
     return parser.parse(["the dog " * 30] * 20)[0].score, grammar.surprisal(["a"] * 60)[0]
 expected = work()
 with multiprocessing.get_context("fork").Pool(2) as pool:
