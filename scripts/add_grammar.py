@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 
 from spanwise.errors import SpanwiseError
-from spanwise.experiments.run import read_run
-from spanwise.experiments.training_trees import read_training_trees
 from spanwise.kinds.span.grammar import count_grammar
 from spanwise.parsing.model_file import model_bytes, read_model
-from spanwise.support.output import OutputFile
+from spanwise.support.files.output import OutputFile
 from spanwise.support.shipped import find_model
+from spanwise.training.run import read_run
+from spanwise.training.training_trees import read_training_trees
 
 
 @click.command(help=__doc__)

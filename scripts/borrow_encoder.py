@@ -9,12 +9,13 @@ from pathlib import Path
 import click
 
 from spanwise.chart.backends import Hardware
-from spanwise.experiments.run import read_run, train_model
-from spanwise.experiments.training_trees import read_training_trees
 from spanwise.kinds.recursive.greedy.model import GreedyModel
 from spanwise.neural.features import Features, frequent_features
 from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.support.shipped import find_model
+from spanwise.training.records import RunOutputs
+from spanwise.training.run import carry_out, read_run
+from spanwise.training.training_trees import read_training_trees
 
 ENCODER = "network.encoder."
 EMBEDDINGS = ENCODER + "embedding.weight"
@@ -37,7 +38,8 @@ def borrow_encoder(config_path: str, lender: str, out: Path) -> None:
 
     # Training adds its own counts to this model's, so only the last corpus is counted here.
     untrained = {"data.train": config.data.train[-1:], "data.weights": [], "training.epochs": 0}
-    model = train_model(read_run(config_path, untrained)[1], [], Hardware("cpu"))
+    config = read_run(config_path, untrained)[1]
+    model = carry_out(config, Hardware("cpu"), RunOutputs(), scores_dev=False).model
     assert isinstance(model, GreedyModel)
     model.start_from_priors()
     parts = model.to_parts()

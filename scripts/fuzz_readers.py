@@ -21,10 +21,10 @@ import atheris
 
 with atheris.instrument_imports(include=["spanwise"]):
     from spanwise import Grammar, SpanwiseError, Tree, read_trees
-    from spanwise.support.files import read_lines
-    from spanwise.text.tables import read_csv, read_json_lines
-    from spanwise.trees.dialects import DIALECT_NAMES
-    from spanwise.trees.heads import PENN_HEADS
+    from spanwise.documents.tables import read_csv, read_json_lines
+    from spanwise.languages.defaults import DEFAULT_HEADS
+    from spanwise.support.files.reading import read_lines
+    from spanwise.treebanks.dialects import DIALECT_NAMES
     from spanwise.trees.search.nodes import Nodes
     from spanwise.trees.search.pattern_files import read_pattern_file
 
@@ -78,7 +78,7 @@ def grammars(choice: int, content: bytes) -> None:
 
 def patterns(_: int, content: bytes) -> None:
     for pattern in read_pattern_file(_saved(content)).values():
-        nodes = Nodes(_TREE, PENN_HEADS)
+        nodes = Nodes(_TREE, DEFAULT_HEADS)
         assert len(pattern.matches(nodes)) == pattern.count(nodes)
 
 

@@ -43,7 +43,8 @@ def checks(is_pretend: bool) -> list[Stage]:
     tests = [Stage(f"pytest {Path(folder).name}", [*pytest, folder]) for folder in folders]
     tests.append(Stage("pytest others", [*pytest, *(f"--ignore={folder}" for folder in folders)]))
     if is_pretend:  # `make test-pretend-gpu` runs them all, which the interpreter makes slow.
-        tests = [Stage("pytest cuda", [*pytest, "tests/cuda"])]
+        files = "tests/chart/test_failing_card.py", "tests/neural/test_transformers_on_cuda.py"
+        tests = [Stage("pytest cuda", [*pytest, *files])]
     first = [own_stage(name) for name in ("machine", "inputs", "kernels", "warm_up")]
     return [*first, *tests]
 

@@ -6,8 +6,8 @@ from collections import Counter
 
 import click
 
-from spanwise.support.files import find_files, read_lines
-from spanwise.text.english.vocabulary import WORD_FILE
+from spanwise.languages.english.vocabulary import WORD_FILE
+from spanwise.support.files.reading import find_files, read_lines
 
 _WORD = re.compile(r"[a-z]+(?:-[a-z]+)*")
 _LEAST_COUNT = 3

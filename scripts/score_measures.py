@@ -7,9 +7,9 @@ import numpy as np
 from tabulate import tabulate
 
 import spanwise
+from spanwise.languages.english.detokenize import as_typed
 from spanwise.measures.rows import UNITS
-from spanwise.support.files import find_files
-from spanwise.text.detokenize import as_typed
+from spanwise.support.files.reading import find_files
 
 
 def raw_text(trees: Iterable[spanwise.Tree]) -> str:

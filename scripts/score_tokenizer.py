@@ -10,10 +10,9 @@ import click
 from spanwise import SpanwiseError
 from spanwise.kinds.loading import check_config
 from spanwise.parsing.model_file import read_config
-from spanwise.support.files import read_lines
+from spanwise.support.files.reading import read_lines
 from spanwise.support.shipped import find_model
 from spanwise.text.prose import split_prose
-from spanwise.text.tokenizers import tokenizer_of
 
 Span = tuple[int, int]
 _TEXT = "# text = "
@@ -66,7 +65,7 @@ def score_tokenizer(path: str, model: str | None) -> None:
     """Print F1 on the tokens and the sentences of CONLLU, by their character offsets."""
     try:
         gold = read_gold(path)
-        tokenizer = tokenizer_of(check_config(read_config(find_model(model))).text)
+        tokenizer = check_config(read_config(find_model(model))).tokenizer
     except SpanwiseError as error:
         raise click.UsageError(str(error)) from None
     lines = gold.text.splitlines(keepends=True)

@@ -24,7 +24,7 @@ collect_ignore = ["pretend_gpu"]
 if os.environ.get("TRITON_INTERPRET") != "1":
     collect_ignore.append("chart/test_triton_interpreted.py")
 if "cuda" not in GPUS:
-    collect_ignore.append("cuda")
+    collect_ignore += ["chart/test_failing_card.py", "neural/test_transformers_on_cuda.py"]
 
 
 def asks_for_gpu_tests(config):

@@ -20,7 +20,8 @@ from spanwise.cli.commands import spanwise as command
 from spanwise.kinds.loading import KINDS
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_model
-from spanwise.parsing.results import Merge, Phrase, QueryOptions
+from spanwise.parsing.query import OPTIONS
+from spanwise.parsing.results import Merge, Phrase
 from spanwise.trees.search.matches import Match
 from spanwise.trees.tree import Scored
 
@@ -57,7 +58,7 @@ def surface():
                     is_method = inspect.isroutine(inner) and callable(inner)
                     yield from arguments(own, inner) if is_method else [own]
     yield from (f"spanwise.Result.{field.name}" for field in dataclasses.fields(spanwise.Result))
-    yield from (f"spanwise.Parser.parse({option})" for option in QueryOptions.__annotations__)
+    yield from (f"spanwise.Parser.parse({option})" for option in OPTIONS)
     for kind in (Chunked, Match, Merge, Phrase, Scored):
         yield from (f"{kind.__name__}[{place}] {field}" for place, field in enumerate(kind._fields))
     yield from flags("$ spanwise", command)

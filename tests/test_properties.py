@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import spanwise
 from spanwise import Grammar, SpanwiseError, Tree
-from spanwise.text.tables import read_csv, read_json_lines
-from spanwise.trees.dialects import DIALECT_NAMES
+from spanwise.documents.tables import read_csv, read_json_lines
+from spanwise.treebanks.dialects import DIALECT_NAMES
 
 seeded = settings(
     max_examples=150,

@@ -14,15 +14,15 @@ TYPE_CHECKING = False  # Importing `typing` would delay the command's handling o
 if TYPE_CHECKING:
     from spanwise.chunks.iob import Chunked
     from spanwise.evaluation.parseval import evaluate
-    from spanwise.experiments.run import train
     from spanwise.kinds.loading import load
     from spanwise.measures.measure import measure
     from spanwise.parsing.parser import Parser
     from spanwise.parsing.results import Merge, Phrase, Result
     from spanwise.text.sentences import Sentence
+    from spanwise.training.run import train
+    from spanwise.treebanks.reading import read_trees
     from spanwise.trees.search.matches import Match
     from spanwise.trees.tree import Tree
-    from spanwise.trees.treebank import read_trees
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
 
@@ -61,8 +61,8 @@ __getattr__ = lazy_names(
     evaluate="evaluation.parseval",
     load="kinds.loading",
     measure="measures.measure",
-    read_trees="trees.treebank",
-    train="experiments.run",
+    read_trees="treebanks.reading",
+    train="training.run",
 )
 
 

@@ -9,7 +9,7 @@ import nltk
 
 import spanwise
 from benchmarks.measure import show
-from spanwise.support.files import read_lines
+from spanwise.support.files.reading import read_lines
 
 _TRIAL_SENTENCES = 4
 _NLTK = [

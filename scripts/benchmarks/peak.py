@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.measure import median_seconds, show
 from benchmarks.setting import Setting, load_pcfg
-from spanwise.chart.backends.cpu.dense import DensePasses
-from spanwise.chart.backends.cpu.lanes import empty_total, load, plus_product, store, total
+from spanwise.chart.backends.cpu.dense_passes import DensePasses
 from spanwise.chart.backends.cpu.modes import best_tag_scores, costs
 from spanwise.chart.backends.cpu.plan import DensePlan, dense_plan_of
 from spanwise.chart.backends.cpu.workspace import LANES, Workspace
 from spanwise.chart.compiled import Batch
+from spanwise.support.jit.lanes import empty_total, load, plus_product, store, total
 
 _VECTORS = 256
 _ROUNDS = 40_000

@@ -13,7 +13,7 @@ from benchmarks.measure import Run, f1, isolated, median_seconds, peak_mb, run_s
 from benchmarks.setting import ONE_CORE, Setting, load_pcfg, name_of
 from spanwise.chart.compiled import Batch, expand_chains
 from spanwise.kinds.pcfg.model import PcfgModel
-from spanwise.parsing.labeling import tree_of
+from spanwise.parsing.labeling import trees_of_outlines
 
 _LENGTH, _NLTK_SENTENCES = 20, 3
 _IMPOSSIBLE = -1e5  # What torch-struct uses for it.
@@ -136,4 +136,4 @@ def _with_unary_rules(pcfg: PcfgModel, spans: Any, tags: Any, tokens: list[str])
         allowed[0, start, start + extra + 2] = 0
     batch = Batch(tags[None], np.array([length], np.int32), allowed)
     (found,) = expand_chains(grammar, pcfg.backend.best(grammar, batch), batch.lengths).to_list()
-    return tree_of(pcfg.search.labeling.outline(found.nodes), tokens)
+    return trees_of_outlines([pcfg.search.labeling.outline(found.nodes)], tokens)[0]

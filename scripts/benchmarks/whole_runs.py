@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.installs import CHECKOUT, environment_of, run_python
 from benchmarks.measure import show
 from benchmarks.setting import Setting
-from spanwise.support.files import read_lines
+from spanwise.support.files.reading import read_lines
 
 _ROUNDS = 3
 _HOST_SENTENCES = 3_000

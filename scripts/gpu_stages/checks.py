@@ -9,7 +9,7 @@ import torch
 import spanwise
 from gpu_stages.common import DEVICE, GIVEN_TEXT, IS_REHEARSAL, REPO, TEXT, TREES, report_fact
 from spanwise.chart.backends import Hardware, choose_backend
-from spanwise.support.files import read_lines
+from spanwise.support.files.reading import read_lines
 from spanwise.support.limits import cores
 
 _PACKAGES = ("torch", "triton", "numba", "numpy", "transformers")

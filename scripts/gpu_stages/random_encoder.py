@@ -12,6 +12,7 @@ import spanwise
 from spanwise.chart.backends import Hardware
 from spanwise.kinds.loading import check_config
 from spanwise.kinds.span.torch_model import TorchSpanModel
+from spanwise.languages.language import Language
 from spanwise.neural.backbones import Backbone
 from spanwise.neural.roberta import Roberta, RobertaShape
 from spanwise.neural.transformer import TransformerEncoder
@@ -37,7 +38,7 @@ _SPECIAL_TOKENS = 4
 class _SubwordsByLength:
     opening, closing, window = [0], [2], 510
 
-    def of_sentence(self, tokens: Sequence[str]) -> list[list[int]]:
+    def of_sentence(self, tokens: Sequence[str], language: Language) -> list[list[int]]:
         return [
             [_SPECIAL_TOKENS + zlib.crc32(token.encode()) % (_BASE.vocab_size - _SPECIAL_TOKENS)]
             * (1 + len(token) // _CHARACTERS_IN_A_SUBWORD)

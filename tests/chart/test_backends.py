@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from enumeration import (
+from helpers.enumeration import (
     Derivation,
     as_list,
     best_chains,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from enumeration import best_chains, derivations, log_total, random_case, summed_chains
+from helpers.enumeration import best_chains, derivations, log_total, random_case, summed_chains
 from spanwise import SpanwiseError
 from spanwise.chart import Rules, best_trees, log_partition
 

@@ -12,7 +12,7 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
 
-from enumeration import random_case
+from helpers.enumeration import random_case
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch import backend as torch_backend

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from enumeration import random_pruning
-from plain_pruning import best_surviving_score
+from helpers.enumeration import random_pruning
+from helpers.plain_pruning import best_surviving_score
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.backends.cpu import dense, rescoring
+from spanwise.chart.backends.cpu import dense_passes, rescoring
 from spanwise.chart.backends.cpu.backend import CpuBackend
 from spanwise.chart.compiled import Batch, CompiledGrammar, expand_chains
 from spanwise.chart.rules import Rules
@@ -32,13 +32,13 @@ def problem(seed, draw, length=9):
 def spy_on(monkeypatch, name):
     """Count the sentences that one of the slower passes is given."""
     counts = []
-    method = getattr(dense.DensePasses, name)
+    method = getattr(dense_passes.DensePasses, name)
 
     def spy(passes, *arguments):
         counts.append(len(passes._batch.lengths))
         return method(passes, *arguments)
 
-    monkeypatch.setattr(dense.DensePasses, name, spy)
+    monkeypatch.setattr(dense_passes.DensePasses, name, spy)
     return counts
 
 
@@ -61,7 +61,7 @@ def test_costs_give_the_derivations_and_scores_of_floats(name, monkeypatch):
     found = [best(*own) for own in problems]
     unparsed = sum(not derivation.nodes for batch in found for derivation in batch)
     assert (sum(by_floats) > unparsed) == (name == "sums past 16 bits")
-    monkeypatch.setattr(dense, "_UNITS_PER_NAT", ())
+    monkeypatch.setattr(dense_passes, "_UNITS_PER_NAT", ())
     assert found == [best(*own) for own in problems]
 
 

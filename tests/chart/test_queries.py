@@ -7,7 +7,7 @@ from itertools import islice, product
 import numpy as np
 import pytest
 
-from enumeration import all_chains, chains_from, derivations, log_total, random_case, select
+from helpers.enumeration import all_chains, chains_from, derivations, log_total, random_case, select
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
 from spanwise.chart.constraints import SpanConstraint, constrain_grammar, constraint_scores

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from enumeration import as_list, random_case, select
 from helpers import assert_same_phrases
+from helpers.enumeration import as_list, random_case, select
 from spanwise import SpanwiseError
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.torch.backend import TorchBackend

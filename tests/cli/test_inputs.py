@@ -109,7 +109,7 @@ def test_ctrl_c_does_not_wait_for_compiled_code(write):
     # This stands in for a kernel: it never returns, and no signal can stop it.
     code = """
 import ctypes, signal
-from spanwise.chart.backends.cpu.dense import DensePasses
+from spanwise.chart.backends.cpu.dense_passes import DensePasses
 def endless(*_):
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     print("busy", flush=True)

@@ -9,11 +9,12 @@ from spanwise.grammar.counts import count_grammar
 from spanwise.grammar.lexicon import Lexicon, LexiconOptions
 from spanwise.grammar.spelling import shape
 from spanwise.grammar.splits import GrammarOptions, Splitter
+from spanwise.languages.defaults import DEFAULT_HEADS
 
 
 def counted(trees, **options):
     options = GrammarOptions(**options)
-    return count_grammar(map(Splitter(options, trees).split, trees), options)
+    return count_grammar(map(Splitter(options, DEFAULT_HEADS, trees).split, trees), options)
 
 
 def lexicon_of(counts, **options):
@@ -56,14 +57,18 @@ def test_splits(options, marked):
         "(TOP (S (NP (NN Ice)) (VP (MD can) (VP (VB make) "
         "(NP (NP (NNS walls)) (PP (IN of) (NN ice)))))))"
     )
-    nodes = Splitter(GrammarOptions(**options), [ice]).split(ice).preorder()
+    nodes = Splitter(GrammarOptions(**options), DEFAULT_HEADS, [ice]).split(ice).preorder()
     found = [" ".join([n.symbol.label, *n.symbol.marks]) for n in nodes if n.symbol.marks]
     assert found == marked
 
 
 def test_parent_marks():
     chain = tree("(TOP (A (B (C (T t)))))")
-    nodes = Splitter(GrammarOptions(vertical=3, tag_parents=True), []).split(chain).preorder()
+    nodes = (
+        Splitter(GrammarOptions(vertical=3, tag_parents=True), DEFAULT_HEADS, [])
+        .split(chain)
+        .preorder()
+    )
     assert [n.symbol.marks for n in nodes] == [(), ("^TOP",), ("^A", "^TOP"), ("^B", "^A"), ("^C",)]
 
 

@@ -13,10 +13,11 @@ import pytest
 import spanwise
 from helpers import FIXTURES, sample_sentences
 from spanwise.documents import sources
-from spanwise.documents.sources import InputOptions, Sources
-from spanwise.experiments import labelling
+from spanwise.documents.kinds import InputOptions
+from spanwise.documents.sources import Sources
 from spanwise.jobs.processes import Processes
 from spanwise.text import prose
+from spanwise.training import distill
 
 MODEL = FIXTURES / "span.model"
 WORDS = sample_sentences("train")[:60]
@@ -124,7 +125,7 @@ def test_measures_add_up_over_shares(more, cli, write, small_shares):
 
 @pytest.mark.slow
 def test_workers_label_the_same_files(cli, write, tmp_path, monkeypatch, started_workers):
-    monkeypatch.setattr(labelling, "SHARD_WORDS", 100)
+    monkeypatch.setattr(distill, "SHARD_WORDS", 100)
     text, found = write("\n".join(LINES), "a.txt"), []
     for jobs in (1, 2):
         out = tmp_path / str(jobs)

@@ -44,7 +44,7 @@ class FlatModel(Model):
 
 
 def test_one_row_gives_a_new_kind_to_every_command(cli, write, tmp_path, monkeypatch):
-    monkeypatch.setitem(KINDS, "flat", Kind(lambda config: FlatModel))
+    monkeypatch.setitem(KINDS, "flat", Kind(f"{__name__}:FlatModel"))
     config = write('model.kind = "flat"', "flat.toml")
     trees = write("(S (N Owls) (V hunt) (N mice))")
     model = tmp_path / "flat.model"

@@ -11,7 +11,7 @@ from helpers import REPO, SAMPLE
 from spanwise import SpanwiseError, Tree
 from spanwise.kinds.lexicalized.model import PCFG_TREE
 from spanwise.measures.units import units_in
-from spanwise.trees.clean import Cleaning, clean
+from spanwise.treebanks.clean import Cleaning, clean
 
 KNOWS = (
     "(TOP (S (NP (PRP I)) (VP (VBP know) (SBAR (IN that) (S (NP (NP (NNS cats)) (CC and) "

@@ -14,12 +14,19 @@ import torch
 import transformers
 
 import spanwise
-import tiny_transformers
-from helpers import FIXTURES, NEURAL_CONFIGS, SAMPLE, sample_sentences, scrambled, tiny
+from helpers import (
+    FIXTURES,
+    NEURAL_CONFIGS,
+    SAMPLE,
+    sample_sentences,
+    scrambled,
+    tiny,
+    tiny_transformers,
+)
 from spanwise import SpanwiseError
 from spanwise.neural.adapters import AdaptedLinear
-from spanwise.neural.integer import tiles
 from spanwise.parsing.model_file import model_bytes, read_model
+from spanwise.support.jit import tiles
 
 SENTENCES = sample_sentences()
 REVISION = "a" * 40

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from spanwise.neural.integer import tiles
 from spanwise.neural.integer.byte_products import apply_layer, quantize_layer
+from spanwise.support.jit import tiles
 
 pytestmark = pytest.mark.skipif(not tiles.MULTIPLIES_BYTES, reason="needs AVX2")
 
@@ -15,7 +15,7 @@ EXACT_SUMS = """
 import numpy as np
 import numba
 from spanwise.neural.integer.layers import WIDEST_TILE, as_panels
-from spanwise.neural.integer.tiles import multiply
+from spanwise.support.jit.tiles import multiply
 rng = np.random.default_rng(0)
 inputs = rng.integers(0, 256, (12, 48)).astype(np.uint8)
 weights = rng.integers(-63, 64, (2 * WIDEST_TILE, 48)).astype(np.int8)

@@ -9,11 +9,12 @@ from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processor
 import spanwise
 from helpers import sample_sentences, tiny, tree, with_network
 from spanwise import SpanwiseError
+from spanwise.languages.english.language import ENGLISH
 from spanwise.neural.encoder import WordEncoder
 from spanwise.neural.transformer import TransformerEncoder
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
-from spanwise.trees.clean import without_full_stop
+from spanwise.treebanks.clean import without_full_stop
 
 GLOVE = "the 0.5 -1\ndog 2e-1 3 \n\nat home 1 1\nokapi 4 4\n"
 LETTERS = "abcdefghijklmnopqrstuvwxyz"
@@ -109,7 +110,7 @@ def test_subwords_are_aligned_to_words(transformer):
     pieces = ["the", "c", "##a", "##t", "[UNK]", "("]
     for word, (last, first) in enumerate([(0, 0), (3, 1), (4, 4), (5, 5)], 1):
         assert torch.allclose(states[word], state_of(transformer, pieces, last, first), atol=1e-5)
-    assert PIECES.index("[SEP]") not in transformer._subwords.of_sentence(["[SEP]"])[0]
+    assert PIECES.index("[SEP]") not in transformer._subwords.of_sentence(["[SEP]"], ENGLISH)[0]
 
 
 def test_long_input_is_read_in_overlapping_windows(transformer):
@@ -168,7 +169,7 @@ def test_a_byte_level_tokenizer_cuts_words_as_in_running_text(bert, tmp_path):
     transformers.PreTrainedTokenizerFast(tokenizer_object=tokenizer).save_pretrained(tmp_path)
     encoder = TransformerEncoder.fresh(EncoderOptions(transformer=str(tmp_path)), [], None)
     assert tokenizer.encode("cat").ids != tokenizer.encode(" cat").ids
-    assert encoder._subwords.of_sentence(["cat"]) == [tokenizer.encode("a cat").ids[-1:]]
+    assert encoder._subwords.of_sentence(["cat"], ENGLISH) == [tokenizer.encode("a cat").ids[-1:]]
 
 
 def test_a_transformer_with_no_position_limit_reads_its_words(bert, tmp_path):

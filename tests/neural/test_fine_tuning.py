@@ -22,6 +22,7 @@ from helpers import (
 )
 from spanwise.grammar.counts import count_treebank
 from spanwise.grammar.splits import GrammarOptions
+from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.neural.schedule import fit_to_treebank
 from spanwise.parsing.config import TrainingOptions
 from spanwise.parsing.model_file import read_model
@@ -121,8 +122,10 @@ def test_adding_to_counts_equals_counting_both_treebanks():
     first = list(spanwise.read_trees(SAMPLE / "dev.mrg"))
     second = list(spanwise.read_trees(SAMPLE / "train.mrg"))
     options = GrammarOptions(vertical=2, horizontal=1, tag_parents=True)
-    added = count_treebank(second, options, count_treebank(first, options))
-    assert as_counters(added) == as_counters(count_treebank(first + second, options))
+    added = count_treebank(
+        second, options, DEFAULT_HEADS, count_treebank(first, options, DEFAULT_HEADS)
+    )
+    assert as_counters(added) == as_counters(count_treebank(first + second, options, DEFAULT_HEADS))
 
 
 def test_a_few_new_trees_use_the_splits_that_the_earlier_counts_established():
@@ -130,9 +133,11 @@ def test_a_few_new_trees_use_the_splits_that_the_earlier_counts_established():
     options = GrammarOptions(
         vertical=2, min_parent_count=5, function_word_tags=["DT"], function_word_count=5
     )
-    earlier = count_treebank(trees, options)
-    assert count_treebank(trees[:1], options, earlier).symbols == earlier.symbols
-    assert not set(count_treebank(trees[:1], options).symbols) <= set(earlier.symbols)
+    earlier = count_treebank(trees, options, DEFAULT_HEADS)
+    assert count_treebank(trees[:1], options, DEFAULT_HEADS, earlier).symbols == earlier.symbols
+    assert not set(count_treebank(trees[:1], options, DEFAULT_HEADS).symbols) <= set(
+        earlier.symbols
+    )
 
 
 def test_the_command_needs_no_config_and_prints_f1_before_and_after(cli, tmp_path, monkeypatch):

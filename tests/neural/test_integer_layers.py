@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from llvmlite import ir
 
-from spanwise.neural.integer import kernels, tiles
+from spanwise.neural.integer import kernels
 from spanwise.neural.integer.layers import Linear
+from spanwise.support.jit import tiles
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (7, 33, 5), (11, 8, 33), (100, 352, 70), (0, 4, 4)])

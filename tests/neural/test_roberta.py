@@ -7,9 +7,10 @@ import torch
 
 import spanwise
 from helpers import sample_sentences, scrambled, tiny
+from helpers.tiny_transformers import roberta, t5
+from spanwise.languages.english.language import ENGLISH
 from spanwise.neural.pretrained import load_pretrained
 from spanwise.neural.roberta import Roberta, load_roberta
-from tiny_transformers import roberta, t5
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,6 @@ def test_a_long_token_is_read_by_its_two_ends(folder):
     settings = {"encoder.transformer": folder, "training.epochs": 0}
     subwords = tiny("span", settings, device="cpu")._model.encoder._subwords
     short, address, huge = subwords.of_sentence(
-        ["q#z@j^x~", "q#z@" * 9 + "j^x~", "q#" + "z@" * 99_999 + "x~"]
+        ["q#z@j^x~", "q#z@" * 9 + "j^x~", "q#" + "z@" * 99_999 + "x~"], ENGLISH
     )
     assert len(short) > 4 and address == huge == short[:2] + short[-2:]

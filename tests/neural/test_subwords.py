@@ -4,11 +4,12 @@ import pytest
 
 import spanwise
 from helpers import FIXTURES
+from helpers.tiny_transformers import byte_level_tokenizer, unigram_tokenizer
+from spanwise.languages.english.detokenize import as_typed
+from spanwise.languages.english.language import ENGLISH
+from spanwise.languages.table import tokenizer_of
 from spanwise.neural.subwords import AS_TYPED, Subwords
 from spanwise.text.convention import QUOTES, TextOptions
-from spanwise.text.detokenize import as_typed
-from spanwise.text.tokenizers import tokenizer_of
-from tiny_transformers import byte_level_tokenizer, unigram_tokenizer
 
 TYPED = [
     "I don't think it's John's, and we can't ask.",
@@ -44,7 +45,7 @@ def test_a_treebanks_escapes_are_undone():
 def test_the_subwords_are_those_of_the_typed_sentence():
     tokenizer = byte_level_tokenizer()
     tokens = ["I", "do", "n't", "-LRB-", "ever", "-RRB-", "say", "``", "well", "-", "known", "''"]
-    pieces = subwords(tokenizer, space_before_words=True).of_sentence(tokens)
+    pieces = subwords(tokenizer, space_before_words=True).of_sentence(tokens, ENGLISH)
     running = tokenizer.encode(' I don\'t (ever) say "well-known"', add_special_tokens=False)
     assert [piece for token in pieces for piece in token] == running.ids
     assert len(pieces) == len(tokens) and all(pieces)
@@ -52,7 +53,7 @@ def test_the_subwords_are_those_of_the_typed_sentence():
 
 def test_a_unigram_model_marks_only_real_spaces():
     tokenizer = unigram_tokenizer()
-    pieces = subwords(tokenizer).of_sentence(["the", "(", "a", ")", "."])
+    pieces = subwords(tokenizer).of_sentence(["the", "(", "a", ")", "."], ENGLISH)
     named = [[tokenizer.id_to_token(piece) for piece in token] for token in pieces]
     assert named == [["▁the"], ["▁", "("], ["a"], [")"], ["."]]
 
@@ -62,7 +63,7 @@ def test_a_unigram_model_marks_only_real_spaces():
 def test_special_tokens_and_lone_surrogates_are_text(make, reading):
     tokenizer = make()
     *specials, surrogate = subwords(tokenizer, reading=reading).of_sentence(
-        ["<s>", "a<pad>", "\ud800"]
+        ["<s>", "a<pad>", "\ud800"], ENGLISH
     )
     spelled = ["".join(map(tokenizer.id_to_token, token)).lstrip("▁") for token in specials]
     assert spelled == ["<s>", "a<pad>"] and min(map(min, specials)) > 3 and surrogate
@@ -70,5 +71,5 @@ def test_special_tokens_and_lone_surrogates_are_text(make, reading):
 
 def test_a_model_of_the_last_release_still_puts_a_space_before_every_token():
     reader = spanwise.load(FIXTURES / "transformer.model")._model.encoder._subwords
-    pieces = [piece for token in reader.of_sentence(["do", "n't", "."]) for piece in token]
+    pieces = [piece for token in reader.of_sentence(["do", "n't", "."], ENGLISH) for piece in token]
     assert reader._tokenizer.decode(pieces) == " do n't ."

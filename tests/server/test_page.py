@@ -13,7 +13,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 import spanwise
 from helpers import FIXTURES, GRAMMARS
-from serving import serving
+from helpers.serving import serving
 
 pytestmark = pytest.mark.slow
 

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 import spanwise
 from helpers import FIXTURES, REPO, sample_sentences
-from serving import serving
+from helpers.serving import serving
 from spanwise.server import limits
 from spanwise.server.bodies import ParseBody
 

@@ -12,9 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from helpers import FIXTURES, REPO
-from serving import serving
+from helpers.serving import serving
 from spanwise import SpanwiseError
-from spanwise.parsing.results import Query
+from spanwise.parsing.query import Query
 from spanwise.server import guard, limits, worker
 from spanwise.text.sentences import CheckedSentence
 

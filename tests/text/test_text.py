@@ -4,9 +4,9 @@ import json
 import pytest
 
 import spanwise
+from spanwise.languages.table import tokenizer_of
 from spanwise.text.convention import TextOptions
 from spanwise.text.prose import split_prose
-from spanwise.text.tokenizers import tokenizer_of
 
 OLD_PENN = TextOptions(split_hyphens=False, quotes="penn")
 

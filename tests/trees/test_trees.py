@@ -6,9 +6,9 @@ import pytest
 import spanwise
 from helpers import tree, undo
 from spanwise import Tree
+from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.treebanks.clean import Cleaning, base_label, clean
 from spanwise.trees.binarize import Symbol, binarize, to_symbol_nodes
-from spanwise.trees.clean import Cleaning, base_label, clean
-from spanwise.trees.heads import HeadFinder
 
 
 def test_what_a_tree_gives():
@@ -68,7 +68,7 @@ def test_base_labels():
 
 
 def test_heads():
-    heads = HeadFinder({"IP": ["right VB"]})
+    heads = DEFAULT_HEADS.with_overrides({"IP": ["right VB"]})
     assert heads.find("NP", ["DT", "NN", "NNS", "PP"]) == 2
     assert heads.find("S-TPC", ["NP-SBJ", "VP", "."]) == 1
     assert heads.find("IP", ["VB", "VB", "PU"]) == 1
@@ -86,7 +86,7 @@ def test_heads():
     ],
 )
 def test_what_parts_remember(direction, horizontal, histories):
-    root = to_symbol_nodes(tree("(VP (A a) (B b) (VB v) (C c))"), HeadFinder())
+    root = to_symbol_nodes(tree("(VP (A a) (B b) (VB v) (C c))"), DEFAULT_HEADS)
     binarize(root, direction, horizontal)
     parts = [node.symbol for node in root.preorder() if node.symbol.kind == "part"]
     assert parts == [Symbol("VP", "part", (), history) for history in histories]
@@ -95,7 +95,7 @@ def test_what_parts_remember(direction, horizontal, histories):
 @pytest.mark.parametrize("direction", ["left", "right", "head"])
 def test_any_label_survives_binarizing(direction):
     odd = tree("(@S (A|B (x^y a) (+ b) (@ c) ($ d)) (S+VP (@S|<A> (PRP$ e))) (^ f) (> g))")
-    root = to_symbol_nodes(odd, HeadFinder())
+    root = to_symbol_nodes(odd, DEFAULT_HEADS)
     binarize(root, direction, 1)
     assert undo(root) == odd
 
@@ -107,7 +107,7 @@ def test_depth_is_no_limit(write, train_on):
     assert len(deep.spans()) == 5001 and len(deep.productions()) == 15002
     assert pickle.loads(pickle.dumps(deep)) == copy.deepcopy(deep) == deep
     assert len({deep, copy.copy(deep)}) == 1
-    root = to_symbol_nodes(deep, HeadFinder())
+    root = to_symbol_nodes(deep, DEFAULT_HEADS)
     binarize(root, "head", 1)
     assert undo(root) == deep
     assert spanwise.evaluate([deep], [deep])["f1"] == 100

@@ -11,8 +11,8 @@ from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backend import TorchBackend, differentiable_totals
 from spanwise.chart.backends.torch.closure import summed_chains
-from spanwise.chart.backends.torch.dense import BatchScores, dense_totals
-from spanwise.chart.backends.torch.dense_tables import dense_tables
+from spanwise.chart.backends.torch.dense_grammar import BatchScores, dense_totals
+from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables
 from spanwise.chart.backends.torch.tables import ChartInput, device_layout
 from spanwise.chart.batching import Started, run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Scores, expand_chains

@@ -3,9 +3,9 @@
 from itertools import groupby
 
 from spanwise.chunks.iob import Chunk, Chunked
+from spanwise.languages.defaults import DEFAULT_HEADS, DEFAULT_PUNCTUATION
 from spanwise.trees.binarize import SymbolNode, to_symbol_nodes
-from spanwise.trees.heads import HeadFinder
-from spanwise.trees.labels import PUNCTUATION_TAGS, base_label
+from spanwise.trees.labels import base_label
 from spanwise.trees.tree import ROOT, Tree
 
 # Phrases that are only ever a part of a noun phrase.
@@ -18,8 +18,8 @@ _NO_CHUNK = frozenset(
     f"{ROOT} S SQ SINV SBARQ FRAG PRN RRC UCP X EDITED CAPTION HEADING TITLE CIT".split()
 )
 # Tags that are cut from either end of a chunk.
-_TRIMMED = PUNCTUATION_TAGS | {"CC", "PU"}
-_HEADS = HeadFinder(first_conjunct=False)
+_TRIMMED = DEFAULT_PUNCTUATION | {"CC", "PU"}
+_HEADS = DEFAULT_HEADS.ignoring_coordination()
 
 
 def derive_chunks(tree: Tree) -> Chunked:

@@ -8,12 +8,12 @@ from spanwise.chunks.columns import CHUNK_COLUMN, NOT_DATA, is_row
 from spanwise.chunks.derive import derive_chunks
 from spanwise.chunks.iob import NO_TAG, Chunk, Chunked, chunks_of
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, find_files, name_of, read_lines
+from spanwise.support.files.reading import PathLike, find_files, name_of, peek, read_lines
 from spanwise.text.sentences import split_tokens
-from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning
-from spanwise.trees.other_formats import CONLLU_ROW
-from spanwise.trees.treebank import Reading, TreebankReader, cleaned
+from spanwise.treebanks.brackets import LocatedTree
+from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.other_formats import CONLLU_ROW
+from spanwise.treebanks.reading import Reading, TreebankReader, cleaned
 
 _AS_IOB = {"E": "I", "L": "I", "S": "B", "U": "B"}
 
@@ -48,16 +48,19 @@ def holds_columns(path: PathLike, encoding: str | None) -> bool:
 
 def _sniff(lines: Iterator[str], if_unsure: bool = True) -> tuple[bool, Iterator[str]]:
     """Say whether the first line of data is in columns, and return all the lines again."""
-    head = []
-    for line in lines:
-        head.append(line)
-        fields = split_tokens(line)
-        if CONLLU_ROW.match(line):  # The reader of treebanks says what is wrong with this.
-            return False, chain(head, lines)
-        if is_row(fields) or (fields and not NOT_DATA.match(line)):
-            is_unsure = not line.lstrip().startswith("(")
-            return is_row(fields) or (is_unsure and if_unsure), chain(head, lines)
-    return False, iter(head)
+    head, lines = peek(lines, 1, _is_data)
+    if not (head and _is_data(head[-1])):
+        return False, lines
+    first = head[-1]
+    if CONLLU_ROW.match(first):  # The reader of treebanks says what is wrong with this.
+        return False, lines
+    is_unsure = not first.lstrip().startswith("(")
+    return is_row(split_tokens(first)) or (is_unsure and if_unsure), lines
+
+
+def _is_data(line: str) -> bool:
+    fields = split_tokens(line)
+    return bool(CONLLU_ROW.match(line) or is_row(fields) or (fields and not NOT_DATA.match(line)))
 
 
 def _chunks_in(rows: list[list[str]]) -> list[Chunk]:

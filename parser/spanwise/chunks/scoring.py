@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from tabulate import tabulate
 
 from spanwise.chunks.iob import from_flat_tree
-from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_aligned, check_beta
 from spanwise.evaluation.scores import Metrics, bracket_scores, label_scores, percent
-from spanwise.trees.brackets import LocatedTree
+from spanwise.languages.language import Params
+from spanwise.treebanks.brackets import LocatedTree
 
 
 def score_chunks(

@@ -1,15 +1,27 @@
 """`spanwise chunk`: print the flat phrases of sentences."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
+from spanwise.chart.backends import Hardware
 from spanwise.cli import options
 from spanwise.documents.formats import format_chunks
 from spanwise.documents.kinds import kind_of_file
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import name_of, read_lines
+from spanwise.support.files.reading import name_of, read_lines
 from spanwise.text.sentences import SentenceError
+
+if TYPE_CHECKING:
+    from spanwise.parsing.model import Model
+
+
+def _model_of(
+    model: str | None, hardware: Hardware, max_length: int | None, encoder: str | None
+) -> "Model":
+    from spanwise.kinds.loading import load_model
+
+    return load_model(model, hardware, max_length, encoder)
 
 
 @click.command()
@@ -23,22 +35,20 @@ from spanwise.text.sentences import SentenceError
 @options.max_length
 @options.encoding
 @options.hardware
+@options.grouped(hardware=Hardware, loaded=_model_of)
 def chunk(
-    file: str, kind: str | None, format_name: str, encoding: str | None, **given: Any
+    file: str, kind: str | None, format_name: str, encoding: str | None, loaded: "Model"
 ) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.documents.reading import read_sentences
-    from spanwise.kinds.loading import load_model
     from spanwise.parsing.results import FallbackCounter
 
-    hardware = options.hardware_of(given)
-    model = load_model(given["model"], hardware, given["max_length"], given["encoder"])
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     lines, kind = read_lines(file, encoding), kind_of_file(file, kind)
     try:
-        for group in read_sentences(lines, name_of(file), kind, model.tokenizer, is_typed):
-            for found in model.chunk(group):
+        for group in read_sentences(lines, name_of(file), kind, loaded.tokenizer, is_typed):
+            for found in loaded.chunk(group):
                 fallbacks.add([found.status])
                 print(format_chunks(found, format_name), flush=is_typed)
     except SentenceError as error:

@@ -1,16 +1,18 @@
 """`spanwise convert`: print a treebank in another format."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat, format_chunks
-from spanwise.trees.heads import HeadFinder
+from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.trees.tree import Tree
 
 if TYPE_CHECKING:
+    from spanwise.treebanks.clean import Cleaning
+    from spanwise.treebanks.reading import Reading
     from spanwise.trees.binarize import Direction
 
 
@@ -35,30 +37,32 @@ if TYPE_CHECKING:
     help="With --binarize, each new node's label names the last N children.  [default: 0]",
 )
 @options.treebank
+@options.grouped(reading=options.reading_of, cleaning=options.cleaning_of)
 def convert(
     paths: tuple[str, ...],
     name: str,
     head_rules: str | None,
     binarize: "Direction | None",
     horizontal: int | None,
-    **reading: Any,
+    reading: "Reading",
+    cleaning: "Cleaning",
 ) -> None:
     """Print cleaned trees.
 
     A PATH is a file, a folder, a glob, or - for standard input.
     """
+    from spanwise.treebanks.reading import cleaned, read_raw
     from spanwise.trees.binarize import binarized
-    from spanwise.trees.treebank import read_trees
 
     if horizontal is not None and not binarize:
         raise click.UsageError("--horizontal needs --binarize")
     if binarize and name in ("heads", "conllu", "chunks"):
         raise click.UsageError(f"--format {name} needs whole phrases; leave out --binarize")
-    output_format = OutputFormat(name, options.read_head_rules(head_rules).rules)
+    heads = DEFAULT_HEADS.with_overrides(options.read_head_rules(head_rules).rules)
+    output_format = OutputFormat(name, heads)
     opening, closing = output_format.frame
     print(opening, end="")
-    heads = HeadFinder(output_format.head_rules)
-    for tree in read_trees(*paths, **reading):
+    for tree, *_ in cleaned(read_raw(paths, reading), cleaning):
         if binarize:
             tree = binarized(tree, binarize, horizontal or 0, heads)
         print(output_format.of_trees([tree]) if name in TREE_FORMATS else _as_words(tree, name))

@@ -18,7 +18,7 @@ def fetch(corpus: str, out: Path | None, source: str | None) -> None:
 
     CRAFT is biomedical articles. MASC is everyday English, and its trees are mended by rule.
     """
-    from spanwise.experiments.fetch import fetch_craft, fetch_masc
+    from spanwise.treebanks.corpora.fetch import fetch_craft, fetch_masc
 
     fetch_corpus = fetch_craft if corpus == "craft" else fetch_masc
     fetch_corpus(out or Path("data/treebanks") / _FOLDERS[corpus], source)

@@ -7,7 +7,8 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import click
 
@@ -15,7 +16,7 @@ from spanwise.cli import options
 from spanwise.documents.formats import OutputFormat
 from spanwise.documents.word_tables import HEADER, word_rows
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import STDIN, name_of, read_lines
+from spanwise.support.files.reading import STDIN, name_of, read_lines
 from spanwise.text.sentences import OK, check_sentence, split_tokens
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
     from spanwise.written.rules.cfg import Cfg
+
+_Order = Literal["leftmost", "rightmost"]
 
 log = logging.getLogger(__name__)
 
@@ -64,13 +67,33 @@ def _takes_sentences(command: Callable[..., Any]) -> Callable[..., Any]:
     return _takes_grammar(command)
 
 
-def _read_rules(given: dict[str, Any]) -> "Cfg":
-    from spanwise.written.grammar import read_cfg
+class _GrammarFile(NamedTuple):
+    """The values of the options of `_takes_grammar`."""
 
-    if given["path"] == given.get("file") == STDIN:
-        raise click.UsageError("the grammar and the sentences cannot both be standard input")
-    keys = "path", "normalize", "encoding", "optional_parentheses", "bare_words"
-    return read_cfg(*(given[key] for key in keys))
+    path: str
+    normalize: bool
+    encoding: str | None
+    optional_parentheses: bool
+    bare_words: bool
+
+    def rules(self, sentences: str | None = None) -> "Cfg":
+        """Read the grammar. `sentences` is any other file that the command reads."""
+        from spanwise.written.grammar import read_cfg
+
+        if self.path == sentences == STDIN:
+            raise click.UsageError("the grammar and the sentences cannot both be standard input")
+        return read_cfg(*self)
+
+
+class _Sentences(NamedTuple):
+    """The values of the options of `_takes_sentences`."""
+
+    file: str
+    encoding: str | None
+    algorithm: Any
+    trace: bool
+    max_steps: int
+    device: str
 
 
 def _as_grammar(rules: "Cfg") -> "Grammar":
@@ -80,17 +103,25 @@ def _as_grammar(rules: "Cfg") -> "Grammar":
 
 
 def _answer_each(
-    given: dict[str, Any], rules: "Cfg", answer: Callable[["Forest", str], str]
+    sentences: _Sentences,
+    rules: "Cfg",
+    answer: Callable[["Forest", str], str],
+    is_json: bool = False,
 ) -> None:
     """Parse each line, and print what `answer` returns, given the line's forest and its place."""
-    file = given["file"]
-    written = _as_grammar(rules)
-    settings = {key: given[key] for key in ("algorithm", "trace", "max_steps", "device")}
-    written.parse_all([], **settings)  # This refuses bad options before waiting for input.
+    file, encoding, algorithm, trace, max_steps, device = sentences
+    parse_all = partial(
+        _as_grammar(rules).parse_all,
+        algorithm=algorithm,
+        trace=trace,
+        max_steps=max_steps,
+        device=device,
+    )
+    parse_all([])  # This refuses bad options before waiting for input.
     is_typed = options.announce_typing(file)
-    lines = read_lines(file, given["encoding"])
+    lines = read_lines(file, encoding)
     groups: Any = ([line] for line in lines) if is_typed else [lines]
-    forests = (forest for group in groups for forest in written.parse_all(group, **settings))
+    forests = (forest for group in groups for forest in parse_all(group))
     for number, forest in enumerate(forests, 1):
         place = f"{name_of(file)}:{number}"
         try:
@@ -99,7 +130,7 @@ def _answer_each(
             raise SpanwiseError(f"{place}: {error}") from None
         if forest.status != OK and forest.tokens:
             log.warning("%s: %s", place, forest.status)
-        if forest.trace and given.get("style") != "json":
+        if forest.trace and not is_json:
             print(forest.trace)
         print(text, flush=is_typed)
 
@@ -112,7 +143,7 @@ def _answer_each(
     type=click.Choice(["bracket", "json", "pretty", "latex", "csv"]),
     help="CSV is for --surprisal.  [default: bracket, or else csv]",
 )
-@options.surprisal
+@options.query("surprisal")
 @click.option(
     "--k-best",
     type=click.IntRange(1),
@@ -125,45 +156,57 @@ def _answer_each(
 @click.option(
     "--derivation", type=click.Choice(["leftmost", "rightmost"]), help="Print it under each tree."
 )
-def parse(**given: Any) -> None:
+@options.grouped(source=_GrammarFile, sentences=_Sentences)
+def parse(
+    source: _GrammarFile,
+    sentences: _Sentences,
+    style: str | None,
+    surprisal: bool,
+    k_best: int | None,
+    rank: Any,
+    frames: str | None,
+    probabilities: bool,
+    derivation: "_Order | None",
+) -> None:
     """Print the trees of each line of FILE, best first, and then a blank line."""
     from spanwise.written.forest import NO_WEIGHTS
     from spanwise.written.forests.frames import Frames
 
-    given["style"] = options.format_of(given["style"], given["surprisal"])
-    rules = _read_rules(given)
-    is_weighted, surprisal = rules.weighted, _as_grammar(rules).surprisal
-    if given["surprisal"]:
-        surprisal([])  # This refuses a grammar without weights before any output.
-    if given["style"] == "csv":
-        _print_word_table(surprisal, given["file"], given["encoding"])
+    name = options.format_of(style, surprisal)
+    rules = source.rules(sentences.file)
+    is_weighted, bits_of = rules.weighted, _as_grammar(rules).surprisal
+    if surprisal:
+        bits_of([])  # This refuses a grammar without weights before any output.
+    if name == "csv":
+        _print_word_table(bits_of, sentences.file, sentences.encoding)
         return
-    frames: Any = given["frames"] and Frames.read(given["frames"], given["encoding"])
-    rank: Any = given["rank"] or (frames and "lexical-preference")
-    max_trees = given["k_best"] or _MAX_PRINTED
+    table: Any = frames and Frames.read(frames, sentences.encoding)
+    rank = rank or (table and "lexical-preference")
+    max_trees = k_best or _MAX_PRINTED
 
     def answer(forest: "Forest", place: str) -> str:
-        ranked = forest.ranked(rank, frames)
+        ranked = forest.ranked(rank, table)
         trees = list(itertools.islice(ranked, max_trees))
-        if not given["k_best"] and next(ranked, None):
+        if not k_best and next(ranked, None):
             log.warning(
                 "%s: printing only the first %d trees; --k-best sets that", place, max_trees
             )
-        if given["probabilities"] and not is_weighted:
+        if probabilities and not is_weighted:
             raise SpanwiseError(NO_WEIGHTS)
-        if given["style"] == "json":
-            record = _record_of(forest, is_weighted, trees, given["derivation"])
-            if given["surprisal"]:
+        if name == "json":
+            record = _record_of(forest, is_weighted, trees, derivation)
+            if surprisal:
                 is_too_long = forest.status.startswith("too long")
                 record["surprisal"] = (
                     None
                     if is_too_long
-                    else [b if b < math.inf else None for b in surprisal(forest.tokens)]
+                    else [b if b < math.inf else None for b in bits_of(forest.tokens)]
                 )
             return json.dumps(record, ensure_ascii=False)
-        return "".join(f"{line}\n" for tree in trees for line in _tree_lines(tree, given))
+        by_tree = (_tree_lines(tree, name, probabilities, derivation) for tree in trees)
+        return "".join(f"{line}\n" for lines in by_tree for line in lines)
 
-    _answer_each(given, rules, answer)
+    _answer_each(sentences, rules, answer, is_json=name == "json")
 
 
 def _print_word_table(
@@ -181,21 +224,23 @@ def _print_word_table(
             print(word_rows({}, number, tokens, bits), flush=is_typed)
 
 
-def _tree_lines(scored: "Scored", given: dict[str, Any]) -> Iterator[str]:
-    line = OutputFormat(given["style"], {}).of_trees([scored.tree])
-    if given["probabilities"]:
+def _tree_lines(
+    scored: "Scored", name: str, probabilities: bool, derivation: "_Order | None"
+) -> Iterator[str]:
+    line = OutputFormat(name).of_trees([scored.tree])
+    if probabilities:
         from spanwise.written.rules.equations import probability_of
 
         line += f"\t{probability_of(scored.score):.6g}"
     yield line
-    if given["derivation"]:
-        for step, form in enumerate(scored.tree.derivation(given["derivation"])):
+    if derivation:
+        for step, form in enumerate(scored.tree.derivation(derivation)):
             arrow = "=>" if step else "  "
             yield f"  {arrow} {' '.join(form)}"
 
 
 def _record_of(
-    forest: "Forest", is_weighted: bool, trees: list["Scored"], derivation: Any
+    forest: "Forest", is_weighted: bool, trees: list["Scored"], derivation: "_Order | None"
 ) -> dict[str, Any]:
     entries = []
     for tree, score in trees:
@@ -214,9 +259,10 @@ def _record_of(
 
 @grammar.command()
 @_takes_sentences
-def count(**given: Any) -> None:
+@options.grouped(source=_GrammarFile, sentences=_Sentences)
+def count(source: _GrammarFile, sentences: _Sentences) -> None:
     """Print how many trees each line of FILE has, or inf."""
-    _answer_each(given, _read_rules(given), lambda forest, _: str(forest.count))
+    _answer_each(sentences, source.rules(sentences.file), lambda forest, _: str(forest.count))
 
 
 @grammar.command()
@@ -228,16 +274,18 @@ def count(**given: Any) -> None:
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the first weights."
 )
 @click.option("--device", default="cpu", show_default=True)
-def train(out: str | None, iterations: int, seed: int, device: str, **given: Any) -> None:
+@options.grouped(source=_GrammarFile)
+def train(
+    source: _GrammarFile, file: str, out: str | None, iterations: int, seed: int, device: str
+) -> None:
     """Learn the rules' weights from TEXT, which has a sentence a line, by inside-outside."""
-    from spanwise.support.output import OutputFile
+    from spanwise.support.files.output import OutputFile
     from spanwise.written.weights.training import TrainingOptions, trained
 
-    file = given["file"]
-    output = OutputFile(out, [given["path"], file]) if out else None
-    rules = _read_rules(given)
+    output = OutputFile(out, [source.path, file]) if out else None
+    rules = source.rules(file)
     options.announce_typing(file)
-    sentences = map(check_sentence, read_lines(file, given["encoding"]), itertools.count())
+    sentences = map(check_sentence, read_lines(file, source.encoding), itertools.count())
     settings = TrainingOptions(iterations, seed, device, None, lambda n: f"{name_of(file)}:{n + 1}")
     with output.locked() if output else nullcontext():
         text = str(_as_grammar(trained(rules, sentences, settings)))
@@ -271,9 +319,10 @@ def check(
 
 @grammar.command()
 @_takes_grammar
-def cnf(**given: Any) -> None:
+@options.grouped(source=_GrammarFile)
+def cnf(source: _GrammarFile) -> None:
     """Print the grammar in Chomsky normal form."""
-    print(_as_grammar(_read_rules(given)).cnf(), end="")
+    print(_as_grammar(source.rules()).cnf(), end="")
 
 
 @grammar.command()
@@ -287,11 +336,12 @@ def cnf(**given: Any) -> None:
 @click.option("--max-length", type=click.IntRange(0), default=100, metavar="N", show_default=True)
 @click.option("--sample", is_flag=True, help="Draw sentences by probability.")
 @click.option("--seed", type=int, metavar="N", help="For --sample.")
+@options.grouped(source=_GrammarFile)
 def generate(
-    limit: int | None, max_length: int, sample: bool, seed: int | None, **given: Any
+    source: _GrammarFile, limit: int | None, max_length: int, sample: bool, seed: int | None
 ) -> None:
     """Print the grammar's sentences, shortest first."""
-    written = _as_grammar(_read_rules(given))
+    written = _as_grammar(source.rules())
     sentences = written.sample(max_length, seed) if sample else written.generate(max_length)
     wanted = _DEFAULT_GENERATED if limit is None else limit
     for words in itertools.islice(sentences, wanted or None):  # A limit of 0 asks for all of them.

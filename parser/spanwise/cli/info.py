@@ -40,13 +40,14 @@ def info(model: str | None, as_json: bool, labels: bool, encoder: str | None) ->
 def _describe_labels(name: str | None, encoder: str | None) -> dict[str, dict[str, Any]]:
     from spanwise.chart.backends import Hardware
     from spanwise.kinds.loading import load_model
+    from spanwise.languages.language import with_glosses
     from spanwise.parsing.parser import Parser
-    from spanwise.trees.glosses import FUNCTION_TAG_GLOSSES, with_glosses
 
     model = load_model(name, Hardware("cpu"), encoder=encoder)
     found = {"labels": Parser(model).labels(), "tags": Parser(model).tags()}
     if roles := model.known_function_tags:
-        found["function tags"] = with_glosses(roles, FUNCTION_TAG_GLOSSES, model.known_tags)
+        glosses = model.language.glosses.if_they_fit(model.known_tags)
+        found["function tags"] = with_glosses(roles, glosses.function_tags)
     return found
 
 

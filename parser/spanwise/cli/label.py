@@ -1,11 +1,15 @@
-"""`spanwise label`: have a teacher model parse plain text, to make training trees."""
+"""`spanwise label`: distill a teacher model, by having it parse plain text into training trees."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from spanwise.cli import options
+
+if TYPE_CHECKING:
+    from spanwise.jobs.runner import Runner
+
 
 _COUNT = click.IntRange(min=0)
 
@@ -28,25 +32,36 @@ _COUNT = click.IntRange(min=0)
 @click.option("--seed", default=0, metavar="N", help="For the order and the variations.")
 @options.encoding
 @options.hardware_and_jobs
-def label(texts: tuple[str, ...], out: Path, soft: Path | None, **given: Any) -> None:
+@options.grouped(request=options.request_of, runner=options.runner_of)
+def label(
+    texts: tuple[str, ...],
+    out: Path,
+    soft: Path | None,
+    words: int | None,
+    skip: int,
+    exclude: tuple[str, ...],
+    dev: str | None,
+    seed: int,
+    encoding: str | None,
+    runner: "Runner",
+) -> None:
     """Parse each TEXT, which has one untokenized sentence a line, and save the trees to train on.
 
     The trees are model-labelled, and some sentences are varied to look casually typed. Run the same
     command again to resume, or with a larger --words to label more. A file for --exclude has a
     sentence a line, and anything after a tab is ignored.
     """
-    from spanwise.experiments.labelling import label_shards, plan_shards, shards_between
+    from spanwise.training.distill import label_shards, plan_shards, shards_between
 
-    runner = options.runner_of(given)
-    inputs = [*texts, *given["exclude"], runner.source.path]
-    shards = plan_shards(texts, given["exclude"], given["seed"], given["encoding"])
-    if given["dev"]:
-        from spanwise.experiments.scoring import read_gold, score_dev
-        from spanwise.trees.treebank import Reading
+    inputs: list[str | Path] = [*texts, *exclude, runner.source.path]
+    shards = plan_shards(texts, exclude, seed, encoding)
+    if dev:
+        from spanwise.training.scoring import read_gold, score_dev
+        from spanwise.treebanks.reading import Reading
 
         teacher = runner.model
-        gold = read_gold([given["dev"]], teacher.config.cleaning, Reading(given["encoding"]))
+        gold = read_gold([dev], teacher.config.cleaning, Reading(encoding))
         print(f"dev F1 {score_dev(teacher, gold)[0]['f1']:.2f}", flush=True)
         del teacher  # Workers have their own.
-    chosen = list(shards_between(shards, given["skip"], given["words"]))
-    label_shards(runner, chosen, given["seed"], (out, soft), inputs)
+    chosen = list(shards_between(shards, skip, words))
+    label_shards(runner, chosen, seed, (out, soft), inputs)

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.documents.kinds import TABLE_INPUTS, TREES
+from spanwise.documents.kinds import TABLE_INPUTS, TREES, InputOptions
 
 if TYPE_CHECKING:
+    from spanwise.jobs.runner import Runner
     from spanwise.measures.rows import Part
+    from spanwise.treebanks.reading import Reading
 
 _DECIMALS = 4
 _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
@@ -35,7 +37,22 @@ _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
 @options.skip_broken
 @options.encoding
 @options.hardware_and_jobs
-def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **given: Any) -> None:
+@options.grouped(
+    inputs=InputOptions,
+    reading=options.reading_of,
+    request=options.request_of,
+    runner=options.runner_of,
+)
+def measure(
+    paths: tuple[str, ...],
+    pattern_file: str | None,
+    function_tags: bool,
+    matches: str | None,
+    out: str | None,
+    inputs: InputOptions,
+    reading: "Reading",
+    runner: "Runner",
+) -> None:
     """Print CSV with the measures of the L2 Syntactic Complexity Analyzer, for each document.
 
     A PATH is a file, a folder or a glob, of text or of trees. A document is a file, or a row of a
@@ -47,18 +64,17 @@ def measure(paths: tuple[str, ...], matches: str | None, out: str | None, **give
     from spanwise.measures.files import DocumentFiles
     from spanwise.measures.rows import COLUMNS, Measurer
     from spanwise.parsing.collector import collector_relaxed
-    from spanwise.support.output import OutputFile
+    from spanwise.support.files.output import OutputFile
     from spanwise.support.threads import quick_turns
     from spanwise.trees.search.pattern_files import read_pattern_file
 
     if not paths and sys.stdin.isatty():
         raise click.UsageError("name the documents to measure, or pipe them in")
-    pattern_files = [given["pattern_file"]] if given["pattern_file"] else []
+    pattern_files = [pattern_file] if pattern_file else []
     measurer = Measurer(read_pattern_file(*pattern_files) if pattern_files else {}, matches)
-    sources = Sources(paths, options.input_of(given), [Path(out).resolve()] if out else ())
-    runner = options.runner_of(given)
+    sources = Sources(paths, inputs, [Path(out).resolve()] if out else ())
     output = OutputFile(out, [*sources.files, *pattern_files, runner.source.path]) if out else None
-    files = DocumentFiles(sources, measurer, options.reading_of(given), given["function_tags"])
+    files = DocumentFiles(sources, measurer, reading, function_tags)
     measured = files.parts(runner.run, lambda: runner.source.tokenizer)
     with collector_relaxed() as end_window, quick_turns(), closing(measured):
         parts = _with_progress(measured, end_window, is_shown=bool(out) or not sys.stdout.isatty())

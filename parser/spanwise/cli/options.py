@@ -1,23 +1,26 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the typed values that groups of them come to."""
 
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from functools import partial, wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 import click
 
-from spanwise.chart.backends import BACKENDS, DEVICES, Hardware
+from spanwise.chart.backends import BACKENDS, DEVICES
 from spanwise.documents.kinds import INPUTS
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import STDIN, PathLike
+from spanwise.parsing.query import OPTIONS, Query
+from spanwise.support.files.reading import STDIN, PathLike
 from spanwise.text.markup.kinds import MARKUPS
-from spanwise.trees.dialects import DIALECT_NAMES
+from spanwise.treebanks.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
-    from spanwise.documents.sources import InputOptions
+    from spanwise.jobs.placement import Request
     from spanwise.jobs.runner import Runner
-    from spanwise.trees.treebank import Reading
+    from spanwise.treebanks.clean import Cleaning
+    from spanwise.treebanks.reading import Reading
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -57,25 +60,58 @@ dialect = click.option(
     default="auto",
     help="How the treebank writes its leaves.  [default: detected]",
 )
-exact = click.option("--exact", is_flag=True, help="Search the whole chart, with no pruning.")
-decode = click.option(
-    "--decode",
-    type=click.Choice(["viterbi", "brackets"]),
-    default="viterbi",
-    help="The likeliest tree, or the most expected correct brackets.",
-)
-surprisal = click.option(
-    "--surprisal", is_flag=True, help="Give each word's surprisal under a PCFG, as CSV or in JSON."
-)
-beam_width = click.option(
-    "--beam-width", type=int, metavar="N", help="For a greedy model.  [default: the model's]"
-)
 max_length = click.option(
     "--max-length",
     type=int,
     metavar="N",
     help="Longer sentences get a flat tree.  [default: the model's]",
 )
+
+
+def grouped(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command one typed argument in place of each group of its options.
+
+    Each builder, and then the command, is called with the options and the earlier groups that its
+    parameters name. This decorator goes below those of the options.
+    """
+
+    def call(function: Callable[..., Any], values: dict[str, Any]) -> Any:
+        return function(
+            **{key: values[key] for key in signature(function).parameters if key in values}
+        )
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**values: Any) -> None:
+            for name, build in builders.items():
+                values[name] = call(build, values)
+            call(command, values)
+
+        return run
+
+    return decorate
+
+
+def query(*names: str) -> Callable[[Command], Command]:
+    """Add a flag for each of these options of `Query`, or else for all of them."""
+
+    def decorate(command: Command) -> Command:
+        for name in reversed(names or OPTIONS):
+            kind, option = OPTIONS[name]
+            form: dict[str, Any] = {"type": int, "metavar": "N"}
+            if kind is bool:
+                form = {"is_flag": True}
+            elif get_origin(kind) is Literal:
+                form = {"type": click.Choice(get_args(kind)), "default": getattr(Query, name)}
+            command = click.option(flag_of(name), help=option.help, **form)(command)
+        return command
+
+    return decorate
+
+
+def flag_of(name: str) -> str:
+    """Spell a parameter's name as its option is typed."""
+    return f"--{name.replace('_', '-')}"
 
 
 def format_of(name: str | None, has_surprisal: bool) -> str:
@@ -113,13 +149,6 @@ def tables(command: Command) -> Command:
     return column(quoting(markup(command)))
 
 
-def input_of(given: dict[str, Any]) -> "InputOptions":
-    """Return what --input, --encoding and the options of `tables` ask for."""
-    from spanwise.documents.sources import InputOptions
-
-    return InputOptions(*map(given.__getitem__, InputOptions._fields))
-
-
 def hardware(command: Command) -> Command:
     """Add the options --device, --backend and --threads to a command."""
     threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
@@ -144,32 +173,52 @@ def hardware_and_jobs(command: Command) -> Command:
     return _device(help=several)(_backend(jobs(threads(command))))
 
 
-def runner_of(given: dict[str, Any]) -> "Runner":
-    """Return what the options for the model and those of `hardware_and_jobs` ask for."""
+def runner_of(
+    request: "Request",
+    model: str | None,
+    encoder: str | None,
+    max_length: int | None = None,
+    scheduler: str | None = None,
+    int8: bool = False,
+) -> "Runner":
+    """Return what the options for the model ask for, on the hardware of `request_of`."""
     from spanwise.jobs.model_source import ModelSource
-    from spanwise.jobs.placement import Request
     from spanwise.jobs.runner import Runner
     from spanwise.support.shipped import find_model
 
-    if given["jobs"] and given.get("scheduler"):
+    if request.jobs and scheduler:
         raise click.UsageError("--jobs is for this machine, and does not go with --scheduler")
-    path, is_int8 = find_model(given["model"]), given.get("int8", False)
-    source = ModelSource(path, given.get("max_length"), given["encoder"], is_int8)
-    device = "cpu" if is_int8 else given["device"]
-    request = Request.of(device, given["backend"], given["threads"], given["jobs"])
-    return Runner(source, request, given.get("scheduler"))
+    return Runner(ModelSource(find_model(model), max_length, encoder, int8), request, scheduler)
 
 
-def hardware_of(given: dict[str, Any]) -> Hardware:
-    """Return what the options of `hardware` ask for."""
-    return Hardware(given["device"], given["backend"], given["threads"])
+def request_of(
+    device: str, backend: str, threads: int | None, jobs: int | None, int8: bool = False
+) -> "Request":
+    """Return what the options of `hardware_and_jobs` ask for. Integers run only on a CPU."""
+    from spanwise.jobs.placement import Request
+
+    return Request.of("cpu" if int8 else device, backend, threads, jobs)
 
 
-def reading_of(given: dict[str, Any]) -> "Reading":
-    """Return what the options --encoding, --skip-broken and --dialect ask for."""
-    from spanwise.trees.treebank import Reading
+def reading_of(encoding: str | None, skip_broken: bool, dialect: str) -> "Reading":
+    """Return what the options for reading a treebank ask for."""
+    from spanwise.treebanks.reading import Reading
 
-    return Reading(given["encoding"], given["skip_broken"], given["dialect"])
+    return Reading(encoding, skip_broken, dialect)
+
+
+def cleaning_of(
+    keep_traces: bool, keep_function_tags: bool, keep_whole_tags: bool, penn_style: bool
+) -> "Cleaning":
+    """Return what the options for cleaning a treebank ask for."""
+    from spanwise.treebanks.clean import Cleaning
+
+    return Cleaning(
+        keep_traces=keep_traces,
+        keep_function_tags=keep_function_tags,
+        keep_whole_tags=keep_whole_tags,
+        penn_style=penn_style,
+    )
 
 
 def treebank(command: Command) -> Command:
@@ -193,7 +242,9 @@ def config(command: Command) -> Command:
     """Add the options --train, --dev, --dialect and --set to a command that takes a config."""
     for decorator in (
         dialect,
-        click.option("--set", multiple=True, metavar="KEY=VALUE", help="Replaces any key."),
+        click.option(
+            "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Replaces any key."
+        ),
         click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
         click.option(
             "--train", multiple=True, metavar="PATH", help="Replaces data.train; repeatable."
@@ -203,16 +254,18 @@ def config(command: Command) -> Command:
     return command
 
 
-def overrides_of(given: dict[str, Any]) -> dict[str, Any]:
+def overrides_of(
+    train: Sequence[str], dev: Sequence[str], settings: Sequence[str], dialect: str
+) -> dict[str, Any]:
     """Return what the options of `config` ask for, by dotted key."""
-    from spanwise.experiments.config_file import parse_override
+    from spanwise.training.config_file import parse_override
 
-    overrides = dict(parse_override(text) for text in given["set"])
-    for split in ("train", "dev"):
-        if given[split]:
-            overrides[f"data.{split}"] = list(given[split])
-    if given["dialect"] != "auto":
-        overrides["data.dialect"] = given["dialect"]
+    overrides = dict(map(parse_override, settings))
+    for key, paths in (("data.train", train), ("data.dev", dev)):
+        if paths:
+            overrides[key] = list(paths)
+    if dialect != "auto":
+        overrides["data.dialect"] = dialect
     return overrides
 
 
@@ -227,7 +280,7 @@ def read_head_rules(path: str | None) -> HeadRulesOption:
     """Read the head rules of a config. Without a path, there are none."""
     if path is None:
         return HeadRulesOption({}, [])
-    from spanwise.experiments.config_file import read_config_file
+    from spanwise.training.config_file import read_config_file
 
     file = read_config_file(path)
     rules = file.config().grammar.head_rules

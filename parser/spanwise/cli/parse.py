@@ -6,24 +6,25 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat
-from spanwise.documents.kinds import TABLE_INPUTS
-from spanwise.support.files import checksum_of
+from spanwise.documents.kinds import TABLE_INPUTS, InputOptions
+from spanwise.parsing.query import OPTIONS, Query
+from spanwise.support.files.reading import checksum_of
 from spanwise.support.threads import quick_turns
 from spanwise.text.sentences import Span
+
+if TYPE_CHECKING:
+    from spanwise.jobs.runner import Runner
+
 
 log = logging.getLogger(__name__)
 
 _SPAN = re.compile(r"(?:(.+):)?(\d+)-(\d+)")
-_QUERY_OPTIONS = (
-    *("exact", "decode", "k_best", "samples", "seed", "probabilities", "marginals"),
-    *("beam_width", "trace", "vectors", "function_tags", "surprisal"),
-)
 _TREES_IN_A_WHOLE_SHARE = 16  # With more trees than this for each sentence, a share is smaller.
 
 
@@ -47,19 +48,8 @@ def _span(text: str) -> Span:
     help="CSV is for --surprisal.  [default: bracket, or else csv]",
 )
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
-@click.option("--function-tags", is_flag=True, help="Add roles to labels, as in NP-SBJ.")
 @options.head_rules
-@options.exact
-@options.decode
-@click.option("--k-best", type=int, metavar="K", help="Print the K best trees of each sentence.")
-@click.option("--samples", type=int, metavar="N", help="Print N trees drawn by probability.")
-@click.option("--seed", type=int, metavar="N", help="For --samples.  [default: the model's]")
-@click.option("--probabilities", is_flag=True, help="Add log_probability and posterior to JSON.")
-@click.option("--marginals", is_flag=True, help="Add span and tag marginals to JSON.")
-@options.surprisal
-@options.beam_width
-@click.option("--trace", is_flag=True, help="Show a recursive model's merges, in order.")
-@click.option("--vectors", is_flag=True, help="Add a recursive model's phrase vectors to JSON.")
+@options.query()
 @click.option(
     "--require",
     type=_span,
@@ -78,7 +68,20 @@ def _span(text: str) -> Span:
 @options.encoding
 @options.scheduler
 @options.hardware_and_jobs
-def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any) -> None:
+@options.grouped(
+    query=Query, inputs=InputOptions, request=options.request_of, runner=options.runner_of
+)
+def parse(
+    file: tuple[str, ...],
+    name: str | None,
+    out: str | None,
+    head_rules: str | None,
+    require: tuple[Span, ...],
+    forbid: tuple[Span, ...],
+    query: Query,
+    inputs: InputOptions,
+    runner: "Runner",
+) -> None:
     """Print a tree for each sentence of some files, or of standard input.
 
     A PATH is a file, a folder or a glob. With several files, the output names each one.
@@ -93,21 +96,17 @@ def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any
     from spanwise.documents.resumable import Progress, ResumableOutput, files_of_a_broken_run
     from spanwise.parsing.collector import collector_relaxed
 
-    name = options.format_of(name, given["surprisal"])
-    _check_format(name, given)
-    head_rules = options.read_head_rules(given["head_rules"])
-    left_over = files_of_a_broken_run(out) if out else ()
-    inputs = sources.Sources(file, options.input_of(given), left_over)
-    runner = options.runner_of(given)
+    name = options.format_of(name, query.surprisal)
+    _check_format(name, query)
+    rules, rule_files = options.read_head_rules(head_rules)
+    files = sources.Sources(file, inputs, files_of_a_broken_run(out) if out else ())
     model = runner.source
-    output = ResumableOutput(out, [*inputs.files, model.path, *head_rules.files]) if out else None
-    output_format = OutputFormat(name, head_rules.rules, given["function_tags"])
-    query = {key: given[key] for key in _QUERY_OPTIONS}
-    job = PrintJob(query, given["markup"], given["require"], given["forbid"], output_format)
-    is_typed = options.announce_typing(inputs.files[0], given["kind"])
-    trees = 1 + (given["k_best"] or 0) + (given["samples"] or 0)
-    size = sources.SHARE_CHARACTERS // max(trees // _TREES_IN_A_WHOLE_SHARE, 1)
-    shares = inputs.shares(inputs.opened(), lambda: model.tokenizer, size, is_typed)
+    output = ResumableOutput(out, [*files.files, model.path, *rule_files]) if out else None
+    job = PrintJob(query, inputs.markup, require, forbid, name, rules)
+    frame = OutputFormat(name).frame
+    is_typed = options.announce_typing(files.files[0], inputs.kind)
+    size = sources.SHARE_CHARACTERS // max(query.trees_per_sentence // _TREES_IN_A_WHOLE_SHARE, 1)
+    shares = files.shares(files.opened(), lambda: model.tokenizer, size, is_typed)
     progress = Progress()
 
     def texts(waiting: Iterable[sources.Share]) -> Iterator[bytes]:
@@ -124,9 +123,9 @@ def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any
     with collector_relaxed() as end_window, quick_turns(), ExitStack() as stack:
         if output:
             settings = ascii([checksum_of(model.path), model.max_length, job]).encode()
-            output.write(settings, shares, texts, output_format.frame, progress)
+            output.write(settings, shares, texts, frame, progress)
         else:
-            opening, ending = output_format.frame
+            opening, ending = frame
             # The opening waits for the first trees, so that an error in the options comes alone.
             for text in texts(shares):
                 _print(opening.encode() + text)
@@ -137,15 +136,17 @@ def parse(file: tuple[str, ...], name: str | None, out: str | None, **given: Any
         log.warning("each line is an SVG file of its own; --format html gives one page")
 
 
-def _check_format(name: str, given: dict[str, Any]) -> None:
+def _check_format(name: str, query: Query) -> None:
     """Refuse options whose answers this format has no place for."""
     if name != "json":
-        for option in ("probabilities", "marginals", "vectors"):
-            if given[option]:
-                raise click.UsageError(f"--{option} needs JSON output; add --format json")
-        if given["k_best"] and given["samples"]:
+        for key in query.options:
+            if OPTIONS[key][1].needs_json:
+                raise click.UsageError(
+                    f"{options.flag_of(key)} needs JSON output; add --format json"
+                )
+        if query.k_best and query.samples:
             raise click.UsageError("only JSON holds more than one list of trees; add --format json")
-    if given["trace"] and name not in ("bracket", "json"):
+    if query.trace and name not in ("bracket", "json"):
         raise click.UsageError("--trace goes with --format bracket or json")
 
 

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanwise.cli import options
-from spanwise.support.files import STDIN, find_files, read_lines
-from spanwise.trees.heads import HeadFinder
+from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.support.files.reading import STDIN, find_files, read_lines
 
 if TYPE_CHECKING:
-    from spanwise.trees.brackets import LocatedTree
+    from spanwise.treebanks.brackets import LocatedTree
+    from spanwise.treebanks.clean import Cleaning
+    from spanwise.treebanks.reading import Reading
     from spanwise.trees.search.corpus import CorpusSearch
     from spanwise.trees.search.matches import Match
     from spanwise.trees.search.matching import Pattern
@@ -38,33 +40,39 @@ if TYPE_CHECKING:
 @click.option("--count", is_flag=True, help="Print only the number of matches.")
 @options.head_rules
 @options.treebank
-def search(text: str | None, paths: tuple[str, ...], name: str, count: bool, **given: Any) -> None:
+@options.grouped(reading=options.reading_of, cleaning=options.cleaning_of)
+def search(
+    text: str | None,
+    paths: tuple[str, ...],
+    pattern_file: str | None,
+    name: str,
+    count: bool,
+    head_rules: str | None,
+    reading: "Reading",
+    cleaning: "Cleaning",
+) -> None:
     """Print each node that matches a Tregex PATTERN, such as 'VP < VBN'.
 
     A PATH is a file of trees, a folder, a glob, or - for standard input, which is the default.
     The trees are in brackets, or in the JSON that `spanwise parse` prints.
     """
     from spanwise.documents.tree_files import TreeFiles
-    from spanwise.trees.clean import Cleaning
+    from spanwise.treebanks.reading import cleaned
     from spanwise.trees.search.corpus import CorpusSearch
     from spanwise.trees.search.pattern_files import read_pattern_file
-    from spanwise.trees.treebank import cleaned
 
     arguments = paths if text is None else (text, *paths)
     for argument in arguments:
         if re.match("--[a-z]", argument):
             raise click.NoSuchOption(argument)
-    if pattern_file := given["pattern_file"]:
+    if pattern_file:
         patterns, paths = read_pattern_file(pattern_file), arguments
     else:
         patterns = {"": _typed_pattern(text)}
-    searcher = CorpusSearch(
-        patterns, HeadFinder(options.read_head_rules(given["head_rules"]).rules)
-    )
-    cleaning = Cleaning(**{key: value for key, value in given.items() if key.startswith("keep_")})
+    heads = DEFAULT_HEADS.with_overrides(options.read_head_rules(head_rules).rules)
+    searcher = CorpusSearch(patterns, heads)
     if not paths and sys.stdin.isatty():
         raise click.UsageError("name the trees to search, or pipe them in")
-    reading = options.reading_of(given)
     files = ((file, read_lines(file, reading.encoding)) for file in find_files(paths or [STDIN]))
     trees = cleaned(TreeFiles(reading).trees_in(files), cleaning)
     if count:

@@ -1,10 +1,10 @@
 """`spanwise serve`: offer models over HTTP, with a page for a browser."""
 
 from importlib.util import find_spec
-from typing import Any
 
 import click
 
+from spanwise.chart.backends import Hardware
 from spanwise.cli import options
 from spanwise.errors import SpanwiseError
 
@@ -39,7 +39,16 @@ from spanwise.errors import SpanwiseError
 @options.encoder
 @options.max_length
 @options.hardware
-def serve(models: tuple[str, ...], host: str, port: int, **given: Any) -> None:
+@options.grouped(hardware=Hardware)
+def serve(
+    models: tuple[str, ...],
+    host: str,
+    port: int,
+    allow_host: tuple[str, ...],
+    encoder: str | None,
+    max_length: int | None,
+    hardware: Hardware,
+) -> None:
     """Start a server, and print its address. Open that in a browser, or call it over HTTP.
 
     It also answers NLTK's CoreNLPParser. /openapi.json describes all the routes.
@@ -49,10 +58,9 @@ def serve(models: tuple[str, ...], host: str, port: int, **given: Any) -> None:
     from spanwise.server import app
     from spanwise.server.service import load_models
 
-    for name in given["allow_host"]:
+    for name in allow_host:
         if "/" in name or name.count(":") == 1:
             raise click.UsageError(f"--allow-host takes a name with no scheme or port, not {name}")
     with app.listen(host, port) as listener:
-        hardware = options.hardware_of(given)
-        loaded = load_models(models, hardware, given["max_length"], given["encoder"])
-        app.serve(listener, host, given["allow_host"], loaded)
+        loaded = load_models(models, hardware, max_length, encoder)
+        app.serve(listener, host, allow_host, loaded)

@@ -1,15 +1,14 @@
 """`spanwise train`: train a model from a config."""
 
-import json
 import logging
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
+from spanwise.chart.backends import Hardware
 from spanwise.cli import options
-from spanwise.support.output import OutputFile
+from spanwise.support.files.output import OutputFile
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +25,15 @@ log = logging.getLogger(__name__)
 )
 @options.encoder
 @options.hardware
+@options.grouped(overrides=options.overrides_of, hardware=Hardware)
 def train(
-    config_path: str | None, init: str | None, out: str | None, run: Path | None, **given: Any
+    config_path: str | None,
+    init: str | None,
+    out: str | None,
+    run: Path | None,
+    encoder: str | None,
+    overrides: dict[str, Any],
+    hardware: Hardware,
 ) -> None:
     """Train the model that CONFIG describes, save it, and print its dev F1.
 
@@ -35,20 +41,15 @@ def train(
     with --from. A neural kind keeps MODEL.checkpoint while it trains, and the same command resumes
     from it.
     """
-    from spanwise.experiments import records
-    from spanwise.experiments.fine_tuning import encoder_folder_of
-    from spanwise.experiments.run import inputs_of_run, read_dev, read_run, train_model
-    from spanwise.experiments.scoring import score_dev
-    from spanwise.kinds.loading import kind_of, load_model
-    from spanwise.parsing.model_file import model_bytes
+    from spanwise.kinds.loading import kind_of
+    from spanwise.training import records
+    from spanwise.training.run import carry_out, inputs_of_run, read_run
 
-    overrides = options.overrides_of(given)
     if init:
         overrides["model.init"] = init
-    if given["encoder"]:
-        overrides["encoder.transformer"] = given["encoder"]
+    if encoder:
+        overrides["encoder.transformer"] = encoder
     file, config = read_run(config_path, overrides)
-    hardware = options.hardware_of(given)
     if config_path in ("english", "english-large") and not config.model.init:
         message = "the config %s trains a new network; to start from the shipped model, use --from"
         log.warning(message, config_path)
@@ -62,25 +63,8 @@ def train(
     if kind_of(config).is_neural and not model_file.is_stream:
         checkpoint = OutputFile(f"{model_file.name}.checkpoint", inputs)
 
-    with model_file.locked(), checkpoint.locked() if checkpoint else nullcontext():
-        gold = read_dev(config)
-        if config.model.init and gold:
-            start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
-            before, _ = score_dev(start, gold)
-            del start  # A transformer takes much memory.
-            print(f"dev F1 {before['f1']:.2f} before fine-tuning", flush=True)
-        if run_folder:
-            record = records.recorded_run(config, hardware, checkpoint, gold)
-            run_folder.save(record)
-            if out:
-                model_file.write(record[records.MODEL])
-            scores = json.loads(record[records.METRICS])["dev"]
-        else:
-            model = train_model(config, gold, hardware, checkpoint)
-            model_file.write(model_bytes(model.to_parts()))
-            scores = score_dev(model, gold)[0] if gold else None
-        if checkpoint:
-            checkpoint.remove()
+    outputs = records.RunOutputs(model_file, run_folder, checkpoint)
+    scores = carry_out(config, hardware, outputs, on_starting_score=_print_starting_score).scores
     log.info("saved %s", model_file.name)
     if not scores:
         level = logging.INFO if config.model.init else logging.WARNING
@@ -91,3 +75,7 @@ def train(
         f"recall {scores['recall']:.2f}; {scores['sentences']} sentences of "
         f"{', '.join(config.data.dev)})"
     )
+
+
+def _print_starting_score(scores: dict[str, Any]) -> None:
+    print(f"dev F1 {scores['f1']:.2f} before fine-tuning", flush=True)

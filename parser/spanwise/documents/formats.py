@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.documents.word_tables import HEADER
+from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.text.sentences import OK, Origin
-from spanwise.trees.dependencies import as_conllu
+from spanwise.trees.dependencies import as_conllu, lexicalize
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree
 
@@ -27,7 +28,7 @@ class OutputFormat(NamedTuple):
     """A value of --format, with the head rules that some formats need."""
 
     name: str
-    head_rules: dict[str, list[str]]
+    heads: HeadFinder = DEFAULT_HEADS
     function_tags: bool = False  # Whether CoNLL-U, which has no phrases, should name the roles.
 
     @property
@@ -35,7 +36,7 @@ class OutputFormat(NamedTuple):
         """The text before the first tree, and the text after the last."""
         if self.name != "html":
             return HEADER if self.name == "csv" else "", ""
-        from spanwise.evaluation.pages import PAGE_CLOSING, page_opening
+        from spanwise.trees.drawing.html_page import PAGE_CLOSING, page_opening
 
         return page_opening("Trees"), PAGE_CLOSING
 
@@ -82,7 +83,7 @@ class OutputFormat(NamedTuple):
     def of_trees(self, trees: Sequence[Tree], note: str = "") -> str:
         """Format the trees of one sentence. Only HTML shows the `note`."""
         if self.name == "html":
-            from spanwise.evaluation.pages import section
+            from spanwise.trees.drawing.html_page import section
 
             return section(trees, note)
         return "\n".join(map(self._of_tree, trees))
@@ -90,9 +91,9 @@ class OutputFormat(NamedTuple):
     def _of_tree(self, tree: Tree) -> str:
         match self.name:
             case "heads":
-                return str(tree.with_heads(self.head_rules))
+                return str(lexicalize(tree, self.heads).tree)
             case "conllu":
-                return as_conllu(tree, HeadFinder(self.head_rules), self.function_tags)
+                return as_conllu(tree, self.heads, self.function_tags)
             case "svg":
                 return tree.svg()
             case "pretty":
@@ -133,10 +134,13 @@ def _as_json(result: "Result", origin: dict[str, Any]) -> str:
     from spanwise.parsing.results import fields_but_for_nodes
     from spanwise.trees.packed import to_json
 
-    fields = _encode_json(origin | fields_but_for_nodes(result))
+    members = {
+        key: _encode_json(own) for key, own in (origin | fields_but_for_nodes(result)).items()
+    }
     # A sentence that the command has read has offsets if it has words.
-    nodes = to_json(result.tree, result.tokens, result.offsets) if result.offsets else "null"
-    return f'{fields[:-1]}, "nodes": {nodes}}}'
+    offsets = result.offsets
+    members["nodes"] = to_json(result.tree, result.tokens, offsets) if offsets else "null"
+    return "{" + ", ".join([f'"{key}": {text}' for key, text in members.items()]) + "}"
 
 
 def _merge_table(result: "Result") -> str:

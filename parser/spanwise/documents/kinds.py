@@ -1,13 +1,33 @@
-"""The kinds of input, which are the values of --input."""
+"""The kinds of input, which are the values of --input, and the options that go with them."""
 
 from pathlib import PurePath
+from typing import NamedTuple
 
+from spanwise.errors import SpanwiseError
 from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS
 
 INPUTS = ("text", *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
 TABLE_INPUTS = ("csv", "jsonl")
 TREES = "trees"
 A_SENTENCE_A_LINE = ("lines", "tokens", "tagged")
+
+
+class InputOptions(NamedTuple):
+    """How to read the input. The fields are the values of the options with those names."""
+
+    kind: str | None = None  # --input
+    column: str | None = None
+    encoding: str | None = None
+    quoting: str = "auto"
+    markup: str | None = None
+
+    def check(self) -> None:
+        """Refuse an option that the kind of input has no use for."""
+        for option in ("column", "markup"):
+            if getattr(self, option) is not None and self.kind not in TABLE_INPUTS:
+                raise SpanwiseError(f"--{option} needs --input csv or --input jsonl")
+        if self.quoting != "auto" and self.kind != "csv":
+            raise SpanwiseError("--quoting needs --input csv")
 
 
 def suffix_of(file: str) -> str:

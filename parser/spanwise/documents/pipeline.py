@@ -1,6 +1,6 @@
 """Tokenizing and parsing a share of the input, with errors that name a file and a line."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,13 +9,14 @@ from spanwise.documents.reading import sentences_of
 from spanwise.documents.sources import Excerpt, Share
 from spanwise.errors import SpanwiseError
 from spanwise.jobs.job import Count, Job, Output
+from spanwise.parsing.query import Query
 from spanwise.support.counted_warnings import CountedWarning
 from spanwise.text.documents import DocumentSplitter
 from spanwise.text.sentences import Origin, SentenceError, Span, Tokenized, joined
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
-    from spanwise.parsing.results import Query, Result
+    from spanwise.parsing.results import Result
     from spanwise.text.tokenizer import Tokenizer
 
 _WINDOW_ROOM = 2  # A share's few last sentences would make a wasteful window of their own.
@@ -37,21 +38,21 @@ class Parsed(NamedTuple):
     before: Count
     sentences: list[Tokenized]  # Each has its origin.
     results: "list[Result]"
-    unlike: CountedWarning
+    out_of_domain: CountedWarning
 
 
 @dataclass(frozen=True)
 class ParseJob(Job[Share, Output]):
     """The first two steps of the jobs that parse users' files. A subclass supplies `write`."""
 
-    options: Mapping[str, Any]  # As for `Parser.parse`.
+    asked: Query  # It is not checked yet.
     markup: str | None  # That of a table's cells.
     required: Sequence[Span]
     forbidden: Sequence[Span]
 
-    def query(self, model: "Model") -> "Query":
+    def query(self, model: "Model") -> Query:
         """Check the options against a model."""
-        return model.check_query(self.options)
+        return model.check_query(self.asked.options)
 
     def check(self, model: "Model") -> None:
         """Refuse options that the model lacks."""
@@ -67,19 +68,19 @@ class ParseJob(Job[Share, Output]):
     def parse(self, model: "Model", read: list[Section], before: Count) -> Parsed:
         """Number the sentences, and parse them. Count those that are unlike the model's text."""
         sentences = list(self._located(read, before.in_last_file))
-        query, unlike = self.query(model), model.unlike_text()
+        query, out_of_domain = self.query(model), model.out_of_domain_counter()
         results: list[Result] = []
         try:
             for window in model.split_into_windows(
                 sentences, query, before.sentences, _WINDOW_ROOM
             ):
-                unlike.add(window)
+                out_of_domain.add(window)
                 results += model.parse_window(window, query)
         except SentenceError as error:
             origin = sentences[error.index - before.sentences].origin
             assert origin
             raise SpanwiseError(f"{origin.place}: {error.cause}") from None
-        return Parsed(read, before, sentences, results, unlike.counts())
+        return Parsed(read, before, sentences, results, out_of_domain.counts())
 
     def _sections_of(self, excerpt: Excerpt, tokenizer: "Tokenizer") -> Iterator[Section]:
         name, record, layout, _, items = excerpt

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from spanwise.chunks.columns import looks_like_columns, read_words
 from spanwise.errors import SpanwiseError
+from spanwise.support.files.reading import peek
 from spanwise.text.colour_codes import shown
 from spanwise.text.documents import DocumentSplitter, HtmlNotice
 from spanwise.text.markup.kinds import MARKUPS
 from spanwise.text.prose import paragraphs_of
 from spanwise.text.sentences import Origin, Tokenized, joined, split_on_blanks
-from spanwise.trees.other_formats import CONLLU_ROW
+from spanwise.treebanks.other_formats import CONLLU_ROW
 from spanwise.trees.tree import BLANKS
 
 if TYPE_CHECKING:
@@ -101,21 +102,20 @@ def read_sentences(
 
 def _check_kind(kind: str, lines: Iterator[str], name: str) -> tuple[str, Iterator[str]]:
     """See whether the first line of data shows another kind of input. Return all the lines too."""
-    head = [""]
-    for line in lines:
-        head.append(line)
-        if (line.strip() and not line.startswith("#")) or len(head) > _MOST_HEADER_LINES:
-            break
+    head, lines = peek(
+        lines, 1, lambda line: line.strip() != "" and line[0] != "#", _MOST_HEADER_LINES
+    )
+    first = head[-1] if head else ""
     found = kind
-    if CONLLU_ROW.match(shown(head[-1])):
+    if CONLLU_ROW.match(shown(first)):
         found = "conllu"
-    elif looks_like_columns(head[-1]):
+    elif looks_like_columns(first):
         found = "columns"
     if found != kind:
         log.warning("%s: this has a word on each line, so it is read as --input %s", name, found)
-    elif kind in ("text", "lines", "tokens") and _TAGGED_LINE.match(head[-1][:200]):
+    elif kind in ("text", "lines", "tokens") and _TAGGED_LINE.match(first[:200]):
         log.warning("%s: these words seem to have tags; if so, add --input tagged", name)
-    return found, chain(head[1:], lines)
+    return found, lines
 
 
 def _blocks(lines: Iterable[str], is_conllu: bool) -> Iterator[Passage]:
@@ -153,12 +153,9 @@ def _without_comment(line: str) -> str:
 
 def _find_separator(passages: Iterator[Passage]) -> tuple[str, Iterator[Passage]]:
     """Let the first sentence decide between word/TAG and word_TAG. Return all the passages too."""
-    head, tokens = [], []
-    for passage in passages:
-        head.append(passage)
-        if tokens := split_on_blanks(passage[1]).tokens:
-            break
-    return max("/_", key=lambda sign: _fit(sign, tokens)), chain(head, passages)
+    head, passages = peek(passages, 1, lambda passage: len(split_on_blanks(passage[1]).tokens))
+    tokens = split_on_blanks(head[-1][1]).tokens if head else []
+    return max("/_", key=lambda sign: _fit(sign, tokens)), passages
 
 
 def _read_tagged(line: str, separator: str, place: str) -> Tokenized:

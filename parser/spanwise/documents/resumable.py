@@ -20,8 +20,8 @@ from spanwise.documents.sources import Share
 from spanwise.errors import SpanwiseError
 from spanwise.jobs.job import Count
 from spanwise.support.counted_warnings import CountedWarning, WarningTotals
-from spanwise.support.files import PathLike
-from spanwise.support.output import OutputFile, WriteError
+from spanwise.support.files.output import OutputFile, WriteError
+from spanwise.support.files.reading import PathLike
 
 log = logging.getLogger(__name__)
 

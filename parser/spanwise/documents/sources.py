@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.documents.kinds import TABLE_INPUTS, kind_of_file, suffix_of
+from spanwise.documents.kinds import TABLE_INPUTS, InputOptions, kind_of_file, suffix_of
 from spanwise.documents.reading import Layout, cut_into_passages
+from spanwise.documents.tables import Row, read_csv, read_json_lines
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import STDIN, find_files, name_of, printable_name, read_lines
+from spanwise.support.files.reading import STDIN, find_files, name_of, printable_name, read_lines
 from spanwise.text.documents import HtmlNotice
-from spanwise.text.tables import Row, read_csv, read_json_lines
 
 if TYPE_CHECKING:
     from spanwise.text.tokenizer import Tokenizer
@@ -23,24 +23,6 @@ SHARE_CHARACTERS = 5 << 16
 _FILE_CHARACTERS = 20  # What a file counts for, so that empty ones fill a share too.
 _FIELD_CHARACTERS_PER_CHARACTER = 16
 _TABLE_OF_SUFFIX = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl"}
-
-
-class InputOptions(NamedTuple):
-    """How to read the input. The fields are the values of the options with those names."""
-
-    kind: str | None = None  # --input
-    column: str | None = None
-    encoding: str | None = None
-    quoting: str = "auto"
-    markup: str | None = None
-
-    def check(self) -> None:
-        """Refuse an option that the kind of input has no use for."""
-        for option in ("column", "markup"):
-            if getattr(self, option) is not None and self.kind not in TABLE_INPUTS:
-                raise SpanwiseError(f"--{option} needs --input csv or --input jsonl")
-        if self.quoting != "auto" and self.kind != "csv":
-            raise SpanwiseError("--quoting needs --input csv")
 
 
 class Excerpt(NamedTuple):

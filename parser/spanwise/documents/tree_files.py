@@ -3,16 +3,16 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import filterfalse
 from typing import Any
 
 from spanwise.documents.kinds import suffix_of
+from spanwise.documents.tables import json_object
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import name_of, printable_name
-from spanwise.text.tables import json_object
-from spanwise.trees.brackets import LocatedTree, TreeSource
+from spanwise.support.files.reading import name_of, peek, printable_name
+from spanwise.treebanks.brackets import LocatedTree, TreeSource
+from spanwise.treebanks.reading import Reading, TreebankReader
 from spanwise.trees.tree import Tree, with_words
-from spanwise.trees.treebank import Reading, TreebankReader
 
 _FILE_HEADING = "# file: "
 _TREE_SUFFIXES = (".mrg", ".psd", ".ptb", ".tree", ".trees", ".penn", ".parse")
@@ -118,12 +118,5 @@ def _is_list(value: Any, length: int, kind: type) -> bool:
 
 def _head(lines: Iterator[str], wanted: int) -> tuple[str, Iterator[str]]:
     """Join the first few lines that are neither blank nor comments. Return all the lines too."""
-    read: list[str] = []
-    head: list[str] = []
-    for line in lines:
-        read.append(line)
-        if not _COMMENT.match(line):
-            head.append(line)
-        if len(head) == wanted or len(read) == _MOST_HEAD_LINES:
-            break
-    return "\n".join(head), chain(read, lines)
+    read, lines = peek(lines, wanted, lambda line: not _COMMENT.match(line), _MOST_HEAD_LINES)
+    return "\n".join(filterfalse(_COMMENT.match, read)), lines

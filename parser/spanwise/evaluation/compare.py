@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from spanwise.evaluation.params import Params
+from spanwise.languages.language import Params
 from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Tree, escape
 

@@ -12,10 +12,10 @@ from spanwise.evaluation.compare import (
     kept_words,
     sentence_length,
 )
-from spanwise.evaluation.params import Params
 from spanwise.evaluation.parseval import check_beta, check_counts
 from spanwise.evaluation.scores import Metrics, percent, summarize, totals
-from spanwise.trees.brackets import LocatedTree
+from spanwise.languages.language import Params
+from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.tree import Tree
 

@@ -13,9 +13,9 @@ from tabulate import tabulate
 
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Bracket, kept_words, scored_brackets
-from spanwise.evaluation.params import Params
 from spanwise.evaluation.scores import Metrics, bracket_scores
-from spanwise.trees.brackets import LocatedTree
+from spanwise.languages.language import Params
+from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.function_tags import FunctionTags, function_tags_of
 from spanwise.trees.tree import Tree
 

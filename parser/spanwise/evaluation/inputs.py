@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from spanwise.support.files import PathLike, name_of, read_lines
-from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags
+from spanwise.support.files.reading import PathLike, name_of, read_lines
+from spanwise.treebanks.brackets import LocatedTree
+from spanwise.treebanks.clean import Cleaning, clean, clean_but_for_function_tags
+from spanwise.treebanks.reading import Reading, cleaned, read_raw
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 
 def read_cleaned(

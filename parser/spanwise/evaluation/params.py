@@ -1,32 +1,10 @@
-"""EVALB's parameters, which say what counts as a bracket, and the .prm files that hold them."""
+"""Reading EVALB's .prm files, whose parameters say what counts as a bracket."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, name_of, read_lines
-
-
-@dataclass(frozen=True)
-class Params:
-    """Scoring parameters. The defaults are EVALB's for a key that a file leaves out."""
-
-    labeled: bool = True
-    cutoff_length: int = 40
-    max_errors: int = 10
-    deleted: frozenset[str] = frozenset()  # Labels that are not scored, and tags whose words go.
-    uncounted: frozenset[str] = frozenset()  # Tags that add nothing to a sentence's length.
-    quote_tags: frozenset[str] = frozenset()
-    equal_labels: tuple[tuple[str, str], ...] = ()
-    equal_words: tuple[tuple[str, str], ...] = ()
-    deleted_words: frozenset[str] = frozenset()  # These go whatever their tags, as in disco-dop.
-
-
-COLLINS = Params(
-    deleted=frozenset({"TOP", "-NONE-", ",", ":", "``", "''", "."}),
-    uncounted=frozenset({"-NONE-"}),
-    equal_labels=(("ADVP", "PRT"),),
-)
+from spanwise.languages.language import Params
+from spanwise.support.files.reading import PathLike, name_of, read_lines
 
 _NUMBERS = {"LABELED": "labeled", "CUTOFF_LEN": "cutoff_length", "MAX_ERROR": "max_errors"}
 _SETS = {

@@ -12,14 +12,16 @@ from typing import Any
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
 from spanwise.evaluation.function_tags import score_function_tags
-from spanwise.evaluation.params import COLLINS, Params, read_params
+from spanwise.evaluation.params import read_params
 from spanwise.evaluation.scores import Metrics, summarize
-from spanwise.support.files import PathLike
-from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning, clean, clean_but_for_function_tags, with_root
+from spanwise.languages.defaults import DEFAULT_SCORING
+from spanwise.languages.language import Params
+from spanwise.support.files.reading import PathLike
+from spanwise.treebanks.brackets import LocatedTree
+from spanwise.treebanks.clean import Cleaning, clean, clean_but_for_function_tags, with_root
+from spanwise.treebanks.reading import Reading, cleaned, read_raw
 from spanwise.trees.converting import as_tree
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import Reading, cleaned, read_raw
 
 
 def evaluate(
@@ -51,7 +53,7 @@ def evaluate(
         >>> spanwise.evaluate(gold, gold)["f1"]
         100.0
     """
-    params = COLLINS if prm is None else read_params(prm)
+    params = DEFAULT_SCORING if prm is None else read_params(prm)
     trees = _located(gold, "gold", function_tags), _located(predicted, "predicted", function_tags)
     scores = score(*trees, params, beta)
     if function_tags:

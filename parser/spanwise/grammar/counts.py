@@ -13,6 +13,7 @@ from tqdm import tqdm
 from spanwise.grammar.splits import WORD_MARK, GrammarOptions, Splitter, without_parents
 from spanwise.support.arrays import Array
 from spanwise.trees.binarize import Symbol, SymbolNode
+from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import ROOT, Tree, escape
 
 _SENTENCE_EDGE = -1  # Stands for the missing neighbour at either end of a sentence.
@@ -85,10 +86,13 @@ class GrammarCounts:
 
 
 def count_treebank(
-    trees: Sequence[Tree], options: GrammarOptions, earlier: GrammarCounts | None = None
+    trees: Sequence[Tree],
+    options: GrammarOptions,
+    heads: HeadFinder,
+    earlier: GrammarCounts | None = None,
 ) -> GrammarCounts:
     """Split and binarize some trees, count their rules, and add any `earlier` counts."""
-    splitter = Splitter(options, trees, earlier.symbols if earlier else ())
+    splitter = Splitter(options, heads, trees, earlier.symbols if earlier else ())
     progress = tqdm(trees, "counting", unit=" trees", leave=False, disable=None)
     return count_grammar(map(splitter.split, progress), options, earlier)
 

@@ -5,13 +5,14 @@ They follow Johnson (1998), and Klein and Manning (2003).
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from spanwise.support.settings import Settings
 from spanwise.trees.binarize import Direction, Symbol, SymbolNode, binarize, to_symbol_nodes
-from spanwise.trees.heads import HeadFinder
+from spanwise.trees.heads import HeadFinder, parse_step
 from spanwise.trees.tree import Tree, escape
 
 PARENT_MARK = "^"
@@ -48,7 +49,8 @@ class GrammarOptions(Settings):
     @field_validator("head_rules")
     @classmethod
     def _readable(cls, rules: dict[str, list[str]]) -> dict[str, list[str]]:
-        HeadFinder(rules)
+        for step in chain.from_iterable(rules.values()):
+            parse_step(step)
         return rules
 
 
@@ -63,16 +65,21 @@ class Splitter:
 
     Args:
         options: Which splits to make.
+        heads: The head rules, with any of the options' own.
         treebank: The trees whose frequent function words get tags of their own.
         earlier: The symbols of a grammar that is being extended. Its function words keep their
             tags.
     """
 
     def __init__(
-        self, options: GrammarOptions, treebank: Iterable[Tree], earlier: Iterable[Symbol] = ()
+        self,
+        options: GrammarOptions,
+        heads: HeadFinder,
+        treebank: Iterable[Tree],
+        earlier: Iterable[Symbol] = (),
     ) -> None:
         self._options = options
-        self._heads = HeadFinder(options.head_rules, first_conjunct=False)
+        self._heads = heads.ignoring_coordination()
         self._class_of = {tag: name for name, tags in options.tag_classes.items() for tag in tags}
         uses: Counter[tuple[str, str]] = Counter()
         if function_tags := set(options.function_word_tags):

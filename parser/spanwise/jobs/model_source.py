@@ -40,17 +40,19 @@ class ModelSource:
     @cached_property
     def tokenizer(self) -> "Tokenizer":
         """The model's tokenizer, which the parent needs only to cut a very long paragraph."""
+        from spanwise.languages.table import language_named, tokenizer_of
         from spanwise.text.convention import TextOptions
-        from spanwise.text.tokenizers import tokenizer_of
 
-        return tokenizer_of(TextOptions.checked(read_config(self.path).get("text", {})))
+        config = read_config(self.path)
+        options = TextOptions.checked(config.get("text", {}))
+        return tokenizer_of(options, language_named(config.get("language")))
 
     def gains_from_gpu(self) -> bool:
         """Say whether the device "auto" would take a GPU for this model."""
-        from spanwise.kinds.loading import check_config, kind_of
+        from spanwise.kinds.loading import check_config, model_class_of
 
         config = check_config(read_config(self.path))
-        return kind_of(config).model_class(config).gains_from_gpu
+        return model_class_of(config).gains_from_gpu
 
     def bytes_in_a_worker(self) -> int:
         """Estimate the memory that one worker takes. It is on the high side."""

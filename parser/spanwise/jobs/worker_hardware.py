@@ -10,7 +10,7 @@ from typing import Any
 import distributed
 
 from spanwise.chart.backends import Hardware, has_cuda
-from spanwise.kinds.loading import kind_of
+from spanwise.kinds.loading import model_class_of
 from spanwise.parsing.config import Config
 from spanwise.support.limits import cores
 
@@ -23,7 +23,7 @@ def hardware_of_worker(hardware: Hardware, config: Config, gpus: Sequence[int] =
 
     If several `gpus` are named, it takes one of those.
     """
-    if not kind_of(config).model_class(config).gains_from_gpu:
+    if not model_class_of(config).gains_from_gpu:
         hardware = hardware.preferring_cpu()
     address, client = distributed.get_worker().address, distributed.get_client()
     host, visible = _place()

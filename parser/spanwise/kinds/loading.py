@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
-from spanwise.kinds import chunker, hybrid, lexicalized, pcfg, recursive, span
 from spanwise.parsing.config import Config, DecodingOptions
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts, read_model, tables_must_fit
 from spanwise.parsing.parser import Parser
-from spanwise.support.files import PathLike
+from spanwise.support.files.reading import PathLike
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import find_model
 
@@ -19,27 +19,42 @@ from spanwise.support.shipped import find_model
 class Kind(NamedTuple):
     """What the commands must know about a kind of model before they import it."""
 
-    # Imports the class only when it is needed, since a neural kind brings in torch.
-    model_class: Callable[[Config], type[Model]]
+    # Its class, as "module:Class". It is imported only when it is needed, since a neural kind
+    # brings in torch. A function may choose the name from the config.
+    class_name: str | Callable[[Config], str]
     is_neural: bool = False  # It trains in epochs, with a dev set and a checkpoint.
     is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
     learns_function_tags: bool = False
 
 
+def _recursive_class(config: Config) -> str:
+    if config.recursive.decoder == "greedy":
+        return "spanwise.kinds.recursive.greedy.model:GreedyModel"
+    return "spanwise.kinds.recursive.rerank.model:RerankModel"
+
+
 # The keys are the values of `model.kind` in a config.
 KINDS = {
-    "pcfg": Kind(pcfg.model_class),
-    "recursive": Kind(recursive.model_class, is_neural=True),
-    "span": Kind(span.model_class, is_neural=True, learns_function_tags=True),
-    "hybrid": Kind(hybrid.model_class, is_neural=True, learns_function_tags=True),
-    "lexicalized": Kind(lexicalized.model_class),
-    "chunker": Kind(chunker.model_class, is_neural=True, is_chunker=True),
+    "pcfg": Kind("spanwise.kinds.pcfg.model:PcfgModel"),
+    "recursive": Kind(_recursive_class, is_neural=True),
+    "span": Kind("spanwise.kinds.span.model:SpanModel", is_neural=True, learns_function_tags=True),
+    "hybrid": Kind(
+        "spanwise.kinds.hybrid.model:HybridModel", is_neural=True, learns_function_tags=True
+    ),
+    "lexicalized": Kind("spanwise.kinds.lexicalized.model:LexicalizedModel"),
+    "chunker": Kind("spanwise.kinds.chunker.model:ChunkerModel", is_neural=True, is_chunker=True),
 }
 
 
 def kind_of(config: Config) -> Kind:
     """Return the row of `KINDS` that a config names."""
     return KINDS[config.model.kind]
+
+
+def model_class_of(config: Config) -> type[Model]:
+    """Import the class of a config's kind of model."""
+    name = kind_of(config).class_name
+    return resolve_name(name if isinstance(name, str) else name(config))
 
 
 def check_config(values: Mapping[str, Any]) -> Config:
@@ -109,7 +124,7 @@ def model_from_parts(
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
     config = _config_of(parts, name, max_length, encoder)
     with tables_must_fit(name):
-        return kind_of(config).model_class(config).opened(config, parts, hardware)
+        return model_class_of(config).opened(config, parts, hardware)
 
 
 def _config_of(

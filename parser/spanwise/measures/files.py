@@ -13,13 +13,14 @@ from spanwise.documents.sources import Files, Share, Sources
 from spanwise.documents.tree_files import TreeFiles, holds_trees
 from spanwise.measures.rows import Document, Measurer, ParsedSentence, Part
 from spanwise.parsing.model import Model
+from spanwise.parsing.query import Query
 from spanwise.parsing.results import is_flat_tree
 from spanwise.support.counted_warnings import CountedWarning, WarningTotals
-from spanwise.support.files import printable_name
+from spanwise.support.files.reading import printable_name
 from spanwise.text.tokenizer import Tokenizer
-from spanwise.trees.brackets import LocatedTree
-from spanwise.trees.clean import Cleaning
-from spanwise.trees.treebank import Reading, cleaned
+from spanwise.treebanks.brackets import LocatedTree
+from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.reading import Reading, cleaned
 
 Record = dict[str, Any]  # One document's trees share one of these objects.
 
@@ -28,7 +29,7 @@ class Measured(NamedTuple):
     """The output of one share."""
 
     parts: list[Part]
-    unlike: CountedWarning
+    out_of_domain: CountedWarning
     unseen: set[tuple[str, bool]]  # As `CorpusSearch.unseen` gives it.
 
 
@@ -51,7 +52,7 @@ class MeasureJob(ParseJob[Measured]):
             names = {"file": printable_name(excerpt.name)} | _names(record)
             is_row = line is not None
             parts.append(self.measurer.part(names, own, is_row or excerpt.opens_file, is_row))
-        return Measured(parts, parsed.unlike, self.measurer.search.unseen)
+        return Measured(parts, parsed.out_of_domain, self.measurer.search.unseen)
 
 
 Run = Callable[[MeasureJob, Iterable[Share]], Iterator[Measured]]
@@ -105,12 +106,12 @@ class DocumentFiles:
     def _of_text(
         self, files: Files, run: Run, tokenizer: Callable[[], Tokenizer]
     ) -> Iterator[Part]:
-        options, markup = {"function_tags": self._function_tags}, self._sources.options.markup
-        job = MeasureJob(options, markup, (), (), self._measurer)
+        query, markup = Query(function_tags=self._function_tags), self._sources.options.markup
+        job = MeasureJob(query, markup, (), (), self._measurer)
         shares = self._sources.shares(files, tokenizer, cutting.SHARE_CHARACTERS)
         warnings = WarningTotals()
-        for parts, unlike, unseen in run(job, shares):
-            warnings.add([unlike])
+        for parts, out_of_domain, unseen in run(job, shares):
+            warnings.add([out_of_domain])
             self._measurer.search.keep_unseen(unseen)
             yield from parts
         warnings.report()

@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import Any
 
 from spanwise.chart.backends import Hardware
-from spanwise.documents.kinds import INPUTS, TABLE_INPUTS, TREES
-from spanwise.documents.sources import InputOptions, Share, Sources
+from spanwise.documents.kinds import INPUTS, TABLE_INPUTS, TREES, InputOptions
+from spanwise.documents.sources import Share, Sources
 from spanwise.errors import SpanwiseError
 from spanwise.jobs.job import Count, in_this_process
 from spanwise.kinds.loading import load_model
@@ -17,12 +17,12 @@ from spanwise.measures.rows import Document, Measurer, ParsedSentence, Part
 from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Parser, model_of
 from spanwise.parsing.results import Result, is_flat_tree
-from spanwise.support.files import PathLike
+from spanwise.support.files.reading import PathLike
 from spanwise.text.sentences import check_is_a_list
-from spanwise.trees.clean import with_root
+from spanwise.treebanks.clean import with_root
+from spanwise.treebanks.reading import Reading
 from spanwise.trees.search.pattern_files import read_pattern_file
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import Reading
 
 _FOR_TEXTS = "to measure texts, give parser.parse_documents(texts)"
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 from spanwise.documents.match_records import match_records
 from spanwise.errors import SpanwiseError
+from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.measures.units import units_in
 from spanwise.measures.words import leaves_of, word_spans
 from spanwise.parsing.results import Result, is_flat_tree
 from spanwise.text.sentences import OK
-from spanwise.trees.heads import PENN_HEADS
 from spanwise.trees.search.corpus import CorpusSearch
 from spanwise.trees.search.matches import Match
 from spanwise.trees.search.matching import Pattern
@@ -75,7 +75,7 @@ class Measurer:
         self.patterns = patterns
         self._listed = listed
         searched = {name: own for name, own in patterns.items() if listed in (None, name)}
-        self.search = CorpusSearch(searched, PENN_HEADS)
+        self.search = CorpusSearch(searched, DEFAULT_HEADS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measurer, (self.patterns, self._listed)
@@ -170,7 +170,7 @@ def _of_unit(sentence: ParsedSentence, unit: str) -> list[Match]:
             Match(Tree("W", leaves.tokens[start:end]), start, end, {})
             for start, end in word_spans(leaves, sentence.offsets)
         ]
-    nodes = Nodes(sentence.tree, PENN_HEADS)
+    nodes = Nodes(sentence.tree, DEFAULT_HEADS)
     if unit in ("S", "flat"):
         return (
             [Match(sentence.tree, 0, nodes.ends[0], {})] if unit == "S" or sentence.is_flat else []

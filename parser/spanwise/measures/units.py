@@ -7,7 +7,7 @@ finds all the units here, since running the patterns would take longer than pars
 from functools import lru_cache
 from itertools import pairwise
 
-from spanwise.trees.heads import PENN_HEADS
+from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Tree
 
@@ -153,4 +153,4 @@ def _head(node: Tree) -> str:
     return children[_head_place(node.label, children)] if children else ""
 
 
-_head_place = lru_cache(maxsize=1 << 14)(PENN_HEADS.find)
+_head_place = lru_cache(maxsize=1 << 14)(DEFAULT_HEADS.find)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from spanwise.trees.labels import PUNCTUATION_TAGS
+from spanwise.languages.defaults import DEFAULT_PUNCTUATION
 from spanwise.trees.search.labels import unescaped
 from spanwise.trees.tree import Tree
 
-_NO_WORDS = PUNCTUATION_TAGS | {"NFP", "-LSB-", "-RSB-"}
+_NO_WORDS = DEFAULT_PUNCTUATION | {"NFP", "-LSB-", "-RSB-"}
 _HYPHENS = ("-", "\u2010", "\u2011")
 _SIGNS_FOR_WORDS = "%&#@\xa7"  # Unicode calls these punctuation, but they are read aloud.
 

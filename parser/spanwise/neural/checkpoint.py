@@ -14,12 +14,13 @@ from torch.optim import Optimizer
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.support.output import OutputFile
+from spanwise.support.files.output import OutputFile
 
-_FORMAT = "spanwise-checkpoint-1"
+_FORMAT = "spanwise-checkpoint-1"  # The key of the metadata, in every version.
+_VERSION = 3
 _CHECKSUM = "sha256"
-# The config keys that the first release did not have. One of these enters the fingerprint only when
-# it is set, so that the checkpoints of earlier releases can still be resumed.
+# The config keys that are newer than version 1. One enters the fingerprint only when it is set, so
+# that adding a key changes no run's fingerprint.
 _LATER_KEYS = {
     "cleaning": ["rename_under", "keep_whole_tags", "penn_style"],
     "encoder": ["frozen_layers", "capitals", "adapter_rank", "transformer_dropout"],
@@ -36,6 +37,8 @@ def fingerprint_of(config: Config, data: TrainingInput) -> str:
     """
     left_out: dict[str, Any] = {"data": True, "text": True, "model": {"init"}}
     left_out["training"] = {"minutes", "patience"}
+    if config.language is None:
+        left_out["language"] = True
     changed = config.model_dump(exclude_defaults=True)
     for table, keys in _LATER_KEYS.items():
         unset = set(keys) - set(changed.get(table, ()))
@@ -64,7 +67,8 @@ class Progress:
     seconds: float = 0.0
     dev_f1: list[float] = field(default_factory=list)  # After each finished epoch.
     starting_f1: float | None = None  # In fine-tuning, that of epoch 0.
-    is_older_network: bool = False  # Whether a release before function tags began the run.
+    # The entries of a model's vocabularies, or of its encoder's, that this run goes without.
+    omitted: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -81,20 +85,22 @@ class Checkpoint:
         try:
             with safe_open(self.file.path, "pt") as file:
                 metadata = file.metadata()
-                saved = json.loads(metadata[_FORMAT])
-                if "is_older_network" not in saved:  # Such a release wrote no checksum either.
-                    saved["is_older_network"] = True
-                else:
-                    tensors = ((name, file.get_tensor(name)) for name in sorted(file.keys()))
-                    if _checksum(metadata[_FORMAT], tensors) != metadata[_CHECKSUM]:
-                        raise ValueError(_CHECKSUM)
+                version, saved = _migrated(json.loads(metadata[_FORMAT]))
+                tensors = ((name, file.get_tensor(name)) for name in sorted(file.keys()))
+                if version > 1 and _checksum(metadata[_FORMAT], tensors) != metadata[_CHECKSUM]:
+                    raise ValueError(_CHECKSUM)
             fingerprint = saved.pop("fingerprint")
-            progress = Progress(**saved)
+            progress = Progress(**saved) if version <= _VERSION else None
         except (SafetensorError, OSError, LookupError, TypeError, ValueError):
             raise SpanwiseError(
                 f"{self.file.name}: not a spanwise checkpoint, or damaged; "
                 "remove it to start afresh"
             ) from None
+        if progress is None:
+            raise SpanwiseError(
+                f"{self.file.name}: the checkpoint has version {version}, and this spanwise reads "
+                f"up to {_VERSION}; upgrade spanwise"
+            )
         if fingerprint != self.fingerprint:
             raise SpanwiseError(
                 f"{self.file.name}: this checkpoint is of a run with another config or other data; "
@@ -112,7 +118,9 @@ class Checkpoint:
             for group, members in groups.items()
             for name, tensor in members.items()
         }
-        saved = json.dumps(asdict(progress) | {"fingerprint": self.fingerprint})
+        saved = json.dumps(
+            asdict(progress) | {"version": _VERSION, "fingerprint": self.fingerprint}
+        )
         metadata = {_FORMAT: saved, _CHECKSUM: _checksum(saved, sorted(tensors.items()))}
         self.file.write(safetensors.torch.save(tensors, metadata))
 
@@ -127,6 +135,21 @@ class Checkpoint:
         state = {int(parameter): moments for parameter, moments in groups.items()}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
         return best
+
+
+def _migrated(saved: Any) -> tuple[int, dict[str, Any]]:
+    """Return the version of a file's progress, and the same progress in the current version's form.
+
+    Version 1 has no checksum, and its run must end with the kind of model that it began with.
+    Version 2 has a flag for such a run. Only from version 3 on does a file state its version.
+    """
+    saved = dict(saved)
+    if "version" in saved:
+        return saved.pop("version"), saved
+    version = 2 if "is_older_network" in saved else 1
+    if saved.pop("is_older_network", True):
+        saved["omitted"] = ["function_tags", "grammar", "reading", "normalizes"]
+    return version, saved
 
 
 def _checksum(progress: str, tensors: Iterable[tuple[str, Tensor]]) -> str:

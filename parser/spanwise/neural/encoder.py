@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from spanwise.languages.table import OTHER
 from spanwise.neural.constants import EDGE_WORDS, RESIDUAL_SCALE, TokenLists
 from spanwise.neural.features import Features, column_of, frequent_features, vector_rows
 from spanwise.neural.integer.layers import BiLstm
@@ -31,6 +32,7 @@ class Encoder(nn.Module):
     """
 
     size: int
+    language = OTHER  # Its model sets this. A transformer reads tokens as that language types them.
     trains_in_bfloat16 = False
     may_use_integers = False  # Whether parsing may run compiled kernels in place of torch's.
     prefers_integers = False  # Whether a transformer then does.
@@ -54,9 +56,6 @@ class Encoder(nn.Module):
     def extended(self, options: EncoderOptions, sentences: TokenLists) -> Self:
         """Return a copy for fine-tuning, which also knows the frequent words of `sentences`."""
         raise NotImplementedError
-
-    def read_as_older_models_do(self) -> None:
-        """Undo what has changed in a fresh encoder since the release before function tags."""
 
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
         """Return the weights that are only fine-tuned, and their learning rate."""

@@ -8,7 +8,7 @@ from typing import Any
 import huggingface_hub
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import checksum_of
+from spanwise.support.files.reading import checksum_of
 
 log = logging.getLogger(__name__)
 

@@ -23,7 +23,8 @@ from spanwise.neural.weights import is_weight, load_weights, weights_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.torch_modes import torch_threads
 from spanwise.text.sentences import CheckedSentence, joined
@@ -52,6 +53,7 @@ class NeuralModel(Model, Generic[Network]):
         super().__init__(config, hardware)
         self.encoder = encoder
         self.known_words = encoder.vocabulary.get("features", ())
+        encoder.language = self.language
         encoder.may_use_integers = not self.backend.uses_tensors
         self.device = torch.device(self.backend.device)
         # When several batches run at once, torch gets one thread for each. That keeps the cores
@@ -82,15 +84,15 @@ class NeuralModel(Model, Generic[Network]):
             checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
             # This refuses another run's checkpoint before any work is done.
             progress = checkpoint.progress()
-        is_older_run = progress and progress.is_older_network
-        if is_older_run:  # It must go on with the network that it began with.
+        omitted = progress.omitted if progress else []
+        if "function_tags" in omitted:
             data = data._replace(function_tags=[])
         token_lists = [tree.leaves() for tree in data.trees]
         with torch_threads(data.hardware.threads):
             with seeded(config.seed, torch.device("cpu")):
                 model = cls._untrained(config, data, token_lists)
-            if is_older_run:
-                model.encoder.read_as_older_models_do()
+            for entry in omitted:
+                model.encoder.vocabulary.pop(entry, None)
             network = model.network.to(model.device).eval()
             if config.training.epochs:
                 lengths = [model.encoder.input_length(tokens) for tokens in token_lists]
@@ -107,7 +109,7 @@ class NeuralModel(Model, Generic[Network]):
                 Trainer(network, options, seed, checkpoint, progress, began).fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
-        if not is_older_run:
+        if "grammar" not in omitted:
             model.finish_training(data)
         return model
 

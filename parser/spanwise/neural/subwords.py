@@ -9,7 +9,7 @@ from typing import Any
 
 import tokenizers
 
-from spanwise.text.detokenize import TypedToken, as_typed
+from spanwise.languages.language import Language, TypedToken
 
 AS_TYPED = "typed"  # The value of "reading" in the vocabulary of an encoder that reads typed text.
 
@@ -53,10 +53,10 @@ class Subwords:
         self.window: int = vocabulary["positions"] - len(self.opening) - len(self.closing)
         self._cut = lru_cache(maxsize=_CACHED_WORDS)(self._cut_token)
 
-    def of_sentence(self, tokens: Sequence[str]) -> list[list[int]]:
+    def of_sentence(self, tokens: Sequence[str], language: Language) -> list[list[int]]:
         """Return the subwords of each token. Every token has at least one."""
         if self._vocabulary.get("reading") == AS_TYPED:
-            return list(map(self._cut, as_typed(tokens)))
+            return list(map(self._cut, language.detokenize(tokens)))
         return [self._cut(TypedToken(_SPACED_FORMS.get(token, token), True)) for token in tokens]
 
     def _cut_token(self, token: TypedToken) -> list[int]:

@@ -71,7 +71,7 @@ class TransformerEncoder(Encoder):
             for module in self.model.modules():
                 if isinstance(module, nn.Dropout):
                     module.p = options.transformer_dropout
-        # A model that holds its whole transformer has always parsed in float32, and still does.
+        # A model that holds its whole transformer parses in float32, unless --int8 is given.
         is_large = config.hidden_size >= _SMALLEST_INTEGER_TRANSFORMER
         self.prefers_integers = bool(options.adapter_rank and is_large)
         # The versions of the weights, and the copy that was made from them.
@@ -90,18 +90,13 @@ class TransformerEncoder(Encoder):
         copy.load_state_dict(self.state_dict())
         return copy
 
-    def read_as_older_models_do(self) -> None:
-        """Put a space before every token, and leave the last layer as it is."""
-        self.vocabulary.pop("reading", None)
-        self.vocabulary.pop("normalizes", None)
-
     def pretrained(self) -> tuple[list[nn.Parameter], float]:
         """Return the transformer's own weights or its adapters, and `transformer_rate`."""
         return list(self.model.parameters()), self._options.transformer_rate
 
     def input_length(self, tokens: Sequence[str]) -> int:
         """Return the number of subwords, which is what a transformer's work depends on."""
-        return sum(map(len, self._subwords.of_sentence(tokens)))
+        return sum(map(len, self._subwords.of_sentence(tokens, self.language)))
 
     def forward(self, sentences: TokenLists) -> Tensor:
         """Return [batch, word + 2, size]. A long sentence is read in overlapping windows."""
@@ -248,7 +243,7 @@ class TransformerEncoder(Encoder):
             self._subwords.window,
         )
         for words in sentences:
-            pieces = self._subwords.of_sentence(words)
+            pieces = self._subwords.of_sentence(words, self.language)
             ids = [subword for piece in pieces for subword in piece]
             ends = np.cumsum([len(piece) for piece in pieces])
             subwords = np.stack([ends - 1, np.append(0, ends[:-1])], axis=1)

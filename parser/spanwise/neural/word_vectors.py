@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
-from spanwise.support.files import PathLike, name_of, read_lines
+from spanwise.support.files.reading import PathLike, name_of, read_lines
 
 log = logging.getLogger(__name__)
 

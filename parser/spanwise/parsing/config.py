@@ -11,11 +11,15 @@ from pydantic import Field, field_validator
 from spanwise.chart.backends import BATCH_MEMORY_MB
 from spanwise.grammar.lexicon import LexiconOptions
 from spanwise.grammar.splits import GrammarOptions
+from spanwise.languages.language import Language
+from spanwise.languages.table import LANGUAGES, language_named, tokenizer_of
 from spanwise.support.settings import Settings
 from spanwise.text.convention import TextOptions
-from spanwise.trees.clean import Cleaning
-from spanwise.trees.dialects import DialectName
-from spanwise.trees.treebank import Reading
+from spanwise.text.tokenizer import Tokenizer
+from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.dialects import DialectName
+from spanwise.treebanks.reading import Reading
+from spanwise.trees.heads import HeadFinder
 
 
 class DataOptions(Settings):
@@ -142,6 +146,7 @@ class Config(Settings):
     """A whole config."""
 
     seed: int = Field(default=0, ge=0)
+    language: str | None = None
     data: DataOptions = Field(default_factory=DataOptions)
     cleaning: Cleaning = Field(default_factory=Cleaning)
     text: TextOptions = Field(default_factory=TextOptions)
@@ -155,3 +160,25 @@ class Config(Settings):
     hybrid: HybridOptions = Field(default_factory=HybridOptions)
     training: TrainingOptions = Field(default_factory=TrainingOptions)
     decoding: DecodingOptions = Field(default_factory=DecodingOptions)
+
+    @field_validator("language")
+    @classmethod
+    def _is_a_language(cls, name: str | None) -> str | None:
+        if name is not None and name not in LANGUAGES:
+            raise ValueError(f"should be {' or '.join(map(repr, LANGUAGES))}")
+        return name
+
+    @property
+    def language_record(self) -> Language:
+        """The language that the config names, or else any that its cleaning implies."""
+        return language_named(self.language or self.cleaning.implied_language)
+
+    @property
+    def heads(self) -> HeadFinder:
+        """The language's head rules, under those of `grammar.head_rules`."""
+        return self.language_record.heads.with_overrides(self.grammar.head_rules)
+
+    @property
+    def tokenizer(self) -> Tokenizer:
+        """The tokenizer that `text.tokenizer` and the language choose."""
+        return tokenizer_of(self.text, self.language_record)

@@ -8,7 +8,7 @@ import numpy as np
 from spanwise.chart.compiled import ChartItem, Derivations
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, Constraint, SentenceError
-from spanwise.trees.binarize import Symbol, unbinarize
+from spanwise.trees.binarize import Symbol
 from spanwise.trees.building import build_trees
 from spanwise.trees.packed import PackedTrees
 from spanwise.trees.tree import ROOT, Tree
@@ -83,7 +83,11 @@ class Labeling:
         return tuple((s.label, end, s.kind == "tag") for s, end in named if s.kind != "part")
 
 
-def tree_of(outline: Sequence[tuple[str, int, bool]], tokens: list[str]) -> Tree:
-    """Build the tree that an outline describes."""
-    labels, ends, is_tag = zip(*outline, strict=True)
-    return unbinarize(labels, ends, is_tag, tokens)
+def trees_of_outlines(
+    outlines: Sequence[Sequence[tuple[str, int, bool]]], tokens: list[str]
+) -> list[Tree]:
+    """Build the trees that some outlines of one sentence describe."""
+    labels, ends, is_tag = zip(*chain.from_iterable(outlines), strict=True)
+    origins = np.repeat(len(tokens) * np.arange(len(outlines)), list(map(len, outlines)))
+    words = tokens * len(outlines)
+    return build_trees(np.array(labels, object), origins + ends, np.array(is_tag), words)

@@ -22,15 +22,16 @@ from spanwise.chunks.derive import derive_chunks
 from spanwise.chunks.iob import Chunked
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
+from spanwise.languages.out_of_domain import OutOfDomainCounter, scripts_of
 from spanwise.parsing.collector import collector_paused
 from spanwise.parsing.config import Config
 from spanwise.parsing.given_tags import fit_given_tags
 from spanwise.parsing.model_file import ModelParts
+from spanwise.parsing.query import Query
 from spanwise.parsing.results import (
     EMPTY,
     OUT_OF_MEMORY,
     Answer,
-    Query,
     Result,
     fallback_result,
     restore_words,
@@ -39,8 +40,6 @@ from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.torch_modes import without_autocast
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
-from spanwise.text.tokenizers import tokenizer_of
-from spanwise.text.unlike_text import UnlikeText, scripts_of
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
@@ -84,7 +83,8 @@ class Model(ABC):
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self.config = config
         self.hardware = hardware
-        self.tokenizer = tokenizer_of(config.text)
+        self.language = config.language_record
+        self.tokenizer = config.tokenizer
         if not self.gains_from_gpu:
             hardware = hardware.preferring_cpu()
         self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
@@ -167,32 +167,33 @@ class Model(ABC):
                 "span model that is trained on a treebank that has them"
             )
         answered = {"seed", "function_tags", *self.query_options}
-        if unsupported := query.model_dump(exclude=answered, exclude_defaults=True):
-            name = next(iter(unsupported))
+        if unsupported := [name for name in query.options if name not in answered]:
             offered = ", ".join(sorted(self.query_options))
-            raise SpanwiseError(f"{self.description} has no option '{name}'; it has {offered}")
+            raise SpanwiseError(
+                f"{self.description} has no option '{unsupported[0]}'; it has {offered}"
+            )
         return query
 
-    def unlike_text(self) -> UnlikeText:
-        """Return a new count of the sentences that are unlike those which the model knows."""
-        return UnlikeText(self._scripts, is_english=self.config.cleaning.penn_style)
+    def out_of_domain_counter(self) -> OutOfDomainCounter:
+        """Return a new count of the sentences that are unlike the model's training text."""
+        return OutOfDomainCounter(self._scripts, self.language.vocabulary)
 
     @cached_property
     def _scripts(self) -> frozenset[str]:
-        # Only English trees can be put in Penn's style. A transformer has no words to go by.
-        return scripts_of(["English"] if self.config.cleaning.penn_style else self.known_words)
+        vocabulary = self.language.vocabulary  # A transformer has no words of its own to go by.
+        return scripts_of(sorted(vocabulary.common_words) if vocabulary else self.known_words)
 
     def parse(
-        self, sentences: Iterable[SentenceInput], query: Query, is_users: bool = False
+        self, sentences: Iterable[SentenceInput], query: Query, warn_out_of_domain: bool = False
     ) -> Iterator[Result]:
-        """Stream one result for each sentence, in order. A user's text may get a warning."""
-        unlike = self.unlike_text() if is_users else None
+        """Stream one result for each sentence, in order. Any warning comes at the end."""
+        out_of_domain = self.out_of_domain_counter() if warn_out_of_domain else None
         for window in self.split_into_windows(sentences, query):
-            if unlike:
-                unlike.add(window)
+            if out_of_domain:
+                out_of_domain.add(window)
             yield from self.parse_window(window, query)
-        if unlike:
-            unlike.report()
+        if out_of_domain:
+            out_of_domain.report()
 
     def chunk(self, sentences: Iterable[SentenceInput]) -> Iterator[Chunked]:
         """Stream the chunks of each sentence, in order. A fallback tree gives no chunks."""
@@ -208,8 +209,7 @@ class Model(ABC):
 
         A window may be `room` times as large as usual.
         """
-        trees_per_sentence = 1 + (query.k_best or 0) + (query.samples or 0)
-        max_tokens = room * min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // trees_per_sentence)
+        max_tokens = room * min(_WINDOW_TOKENS, _WINDOW_TREE_TOKENS // query.trees_per_sentence)
         window: list[CheckedSentence] = []
         tokens = 0
         for number, sentence in enumerate(sentences, first_number):

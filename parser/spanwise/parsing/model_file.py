@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from safetensors import SafetensorError
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike
+from spanwise.support.files.reading import PathLike
 
 # A process that reads only a config is spared the import of NumPy.
 if TYPE_CHECKING:

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 from spanwise.chart.backends import Hardware
 from spanwise.chunks.iob import NO_TAG, Chunked
 from spanwise.errors import SpanwiseError
+from spanwise.languages.language import with_glosses
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts, model_bytes
-from spanwise.parsing.results import QueryOptions, Result
-from spanwise.support.files import PathLike
-from spanwise.support.output import OutputFile
+from spanwise.parsing.query import QueryOptions
+from spanwise.parsing.results import Result
+from spanwise.support.files.output import OutputFile
+from spanwise.support.files.reading import PathLike
 from spanwise.text.documents import DocumentSplitter
 from spanwise.text.sentences import SentenceInput, Tokenized, check_is_a_list
-from spanwise.trees.glosses import PHRASE_GLOSSES, TAG_GLOSSES, with_glosses
 
 if TYPE_CHECKING:
     from spanwise.written.grammar import Grammar
@@ -99,7 +100,9 @@ class Parser:
             (TOP (S (NP (DT The) (NN cat)) (VP (VBD slept)) (. .)))
         """
         check_is_a_list(sentences, _FOR_ONE_STRING)
-        results = self._model.parse(sentences, self._model.check_query(options), is_users=True)
+        results = self._model.parse(
+            sentences, self._model.check_query(options), warn_out_of_domain=True
+        )
         return results if isinstance(sentences, Iterator) else list(results)
 
     def parse_text(
@@ -164,7 +167,9 @@ class Parser:
 
         def by_document() -> Iterator[list[Result]]:
             to_count, to_parse = tee(starmap(sentences_of, enumerate(texts)))
-            results = self._model.parse(chain.from_iterable(to_parse), query, is_users=True)
+            results = self._model.parse(
+                chain.from_iterable(to_parse), query, warn_out_of_domain=True
+            )
             for sentences in to_count:
                 yield list(islice(results, len(sentences)))
             next(results, None)  # Any warning comes at the end.
@@ -203,7 +208,8 @@ class Parser:
             >>> spanwise.load("english-pcfg").labels()["NP"]
             'noun phrase: the old dog'
         """
-        return with_glosses(self._model.known_labels, PHRASE_GLOSSES, self._model.known_tags)
+        glosses = self._model.language.glosses.if_they_fit(self._model.known_tags)
+        return with_glosses(self._model.known_labels, glosses.phrases)
 
     def tags(self) -> dict[str, str]:
         """List the part-of-speech tags that this model gives to words.
@@ -212,7 +218,7 @@ class Parser:
             Each tag with its gloss, as for `labels`.
         """
         tags = set(self._model.known_tags) - {NO_TAG}
-        return with_glosses(tags, TAG_GLOSSES, tags)
+        return with_glosses(tags, self._model.language.glosses.if_they_fit(tags).tags)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a file. If writing fails, the old file stays as it was.

@@ -1,23 +1,21 @@
-"""What can be asked of a parser, and what comes back."""
+"""What a parser gives back."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
-import numpy as np
-from pydantic import Field
-
+from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.parsing.query import Query
 from spanwise.support.arrays import Array
 from spanwise.support.counted_warnings import CountedWarning
-from spanwise.support.settings import Settings
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
 from spanwise.trees.converting import to_dict
 from spanwise.trees.function_tags import function_tags_of, has_label, lacks_function_tags
-from spanwise.trees.heads import PENN_HEADS, HeadFinder
+from spanwise.trees.heads import HeadRules
 from spanwise.trees.search.matches import Match, locate, typed_span
-from spanwise.trees.tree import ROOT, HeadRules, Scored, Tree, with_words
+from spanwise.trees.tree import ROOT, Scored, Tree, with_words
 
 # Some of the reasons why a sentence gets a fallback tree.
 EMPTY = "empty"
@@ -25,80 +23,6 @@ NO_PARSE = "no parse"
 OUT_OF_MEMORY = "out of memory"
 
 _FALLBACK_LABEL = "X"
-MAX_TREES = 100_000
-# The options that any model with a full chart can answer.
-CHART_OPTIONS = frozenset({"decode", "k_best", "samples", "probabilities", "marginals", "exact"})
-
-
-class QueryOptions(TypedDict, total=False):
-    """The keyword arguments of `Parser.parse`."""
-
-    exact: bool
-    decode: Literal["viterbi", "brackets"]
-    k_best: int | None
-    samples: int | None
-    seed: int | None
-    probabilities: bool
-    marginals: bool
-    beam_width: int | None
-    trace: bool
-    vectors: bool
-    function_tags: bool
-    surprisal: bool
-
-
-class Query(Settings):
-    """The keyword arguments of `Parser.parse`, once they are checked."""
-
-    exact: bool = False
-    decode: Literal["viterbi", "brackets"] = "viterbi"
-    k_best: int | None = Field(default=None, ge=1, le=MAX_TREES)
-    samples: int | None = Field(default=None, ge=1, le=MAX_TREES)
-    seed: int | None = Field(default=None, ge=0)
-    probabilities: bool = False
-    marginals: bool = False
-    beam_width: int | None = Field(default=None, ge=1, le=256)
-    trace: bool = False
-    vectors: bool = False
-    function_tags: bool = False
-    surprisal: bool = False
-
-    packs_trees: ClassVar[bool] = False  # Whether a best tree may stay in its batch's arrays.
-
-    def generator(self, model_seed: int, sentence_number: int) -> np.random.Generator:
-        """Return one sentence's own random numbers, so that batches and threads change nothing."""
-        seed = model_seed if self.seed is None else self.seed
-        return np.random.default_rng([seed, sentence_number])
-
-    @property
-    def needs_outside(self) -> bool:
-        """Whether answering takes an outside pass."""
-        return self.marginals or self.decode == "brackets"
-
-    @property
-    def charts_needed(self) -> int:
-        """How many charts are in memory at once: the inside chart, and perhaps the outside one."""
-        return 2 if self.needs_outside else 1
-
-    @property
-    def needs_full_chart(self) -> bool:
-        """Whether the query asks for more than the best tree."""
-        return bool(self.needs_outside or self.probabilities or self.k_best or self.samples)
-
-    @property
-    def may_prune(self) -> bool:
-        """Whether the search may prune. The best tree must agree with any full chart."""
-        return not (self.exact or self.needs_full_chart or self.surprisal)
-
-
-class PrintingQuery(Query):
-    """The query of a caller that only prints its trees, in brackets or as JSON."""
-
-    packs_trees: ClassVar[bool] = True
-
-
-class RivalsQuery(Query):
-    """A query for a trace with no beam, whose merges are to be `ContestedMerge`s."""
 
 
 class Merge(NamedTuple):
@@ -155,7 +79,7 @@ class Phrase(_PhraseFields):
     @property
     def head(self) -> str:
         """The phrase's head word."""
-        heads = HeadFinder(self._head_rules) if self._head_rules else PENN_HEADS
+        heads = DEFAULT_HEADS.with_overrides(self._head_rules)
         node: Tree | str = self.tree
         while isinstance(node, Tree):
             labels = [child if isinstance(child, str) else child.label for child in node.children]
@@ -288,7 +212,7 @@ class Result:
             phrase = Phrase(tree.label, text, start, end, char_start, char_end)
         else:
             phrase = Phrase(tree.label, " ".join(self.tokens[start:end]), start, end, None, None)
-        vars(phrase).update(tree=tree, _head_rules=head_rules)
+        phrase.tree, phrase._head_rules = tree, head_rules  # noqa: SLF001
         return phrase
 
     def _repr_svg_(self) -> str:

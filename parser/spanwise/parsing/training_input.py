@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.chart.backends import Hardware
-from spanwise.evaluation.params import COLLINS
 from spanwise.evaluation.parseval import score
+from spanwise.languages.language import Params
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
-from spanwise.support.output import OutputFile
-from spanwise.trees.brackets import LocatedTree
+from spanwise.support.files.output import OutputFile
+from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.function_tags import FunctionTags
 from spanwise.trees.tree import Tree
 
@@ -31,6 +31,7 @@ class TrainingInput(NamedTuple):
     # For each tree, those of its phrases in preorder. It is empty for a kind that learns none.
     function_tags: Sequence[Sequence[FunctionTags]]
     soft_targets: Sequence[SoftTarget]  # A teacher's, for the first trees.
+    scoring: Params  # For the dev set.
 
     def weighted_trees(self, seed: int) -> list[Tree]:
         """Repeat or leave out trees by their weights, for a kind that counts them only once."""
@@ -39,7 +40,8 @@ class TrainingInput(NamedTuple):
     def dev_f1(self, predicted: Sequence[Tree]) -> float:
         """Return the labeled F1 of a tree for each dev sentence."""
         pairs = zip(self.dev, predicted, strict=True)
-        return score(self.dev, [gold._replace(tree=tree) for gold, tree in pairs], COLLINS)["f1"]
+        located = [gold._replace(tree=tree) for gold, tree in pairs]
+        return score(self.dev, located, self.scoring)["f1"]
 
 
 def draw_epoch(weights: Array, seed: int, epoch: int) -> Array:

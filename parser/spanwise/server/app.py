@@ -15,7 +15,7 @@ from fastapi import FastAPI, Request, Response
 
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.model import Model
-from spanwise.parsing.results import PrintingQuery
+from spanwise.parsing.query import Query
 from spanwise.server import answers, limits, notices
 from spanwise.server.corenlp import corenlp_routes
 from spanwise.server.guard import Guard, error_response
@@ -84,7 +84,7 @@ def serve(
 ) -> None:
     """Print the server's address, and answer requests until a signal stops it."""
     for model in models.values():  # No request should wait for the usual kernels to compile.
-        for query in (PrintingQuery(), page_query(model)):
+        for query in (Query(packs_trees=True), page_query(model)):
             list(model.parse(["It works."], query))
     address_text, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(address_text)

@@ -1,13 +1,13 @@
 """The JSON that the public routes take. OpenAPI's description is made from these classes."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
 from spanwise.parsing.model import Model
 from spanwise.parsing.parser import Markup
-from spanwise.parsing.results import Query
+from spanwise.parsing.query import OPTIONS, pydantic_fields
 from spanwise.server import helper_tasks, limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.service import cut_sentences
@@ -60,7 +60,7 @@ class TextBody(Body):
     model: str | None = Field(
         default=None, description="A name from /models. The default is the first."
     )
-    function_tags: bool = Field(default=False, description="Add roles to labels, as in NP-SBJ.")
+    function_tags: bool = Field(default=False, description=OPTIONS["function_tags"][1].help)
 
     @model_validator(mode="after")
     def _has_one_input(self) -> Self:
@@ -75,7 +75,7 @@ class TextBody(Body):
         """Return the sentences to parse."""
         if (text := self.text) is not None:
             limits.check_size(len(text), limits.CHARACTERS, "characters")
-            arguments = text, self.markup, model.config.text
+            arguments = text, self.markup, model.tokenizer
             if self.markup:  # Python's reader of HTML takes quadratic time on some broken pages.
                 cut = await helpers.run(helper_tasks.split_text, *arguments)
                 return await cut_sentences(len(text), lambda: cut)
@@ -100,36 +100,23 @@ def _length(sentence: str | list[str] | KnownSentence) -> int:
     return len(tokens if isinstance(tokens, str) else " ".join(tokens))
 
 
-class ParseBody(TextBody):
+_LIMITS = {
+    "k_best": limits.TREES,
+    "samples": limits.TREES,
+    "seed": 2**53,  # JavaScript's integers end here.
+    "beam_width": limits.BEAM_WIDTH,
+}
+_WithOptions: Any = create_model("WithOptions", __base__=TextBody, **pydantic_fields(_LIMITS))
+
+
+class ParseBody(_WithOptions):  # type: ignore[misc]
     """Give `text` or `sentences`. An option that the model lacks is an error."""
 
     model_config = examples({"text": "She left. We stayed."}, {"sentences": ["Go."], "k_best": 2})
 
-    exact: bool = Field(default=False, description="Search the whole chart, with no pruning.")
-    decode: Literal["viterbi", "brackets"] = Field(
-        default="viterbi", description="The likeliest tree, or the most expected correct brackets."
-    )
-    k_best: int | None = Field(
-        default=None, ge=1, le=limits.TREES, description="List the best trees."
-    )
-    samples: int | None = Field(
-        default=None, ge=1, le=limits.TREES, description="Draw this many trees."
-    )
-    seed: int | None = Field(default=None, ge=0, le=2**53, description="For `samples`.")
-    probabilities: bool = Field(default=False, description="Add `log_probability` and `posterior`.")
-    marginals: bool = Field(
-        default=False, description="Add the probability of each phrase and tag."
-    )
-    surprisal: bool = Field(default=False, description="Add each word's surprisal under a PCFG.")
-    beam_width: int | None = Field(
-        default=None, ge=1, le=limits.BEAM_WIDTH, description="For a greedy model."
-    )
-    trace: bool = Field(default=False, description="Add a recursive model's merges.")
-    vectors: bool = Field(default=False, description="Add a recursive model's phrase vectors.")
-
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments of `Parser.parse`."""
-        return {key: getattr(self, key) for key in Query.model_fields}
+        return {key: getattr(self, key) for key in OPTIONS}
 
 
 class TreesBody(TextBody):

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 from fastapi import APIRouter, Query, Request, Response
 
 from spanwise.errors import SpanwiseError
-from spanwise.parsing import results
+from spanwise.parsing import query
 from spanwise.server.limits import RefusalError
 from spanwise.server.routing import json_response, read_json
 from spanwise.server.service import Service, cut_sentences
@@ -70,7 +70,7 @@ def corenlp_routes(service: Service) -> APIRouter:
         sentences = await cut_sentences(len(text), lambda: _cut(text, wanted, model.tokenizer))
         trees: list[Tree | None] = [None] * len(sentences)
         if wanted.annotators & {"pos", "parse"}:
-            parsed = service.parse(model, sentences, results.Query())
+            parsed = service.parse(model, sentences, query.Query())
             trees = [result.tree async for result in parsed]
         sources = [sentence.source for sentence in sentences if sentence.source]
         records = _records(text, sources, trees, "parse" in wanted.annotators)

@@ -10,18 +10,17 @@ from spanwise.errors import SpanwiseError
 from spanwise.measures.rows import Document, Measurer, ParsedSentence
 from spanwise.parsing.results import is_flat_tree
 from spanwise.server import limits
-from spanwise.text.convention import TextOptions
 from spanwise.text.documents import DocumentSplitter
 from spanwise.text.sentences import Tokenized
-from spanwise.text.tokenizers import tokenizer_of
-from spanwise.trees.brackets import parse_brackets
-from spanwise.trees.clean import Cleaning
+from spanwise.text.tokenizer import Tokenizer
+from spanwise.treebanks.brackets import parse_brackets
+from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.reading import cleaned
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.labels import base_label
 from spanwise.trees.search.corpus import CorpusSearch
 from spanwise.trees.search.matching import Pattern
-from spanwise.trees.tree import HeadRules, Tree, fold, with_words
-from spanwise.trees.treebank import cleaned
+from spanwise.trees.tree import Tree, fold, with_words
 from spanwise.written.algorithms.choosing import Algorithms
 from spanwise.written.grammar import cfg_of_text
 
@@ -31,15 +30,15 @@ Trees = Sequence[ParsedSentence | str]
 _FOR_ROLES = "function_tags"
 
 
-def split_text(text: str, markup: str | None, options: TextOptions) -> list[Tokenized]:
-    """Cut a text into sentences, with the tokenizer that a model's options name."""
-    splitter = DocumentSplitter(tokenizer_of(options), markup, '"markup": "html"')
+def split_text(text: str, markup: str | None, tokenizer: Tokenizer) -> list[Tokenized]:
+    """Cut a text into sentences."""
+    splitter = DocumentSplitter(tokenizer, markup, '"markup": "html"')
     return splitter.split(text, "the text")
 
 
-def search(pattern: str, trees: Trees, function_tags: bool, head_rules: HeadRules) -> str:
+def search(pattern: str, trees: Trees, function_tags: bool, heads: HeadFinder) -> str:
     """List a pattern's matches, as `spanwise search --format json` does."""
-    searcher = CorpusSearch({"": Pattern(pattern)}, HeadFinder(head_rules))
+    searcher = CorpusSearch({"": Pattern(pattern)}, heads)
     records = []
     size = 0
     for number, (tree, place, _, text, offsets) in _numbered(trees, function_tags):
@@ -100,7 +99,7 @@ def export(brackets: str, tokens: list[str], function_tags: bool, format_name: s
     tree = fold(Tree.fromstring(brackets), relabeled)
     if len(tree.leaves()) != len(tokens):
         raise SpanwiseError(f"the tree has {len(tree.leaves())} words, not {len(tokens)}")
-    return OutputFormat(format_name, {}).of_trees([with_words(tree, tokens)]).rstrip("\n") + "\n"
+    return OutputFormat(format_name).of_trees([with_words(tree, tokens)]).rstrip("\n") + "\n"
 
 
 def _numbered(trees: Trees, function_tags: bool) -> Iterator[tuple[int, ParsedSentence]]:

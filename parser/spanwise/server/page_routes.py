@@ -10,15 +10,16 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field
 
 from spanwise.errors import SpanwiseError
+from spanwise.languages.language import with_glosses
 from spanwise.parsing.model import Model
-from spanwise.parsing.results import ContestedMerge, Merge, Query, Result, RivalsQuery
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import ContestedMerge, Merge, Result
 from spanwise.server import helper_tasks, limits
 from spanwise.server.bodies import Body, Items, TextBody, examples
 from spanwise.server.routing import JsonRoute, json_response
 from spanwise.server.service import Service
 from spanwise.text.sentences import split_tokens
 from spanwise.trees.function_tags import function_tags_of
-from spanwise.trees.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES, with_glosses
 from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Scored, Tree
 
@@ -109,7 +110,7 @@ def page_routes(service: Service) -> APIRouter:
             len(sentence.tokens), limits.COSTLY_SENTENCE_WORDS, "words", "try a shorter sentence"
         )
         is_greedy = "beam_width" in model.query_options
-        query = RivalsQuery(trace=True, beam_width=1) if is_greedy else Query(trace=True)
+        query = Query(trace=True, beam_width=1 if is_greedy else None, keeps_rivals=is_greedy)
         (result,) = [result async for result in service.parse(model, [sentence], query)]
         if not result.merges:
             raise SpanwiseError(f"this sentence has no merges: {result.status}")
@@ -201,5 +202,8 @@ def _nodes(tree: Tree, result: Result) -> list[dict[str, Any]]:
 
 
 def _glosses(model: Model) -> dict[str, dict[str, str]]:
-    tables = {"phrases": PHRASE_GLOSSES, "tags": TAG_GLOSSES, "roles": FUNCTION_TAG_GLOSSES}
-    return {key: with_glosses(table, table, model.known_tags) for key, table in tables.items()}
+    glosses = model.language.glosses
+    tables = zip(
+        ("phrases", "tags", "roles"), glosses, glosses.if_they_fit(model.known_tags), strict=True
+    )
+    return {key: with_glosses(names, shown) for key, names, shown in tables}

@@ -1,16 +1,17 @@
 """The public routes that take and give spanwise's own JSON."""
 
+from dataclasses import replace
+
 from fastapi import APIRouter, Response
 
 from spanwise.documents.formats import OutputFormat
 from spanwise.measures.rows import ParsedSentence
-from spanwise.parsing.results import PrintingQuery
 from spanwise.server import answers, helper_tasks
 from spanwise.server.bodies import MeasureBody, ParseBody, SearchBody, TreesBody
 from spanwise.server.routing import JsonRoute, json_response
 from spanwise.server.service import Service
 
-_JSON = OutputFormat("json", {})
+_JSON = OutputFormat("json")
 
 
 def public_routes(service: Service) -> APIRouter:
@@ -21,7 +22,7 @@ def public_routes(service: Service) -> APIRouter:
     async def parse(body: ParseBody) -> Response:
         """Parse text or sentences. Each gets what `spanwise parse --format json` prints for it."""
         model = service.model(body.model)
-        query = PrintingQuery(**vars(model.check_query(body.options())))
+        query = replace(model.check_query(body.options()), packs_trees=True)
         results = service.parse(model, await body.cut(model, service.helpers), query)
         return json_response(
             f"[{', '.join([_JSON.of_result(result) async for result in results])}]"
@@ -30,8 +31,8 @@ def public_routes(service: Service) -> APIRouter:
     @router.post("/search", response_model=list[answers.Match])
     async def search(body: SearchBody) -> Response:
         """List the nodes that match a Tregex pattern."""
-        head_rules = service.model(body.model).config.grammar.head_rules
-        arguments = body.pattern, await trees_of(body), body.function_tags, head_rules
+        heads = service.model(body.model).config.heads
+        arguments = body.pattern, await trees_of(body), body.function_tags, heads
         return json_response(await service.helpers.run(helper_tasks.search, *arguments))
 
     @router.post("/measure", response_model=answers.Measures)

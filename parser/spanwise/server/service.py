@@ -10,7 +10,8 @@ from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import check_config, load_model
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_config
-from spanwise.parsing.results import FallbackCounter, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import FallbackCounter, Result
 from spanwise.server import limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.worker import Worker, is_costly
@@ -86,12 +87,12 @@ class Service:
     ) -> AsyncIterator[Result]:
         """Yield each sentence's result, and give the notices that the command would."""
         _check_cost(sentences, query, model.config.decoding.max_length)
-        unlike, fallbacks = model.unlike_text(), FallbackCounter()
-        unlike.add(sentences)
+        out_of_domain, fallbacks = model.out_of_domain_counter(), FallbackCounter()
+        out_of_domain.add(sentences)
         async for result in self._worker.parse(model, sentences, query):
             fallbacks.add([result.status])
             yield result
-        unlike.report()
+        out_of_domain.report()
         fallbacks.report()
 
 

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from spanwise.parsing.model import Model
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Result
 from spanwise.server import notices
 from spanwise.support.threads import start_abandonable
 from spanwise.text.sentences import CheckedSentence

@@ -18,8 +18,8 @@ from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.results import FallbackCounter, Result
 from spanwise.spacy_pipe.attributes import register_attributes
 from spanwise.spacy_pipe.stored import store_trees, word_indices
-from spanwise.support.files import PathLike
-from spanwise.support.output import OutputFile
+from spanwise.support.files.output import OutputFile
+from spanwise.support.files.reading import PathLike
 from spanwise.support.shipped import find_model
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import OK, Tokenized

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike
+from spanwise.support.files.reading import PathLike
 
 DEFAULT_MODEL = "english"
 MODEL_OF_A_RUN = "model.model"

@@ -1,1 +1,1 @@
-"""What goes into a parser: sentences, and the tokenizer that makes them from prose."""
+"""What goes into a parser: sentences, and the ways to cut them from prose and from markup."""

@@ -15,6 +15,7 @@ QUOTES: dict[Quotes, tuple[str, str]] = {
     "curly": ("“", "”"),
     "penn": ("``", "''"),
 }
+OWN_TOKENIZER = "english"  # This stands for the tokenizer of the model's language.
 _OPENING, _CLOSING = range(2)
 _QUOTE_SIDES = {"\u201c": _OPENING, "``": _OPENING, "\u201d": _CLOSING, "''": _CLOSING}
 INNER_HYPHEN = re.compile(r"(?<=[^\W_])-(?=[^\W_])")
@@ -27,7 +28,7 @@ class TextOptions(Settings):
     and quotes are straight.
     """
 
-    tokenizer: str = "english"
+    tokenizer: str = OWN_TOKENIZER
     split_hyphens: bool | None = None
     split_contractions: bool | None = None
     quotes: Quotes | None = None

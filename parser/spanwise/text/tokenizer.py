@@ -8,6 +8,7 @@ from spanwise.text.mapped import MappedText
 from spanwise.text.sentences import Tokenized, in_source
 
 Offsets = list[tuple[int, int]]
+PICTURES = r"\u2600-\u27bf\u2b00-\u2bff\U0001f000-\U0001faff"  # The characters of emoji.
 
 
 class Tokenizer(ABC):
@@ -16,8 +17,11 @@ class Tokenizer(ABC):
     In every method, `origin` is the offset of the text within the whole input.
     """
 
-    def __init__(self, options: TextOptions) -> None:
+    def __init__(
+        self, options: TextOptions, sentence_openers: frozenset[str] = frozenset()
+    ) -> None:
         self.options = options
+        self.sentence_openers = sentence_openers  # As in `Language`.
 
     @abstractmethod
     def cut_sentence(self, text: str, origin: int) -> Tokenized:

@@ -1,1 +1,1 @@
-"""Trees: reading, cleaning, heads and binarization."""
+"""The `Tree` type and its transforms, such as finding heads and binarizing."""

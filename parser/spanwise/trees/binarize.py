@@ -5,7 +5,7 @@ A symbol keeps its context in separate fields and never in its label, so any lab
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
@@ -144,33 +144,3 @@ def without_parts(tree: Tree) -> Tree:
                 children.append(unfilled[-1][1])
         copy.children = tuple(children)
     return root
-
-
-def unbinarize(
-    labels: Sequence[str], ends: Sequence[int], is_tag: Sequence[bool], words: Sequence[str]
-) -> Tree:
-    """Build a tree from the tags and phrases of a derivation, leaving its parts out.
-
-    Args:
-        labels: The label of each tag and phrase, in preorder.
-        ends: The position at which each of them ends.
-        is_tag: Whether each of them is a tag.
-        words: The words of the sentence.
-    """
-    finished: list[Tree] = []  # The subtrees that have no parent yet, rightmost first.
-    right_of = [0] * (len(words) + 1)  # How many of them lie to the right of each position.
-    new = Tree.__new__  # Skipping __init__ saves much of this loop's time.
-    for label, end, tag in zip(labels[::-1], ends[::-1], is_tag[::-1], strict=True):
-        node = new(Tree)
-        node.label = label
-        if tag:
-            right_of[end] = len(finished)
-            node.children = (words[end - 1],)
-        else:
-            last_child = right_of[end]
-            children = finished[last_child:]
-            children.reverse()
-            node.children = tuple(children)
-            del finished[last_child:]
-        finished.append(node)
-    return finished[0]

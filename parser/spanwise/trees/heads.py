@@ -1,65 +1,46 @@
 """Head rules, which say which child is the head of a phrase."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.labels import PUNCTUATION_TAGS, base_label
+from spanwise.trees.labels import base_label
 
 ANY_LABEL = "*"
-_PUNCTUATION = PUNCTUATION_TAGS | {"PU"}
-_CONJUNCTIONS = frozenset({"CC", "CONJP"})
-_NOUN_PHRASE = [
-    "right NN NNP NNPS NNS NX NML POS JJR", "left NP", "right $ ADJP PRN", "right CD",
-    "right JJ JJS RB QP",
-]  # fmt: skip
-
-# Each step scans from one side for a child with any of its labels; the first hit is the head.
-# The preferences follow the head table of Collins (1999), with NML treated as a noun.
-PENN_HEAD_RULES: dict[str, list[str]] = {
-    "ADJP": ["right JJ JJR JJS", "left VBN VBG", "left ADJP", "right NNS NN QP $", "left"],
-    "ADVP": ["right RB RBR RBS", "right ADVP", "right"],
-    "CONJP": ["right CC", "right RB", "right IN"],
-    "FRAG": ["right"],
-    "LST": ["right LS"],
-    "NAC": _NOUN_PHRASE,
-    "NML": _NOUN_PHRASE,
-    "NP": _NOUN_PHRASE,
-    "NX": _NOUN_PHRASE,
-    "PP": ["left IN TO", "left VBG VBN RP FW", "left PP"],
-    "PRT": ["right RP"],
-    "QP": ["left $", "right CD", "right NNS NN", "left"],
-    "RRC": ["right VP", "right NP ADVP ADJP PP"],
-    "S": ["left VP", "left S", "left SBAR", "left ADJP", "left UCP", "right NP"],
-    "SBAR": ["left WHNP WHPP WHADVP WHADJP", "left IN DT", "left S SQ SINV", "left SBAR"],
-    "SBARQ": ["left SQ", "left S SINV SBARQ", "left FRAG"],
-    "SINV": ["left VBZ VBD VBP VB MD", "left VP", "left S SINV", "left ADJP NP"],
-    "SQ": ["left VBZ VBD VBP VB MD", "left VP", "left SQ"],
-    "UCP": ["right"],
-    "VP": ["left TO MD VBD VBN VBZ VB VBG VBP", "left VP", "left ADJP", "left NN NNS NP"],
-    "WHADJP": ["left WRB", "left JJ ADJP"],
-    "WHADVP": ["right WRB"],
-    "WHNP": ["left WDT WP WP$", "left WHADJP WHPP WHNP"],
-    "WHPP": ["right IN TO FW"],
-    ANY_LABEL: ["left"],
-}
+HeadRules = Mapping[str, Sequence[str]]
 
 
+@dataclass(frozen=True)
 class HeadFinder:
-    """Applies the Penn head rules. `overrides` replaces the rules of the labels it names.
+    """Applies one language's head rules.
 
-    Under a Penn rule, the head of a coordination is its first conjunct. Grammars and chunks have
-    always been derived without that step, and pass `first_conjunct=False`.
+    Attributes:
+        rules: The steps for each label, and for `ANY_LABEL`. A step such as "right NN NNS" scans
+            from that side for a child with any of those labels. The first hit is the head.
+        punctuation: The labels that are heads only if nothing else can be.
+        conjunctions: The labels that join conjuncts. The first conjunct is then the head.
+        separators: The punctuation that also joins conjuncts, before the last conjunction.
+        overrides: A user's rules, which replace those of their labels, and are followed as written.
     """
 
-    def __init__(
-        self, overrides: Mapping[str, Sequence[str]] | None = None, first_conjunct: bool = True
-    ) -> None:
-        self._overridden = set(overrides or ())
-        self._first_conjunct = first_conjunct
-        self._steps = {
-            label: [_parse_step(step) for step in steps or ["left"]]
-            for label, steps in {**PENN_HEAD_RULES, **(overrides or {})}.items()
-        }
+    rules: HeadRules
+    punctuation: frozenset[str]
+    conjunctions: frozenset[str]
+    separators: frozenset[str]
+    overrides: HeadRules = field(default_factory=dict)
+    _steps: dict[str, list[tuple[int, frozenset[str]]]] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for label, steps in {**self.rules, **self.overrides}.items():
+            self._steps[label] = [parse_step(step) for step in steps or ["left"]]
+
+    def with_overrides(self, overrides: HeadRules | None) -> "HeadFinder":
+        """Return the same rules under a user's own, if there are any."""
+        return replace(self, overrides=overrides) if overrides else self
+
+    def ignoring_coordination(self) -> "HeadFinder":
+        """Return the rules without the step to the first conjunct, as grammars and chunks need."""
+        return replace(self, conjunctions=frozenset())
 
     def find(self, parent: str, children: Sequence[str]) -> int:
         """Return the index of the head among the labels of a phrase's children.
@@ -72,9 +53,7 @@ class HeadFinder:
         labels = [base_label(child) for child in children]
         rule = base_label(parent) if base_label(parent) in self._steps else ANY_LABEL
         head = self._by_rule(rule, labels)
-        if self._first_conjunct and rule not in self._overridden:
-            return _first_conjunct(labels, head)
-        return head
+        return head if rule in self.overrides else self._first_conjunct(labels, head)
 
     def _by_rule(self, rule: str, labels: list[str]) -> int:
         order = range(len(labels))
@@ -83,28 +62,24 @@ class HeadFinder:
             for index in order:
                 if labels[index] in wanted:
                     return index
-        return next((index for index in order if labels[index] not in _PUNCTUATION), order[0])
+        return next((index for index in order if labels[index] not in self.punctuation), order[0])
 
-
-def _first_conjunct(labels: list[str], head: int) -> int:
-    """If a conjunction stands just before the head, go back to the first of what it joins."""
-    if head == 0 or labels[head - 1] not in _CONJUNCTIONS:
+    def _first_conjunct(self, labels: list[str], head: int) -> int:
+        """If a conjunction stands just before the head, go back to the first of what it joins."""
+        if head == 0 or labels[head - 1] not in self.conjunctions:
+            return head
+        for index in reversed(range(head - 1)):
+            is_separator = labels[index] in self.conjunctions or labels[index] in self.punctuation
+            if not is_separator:
+                head = index
+                if index == 0 or labels[index - 1] not in (*self.conjunctions, *self.separators):
+                    break
         return head
-    for index in reversed(range(head - 1)):
-        is_separator = labels[index] in _CONJUNCTIONS or labels[index] in _PUNCTUATION
-        if not is_separator:
-            head = index
-            if index == 0 or labels[index - 1] not in (*_CONJUNCTIONS, ",", ":"):
-                break
-    return head
 
 
-def _parse_step(step: str) -> tuple[int, frozenset[str]]:
+def parse_step(step: str) -> tuple[int, frozenset[str]]:
     """Read a step such as "right NN NNS" as a direction, 1 or -1, and a set of labels."""
     side, *labels = step.split() or [""]
     if side not in ("left", "right"):
         raise SpanwiseError("each step should begin with 'left' or 'right'")
     return (1 if side == "left" else -1), frozenset(labels)
-
-
-PENN_HEADS = HeadFinder()

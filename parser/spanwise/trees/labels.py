@@ -7,8 +7,6 @@ from functools import lru_cache
 ROOT_LABELS = frozenset({"", "TOP", "ROOT", "S1", "VROOT"})
 # The tag of an empty element, such as a trace.
 TRACE_TAG = "-NONE-"
-# The tags of punctuation in English treebanks.
-PUNCTUATION_TAGS = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH"})
 
 # Either a whole name between hyphens, such as -LRB-, or everything up to the first -, = or ;.
 _BASE_LABEL = re.compile(r"-[^-]+-|.(?:-[LR][RSC]B-|[^-=;])*")

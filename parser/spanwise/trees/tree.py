@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 
 from spanwise.errors import SpanwiseError
+from spanwise.trees.heads import HeadFinder, HeadRules
 
 if TYPE_CHECKING:
     from spanwise.trees.search.matches import Match
@@ -21,7 +22,7 @@ _NEEDS_ESCAPE = re.compile(f"[(){BLANKS}]")
 _BRACKETS = re.compile(r"\s*\(.*[\s(].*\)\s*$", re.DOTALL)
 
 Value = TypeVar("Value")
-HeadRules = Mapping[str, Sequence[str]]
+PreorderItem = str | tuple[str, int]  # A word, or a node's label and its number of children.
 
 
 def escape(text: str) -> str:
@@ -110,7 +111,7 @@ class Tree:
 
     @property
     def is_tag(self) -> bool:
-        """Whether this node is a part-of-speech tag over one word."""
+        """Whether this node is a preterminal: a part-of-speech tag over one word."""
         return len(self.children) == 1 and isinstance(self.children[0], str)
 
     def subtrees(self) -> Iterator[Tree]:
@@ -202,7 +203,6 @@ class Tree:
             True
         """
         from spanwise.trees.binarize import binarized
-        from spanwise.trees.heads import HeadFinder
 
         if direction not in ("left", "right", "head"):
             raise SpanwiseError(f"a direction is left, right or head, not {direction!r}")
@@ -213,7 +213,7 @@ class Tree:
                 raise SpanwiseError(
                     f"the label {node.label} shows that this tree is binarized already"
                 )
-        return binarized(self, direction, horizontal, HeadFinder())
+        return binarized(self, direction, horizontal, _heads(None))
 
     def unbinarized(self) -> Tree:
         """Remove the nodes that `binarized` adds.
@@ -244,7 +244,7 @@ class Tree:
         """
         from spanwise.trees.search.matching import search_tree
 
-        return search_tree(self, pattern, head_rules)
+        return search_tree(self, pattern, _heads(head_rules))
 
     def productions(self) -> list[tuple[str, tuple[str, ...]]]:
         """List the rules that the tree uses.
@@ -309,9 +309,8 @@ class Tree:
 
     def _lexicalized(self, head_rules: HeadRules | None) -> tuple[Tree, list[int | None]]:
         from spanwise.trees.dependencies import lexicalize
-        from spanwise.trees.heads import HeadFinder
 
-        return lexicalize(self, HeadFinder(head_rules))[:2]
+        return lexicalize(self, _heads(head_rules))[:2]
 
     def pretty(self) -> str:
         """Draw the tree for a terminal.
@@ -319,7 +318,7 @@ class Tree:
         Returns:
             The lines of the drawing, as one string.
         """
-        from spanwise.trees.drawing import as_text
+        from spanwise.trees.drawing.formats import as_text
 
         return as_text(self)
 
@@ -329,7 +328,7 @@ class Tree:
         Returns:
             The text of an SVG document.
         """
-        from spanwise.trees.drawing import as_svg
+        from spanwise.trees.drawing.formats import as_svg
 
         return as_svg(self)
 
@@ -339,7 +338,7 @@ class Tree:
         Returns:
             The text of a `forest` environment.
         """
-        from spanwise.trees.drawing import as_latex
+        from spanwise.trees.drawing.formats import as_latex
 
         return as_latex(self)
 
@@ -368,7 +367,7 @@ class Tree:
         """
         if not hasattr(tree, "label"):
             raise SpanwiseError(f"expected an nltk.Tree, not {type(tree).__name__}")
-        items: list[str | tuple[str, int]] = []
+        items: list[PreorderItem] = []
         pending = [tree]
         while pending:
             if hasattr(item := pending.pop(), "label"):
@@ -379,7 +378,7 @@ class Tree:
                 items += [(str(tag), 1), str(word)]
             else:
                 items.append(str(item))
-        return cast(Tree, _unflatten(tuple(items)))
+        return from_preorder(items)
 
     def __str__(self) -> str:
         # Printing is a large part of the command's time, so this walks the tree by itself.
@@ -410,13 +409,15 @@ class Tree:
         return f"<Tree {self}>"
 
     def __eq__(self, other: object) -> bool:
-        return _flatten(self) == _flatten(other) if isinstance(other, Tree) else NotImplemented
+        if not isinstance(other, Tree):
+            return NotImplemented
+        return to_preorder(self) == to_preorder(other)
 
     def __hash__(self) -> int:
-        return hash(_flatten(self))
+        return hash(to_preorder(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unflatten, (_flatten(self),)
+        return from_preorder, (to_preorder(self),)
 
 
 class Scored(NamedTuple):
@@ -478,6 +479,13 @@ def events(tree: Tree) -> Iterator[Tree | str | None]:
             pending.extend(item.children[::-1])
 
 
+def _heads(overrides: HeadRules | None) -> HeadFinder:
+    """Return the default head rules under a user's own. A tree does not know its language."""
+    from spanwise.languages.defaults import DEFAULT_HEADS
+
+    return DEFAULT_HEADS.with_overrides(overrides)
+
+
 def _tagged_words(tree: Tree) -> tuple[list[str], list[str]]:
     """List the label directly above each word, and the words."""
     tags = []
@@ -500,8 +508,8 @@ def _tagged_words(tree: Tree) -> tuple[list[str], list[str]]:
     return tags, words
 
 
-def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
-    """List a tree in preorder. A node is its label and its number of children."""
+def to_preorder(tree: Tree) -> tuple[PreorderItem, ...]:
+    """List a tree's nodes and words, parents first and from left to right."""
     return tuple(
         item if isinstance(item, str) else (item.label, len(item.children))
         for item in events(tree)
@@ -509,12 +517,15 @@ def _flatten(tree: Tree) -> tuple[str | tuple[str, int], ...]:
     )
 
 
-def _unflatten(items: tuple[str | tuple[str, int], ...]) -> Tree | str:
-    """Undo `_flatten`. Pickled trees name this function, so it must keep its name and module."""
-    built: list[Tree | str] = []
+def from_preorder(items: Sequence[PreorderItem]) -> Tree:
+    """Build one tree from what `to_preorder` lists. `building.py` builds many from arrays."""
+    built: list[Tree | str] = []  # The subtrees that have no parent yet, rightmost first.
     for item in reversed(items):
         if isinstance(item, str):
             built.append(item)
         else:
             built.append(Tree(item[0], [built.pop() for _ in range(item[1])]))
-    return built[0]
+    return cast(Tree, built[0])
+
+
+_unflatten = from_preorder  # The pickles of earlier releases call it by this name.

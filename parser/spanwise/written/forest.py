@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, Literal, get_args
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike
+from spanwise.support.files.reading import PathLike
 from spanwise.text.sentences import Constraint
 from spanwise.trees.tree import Scored, Tree
 from spanwise.written.forests.cky_html import as_html

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, name_of, read_lines
-from spanwise.support.output import OutputFile
+from spanwise.support.files.output import OutputFile
+from spanwise.support.files.reading import PathLike, name_of, read_lines
 from spanwise.text.sentences import SentenceInput, check_is_a_list, check_sentence
 from spanwise.written.algorithms.choosing import MAX_LENGTH, Algorithms
 from spanwise.written.forest import Forest

@@ -1,14 +1,15 @@
 import pytest
 
 import spanwise
-from enumeration import as_list, pruned, random_pruning
 from helpers import SAMPLE
-from plain_pruning import best_surviving_score
+from helpers.enumeration import as_list, pruned, random_pruning
+from helpers.plain_pruning import best_surviving_score
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.cpu import coarse_pass
 from spanwise.chart.compiled import expand_chains
 from spanwise.grammar.counts import count_grammar
 from spanwise.grammar.splits import GrammarOptions, Splitter
+from spanwise.languages.defaults import DEFAULT_HEADS
 
 
 def test_a_wide_beam_is_exact_and_a_narrow_one_prunes_as_described(monkeypatch):
@@ -59,7 +60,9 @@ def test_the_torch_backend_searches_exactly(monkeypatch):
 
 def test_neighbours_are_counted(write):
     trees = list(spanwise.read_trees(write("(S (A a) (X (B b) (C c)) (D d))")))
-    counts = count_grammar(map(Splitter(GrammarOptions(), trees).split, trees), GrammarOptions())
+    counts = count_grammar(
+        map(Splitter(GrammarOptions(), DEFAULT_HEADS, trees).split, trees), GrammarOptions()
+    )
     tags = [*"ABCD", "edge"]
     sides = [
         {

@@ -7,12 +7,12 @@ import torch
 
 import spanwise
 from helpers import REPO, SAMPLE, sample_sentences, scrambled, tiny
-from plain_merging import PlainModel
+from helpers.plain_merging import PlainModel
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.recursive.composition import Composition, Graph, compose_graph, levels_of
 from spanwise.kinds.recursive.greedy.loss import Oracle
 from spanwise.kinds.recursive.greedy.pool import NodePool
-from spanwise.parsing.results import Query, RivalsQuery
+from spanwise.parsing.query import Query
 from spanwise.text.sentences import CheckedSentence
 
 UNTRAINED = {"training.epochs": 0}
@@ -55,7 +55,7 @@ def test_batched_merges_equal_a_plain_loop(label_scores):
 
 def test_the_rivals_of_each_merge_are_those_of_a_plain_loop(greedy):
     plain, sentences = PlainModel(greedy), sample_sentences()[:4] + AWKWARD
-    results = greedy._model.parse(sentences, RivalsQuery(trace=True, beam_width=1))
+    results = greedy._model.parse(sentences, Query(trace=True, beam_width=1, keeps_rivals=True))
     for words, result in zip(sentences, results, strict=True):
         forest = plain.leaves(words)
         for merge in result.merges[len(words) :]:

@@ -20,7 +20,7 @@ from spanwise import Result, Sentence, SpanwiseError
 from spanwise.documents.formats import TREE_FORMATS
 from spanwise.kinds.span.function_tags import annotated_tags
 from spanwise.kinds.span.roles import _chosen_tags
-from spanwise.trees.clean import Cleaning, clean
+from spanwise.treebanks.clean import Cleaning, clean
 
 LEFT = "(TOP (S (NP-SBJ (PRP She)) (VP (VBD left) (NP-TMP (NN today))) (. .)))"
 IS_HOME = "(TOP (S (NP-SBJ (PRP He)) (VP (VBZ is) (PP-LOC-PRD (IN at) (NP (NN home)))) (. .)))"

@@ -11,7 +11,7 @@ import pytest
 
 import spanwise
 from helpers import FIXTURES, SAMPLE, sample_sentences, scrambled, tiny, tree
-from span_enumeration import every_tree, meets, network_scores
+from helpers.span_enumeration import every_tree, meets, network_scores
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.span import shortlist, steering
 from spanwise.kinds.span.forest import search

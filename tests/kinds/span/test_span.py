@@ -7,7 +7,7 @@ import torch
 
 import spanwise
 from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input, with_network
-from span_enumeration import every_tree, meets, network_scores
+from helpers.span_enumeration import every_tree, meets, network_scores
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.span.loss import chains_of
 

@@ -15,7 +15,8 @@ from spanwise.neural.model import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Answer, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Answer, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.device_copies import Download, upload
 from spanwise.text.sentences import CheckedSentence, Sentence

@@ -23,11 +23,12 @@ from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.span.torch_model import TorchSpanModel
 from spanwise.neural.encoder import Encoder
+from spanwise.parsing.chart_queries import ChartBatch, answer_query
 from spanwise.parsing.config import Config, HybridOptions
 from spanwise.parsing.labeling import Labeling
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.queries import ChartBatch, answer_query
-from spanwise.parsing.results import Answer, Query, Result, replace_trees
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Answer, Result, replace_trees
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
@@ -73,7 +74,9 @@ class HybridModel(TorchSpanModel):
         counts = (
             GrammarCounts.from_parts(earlier.vocabularies, earlier.tensors) if earlier else None
         )
-        vocabularies, tensors = count_treebank(with_end, config.grammar, counts).to_parts()
+        vocabularies, tensors = count_treebank(
+            with_end, config.grammar, config.heads, counts
+        ).to_parts()
         span_vocabularies = super().count_tables(config, data).vocabularies
         return ModelParts({}, span_vocabularies | vocabularies, tensors)
 

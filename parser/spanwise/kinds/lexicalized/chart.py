@@ -20,7 +20,7 @@ from spanwise.kinds.lexicalized.tables import (
     probability,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, int64, kernel
+from spanwise.support.jit.kernels import allocating_kernel, int64, kernel
 
 _DONE = 2  # An item's side is events.RIGHT or events.LEFT while it grows, and then this.
 # `head` is the head child's symbol, `place` the head word's position, and `last` the previous

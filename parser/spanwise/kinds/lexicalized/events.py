@@ -19,6 +19,7 @@ from spanwise.grammar.spelling import shape
 from spanwise.grammar.splits import GrammarOptions, Splitter
 from spanwise.support.arrays import Array
 from spanwise.trees.binarize import Symbol, SymbolNode
+from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import ROOT, Tree, escape
 
 # An event's columns. The distance features are LAST, the previous modifier on this side, which is
@@ -77,12 +78,14 @@ class EventCounts:
         return counts
 
 
-def count_events(trees: Sequence[Tree], options: GrammarOptions, min_count: int) -> EventCounts:
+def count_events(
+    trees: Sequence[Tree], options: GrammarOptions, heads: HeadFinder, min_count: int
+) -> EventCounts:
     """Count the events of some trees. A word seen under `min_count` times becomes its class.
 
     Heads are found, and base and unary phrases are marked, as `options` says for the PCFG.
     """
-    splitter = Splitter(options, trees)
+    splitter = Splitter(options, heads, trees)
     roots = [splitter.marked(tree) for tree in trees]
     leaves = [[node for node in root.preorder() if not node.children] for root in roots]
     for node in (node for root in roots for node in root.preorder()):

@@ -15,12 +15,13 @@ from spanwise.kinds.lexicalized.chart import PrunedSentence, best_derivation
 from spanwise.kinds.lexicalized.events import EventCounts, count_events
 from spanwise.kinds.lexicalized.tables import build_tables
 from spanwise.kinds.pcfg.search import GrammarSearch
+from spanwise.parsing.chart_queries import ChartBatch, answer_query
 from spanwise.parsing.config import Config
-from spanwise.parsing.labeling import Labeling, tree_of
+from spanwise.parsing.labeling import Labeling, trees_of_outlines
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.queries import ChartBatch, answer_query
-from spanwise.parsing.results import Answer, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Answer, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
@@ -63,8 +64,10 @@ class LexicalizedModel(Model):
         if config.grammar.binarize != "head":
             raise SpanwiseError('a lexicalized model needs grammar.binarize = "head"')
         trees = data.weighted_trees(config.seed)
-        counts = count_treebank(trees, config.grammar)
-        events = count_events(trees, config.grammar, config.lexicalized.min_word_count)
+        counts = count_treebank(trees, config.grammar, config.heads)
+        events = count_events(
+            trees, config.grammar, config.heads, config.lexicalized.min_word_count
+        )
         return cls(config, counts, events, data.hardware)
 
     @classmethod
@@ -130,6 +133,7 @@ class LexicalizedModel(Model):
             pruned = PrunedSentence(words, verbs, whole > threshold, whole_or_part > threshold)
             score, nodes = best_derivation(self._tables, pruned, self._tags, self._events.root)
             if len(nodes):
-                tree = tree_of(self._labeling.outline(nodes.tolist()), sentence.tokens)
+                outline = self._labeling.outline(nodes.tolist())
+                (tree,) = trees_of_outlines([outline], sentence.tokens)
                 return Result(sentence.tokens, tree, score)
         return None

@@ -26,7 +26,7 @@ from spanwise.kinds.lexicalized.events import (
     EventCounts,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import kernel
+from spanwise.support.jit.kernels import kernel
 
 OF_HEAD, OF_MODIFIER, OF_TAG, OF_WORD = range(4)
 # Each distribution's outcome, and the columns that each of its contexts adds.

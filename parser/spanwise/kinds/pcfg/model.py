@@ -7,11 +7,12 @@ from spanwise.chart.batching import Started, finished
 from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.pcfg.surprisal import reporting_progress, surprisals_of
+from spanwise.parsing.chart_queries import ChartBatch, answer_query
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.queries import ChartBatch, answer_query
-from spanwise.parsing.results import CHART_OPTIONS, Answer, Query, fallback_result
+from spanwise.parsing.query import CHART_OPTIONS, Query
+from spanwise.parsing.results import Answer, fallback_result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError
 
@@ -33,7 +34,7 @@ class PcfgModel(Model):
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Count the rules of the training trees."""
-        counts = count_treebank(data.weighted_trees(config.seed), config.grammar)
+        counts = count_treebank(data.weighted_trees(config.seed), config.grammar, config.heads)
         return cls(config, counts, data.hardware)
 
     @classmethod

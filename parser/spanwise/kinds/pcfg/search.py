@@ -24,8 +24,8 @@ from spanwise.kinds.pcfg.constraints import (
     span_constraints_of,
 )
 from spanwise.kinds.pcfg.word_table import WindowWords, score_words
+from spanwise.parsing.chart_queries import ChartBatch
 from spanwise.parsing.labeling import Labeling
-from spanwise.parsing.queries import ChartBatch
 from spanwise.parsing.results import NO_PARSE, OUT_OF_MEMORY
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, SentenceError

@@ -11,7 +11,7 @@ import numpy as np
 
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
-from spanwise.parsing.queries import ChartBatch
+from spanwise.parsing.chart_queries import ChartBatch
 from spanwise.parsing.results import Answer
 from spanwise.text.sentences import CheckedSentence
 

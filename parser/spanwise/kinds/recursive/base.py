@@ -49,7 +49,7 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
     @classmethod
     def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
         """Count the PCFG."""
-        counts = count_treebank(data.trees, config.grammar, _counts_in(data.init))
+        counts = count_treebank(data.trees, config.grammar, config.heads, _counts_in(data.init))
         return ModelParts({}, *counts.to_parts())
 
     def axis_names(self) -> AxisNames:
@@ -72,7 +72,8 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
 
     def _binarized(self, trees: Sequence[Tree]) -> list[SymbolNode]:
         earlier = _counts_in(self.earlier_tables)
-        splitter = Splitter(self.config.grammar, trees, earlier.symbols if earlier else ())
+        symbols = earlier.symbols if earlier else ()
+        splitter = Splitter(self.config.grammar, self.config.heads, trees, symbols)
         return [splitter.split(tree) for tree in trees]
 
     def _category_of(self, labeling: Labeling) -> Array:

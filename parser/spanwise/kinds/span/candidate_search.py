@@ -30,7 +30,8 @@ from spanwise.kinds.span.shortlist import (
 from spanwise.kinds.span.steering import Steering
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
-from spanwise.parsing.results import NO_PARSE, Answer, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import NO_PARSE, Answer, Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from spanwise.chart.compiled import NO_LABEL
-from spanwise.kinds.span.forest.exp_log import exp_lanes, log_lanes
-from spanwise.kinds.span.forest.tables import LANES
 from spanwise.support.arrays import Array
-from spanwise.support.jit import standalone_kernel
+from spanwise.support.jit.exp_log import exp_lanes, log_lanes
+from spanwise.support.jit.kernels import standalone_kernel
+from spanwise.support.jit.sizes import LANES
 
 
 @standalone_kernel

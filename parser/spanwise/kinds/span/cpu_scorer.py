@@ -7,10 +7,10 @@ the same scores in any batch, bit for bit.
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spanwise.kinds.span.forest.tables import LANES
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.scorer import FUNCTION_TAGGER_SIZE, BatchScores, SpanScorer
 from spanwise.kinds.span.shortlist import SLOTS, Choices, Shortlist, ShortlistRequest, most_spans
@@ -22,12 +22,13 @@ from spanwise.neural.weights import read_weight
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
 from spanwise.support.arrays import Array, pad_runs
-from spanwise.support.standalone import Standalone
+from spanwise.support.jit.sizes import LANES
+from spanwise.support.jit.standalone import StandaloneKernels
 
-_score_spans = Standalone("spanwise.kinds.span.cpu_kernels", "score_spans")
-_add_and_rectify = Standalone("spanwise.kinds.span.cpu_kernels", "add_and_rectify")
-_normalize = Standalone("spanwise.kinds.span.cpu_kernels", "log_softmax")
-_best_choices = Standalone("spanwise.kinds.span.cpu_kernels", "best_choices")
+if TYPE_CHECKING:
+    from spanwise.kinds.span import cpu_kernels
+else:
+    cpu_kernels = StandaloneKernels("spanwise.kinds.span.cpu_kernels")
 
 
 class CpuScorer(SpanScorer):
@@ -57,7 +58,7 @@ class CpuScorer(SpanScorer):
         self.biaffine = Linear(*weights("biaffine", size, size))
         self.label_output = Linear(*weights("labeler.2", len(labels.chains), size))
         self.tagger = Linear(*weights("tagger", len(labels.tags), width))
-        self.tag_limits = tag_limits(labels.tags)
+        self.tag_limits = tag_limits(labels.tags, config.language_record)
         self.bonus = config.span.phrase_bonus
         if labels.function_tags:
             hidden, tags = FUNCTION_TAGGER_SIZE, len(labels.function_tags)
@@ -90,7 +91,7 @@ class _CpuScores(BatchScores):
         closes = layers.sides[1](self._boundaries, words)
         boundaries = self._is_word.shape[1] + 1
         self.spans = np.full((len(lengths), boundaries, boundaries), -np.inf, np.float32)
-        _score_spans(opens, closes, lengths, self.spans)
+        cpu_kernels.score_spans(opens, closes, lengths, self.spans)
         self.spans += layers.bonus
         tags = layers.tagger(states, words)
         if spelling is not None:
@@ -160,13 +161,13 @@ class _CpuScores(BatchScores):
             parts.append(layer(self._boundaries, used))
             places.append(used.searchsorted(boundary))
         hidden = np.empty((len(row), parts[0].shape[1]), np.float32)
-        _add_and_rectify(*parts, *places, hidden)
+        cpu_kernels.add_and_rectify(*parts, *places, hidden)
         return _log_softmax(self._layers.label_output(hidden))
 
 
 def _log_softmax(scores: Array) -> Array:
     """Normalize each row of [row, choice], in place."""
-    _normalize(scores, np.empty(scores.shape[1] + 2 * LANES, np.float32))
+    cpu_kernels.log_softmax(scores, np.empty(scores.shape[1] + 2 * LANES, np.float32))
     return scores
 
 
@@ -174,7 +175,7 @@ def _likeliest(scores: Array, floors: Array) -> Choices:
     """Return the best few columns of each row of [row, choice], of those over its floor."""
     shape = len(scores), min(SLOTS, scores.shape[1])
     found = Choices(np.empty(shape, np.int32), np.empty(shape, np.float32))
-    _best_choices(scores, floors, *found)
+    cpu_kernels.best_choices(scores, floors, *found)
     return found
 
 

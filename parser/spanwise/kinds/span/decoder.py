@@ -24,7 +24,8 @@ from spanwise.neural.constants import EDGE_WORDS
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.model import NO_SOFT_TARGETS, UNKNOWN_TAG
-from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Result
 from spanwise.parsing.soft_targets import SoftTarget, of_spans
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
@@ -137,7 +138,7 @@ class SpanDecoder:
     def _score(self, sentences: list[CheckedSentence]) -> BatchScores:
         token_lists = [sentence.tokens for sentence in sentences]
         spelling = None
-        if self._config.cleaning.penn_style:
+        if self._config.language_record.limits_tags:
             spelling = spelling_classes(token_lists)
             if (given := self._labels.given_tags(sentences)) is not None:
                 spelling[given >= 0] = ANY_TAG  # The user knows best.

@@ -11,10 +11,11 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.layout import span_rows
 from spanwise.kinds.span.forest.search import Forest
 from spanwise.kinds.span.labels import SpanLabels
-from spanwise.parsing.bracket_decoding import likeliest_brackets
+from spanwise.parsing.chart_queries import MIN_MARGINAL, add_probabilities
 from spanwise.parsing.config import Config
-from spanwise.parsing.queries import MIN_MARGINAL, add_probabilities
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.mbr_decoding import likeliest_brackets
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Result
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.tree import ROOT, Scored, Tree

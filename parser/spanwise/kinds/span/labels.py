@@ -3,19 +3,22 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spanwise.chart.constraints import forbid_crossing
 from spanwise.parsing.labeling import Labeling
 from spanwise.support.arrays import Array
-from spanwise.support.standalone import Reused, Standalone
+from spanwise.support.jit.standalone import Reused, StandaloneKernels
 from spanwise.text.sentences import CheckedSentence
 from spanwise.trees.binarize import Symbol
 from spanwise.trees.tree import ROOT, Tree
 
-_expand_chains = Standalone("spanwise.kinds.span.cpu_kernels", "expand_chains")
+if TYPE_CHECKING:
+    from spanwise.kinds.span import cpu_kernels
+else:
+    cpu_kernels = StandaloneKernels("spanwise.kinds.span.cpu_kernels")
 
 
 class SpanLabels:
@@ -63,7 +66,7 @@ class SpanLabels:
         room = len(token_lists) * (1 + nodes.shape[2] * (self._longest_chain + 1))
         symbols, ends, count = np.empty(room, int), np.empty(room, int), np.empty(1, int)
         nodes, tags = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(tags, np.int32)
-        _expand_chains(self._symbol_tables, nodes, tags, symbols, ends, count)
+        cpu_kernels.expand_chains(self._symbol_tables, nodes, tags, symbols, ends, count)
         return self.labeling.build(symbols[: count[0]], ends[: count[0]], token_lists, packed)
 
     def phrases_of(self, tree: Tree) -> Array:

@@ -12,10 +12,11 @@ from spanwise.chart.compiled import NO_LABEL, Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
-from spanwise.parsing.bracket_decoding import likeliest_brackets
+from spanwise.parsing.chart_queries import add_marginals, add_probabilities
 from spanwise.parsing.config import Config
-from spanwise.parsing.queries import add_marginals, add_probabilities
-from spanwise.parsing.results import NO_PARSE, Answer, Query, Result
+from spanwise.parsing.mbr_decoding import likeliest_brackets
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import NO_PARSE, Answer, Result
 from spanwise.support.arrays import Array
 from spanwise.support.k_best import best_first
 from spanwise.text.sentences import CheckedSentence

@@ -1,4 +1,4 @@
-"""The tags that a word's spelling rules out, for a model that was trained in Penn's style.
+"""The tags that a word's spelling rules out, for a model whose language limits them.
 
 A network has nothing to go on for a word of an unseen script, or for an emoji. It then guesses from
 the context, and may call the word a quotation mark. This file needs no torch.
@@ -11,22 +11,21 @@ from itertools import chain
 
 import numpy as np
 
+from spanwise.languages.language import Language
 from spanwise.support.arrays import Array, pad_runs
-from spanwise.text.english.token_pattern import PICTURES
-from spanwise.trees.labels import PUNCTUATION_TAGS
+from spanwise.text.tokenizer import PICTURES
 
-EMOJI_TAG = "NFP"
 ANY_TAG, _WORD, _EMOJI = range(3)  # The classes of spelling.
 
 _ESCAPED_BRACKET = re.compile("-[LR][RSC]B-")
 _CACHED_WORDS = 1 << 16
 
 
-def tag_limits(tags: Sequence[str]) -> Array:
+def tag_limits(tags: Sequence[str], language: Language) -> Array:
     """Return [class of spelling, tag], which is 0 where the tag is allowed and otherwise -inf."""
     is_allowed = np.ones((3, len(tags)), bool)
-    is_allowed[_WORD] = [tag not in PUNCTUATION_TAGS for tag in tags]
-    is_allowed[_EMOJI] = [tag == EMOJI_TAG for tag in tags]
+    is_allowed[_WORD] = [tag not in language.punctuation for tag in tags]
+    is_allowed[_EMOJI] = [tag == language.emoji_tag for tag in tags]
     is_allowed[~is_allowed.any(axis=1)] = True  # A small treebank may lack the tag for emoji.
     return np.where(is_allowed, 0, -np.inf).astype(np.float32)
 

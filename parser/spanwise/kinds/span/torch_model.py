@@ -1,16 +1,14 @@
 """The span model on torch's network, for training, for GPUs and for transformers."""
 
-from contextlib import AbstractContextManager
 from typing import Any
 
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
+from spanwise.kinds.span.base import SpanBase
 from spanwise.kinds.span.decoder import SpanDecoder
 from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
 from spanwise.kinds.span.grammar import count_grammar
-from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.loss import SpanLoss, chains_of
-from spanwise.kinds.span.model import SpanModel
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.kinds.span.torch_scorer import TorchScorer
 from spanwise.kinds.span.tuning import with_chosen_weights
@@ -19,31 +17,21 @@ from spanwise.neural.model import Loss, NeuralModel
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Answer, Query
-from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
-from spanwise.text.sentences import CheckedSentence
 
 
-class TorchSpanModel(NeuralModel[SpanNetwork]):
-    """Does all that `SpanModel` does, with a network that can also learn."""
-
-    description = SpanModel.description
-    query_options = SpanModel.query_options
+class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
+    """A span model whose network is torch's, and so can also learn."""
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
-        labels = self._labels = SpanLabels(tables.vocabularies)
-        self.known_tags = labels.labeling.tag_groups
-        self.known_labels = labels.labeling.phrase_groups
-        self.known_function_tags = labels.function_tags
+        labels = self._read_labels(tables)
         self.network = SpanNetwork(encoder, config.span.size, len(labels.chains), len(labels.tags))
         if labels.function_tags:
             self.network.function_tagger = FunctionTagger(encoder.size, labels)
-        bonus = config.span.phrase_bonus
-        self._scorer = TorchScorer(self.network, labels, bonus, self.backend, self._batch_threads)
+        self._scorer = TorchScorer(self.network, labels, config, self.backend, self._batch_threads)
         grammar = tables.vocabularies.get("grammar")
         self._decoder = SpanDecoder(self._scorer, labels, grammar, self.backend, config)
 
@@ -87,15 +75,3 @@ class TorchSpanModel(NeuralModel[SpanNetwork]):
         self._tables.vocabularies["grammar"] = grammar
         self.config = with_chosen_weights(self.config, data, grammar, self._decoder, self._labels)
         self._decoder = SpanDecoder(self._scorer, self._labels, grammar, self.backend, self.config)
-
-    def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
-        """Run the network and the chart on batches of sentences."""
-        return self._decoder.decode(sentences, query)
-
-    def guess_tags(self, tokens: list[str]) -> list[str]:
-        """Tag the words with the network."""
-        return self._decoder.guess_tags(tokens)
-
-    def recording_soft_targets(self) -> AbstractContextManager[dict[tuple[str, ...], SoftTarget]]:
-        """Collect the probability of each span."""
-        return self._decoder.recording_soft_targets()

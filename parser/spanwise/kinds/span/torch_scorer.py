@@ -16,6 +16,7 @@ from spanwise.kinds.span.scorer import BatchScores, SpanScorer
 from spanwise.kinds.span.shortlist import SLOTS, Choices, Shortlist, ShortlistRequest, most_spans
 from spanwise.kinds.span.tag_limits import tag_limits
 from spanwise.neural.constants import TokenLists
+from spanwise.parsing.config import Config
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
 from spanwise.support.torch_modes import torch_threads
@@ -29,7 +30,7 @@ class TorchScorer(SpanScorer):
     Args:
         network: The network.
         labels: What its outputs stand for.
-        bonus: What is added to the score of every phrase.
+        config: The model's config.
         backend: What will take the scores.
         threads: How many threads torch may use for one batch, or None to leave that as it is.
     """
@@ -38,15 +39,16 @@ class TorchScorer(SpanScorer):
         self,
         network: SpanNetwork,
         labels: SpanLabels,
-        bonus: float,
+        config: Config,
         backend: Backend,
         threads: int | None,
     ) -> None:
         self._network = network
-        self._bonus = bonus
+        self._bonus = config.span.phrase_bonus
         self._backend = backend
         self._threads = threads
-        self._tag_limits = torch.tensor(tag_limits(labels.tags), device=backend.device)
+        limits = tag_limits(labels.tags, config.language_record)
+        self._tag_limits = torch.tensor(limits, device=backend.device)
         self._most_choices = max(len(labels.chains), len(labels.tags))
 
     @torch.no_grad()

@@ -7,7 +7,8 @@ from spanwise.kinds.span.forest.search import ForestSearch
 from spanwise.kinds.span.grammar import GrammarTables, PhraseGrammar
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.parsing.config import Config
-from spanwise.parsing.results import Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import check_sentence, joined
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from spanwise.neural.integer.byte_products import TINY, ZERO_POINT, ByteLayer
-from spanwise.neural.integer.tiles import MULTIPLIES_BYTES, multiply
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inlined_float_kernel, standalone_kernel
+from spanwise.support.jit.kernels import inlined_float_kernel, standalone_kernel
+from spanwise.support.jit.tiles import MULTIPLIES_BYTES, multiply
 
 _LARGEST_INPUT = 127
 

@@ -13,13 +13,20 @@ Each row of inputs then gets its own scale, so that no row depends on its batch.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from spanwise.neural.integer.layers import TILE_ROWS, WIDEST_TILE, as_panels
+from spanwise.neural.integer.layers import WIDEST_TILE, as_panels
 from spanwise.support.arrays import Array
-from spanwise.support.standalone import Standalone
+from spanwise.support.jit.sizes import TILE_ROWS
+from spanwise.support.jit.standalone import StandaloneKernels
+
+if TYPE_CHECKING:
+    from spanwise.neural.integer import byte_kernels
+else:
+    byte_kernels = StandaloneKernels("spanwise.neural.integer.byte_kernels")
+
 
 HADAMARD_SIZE = 16  # The number of inputs must be a multiple of this.
 
@@ -29,10 +36,6 @@ _LARGEST_WEIGHT = 63
 ZERO_POINT = 128  # The instructions take their inputs without a sign.
 _ROWS_AT_ONCE = 16 * TILE_ROWS
 TINY = 1e-20
-
-_apply = Standalone("spanwise.neural.integer.byte_kernels", "apply_rounded")
-_round_rows = Standalone("spanwise.neural.integer.byte_kernels", "round_rows")
-_check_instructions = Standalone("spanwise.neural.integer.byte_kernels", "check_instructions")
 
 
 class ByteLayer(NamedTuple):
@@ -50,7 +53,7 @@ class ByteLayer(NamedTuple):
 def multiplies_bytes() -> bool:
     """Say whether this processor has the instructions that these layers need."""
     answer = np.zeros(1, np.int32)
-    _check_instructions(answer)
+    byte_kernels.check_instructions(answer)
     return bool(answer[0])
 
 
@@ -64,7 +67,9 @@ def quantize_layer(weights: Array, bias: Array, sample: Array) -> ByteLayer:
     rounded = np.full((len(weights) + -len(weights) % WIDEST_TILE, len(means)), ZERO_POINT, "u1")
     scales = np.empty(len(weights), np.float32)
     scratch = np.empty_like(means)
-    _round_rows(weights, np.zeros_like(means), divisors, _LARGEST_WEIGHT, scratch, rounded, scales)
+    byte_kernels.round_rows(
+        weights, np.zeros_like(means), divisors, _LARGEST_WEIGHT, scratch, rounded, scales
+    )
     signed = (rounded - np.uint8(ZERO_POINT)).view(np.int8)
     zero_sums = ZERO_POINT * signed.sum(axis=1, dtype=np.int32)
     # Turning both sides multiplies each product by the size of the Hadamard matrix.
@@ -80,5 +85,7 @@ def apply_layer(layer: ByteLayer, inputs: Array) -> Array:
     rounded = np.empty((_ROWS_AT_ONCE, len(layer.means)), np.uint8)
     scales = np.empty(_ROWS_AT_ONCE, np.float32)
     sums = np.empty((_ROWS_AT_ONCE, len(layer.zero_sums)), np.int32)
-    _apply(layer, inputs, np.empty_like(layer.means), rounded, scales, sums, outputs)
+    byte_kernels.apply_rounded(
+        layer, inputs, np.empty_like(layer.means), rounded, scales, sums, outputs
+    )
     return outputs

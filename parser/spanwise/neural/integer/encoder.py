@@ -1,6 +1,6 @@
 """`WordEncoder` again, for parsing on a CPU without torch."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from spanwise.neural.features import Features, vector_rows
 from spanwise.neural.integer.layers import BiLstm, Linear, WeightReader
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array, number_distinct
-from spanwise.support.standalone import Standalone
+from spanwise.support.jit.standalone import StandaloneKernels
 
-_sum_embeddings = Standalone("spanwise.neural.integer.kernels", "sum_embeddings")
+if TYPE_CHECKING:
+    from spanwise.neural.integer import kernels
+else:
+    kernels = StandaloneKernels("spanwise.neural.integer.kernels")
 
 
 class IntegerEncoder:
@@ -40,7 +43,7 @@ class IntegerEncoder:
         words, numbers = number_distinct(sentences)
         features = self._features.table(words)  # [2 + distinct word, column]
         embedded = np.zeros((len(features), self._embeddings.shape[1]), np.float32)
-        _sum_embeddings(self._embeddings, features, embedded)
+        kernels.sum_embeddings(self._embeddings, features, embedded)
         if self._loaded_ids:
             embedded += self._projection(self._loaded[vector_rows(self._loaded_ids, words)])
         sizes = lengths + EDGE_WORDS

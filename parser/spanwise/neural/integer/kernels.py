@@ -9,16 +9,16 @@ from spanwise.neural.constants import LAYER_NORM_EPSILON, RESIDUAL_SCALE
 from spanwise.neural.integer.layers import (
     FIRST_LAYER_GROUPS,
     INPUT_LENGTH,
-    TILE_ROWS,
     TINY,
     LinearWeights,
     Lstm,
     LstmMemory,
     Products,
 )
-from spanwise.neural.integer.tiles import multiply
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inlined_float_kernel, standalone_kernel
+from spanwise.support.jit.kernels import inlined_float_kernel, standalone_kernel
+from spanwise.support.jit.sizes import TILE_ROWS
+from spanwise.support.jit.tiles import multiply
 
 _ROWS_AT_ONCE = 8 * TILE_ROWS  # So many rows stay in the cache, while the weights pass.
 _HALF = np.float32(0.5)

@@ -8,18 +8,23 @@ are exact, and every other step takes one row at a time, so no output depends on
 
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from spanwise.support.arrays import Array, aligned
-from spanwise.support.standalone import Reused, Standalone
+from spanwise.support.jit.sizes import PANEL_COLUMNS, TILE_ROWS
+from spanwise.support.jit.standalone import Reused, StandaloneKernels
+
+if TYPE_CHECKING:
+    from spanwise.neural.integer import kernels
+else:
+    kernels = StandaloneKernels("spanwise.neural.integer.kernels")
+
 
 # Returns a network's weights in float32, given their name and the shape that they must have.
 WeightReader = Callable[[str, tuple[int, ...]], Array]
 
-TILE_ROWS = 6  # With two vectors for each row, a tile of sums takes 12 of AVX2's 16 registers.
-PANEL_COLUMNS = 16  # The weights of so many outputs, for one lane of inputs, fill a cache line.
 WIDEST_TILE = 2 * PANEL_COLUMNS
 INPUT_LENGTH = 32_000  # No number in a row of this length is too large for 16 bits.
 _WEIGHT_LENGTH = 66_000  # Times the inputs' length, this leaves 32 bits room for the rounding.
@@ -28,9 +33,6 @@ _LSTM_SENTENCES = 2 * TILE_ROWS  # So many are read side by side.
 FIRST_LAYER_GROUPS = 16
 _KEPT_ROWS = 72
 TINY = 1e-30
-
-_linear = Standalone("spanwise.neural.integer.kernels", "linear")
-_bilstm_layer = Standalone("spanwise.neural.integer.kernels", "bilstm_layer")
 
 
 class RoundedWeights(NamedTuple):
@@ -103,7 +105,7 @@ class Linear:
         outputs = np.empty((len(chosen), self._size), np.float32)
         if self._kept.memory is None:
             self._kept.memory = Reused(_products(self._matrix, _LINEAR_ROWS))
-        _linear(self._weights, inputs, chosen, self._kept.memory, outputs)
+        kernels.linear(self._weights, inputs, chosen, self._kept.memory, outputs)
         return outputs
 
 
@@ -154,7 +156,9 @@ class BiLstm:
         sentences = Reused((first_tokens, sizes))
         for depth, lstms in enumerate(self._layers):
             unread = int(not needs_edges and depth == len(self._layers) - 1)
-            _bilstm_layer(lstms, inputs, input_of_token, sentences, depth, unread, memory, states)
+            kernels.bilstm_layer(
+                lstms, inputs, input_of_token, sentences, depth, unread, memory, states
+            )
             inputs, input_of_token = states, np.arange(len(states), dtype=input_of_token.dtype)
         return states
 

@@ -3,8 +3,9 @@
 import logging
 from bisect import bisect_right
 from collections.abc import Iterator
-from importlib import import_module
 
+from spanwise.text.mapped import MappedText
+from spanwise.text.markup import subtitles
 from spanwise.text.markup.html_pages import Block, blocks_of
 from spanwise.text.sentences import Tokenized, in_source
 from spanwise.text.tokenizer import Tokenizer
@@ -20,7 +21,7 @@ def split_markup(source: str, markup: str, name: str, tokenizer: Tokenizer) -> I
     if markup == "html":
         blocks = blocks_of(source, name)
     else:
-        page = import_module(f"spanwise.text.markup.{markup}").as_html(source, name)
+        page = _as_html(source, markup, name, tokenizer)
         blocks = blocks_of(page.text, name, page)
     has_text = False
     for block in blocks:
@@ -29,6 +30,14 @@ def split_markup(source: str, markup: str, name: str, tokenizer: Tokenizer) -> I
             yield in_source(sentence, block.mapped, source)
     if source.strip() and not has_text:
         log.warning("%s: holds no text outside its markup and its code", name)
+
+
+def _as_html(source: str, markup: str, name: str, tokenizer: Tokenizer) -> MappedText:
+    if markup == "subtitles":
+        return subtitles.as_html(source, name, tokenizer.sentence_openers)
+    from spanwise.text.markup import markdown  # Its library is slow to import.
+
+    return markdown.as_html(source, name)
 
 
 def _sentences_of(block: Block, tokenizer: Tokenizer) -> list[Tokenized]:

@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator
 
 from spanwise.errors import SpanwiseError
-from spanwise.text.english import word_lists
 from spanwise.text.mapped import MappedText
 
 _TIME = r"(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[,.:]\d{1,3})?"
@@ -28,8 +27,11 @@ _FINAL_MARK = re.compile(r"[.!?]\s*+$|\u3002")
 _FIRST_WORD = re.compile(r"[A-Z][a-z]+")
 
 
-def as_html(source: str, name: str) -> MappedText:
-    """Return a page with a <p> wherever a sentence must end. One may run on from cue to cue."""
+def as_html(source: str, name: str, openers: frozenset[str]) -> MappedText:
+    """Return a page with a <p> wherever a sentence must end.
+
+    One may run on from cue to cue, unless the next cue begins with one of the `openers`.
+    """
     spoken = list(_spoken_lines(source, name))
     is_punctuated = any(_FINAL_MARK.search(_NOT_SPEECH.sub("", line)) for line, _, _ in spoken)
     is_rolling = bool(re.search(r"<\d[\d:.]+>", source))  # Then each line is shown again and again.
@@ -47,7 +49,7 @@ def as_html(source: str, name: str) -> MappedText:
         assert opening
         is_new = bool(re.sub(_TAG, "", opening[0]).strip() or (voice and voice[0] != speaker))
         speaker = voice[0] if voice else speaker
-        if is_new or (starts_cue and (not is_punctuated or _opens_sentence(said))):
+        if is_new or (starts_cue and (not is_punctuated or _opens_sentence(said, openers))):
             page.add("<p>", start, start)
         starts_cue &= not said
         start += opening.end()
@@ -67,9 +69,9 @@ def _replacement(found: str) -> str:
     return "" if found[0] in "<{" else " "
 
 
-def _opens_sentence(said: str) -> bool:
+def _opens_sentence(said: str, openers: frozenset[str]) -> bool:
     word = _FIRST_WORD.match(said)
-    return word is not None and word[0].lower() in word_lists.OPENERS
+    return word is not None and word[0].lower() in openers
 
 
 def _spoken_lines(source: str, name: str) -> Iterator[tuple[str, int, bool]]:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import compress
 
 from spanwise.errors import SpanwiseError
-from spanwise.trees.heads import PENN_HEADS, HeadFinder
+from spanwise.trees.heads import HeadFinder
 from spanwise.trees.labels import ROOT_LABELS
 from spanwise.trees.search.labels import TREGEX_ROOT
 from spanwise.trees.search.matches import Match
@@ -18,7 +18,7 @@ from spanwise.trees.search.nodes import Nodes
 from spanwise.trees.search.pattern import Condition, Group, NodePattern, Related, descriptions_in
 from spanwise.trees.search.relations import RELATIONS, Step, follow_chains, with_sisters
 from spanwise.trees.search.syntax import read_pattern
-from spanwise.trees.tree import HeadRules, Tree
+from spanwise.trees.tree import Tree
 
 # A name maps to its node. A regex variable, whose key begins with %, maps to its text.
 Bindings = dict[str, int | str]
@@ -79,11 +79,10 @@ class Pattern:
 _cached_pattern = lru_cache(maxsize=64)(Pattern)
 
 
-def search_tree(tree: Tree, pattern: str, head_rules: HeadRules | None) -> list[Match]:
-    """Do the work of `Tree.search`."""
+def search_tree(tree: Tree, pattern: str, heads: HeadFinder) -> list[Match]:
+    """List the nodes of one tree that match a pattern's text, which is compiled only once."""
     if not isinstance(pattern, str):
         raise SpanwiseError(f"a pattern is a string, not {type(pattern).__name__}")
-    heads = HeadFinder(head_rules) if head_rules else PENN_HEADS
     return _cached_pattern(pattern).matches(Nodes(tree, heads))
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, name_of, read_lines
+from spanwise.support.files.reading import PathLike, name_of, read_lines
 from spanwise.trees.search.matching import Pattern
 from spanwise.trees.search.syntax import PatternError, begins_with_condition
 

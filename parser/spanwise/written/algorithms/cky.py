@@ -38,8 +38,9 @@ class Cky:
             s: [(-w, right) for w, right in expansions]
             for s, expansions in empty_expansions(binary).items()
         }
-        self._empty: Cell = {symbol: -cost for symbol, cost in least_costs(costs).items()}
-        self.nonempty = without_empties(binary, {s: math.exp(w) for s, w in self._empty.items()})
+        # The best log-probability with which each nullable symbol derives nothing.
+        self.empty: Cell = {symbol: -cost for symbol, cost in least_costs(costs).items()}
+        self.nonempty = without_empties(binary, {s: math.exp(w) for s, w in self.empty.items()})
 
     @cached_property
     def _parents(self) -> tuple[dict[int, list[int]], dict[int, dict[int, list[int]]]]:
@@ -100,7 +101,7 @@ class Cky:
         @cache
         def cell(start: int, end: int) -> Cell:
             if start == end:
-                return self._empty
+                return self.empty
             return table(start, end) | ({words[start]: 0.0} if end - start == 1 else {})
 
         @cache

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Self
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files import PathLike, find_files, name_of, read_lines
-from spanwise.trees.brackets import parse_brackets
-from spanwise.trees.clean import Cleaning
+from spanwise.support.files.reading import PathLike, find_files, name_of, read_lines
+from spanwise.treebanks.brackets import parse_brackets
+from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.reading import cleaned
 from spanwise.trees.tree import Tree
-from spanwise.trees.treebank import cleaned
 
 Frame = tuple[str, ...]  # The labels of a verb's sisters to the right, in upper case.
 

@@ -13,15 +13,15 @@ from torch import Tensor
 
 from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.torch.closure import summed_chains
-from spanwise.chart.backends.torch.dense import BatchScores
-from spanwise.chart.backends.torch.dense_tables import dense_tables
+from spanwise.chart.backends.torch.dense_grammar import BatchScores
+from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables
 from spanwise.chart.batching import run_batches
 from spanwise.chart.functions import totals_of
 from spanwise.chart.layout import layout_of
 from spanwise.chart.path_sums import PathSums
 from spanwise.errors import SpanwiseError
 from spanwise.support.arrays import Array
-from spanwise.written.weights.chart_form import NONE, ChartForm
+from spanwise.written.rules.chart_form import NONE, ChartForm
 
 Words = Sequence[int]
 

@@ -15,8 +15,8 @@ from spanwise.chart.compiled import Semiring
 from spanwise.chart.prefixes import Prefixes
 from spanwise.support.arrays import Array
 from spanwise.written.rules.cfg import Cfg
+from spanwise.written.rules.chart_form import ChartForm
 from spanwise.written.rules.equations import least_costs, log_totals
-from spanwise.written.weights.chart_form import ChartForm
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence, SentenceError
 from spanwise.written.algorithms.choosing import MAX_LENGTH
 from spanwise.written.rules.cfg import Cfg
-from spanwise.written.weights.chart_form import ChartForm
+from spanwise.written.rules.chart_form import ChartForm
 from spanwise.written.weights.expected_counts import ExpectedCounts
 
 log = logging.getLogger(__name__)

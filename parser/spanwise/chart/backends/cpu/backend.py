@@ -23,15 +23,16 @@ from spanwise.chart.compiled import (
     Semiring,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.standalone import Standalone
+from spanwise.support.jit.standalone import StandaloneKernels
 
 if TYPE_CHECKING:
-    from spanwise.chart.backends.cpu.dense import DensePasses
+    from spanwise.chart.backends.cpu import phrases
+    from spanwise.chart.backends.cpu.dense_passes import DensePasses
     from spanwise.chart.backends.cpu.pruned import PrunedPasses
+else:
+    phrases = StandaloneKernels("spanwise.chart.backends.cpu.phrases")
 
 _FLOAT_BYTES = 4
-_best_phrases = Standalone("spanwise.chart.backends.cpu.phrases", "best_phrases")
-_sum_phrases = Standalone("spanwise.chart.backends.cpu.phrases", "sum_phrases")
 
 
 class CpuBackend(Backend):
@@ -121,13 +122,13 @@ class CpuBackend(Backend):
         """Run a kernel that knows the grammar of all bracketings."""
         scores = np.empty(len(lengths), np.float32)
         nodes = np.zeros((3, len(lengths), 2 * phrase.shape[1] - 3), np.int32)
-        _best_phrases(phrase, label, lengths, self._phrase_tables(phrase), scores, nodes)
+        phrases.best_phrases(phrase, label, lengths, self._phrase_tables(phrase), scores, nodes)
         return scores, nodes
 
     def phrase_log_partition(self, phrase: Array, lengths: Array) -> Array:
         """Run the same kernel in the inside semiring."""
         totals = np.empty(len(lengths), np.float32)
-        _sum_phrases(phrase, lengths, self._phrase_tables(phrase), totals)
+        phrases.sum_phrases(phrase, lengths, self._phrase_tables(phrase), totals)
         return totals
 
     def phrase_marginals(self, phrase: Array, lengths: Array) -> tuple[Array, Array]:
@@ -143,7 +144,7 @@ class CpuBackend(Backend):
         return self._workspace.take("phrases", (3, *phrase.shape[1:], PHRASE_LANES))
 
     def _dense(self, grammar: CompiledGrammar, batch: Batch) -> "DensePasses":
-        from spanwise.chart.backends.cpu.dense import DensePasses
+        from spanwise.chart.backends.cpu.dense_passes import DensePasses
 
         return DensePasses(self._workspace, grammar, batch)
 

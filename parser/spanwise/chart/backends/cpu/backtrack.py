@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
+from spanwise.support.jit.kernels import inner_kernel, kernel
+from spanwise.support.jit.lanes import IMPOSSIBLE
 
 
 @kernel

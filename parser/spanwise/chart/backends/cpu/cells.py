@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
+from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
+from spanwise.support.jit.kernels import do_not_unroll, inner_kernel
+from spanwise.support.jit.lanes import (
     add_product_to,
     at,
     empty_total,
@@ -19,10 +23,6 @@ from spanwise.chart.backends.cpu.lanes import (
     times,
     total,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
-from spanwise.chart.layout import Layout
-from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inner_kernel
 
 
 class DenseChart(NamedTuple):

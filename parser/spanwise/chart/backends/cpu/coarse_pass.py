@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.dense import DensePasses
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE_COST
+from spanwise.chart.backends.cpu.dense_passes import DensePasses
 from spanwise.chart.backends.cpu.marginals import best_margins
 from spanwise.chart.backends.cpu.modes import (
     LOG_MODES,
@@ -15,6 +14,7 @@ from spanwise.chart.backends.cpu.sparse import CoarsePass
 from spanwise.chart.backends.cpu.workspace import COARSE_LANES, Workspace
 from spanwise.chart.compiled import Batch, Pruning, Semiring
 from spanwise.support.arrays import Array
+from spanwise.support.jit.lanes import IMPOSSIBLE_COST
 
 # These units are fine enough to prune by, and their sum has room for a thousand words.
 _COSTS = costs(units_per_nat=16)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import best_chain
-from spanwise.chart.backends.cpu.lanes import at
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.forest import unary_by_parent
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, float64, int64
+from spanwise.support.jit.kernels import allocating_kernel, float64, int64
+from spanwise.support.jit.lanes import at
 
 # These stand in the place of the right child of an expansion that is not binary.
 _WORD = -2

@@ -3,7 +3,11 @@
 from typing import Any
 
 from spanwise.chart.backends.cpu.cells import DenseChart, clear
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
+from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
+from spanwise.support.jit.kernels import inner_kernel, kernel
+from spanwise.support.jit.lanes import (
     add_product_to,
     at,
     divided_by,
@@ -14,10 +18,6 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     where_possible,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
-from spanwise.chart.layout import Layout
-from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel, kernel
 
 
 @kernel

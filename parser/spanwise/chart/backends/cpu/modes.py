@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
+from spanwise.support.arrays import Array
+from spanwise.support.jit.lanes import (
     IMPOSSIBLE_COST,
     CostMode,
     MaxMode,
     ProbabilityMode,
     SumMode,
 )
-from spanwise.chart.compiled import Batch, CompiledGrammar, Semiring
-from spanwise.support.arrays import Array
 
 
 class Mode(NamedTuple):

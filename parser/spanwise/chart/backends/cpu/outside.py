@@ -9,7 +9,11 @@ from spanwise.chart.backends.cpu.cells import (
     four_cells,
     reduce_weighted,
 )
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries, Partials
+from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
+from spanwise.support.jit.kernels import do_not_unroll, inner_kernel, kernel
+from spanwise.support.jit.lanes import (
     add_product_to,
     at,
     empty_total,
@@ -21,10 +25,6 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     total_of_one,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries, Partials
-from spanwise.chart.layout import Layout
-from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
 
 
 @kernel

@@ -8,16 +8,14 @@ find a pair's number, count the bits that are set before its own.
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from spanwise.chart.backends.cpu.lanes import at
 from spanwise.support.arrays import Array
-from spanwise.support.jit import inner_kernel
+from spanwise.support.jit.bits import count_bits
+from spanwise.support.jit.kernels import inner_kernel
+from spanwise.support.jit.lanes import at
 
 _ONE = np.uint64(1)
 BLOCK = np.uint64(64)  # The places in one block, which is one 64-bit integer.
-BLOCKS_AT_ONCE = 12
 
 
 class PairTable(NamedTuple):
@@ -48,32 +46,4 @@ def pair_at(table: PairTable, place: Any) -> Any:
     """Return the number of the pair that a place holds. Pairs go in the order of their places."""
     block = place // BLOCK
     earlier_bits = at(table.bits, block) & ((_ONE << (place % BLOCK)) - _ONE)
-    return at(table.pairs_before, block) + _count_bits(earlier_bits)
-
-
-@intrinsic
-def _count_bits(_: Any, bits: Any) -> Any:
-    return bits(bits), lambda _context, builder, _signature, values: builder.ctpop(values[0])
-
-
-@intrinsic
-def shared_blocks(_: Any, table: Any, row: Any, bits: Any, first: Any) -> Any:
-    """Compare `BLOCKS_AT_ONCE` blocks of two arrays. Return a bit for each pair that shares one."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(64), BLOCKS_AT_ONCE)
-        loaded = []
-        for kind, array, index in ((table, *values[:2]), (bits, *values[2:])):
-            place = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
-            loaded.append(builder.load(builder.bitcast(place, vector.as_pointer()), align=8))
-        shares = builder.icmp_unsigned("!=", builder.and_(*loaded), vector(None))
-        return builder.zext(builder.bitcast(shares, ir.IntType(BLOCKS_AT_ONCE)), vector.element)
-
-    return table.dtype(table, row, bits, first), generate
-
-
-@intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """Return the place of the lowest bit that is set."""
-    is_never_zero = ir.IntType(1)(1)
-    return bits(bits), lambda _c, builder, _s, values: builder.cttz(values[0], is_never_zero)
+    return at(table.pairs_before, block) + count_bits(earlier_bits)

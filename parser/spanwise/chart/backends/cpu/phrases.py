@@ -8,7 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.backends.cpu.workspace import PHRASE_LANES
+from spanwise.chart.compiled import NO_LABEL
+from spanwise.support.arrays import Array
+from spanwise.support.jit.kernels import inlined_kernel, standalone_kernel
+from spanwise.support.jit.lanes import (
     MaxMode,
     SumMode,
     load,
@@ -19,10 +23,6 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     total_of_one,
 )
-from spanwise.chart.backends.cpu.workspace import PHRASE_LANES
-from spanwise.chart.compiled import NO_LABEL
-from spanwise.support.arrays import Array
-from spanwise.support.jit import inlined_kernel, standalone_kernel
 
 # The tables are [table, start, end, lane]. These are a span's own score as a phrase, and the score
 # of all that it covers, as a left child and as a right child.

@@ -1,7 +1,7 @@
 """The compiled loops of `chart/prefixes.py` and `chart/path_sums.py`."""
 
 from spanwise.support.arrays import Array
-from spanwise.support.jit import float_kernel
+from spanwise.support.jit.kernels import float_kernel
 
 
 @float_kernel

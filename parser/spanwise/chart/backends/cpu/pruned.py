@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanwise.chart.backends.cpu.coarse_pass import run_coarse_pass
-from spanwise.chart.backends.cpu.dense import derivation_buffers
+from spanwise.chart.backends.cpu.dense_passes import derivation_buffers
 from spanwise.chart.backends.cpu.sparse import (
     ITEM,
     JOIN,

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE, IMPOSSIBLE_COST, at
 from spanwise.chart.backends.cpu.modes import Mode
 from spanwise.chart.compiled import CompiledGrammar
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array, run_starts
-from spanwise.support.jit import inner_kernel, int64, kernel
+from spanwise.support.jit.kernels import inner_kernel, int64, kernel
+from spanwise.support.jit.lanes import IMPOSSIBLE, IMPOSSIBLE_COST, at
 
 # While a sentence's scores stay below this size, the fifth unit of slack covers float32's rounding.
 LARGEST_SCORE = 2048

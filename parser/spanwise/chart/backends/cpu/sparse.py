@@ -16,30 +16,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanwise.chart.backends.cpu.lanes import (
-    COPIED_STEPS,
-    IMPOSSIBLE,
-    TESTED_SCORES,
-    copy_steps,
-    possible_bits,
-)
-from spanwise.chart.backends.cpu.pair_table import (
-    BLOCK,
-    BLOCKS_AT_ONCE,
-    PairTable,
-    lowest_bit,
-    pair_at,
-    pair_table_of,
-    shared_blocks,
-)
+from spanwise.chart.backends.cpu.pair_table import BLOCK, PairTable, pair_at, pair_table_of
 from spanwise.chart.compiled import BOTTOMS_STRICTER_BY, CompiledGrammar
 from spanwise.support.arrays import Array, run_starts
-from spanwise.support.jit import (
+from spanwise.support.jit.bits import BLOCKS_AT_ONCE, lowest_bit, shared_blocks
+from spanwise.support.jit.kernels import (
     do_not_unroll,
     inlined_kernel,
     inner_kernel,
     int64,
     kernel,
+)
+from spanwise.support.jit.lanes import (
+    COPIED_STEPS,
+    IMPOSSIBLE,
+    TESTED_SCORES,
+    copy_steps,
+    possible_bits,
 )
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)

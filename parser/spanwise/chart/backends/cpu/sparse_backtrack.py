@@ -3,7 +3,6 @@
 import numpy as np
 
 from spanwise.chart.backends.cpu.backtrack import put_node
-from spanwise.chart.backends.cpu.lanes import IMPOSSIBLE
 from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import (
     CoarsePass,
@@ -14,7 +13,8 @@ from spanwise.chart.backends.cpu.sparse import (
 )
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inlined_kernel, inner_kernel, int64, kernel
+from spanwise.support.jit.kernels import do_not_unroll, inlined_kernel, inner_kernel, int64, kernel
+from spanwise.support.jit.lanes import IMPOSSIBLE
 
 
 @kernel

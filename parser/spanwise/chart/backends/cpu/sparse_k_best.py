@@ -14,7 +14,7 @@ from spanwise.chart.backends.cpu.pair_table import holds_pair, pair_at
 from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_item
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, float64, int64
+from spanwise.support.jit.kernels import allocating_kernel, float64, int64
 
 
 @allocating_kernel

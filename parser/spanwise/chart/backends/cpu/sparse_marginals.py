@@ -13,7 +13,7 @@ from spanwise.chart.backends.cpu.sparse import SparseChart, SparsePlan, find_ite
 from spanwise.chart.closure import BestChains
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, inner_kernel
+from spanwise.support.jit.kernels import allocating_kernel, inner_kernel
 
 _NEGLIGIBLE = 1e-12  # A span less likely than this passes nothing down.
 

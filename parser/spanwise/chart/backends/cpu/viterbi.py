@@ -15,7 +15,11 @@ from spanwise.chart.backends.cpu.cells import (
     join_word,
     reduce_weighted,
 )
-from spanwise.chart.backends.cpu.lanes import (
+from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
+from spanwise.chart.layout import Layout
+from spanwise.support.arrays import Array
+from spanwise.support.jit.kernels import do_not_unroll, inner_kernel, kernel
+from spanwise.support.jit.lanes import (
     add_product_to,
     at,
     load,
@@ -25,10 +29,6 @@ from spanwise.chart.backends.cpu.lanes import (
     total,
     total_of_one,
 )
-from spanwise.chart.backends.cpu.plan import DensePlan, GroupedEntries
-from spanwise.chart.layout import Layout
-from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inner_kernel, kernel
 
 
 @kernel

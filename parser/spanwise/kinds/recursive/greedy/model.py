@@ -34,7 +34,8 @@ from spanwise.neural.encoder import Encoder
 from spanwise.neural.model import Loss
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.results import Answer, ContestedMerge, Merge, Query, Result, RivalsQuery
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import Answer, ContestedMerge, Merge, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, run_starts
 from spanwise.support.device_copies import Download, upload
@@ -138,7 +139,7 @@ class GreedyModel(RecursiveModel):
         self, pool: NodePool, leaves: Tensor, width: int, token_lists: list[list[str]], query: Query
     ) -> Callable[[], list[Result]]:
         """Queue the merges of a batch, and return a function that waits and builds the results."""
-        search = MergeSearch(pool, leaves, width, keep_proposals=isinstance(query, RivalsQuery))
+        search = MergeSearch(pool, leaves, width, keep_proposals=query.keeps_rivals)
 
         @torch.no_grad()
         def advance() -> Download:
@@ -167,7 +168,7 @@ class GreedyModel(RecursiveModel):
                 is_unfinished, is_node, *tables = advance().wait()
             fields, scores, vectors = (table[is_node] for table in tables)
             results = self._results(fields, scores, vectors, token_lists, query)
-            if isinstance(query, RivalsQuery):
+            if query.keeps_rivals:
                 self._add_rivals(results, pool, search.history())
             return results
 

@@ -12,7 +12,7 @@ from spanwise.kinds.recursive.composition import NO_NODE, Graph
 from spanwise.kinds.recursive.network import Leaves, RecursiveNetwork
 from spanwise.support.arrays import Array, pad_runs
 from spanwise.support.device_copies import upload
-from spanwise.support.jit import allocating_kernel, int64
+from spanwise.support.jit.kernels import allocating_kernel, int64
 
 # The columns of `Candidates.nodes`.
 LEFT, RIGHT, CATEGORY, LEVEL, START, END = range(6)

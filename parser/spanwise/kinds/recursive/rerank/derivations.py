@@ -7,7 +7,7 @@ import numpy as np
 from spanwise.chart.backends.cpu.backend import CpuBackend
 from spanwise.chart.compiled import CompiledGrammar, Derivations, Semiring, expand_chains
 from spanwise.chart.forest import ChartForest
-from spanwise.parsing.queries import ChartBatch
+from spanwise.parsing.chart_queries import ChartBatch
 
 
 def best_derivations(backend: CpuBackend, batch: ChartBatch, k: int) -> Derivations:

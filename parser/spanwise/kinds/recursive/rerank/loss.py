@@ -17,7 +17,7 @@ from spanwise.kinds.recursive.rerank.candidates import (
     pad_rows,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel
+from spanwise.support.jit.kernels import allocating_kernel
 
 
 def count_errors(candidates: Candidates, gold: Array, is_phrase: Array) -> Array:

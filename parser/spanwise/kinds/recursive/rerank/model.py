@@ -26,11 +26,12 @@ from spanwise.kinds.recursive.rerank.derivations import best_derivations, rule_s
 from spanwise.kinds.recursive.rerank.loss import count_errors, rerank_loss, tagging_loss
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.model import Loss
+from spanwise.parsing.chart_queries import ChartBatch
 from spanwise.parsing.config import Config
-from spanwise.parsing.labeling import Outline, tree_of
+from spanwise.parsing.labeling import Outline, trees_of_outlines
 from spanwise.parsing.model_file import ModelParts
-from spanwise.parsing.queries import ChartBatch
-from spanwise.parsing.results import NO_PARSE, Answer, Merge, Query, Result
+from spanwise.parsing.query import Query
+from spanwise.parsing.results import NO_PARSE, Answer, Merge, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download
@@ -204,7 +205,7 @@ class RerankModel(RecursiveModel):
             ranked.setdefault(self._outline(candidates, tree), output.totals.item(tree))
             if len(ranked) == (query.k_best or 1):
                 break
-        trees = [Scored(tree_of(outline, tokens), score) for outline, score in ranked.items()]
+        trees = list(map(Scored, trees_of_outlines(list(ranked), tokens), ranked.values()))
         result = Result(tokens, *trees[0], k_best=trees if query.k_best else None)
         best = order[0]
         if found.rule_scores:

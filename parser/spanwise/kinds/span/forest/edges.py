@@ -27,7 +27,7 @@ from spanwise.kinds.span.forest.tables import (
     Chart,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inlined_kernel, int64
+from spanwise.support.jit.kernels import do_not_unroll, inlined_kernel, int64
 
 
 @inlined_kernel

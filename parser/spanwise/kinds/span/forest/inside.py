@@ -3,7 +3,6 @@
 import numpy as np
 
 from spanwise.kinds.span.forest.edges import edge_score, list_edges
-from spanwise.kinds.span.forest.exp_log import exp_lanes, log_lanes
 from spanwise.kinds.span.forest.tables import (
     BEST,
     CANDIDATES_END,
@@ -16,7 +15,6 @@ from spanwise.kinds.span.forest.tables import (
     FIRST_ROW,
     FIRST_TAG,
     INSIDE,
-    LANES,
     LEFT,
     NO_NODE,
     OPENED,
@@ -36,7 +34,9 @@ from spanwise.kinds.span.forest.tables import (
     Chart,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import do_not_unroll, inlined_kernel, int64, standalone_kernel
+from spanwise.support.jit.exp_log import exp_lanes, log_lanes
+from spanwise.support.jit.kernels import do_not_unroll, inlined_kernel, int64, standalone_kernel
+from spanwise.support.jit.sizes import LANES
 
 
 @standalone_kernel

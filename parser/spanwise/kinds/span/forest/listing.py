@@ -27,7 +27,7 @@ from spanwise.kinds.span.forest.tables import (
     Chart,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, int64
+from spanwise.support.jit.kernels import allocating_kernel, int64
 
 # (cost, left, right, choice, own score). Lists start from a dummy, so that Numba infers their type.
 _EDGE = (0.0, 0, 0, 0, 0.0)

@@ -28,7 +28,7 @@ from spanwise.kinds.span.forest.tables import (
     Chart,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.jit import allocating_kernel, int64
+from spanwise.support.jit.kernels import allocating_kernel, int64
 
 # The columns of a cell that bound the nodes of each stage.
 _FIRST = (FIRST_TAG, FIRST_ROW, FIRST_PHRASE, FIRST_OPENED)

@@ -1,6 +1,7 @@
 """Running the forest's kernels, and finding the memory for them."""
 
 import threading
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from spanwise.kinds.span.forest.tables import (
     CHOICE,
     FREE,
     INSIDE,
-    LANES,
     ROOT_NODE,
     STAGE,
     Automaton,
@@ -19,9 +19,14 @@ from spanwise.kinds.span.forest.tables import (
     Chart,
 )
 from spanwise.support.arrays import Array
-from spanwise.support.standalone import Reused, Standalone
+from spanwise.support.jit.sizes import LANES
+from spanwise.support.jit.standalone import Reused, StandaloneKernels
 
-_best_trees = Standalone("spanwise.kinds.span.forest.inside", "best_trees")
+if TYPE_CHECKING:
+    from spanwise.kinds.span.forest import inside
+else:
+    inside = StandaloneKernels("spanwise.kinds.span.forest.inside")
+
 
 _UNFINISHED = -1
 # A chart starts with this much room, which is ample for most pruned forests, and grows on demand.
@@ -74,7 +79,7 @@ class ForestSearch:
             room = _Room(self.grammar, max(words, _FIRST_WORDS), max(children, _FIRST_CHILDREN))
         marks = room.no_marks if marks is None else marks
         while True:
-            _best_trees(self._reused_grammar, candidates, marks, room.reused_chart, found)
+            inside.best_trees(self._reused_grammar, candidates, marks, room.reused_chart, found)
             if found.node_start[-1] != _UNFINISHED:
                 break
             room = _Room(self.grammar, room.words, room.chart.first_row, room.rows * _GROWTH)

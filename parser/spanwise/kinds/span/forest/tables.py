@@ -16,7 +16,6 @@ from spanwise.support.arrays import Array
 # phrase opens must not close on the same span. That is why those rows come after the phrases.
 TAGS, ROWS, PHRASES, OPENED, ROOT_STAGE = range(5)
 
-LANES = 8  # So many exponentials or logarithms are taken at once.
 NO_NODE = 0  # It stands for a missing part of an edge, and scores 0.
 ROOT_NODE = 1
 # The columns of `Chart.edges`. An edge builds the node with the SYMBOL from a LEFT and a RIGHT

@@ -1,1 +1,0 @@
-"""Config files, and the training runs, sweeps and long parses that use them."""

@@ -1,0 +1,1 @@
+"""What the package knows of each language. `language.py` says what that can be."""

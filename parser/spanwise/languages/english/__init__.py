@@ -1,0 +1,1 @@
+"""English, with the labels and tags of the Penn Treebank."""

@@ -1,0 +1,25 @@
+"""The record of English."""
+
+from spanwise.languages.english.augment import augment, with_other_script
+from spanwise.languages.english.detokenize import as_typed
+from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
+from spanwise.languages.english.labels import COLLINS, PENN_HEADS, PUNCTUATION_TAGS
+from spanwise.languages.english.tokenizing.tokenizer import EnglishTokenizer
+from spanwise.languages.english.tokenizing.word_lists import OPENERS
+from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word
+from spanwise.languages.language import Glosses, Language, Vocabulary
+
+ENGLISH = Language(
+    tokenizer=EnglishTokenizer,
+    sentence_openers=OPENERS,
+    detokenize=as_typed,
+    heads=PENN_HEADS,
+    punctuation=PUNCTUATION_TAGS,
+    emoji_tag="NFP",
+    limits_tags=True,
+    glosses=Glosses(PHRASE_GLOSSES, TAG_GLOSSES, FUNCTION_TAG_GLOSSES),
+    scoring=COLLINS,
+    augment=augment,
+    augment_tagged=with_other_script,
+    vocabulary=Vocabulary("English", COMMON_WORDS, is_english_word),
+)

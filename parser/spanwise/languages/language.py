@@ -1,0 +1,104 @@
+"""`Language`, the record of all that depends on a language and on its treebanks' labels."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import TYPE_CHECKING, NamedTuple
+
+from spanwise.trees.heads import HeadFinder
+from spanwise.trees.labels import base_label
+
+if TYPE_CHECKING:  # A command that opens no model is spared the import of pydantic.
+    from spanwise.text.tokenizer import Tokenizer
+
+# Other treebanks use some of the same names with other meanings.
+_LEAST_GLOSSED_SHARE = 0.75
+
+
+@dataclass(frozen=True)
+class Params:
+    """Scoring parameters. The defaults are EVALB's for a key that a file leaves out."""
+
+    labeled: bool = True
+    cutoff_length: int = 40
+    max_errors: int = 10
+    deleted: frozenset[str] = frozenset()  # Labels that are not scored, and tags whose words go.
+    uncounted: frozenset[str] = frozenset()  # Tags that add nothing to a sentence's length.
+    quote_tags: frozenset[str] = frozenset()
+    equal_labels: tuple[tuple[str, str], ...] = ()
+    equal_words: tuple[tuple[str, str], ...] = ()
+    deleted_words: frozenset[str] = frozenset()  # These go whatever their tags, as in disco-dop.
+
+
+class TypedToken(NamedTuple):
+    """One token as it would be typed."""
+
+    text: str
+    follows_space: bool
+
+
+class Variant(NamedTuple):
+    """One sentence. The teacher parses `tokens`, and the student is shown `shown`."""
+
+    tokens: list[str]
+    shown: list[str]
+
+
+class Glosses(NamedTuple):
+    """What each label stands for, in plain words."""
+
+    phrases: dict[str, str]
+    tags: dict[str, str]
+    function_tags: dict[str, str]
+
+    def if_they_fit(self, known_tags: Collection[str]) -> "Glosses":
+        """Return these glosses if they cover most of a model's tags, and otherwise none."""
+        glossed = sum(base_label(tag) in self.tags for tag in known_tags)
+        return self if glossed >= _LEAST_GLOSSED_SHARE * len(known_tags) else Glosses({}, {}, {})
+
+
+def with_glosses(names: Iterable[str], glosses: dict[str, str]) -> dict[str, str]:
+    """Map sorted names to their glosses. A name that has none gets an empty one."""
+    return {name: glosses.get(base_label(name), "") for name in sorted(names)}
+
+
+class Vocabulary(NamedTuple):
+    """What tells a language's text from other text."""
+
+    name: str  # As messages give it, such as "English".
+    common_words: frozenset[str]  # Any one of these shows that a sentence is in the language.
+    is_word: Callable[[str], bool]
+
+
+class Language(NamedTuple):
+    """One language. The config's key `language` chooses it from the table in `table.py`.
+
+    Attributes:
+        tokenizer: Cuts its text, unless `text.tokenizer` names another.
+        sentence_openers: Words, in lower case, that have a capital only at a sentence's start.
+        detokenize: Spells and spaces a treebank's tokens as people type them, for a transformer.
+        heads: Its head rules. `grammar.head_rules` may replace some of them.
+        punctuation: The tags of punctuation.
+        emoji_tag: The tag of an emoji.
+        limits_tags: Whether a span model must give an emoji that tag, and may give no word a tag
+            of punctuation.
+        glosses: What its labels stand for.
+        scoring: How its trees are scored, unless the user gives a .prm file.
+        augment: For distillation, tokenizes a line and may make it look casually typed.
+        augment_tagged: Changes the words of such a sentence again, once their tags are known.
+        vocabulary: Lets a model warn of text in another language. Without one, it goes only by
+            the scripts of its own words.
+    """
+
+    tokenizer: "type[Tokenizer]"
+    sentence_openers: frozenset[str]
+    detokenize: Callable[[Sequence[str]], list[TypedToken]]
+    heads: HeadFinder
+    punctuation: frozenset[str]
+    emoji_tag: str
+    limits_tags: bool
+    glosses: Glosses
+    scoring: Params
+    augment: Callable[[str, Random], Variant]
+    augment_tagged: Callable[[Sequence[str], Sequence[str], Random], list[str]]
+    vocabulary: Vocabulary | None

@@ -1,0 +1,1 @@
+"""Compiling the CPU's kernels. No other folder imports Numba or llvmlite."""

@@ -1,0 +1,1 @@
+"""Training from configs: single runs, fine-tuning, sweeps and distillation."""

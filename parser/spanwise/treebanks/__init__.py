@@ -1,0 +1,1 @@
+"""Reading treebanks in their many dialects, and cleaning their trees."""

@@ -1,0 +1,1 @@
+"""Drawing trees as text, SVG, LaTeX or a page of HTML."""
