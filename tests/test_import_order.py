@@ -21,6 +21,13 @@ VIOLATIONS = {
     "pcfg on span": ("kinds/pcfg/model.py", "import spanwise.kinds.span.network"),
     "recursive on span": ("kinds/recursive/base.py", "import spanwise.kinds.span.network"),
     "chunker on pcfg": ("kinds/chunker/crf.py", "import spanwise.kinds.pcfg.coarse"),
+    "English from a model": ("parsing/model.py", "import spanwise.languages.english.glosses"),
+    "a language from a tree": ("trees/heads.py", "import spanwise.languages.defaults"),
+    "Numba outside its folder": ("chart/layout.py", "from numba.core import cgutils"),
+    "one span model on the other": (
+        "kinds/span/torch_model.py",
+        "import spanwise.kinds.span.model",
+    ),
     "the engine on trees": ("chart/layout.py", "import spanwise.trees.tree"),
 }
 

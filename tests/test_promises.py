@@ -133,7 +133,7 @@ def test_a_pickled_grammar_still_loads(name, algorithm):
 def test_a_pickled_parser_still_loads(name):
     """The last release kept each kind's class in a module that was called parser."""
     parser = spanwise.load(FIXTURES / name, device="cpu")
-    module = type(parser._model).__module__
+    module = parser.__getstate__()["model_class"].__module__
     pickled = pickle.dumps(parser, protocol=0)  # This protocol has no lengths to mend.
     older = pickled.replace(module.encode(), module.removesuffix("model").encode() + b"parser")
     assert older != pickled

@@ -103,7 +103,7 @@ def _card() -> Iterator[None]:
 class _Rehearsal(TritonBackend):
     """Cuts batches as the Triton backend does on a GPU, but computes their results on the CPU."""
 
-    best_bracketings = TorchBackend.best_bracketings
+    search_bracketings = TorchBackend.search_bracketings
     sum_bracketings = TorchBackend.sum_bracketings
     viterbi = TorchBackend.viterbi
     totals = TorchBackend.totals

@@ -83,11 +83,11 @@ def _check_span_scores(name: str, lengths: np.ndarray) -> None:
     label = np.zeros(phrase.shape, np.int32)
     scores, labels = (torch.tensor(table, device=DEVICE) for table in (phrase, label))
     totals, best = backend.start_download(
-        backend.phrase_log_partition(scores, lengths),
-        backend.best_phrases(scores.clone(), labels, lengths)[0],
+        backend.bracketing_log_partition(scores, lengths),
+        backend.best_bracketings(scores.clone(), labels, lengths)[0],
     )()
-    np.testing.assert_allclose(totals, cpu.phrase_log_partition(phrase, lengths), rtol=1e-4)
-    np.testing.assert_allclose(best, cpu.best_phrases(phrase, label, lengths)[0], rtol=1e-5)
+    np.testing.assert_allclose(totals, cpu.bracketing_log_partition(phrase, lengths), rtol=1e-4)
+    np.testing.assert_allclose(best, cpu.best_bracketings(phrase, label, lengths)[0], rtol=1e-5)
 
 
 def warm_up() -> None:

@@ -44,7 +44,9 @@ def test_any_grammar_gives_the_enumerated_sum_and_the_gradients_of_log_scores(al
     taken = 0
     for seed in range(30):
         grammar, batch = random_case(seed, span_scores=True, sentences=4)
-        taken += dense_grammar_tables.dense_tables(grammar.rules, torch.device("cpu")) is not None
+        taken += (
+            dense_grammar_tables.dense_tables_of(grammar.rules, torch.device("cpu")) is not None
+        )
         arrays = batch.tag_scores, grammar.binary_scores, grammar.unary_scores, batch.span_scores
         scores = [torch.tensor(array, dtype=torch.float64) for array in arrays]
         found = with_gradients(grammar.rules, scores, batch.lengths)
@@ -66,7 +68,9 @@ def test_a_full_grammar_counts_its_trees():
 @pytest.mark.parametrize("own", [(1,), (2,), (1, 2)])
 def test_each_sentence_may_have_its_own_rules(own, is_dense, device):
     rules = Rules.full(phrases=3, tags=6) if is_dense else Rules.full(phrases=2, tags=2)
-    assert (dense_grammar_tables.dense_tables(rules, torch.device(device)) is not None) == is_dense
+    assert (
+        dense_grammar_tables.dense_tables_of(rules, torch.device(device)) is not None
+    ) == is_dense
     by_sentence, lengths = neural_scores(rules, device=device), [7, 1, 5]
     scores = [s if place in (0, *own) else s[0] for place, s in enumerate(by_sentence)]
     totals, *gradients = with_gradients(rules, scores, lengths)
@@ -123,7 +127,7 @@ def test_the_host_does_not_wait_inside_the_loop():
 
     rules, costs = Rules.full(phrases=3, tags=6), device_meter.Costs()
     tags, binary, _ = neural_scores(rules, device="meta")
-    tables = dense_grammar_tables.dense_tables(rules, torch.device("meta"))
+    tables = dense_grammar_tables.dense_tables_of(rules, torch.device("meta"))
     chains, spans = tags.new_zeros(3, 13), tags.new_zeros(3, 8, 8, 10)
     given = dense_grammar.BatchScores(binary.flatten(1), chains, tags, spans, np.array([7, 2, 5]))
     with device_meter.metered(costs, deque()):

@@ -1,3 +1,4 @@
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from spanwise.kinds.span.model import SpanModel
 from spanwise.kinds.span.torch_model import TorchSpanModel
 from spanwise.languages.defaults import DEFAULT_SCORING
 from spanwise.parsing.labeling import trees_of_outlines
+from spanwise.parsing.model_file import read_model
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.training.config_file import read_config_file
 from spanwise.treebanks.brackets import parse_brackets
@@ -74,6 +76,23 @@ def tiny(config, overrides=None, **options):
     return spanwise.train(REPO / f"configs/{config}.toml", TINY | (overrides or {}), **options)
 
 
+def saved(parser):
+    """The config, the vocabularies and the tensors of the file that a parser saves."""
+    with tempfile.TemporaryDirectory() as folder:
+        parser.save(Path(folder) / "saved.model")
+        return read_model(Path(folder) / "saved.model")
+
+
+def network_weights(parser):
+    """The weights in that file, by their names in the network."""
+    tensors = saved(parser).tensors.items()
+    return {
+        name.removeprefix("network."): torch.tensor(table).float()
+        for name, table in tensors
+        if name.startswith("network.")
+    }
+
+
 def with_network(parser):
     """The same parser, on torch's network even if it is a span model that runs without one."""
     model = parser._model
@@ -120,15 +139,17 @@ def assert_same_phrases(backend, phrase, lengths):
     cpu = choose_backend(Hardware("cpu", "cpu"), 1 << 28)
     label = np.arange(phrase.size, dtype=np.int32).reshape(phrase.shape)
     scores, labels = (torch.tensor(table, device=backend.device) for table in (phrase, label))
-    expected = cpu.best_phrases(phrase.copy(), label, lengths)
-    best, nodes = backend.start_download(*backend.best_phrases(scores.clone(), labels, lengths))()
+    expected = cpu.best_bracketings(phrase.copy(), label, lengths)
+    best, nodes = backend.start_download(
+        *backend.best_bracketings(scores.clone(), labels, lengths)
+    )()
     assert (best == expected[0]).all()
     is_node = np.arange(nodes.shape[2]) < 2 * lengths[:, None] - 1
     assert (nodes == expected[1])[:, is_node].all()
-    totals, marginals = backend.start_download(*backend.phrase_marginals(scores, lengths))()
+    totals, marginals = backend.start_download(*backend.bracketing_marginals(scores, lengths))()
     for on_cpu in (
-        cpu.phrase_log_partition(phrase, lengths),
-        cpu.phrase_marginals(phrase, lengths)[0],
+        cpu.bracketing_log_partition(phrase, lengths),
+        cpu.bracketing_marginals(phrase, lengths)[0],
     ):
         np.testing.assert_allclose(totals, on_cpu, atol=1e-5)
-    np.testing.assert_allclose(marginals, cpu.phrase_marginals(phrase, lengths)[1], atol=1e-5)
+    np.testing.assert_allclose(marginals, cpu.bracketing_marginals(phrase, lengths)[1], atol=1e-5)

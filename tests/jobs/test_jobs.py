@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
-import spanwise
 from helpers import FIXTURES, sample_sentences
 from spanwise.documents import sources
 from spanwise.documents.kinds import InputOptions
 from spanwise.documents.sources import Sources
+from spanwise.jobs.model_source import ModelSource
 from spanwise.jobs.processes import Processes
 from spanwise.text import prose
 from spanwise.training import distill
@@ -88,9 +88,8 @@ def test_workers_give_the_same_bytes_and_warnings(kind, cli, write, small_shares
 
 @pytest.mark.parametrize("between", ["\n", " "])
 def test_one_huge_paragraph_is_shared_out(between, write, monkeypatch):
-    parser = spanwise.load(MODEL)
     text = between.join(LINES[:25] * 40)
-    tokenizer = parser._model.tokenizer
+    tokenizer = ModelSource(MODEL).tokenizer
     expected = tokenizer.split(text)
     monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", 2000)
     inputs = Sources([str(write(text, "a.txt"))], InputOptions())

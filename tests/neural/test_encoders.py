@@ -7,7 +7,7 @@ import transformers
 from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processors, trainers
 
 import spanwise
-from helpers import sample_sentences, tiny, tree, with_network
+from helpers import network_weights, sample_sentences, tiny, tree, with_network
 from spanwise import SpanwiseError
 from spanwise.languages.english.language import ENGLISH
 from spanwise.neural.encoder import WordEncoder
@@ -124,9 +124,8 @@ def test_long_input_is_read_in_overlapping_windows(transformer):
 def test_a_transformer_is_tuned_and_saved_whole(bert, transformer, tmp_path):
     folder = shutil.copytree(bert, tmp_path / "copy")
     parser = tiny("span", {"encoder.transformer": folder, "encoder.transformer_rate": 0.01})
-    before, after = (
-        e.model.embeddings.word_embeddings.weight for e in (transformer, parser._model.encoder)
-    )
+    before = transformer.model.embeddings.word_embeddings.weight
+    after = network_weights(parser)["encoder.model.embeddings.word_embeddings.weight"]
     assert 0.005 < (after - before).abs().max() < 0.05
     parser.save(tmp_path / "t.model")
     shutil.rmtree(folder)

@@ -173,7 +173,7 @@ def test_a_tree_depends_on_neither_batch_nor_hardware(model, hardware):
     together = spanwise.load(model, **hardware, threads=2).parse(sentences)
     alone = spanwise.load(model, device="cpu", threads=1)
     # Only the CPU backend prunes the hybrid's search.
-    exact = hardware["backend"] != "cpu" and alone._model.config.model.kind == "hybrid"
+    exact = hardware["backend"] != "cpu" and read_model(model).config["model"]["kind"] == "hybrid"
     for words, result in zip(sentences, together, strict=True):
         (expected,) = alone.parse([words], exact=exact)
         assert result.tree == expected.tree
@@ -200,7 +200,7 @@ def test_no_tensor_is_made_off_the_networks_device(model):
     }
     expected = parser.parse(sample_sentences(), **options)
     trees = list(spanwise.read_trees(SAMPLE / "train.mrg"))
-    if parser._model.config.model.kind == "chunker":
+    if read_model(model).config["model"]["kind"] == "chunker":
         trees = [derive_chunks(tree).tree for tree in trees]
     loss = parser._model.prepare_loss(training_input(trees), sample_sentences("train"))
     parser._model.network.train()

@@ -19,7 +19,8 @@ def test_a_parser_can_be_pickled_and_copied(kind):
     expected = parser.parse(sample_sentences())
     assert any("limit 7" in result.status for result in expected)
     for other in (pickle.loads(pickle.dumps(parser)), copy.deepcopy(parser)):
-        assert other.parse(sample_sentences()) == expected and other._model.hardware.threads == 1
+        assert other.parse(sample_sentences()) == expected
+        assert other.__getstate__()["hardware"]["threads"] == 1
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

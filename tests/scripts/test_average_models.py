@@ -5,7 +5,7 @@ import torch
 from click.testing import CliRunner
 
 import spanwise
-from helpers import FIXTURES, REPO, with_network
+from helpers import FIXTURES, REPO, network_weights
 
 SCRIPT = runpy.run_path(str(REPO / "scripts/average_models.py"))["average_models"]
 
@@ -24,13 +24,11 @@ def test_rows_are_matched_by_their_labels(tmp_path):
     first = tuned(tmp_path / "a", "(S (AA (PRP She)) (VP (VBD left)))")  # AA sorts before the rest.
     second = tuned(tmp_path / "b", "(S (NP (DT The) (NN dog)) (VP (VBD barked)) (. .))")
     assert average(first, second, "--out", tmp_path / "mean").exit_code == 0
-    a, b, mean = (
-        with_network(spanwise.load(tmp_path / name))._model.network for name in ("a", "b", "mean")
-    )
-    expected = (a.labeler[2].weight[1:] + b.labeler[2].weight) / 2
-    assert torch.allclose(mean.labeler[2].weight, expected, atol=2e-3)
-    assert torch.allclose(mean.sides.weight, (a.sides.weight + b.sides.weight) / 2, atol=2e-3)
-    assert not torch.allclose(mean.sides.weight, a.sides.weight, atol=1e-2)
+    a, b, mean = (network_weights(spanwise.load(tmp_path / name)) for name in ("a", "b", "mean"))
+    labels, sides = "labeler.2.weight", "sides.weight"
+    assert torch.allclose(mean[labels], (a[labels][1:] + b[labels]) / 2, atol=2e-3)
+    assert torch.allclose(mean[sides], (a[sides] + b[sides]) / 2, atol=2e-3)
+    assert not torch.allclose(mean[sides], a[sides], atol=1e-2)
     assert "File exists" in average(first, second, "--out", first).output
 
 

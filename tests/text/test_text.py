@@ -4,6 +4,7 @@ import json
 import pytest
 
 import spanwise
+from helpers import saved
 from spanwise.languages.table import tokenizer_of
 from spanwise.text.convention import TextOptions
 from spanwise.text.prose import split_prose
@@ -47,9 +48,13 @@ def test_tokens_follow_the_convention(text, options, forms):
 
 
 def test_the_convention_is_learned_from_the_treebank(train_on):
-    old = train_on("(S (Q ``) (N well-known) (V don't) (Q ''))")._model.config.text
+    old = TextOptions(
+        **saved(train_on("(S (Q ``) (N well-known) (V don't) (Q ''))")).config["text"]
+    )
     assert old == TextOptions(split_hyphens=False, split_contractions=False, quotes="penn")
-    new = train_on("(S (N a) (H -) (V do) (R n't))", {"text.quotes": "curly"})._model.config.text
+    new = TextOptions(
+        **saved(train_on("(S (N a) (H -) (V do) (R n't))", {"text.quotes": "curly"})).config["text"]
+    )
     assert new == TextOptions(split_hyphens=True, split_contractions=True, quotes="curly")
 
 

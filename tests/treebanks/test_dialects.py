@@ -3,7 +3,7 @@ import io
 import pytest
 
 import spanwise
-from helpers import SAMPLE
+from helpers import SAMPLE, saved
 from spanwise import SpanwiseError, read_trees
 
 ICEPAHC = "( (IP-MAT (NP-SBJ (N-N Hundar-hundur)) (VBPI gelta-gelta) (C 0)) (ID X,.1))"
@@ -45,8 +45,8 @@ def test_a_flag_and_a_key_override_the_guess(write, cli, train_on):
     assert cli("convert", path, "--format", "tokens").out == "Hundar gelta\n"
     as_penn = cli("convert", path, "--format", "tokens", "--dialect", "penn")
     assert as_penn.out == "Hundar-hundur gelta-gelta\n"
-    assert "gelta" in train_on(ICEPAHC)._model.search.counts.words
-    assert "gelta-gelta" in train_on(ICEPAHC, {"data.dialect": "penn"})._model.search.counts.words
+    assert "gelta" in saved(train_on(ICEPAHC)).vocabularies["words"]
+    assert "gelta-gelta" in saved(train_on(ICEPAHC, {"data.dialect": "penn"})).vocabularies["words"]
     with pytest.raises(SpanwiseError, match="unknown dialect 'x'"):
         read(path, dialect="x")
 

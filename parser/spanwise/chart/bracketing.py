@@ -53,7 +53,7 @@ def _split_for_backend(backend: Backend, batch: Batch) -> Iterator[Batch]:
         yield Batch(*(table[rows] for table in batch if table is not None))
 
 
-def bracketing_marginals(backend: Backend, batch: Batch) -> tuple[Array, Array]:
+def marginals_in_pieces(backend: Backend, batch: Batch) -> tuple[Array, Array]:
     """Return [batch], the log partition, and [batch, start, end], the probability of a PHRASE."""
     length = batch.tag_scores.shape[1]
     pieces = _split_for_backend(backend, batch)

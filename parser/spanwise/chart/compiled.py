@@ -90,15 +90,15 @@ class PruningGuide(NamedTuple):
 class Pruning(NamedTuple):
     """How to prune one batch.
 
-    A first pass parses with the coarse grammar. It gives each span a margin, which is the score of
-    the best coarse tree through that span minus the score of the best coarse tree of all. It is
-    never above 0.
+    A first pass parses with the coarse grammar. It gives each span its max-marginal, the score of
+    the best coarse tree through it. That is taken relative to the best coarse tree of all, and so
+    is never above 0.
 
-    In the second pass a symbol's merit on a span is ((inside + before) + after) + the coarse
-    outside score of its label. The span keeps the symbols whose merit is within beam + margin of
-    its best merit. A search for the best tree, with no span scores, prunes each span twice in this
-    way: first the symbols that its binary rules have built, with `BOTTOMS_STRICTER_BY` taken off
-    the beam, and then the tops of their unary chains.
+    In the second pass a symbol's figure of merit on a span is ((inside + before) + after) + the
+    coarse outside score of its label. The span keeps the symbols whose figure is within the beam
+    plus its max-marginal of its best. A search for the best tree, with no span scores, prunes each
+    span twice in this way: first the symbols that its binary rules have built, with
+    `BOTTOMS_STRICTER_BY` taken off the beam, and then the tops of their unary chains.
 
     If that leaves no parse, the beam is multiplied by each of the `widenings` in turn.
     """

@@ -12,7 +12,7 @@ from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.torch.backend import TorchBackend, differentiable_totals
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.dense_grammar import BatchScores, dense_totals
-from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables
+from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables_of
 from spanwise.chart.backends.torch.tables import ChartInput, device_layout
 from spanwise.chart.batching import Started, run_batches
 from spanwise.chart.compiled import Batch, CompiledGrammar, Derivation, Scores, expand_chains
@@ -74,9 +74,9 @@ def log_partition(
 
 
 def totals_of(rules: Rules, given: BatchScores, saves_memory: bool = False) -> Tensor:
-    """Do the work of `log_partition`, in the fastest way that is exact for these scores."""
+    """Return [batch], the log partition, by the fastest way that is exact for these scores."""
     device, dtype = given.tag.device, given.tag.dtype
-    tables = dense_tables(rules, device)
+    tables = dense_tables_of(rules, device)
     if tables is None:
         return _totals_in_logs(rules, given, saves_memory)
     totals, spoiled = dense_totals(tables, given)

@@ -35,17 +35,17 @@ class Prefixes:
         rules: Its rules.
         binary: [rule] their probabilities, in float64.
         unary: [rule] likewise.
-        finishing: [symbol] the probability that it derives a sentence, and does not go on forever.
+        termination: [symbol] the probability that its derivation ends, with a sentence.
     """
 
-    def __init__(self, rules: Rules, binary: Array, unary: Array, finishing: Array) -> None:
+    def __init__(self, rules: Rules, binary: Array, unary: Array, termination: Array) -> None:
         self._rules = rules
         self._layout = layout_of(rules)
         parent, left, right = rules.binary.T
         self._left_corners = PathSums(
             np.append(parent, rules.unary[:, 0]),
             np.append(left, rules.unary[:, 1]),
-            np.append(binary * finishing[right], unary),
+            np.append(binary * termination[right], unary),
         )
         is_wide = self._layout.longest[left] > 1
         self._after_phrase, self._after_word = (

@@ -12,8 +12,9 @@ from spanwise.support.files.reading import PathLike, find_files, name_of, peek, 
 from spanwise.text.sentences import split_tokens
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning
+from spanwise.treebanks.dialects import Reading
 from spanwise.treebanks.other_formats import CONLLU_ROW
-from spanwise.treebanks.reading import Reading, TreebankReader, cleaned
+from spanwise.treebanks.reading import TreebankReader, cleaned
 
 _AS_IOB = {"E": "I", "L": "I", "S": "B", "U": "B"}
 

@@ -1,7 +1,5 @@
 """`spanwise chunk`: print the flat phrases of sentences."""
 
-from typing import TYPE_CHECKING
-
 import click
 
 from spanwise.chart.backends import Hardware
@@ -11,17 +9,6 @@ from spanwise.documents.kinds import kind_of_file
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import name_of, read_lines
 from spanwise.text.sentences import SentenceError
-
-if TYPE_CHECKING:
-    from spanwise.parsing.model import Model
-
-
-def _model_of(
-    model: str | None, hardware: Hardware, max_length: int | None, encoder: str | None
-) -> "Model":
-    from spanwise.kinds.loading import load_model
-
-    return load_model(model, hardware, max_length, encoder)
 
 
 @click.command()
@@ -35,14 +22,23 @@ def _model_of(
 @options.max_length
 @options.encoding
 @options.hardware
-@options.grouped(hardware=Hardware, loaded=_model_of)
+@options.grouped(hardware=Hardware)
 def chunk(
-    file: str, kind: str | None, format_name: str, encoding: str | None, loaded: "Model"
+    file: str,
+    model: str | None,
+    encoder: str | None,
+    kind: str | None,
+    format_name: str,
+    max_length: int | None,
+    encoding: str | None,
+    hardware: Hardware,
 ) -> None:
     """Print the flat phrases of FILE, or standard input, from a chunker or any parser."""
     from spanwise.documents.reading import read_sentences
+    from spanwise.kinds.loading import load_model
     from spanwise.parsing.results import FallbackCounter
 
+    loaded = load_model(model, hardware, max_length, encoder)
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     lines, kind = read_lines(file, encoding), kind_of_file(file, kind)

@@ -81,7 +81,7 @@ def _is_closed_pipe(error: OSError) -> bool:
 
 
 def _invoke(arguments: list[str]) -> int:
-    """Do what Click's `main` does, except that it hides a closed pipe behind the exit code 1."""
+    """Run the command. Click's own `main` would hide a closed pipe behind the exit code 1."""
     try:
         with spanwise.make_context("spanwise", arguments) as context:
             spanwise.invoke(context)

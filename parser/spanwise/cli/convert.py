@@ -8,11 +8,11 @@ import click
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat, format_chunks
 from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.treebanks.dialects import Reading
 from spanwise.trees.tree import Tree
 
 if TYPE_CHECKING:
     from spanwise.treebanks.clean import Cleaning
-    from spanwise.treebanks.reading import Reading
     from spanwise.trees.binarize import Direction
 
 
@@ -37,14 +37,14 @@ if TYPE_CHECKING:
     help="With --binarize, each new node's label names the last N children.  [default: 0]",
 )
 @options.treebank
-@options.grouped(reading=options.reading_of, cleaning=options.cleaning_of)
+@options.grouped(reading=Reading, cleaning=options.cleaning_of)
 def convert(
     paths: tuple[str, ...],
     name: str,
     head_rules: str | None,
     binarize: "Direction | None",
     horizontal: int | None,
-    reading: "Reading",
+    reading: Reading,
     cleaning: "Cleaning",
 ) -> None:
     """Print cleaned trees.

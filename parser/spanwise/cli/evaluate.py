@@ -14,12 +14,12 @@ from spanwise.parsing.query import Query
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import PathLike
 from spanwise.support.shipped import shipped_models
+from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
     from spanwise.languages.language import Params
     from spanwise.parsing.model import Model
     from spanwise.treebanks.brackets import LocatedTree
-    from spanwise.treebanks.reading import Reading
 
     TreePair = tuple[list[LocatedTree], list[LocatedTree]]
 
@@ -29,7 +29,7 @@ class _Systems(NamedTuple):
 
     gold: str
     query: Query
-    reading: "Reading"
+    reading: Reading
     hardware: Hardware
     max_length: int | None
 
@@ -67,7 +67,6 @@ class _Systems(NamedTuple):
         """Read the gold chunks, and read or make the predicted ones."""
         from spanwise.chunks.reading import read_chunked
         from spanwise.treebanks.clean import Cleaning
-        from spanwise.treebanks.reading import Reading
 
         cleaning = Cleaning() if isinstance(system, str) else system.config.cleaning
         expected = list(read_chunked([self.gold], cleaning, self.reading))
@@ -112,9 +111,7 @@ class _Report(NamedTuple):
 @options.skip_broken
 @options.encoding
 @options.hardware
-@options.grouped(
-    query=Query, reading=options.reading_of, hardware=Hardware, systems=_Systems, report=_Report
-)
+@options.grouped(query=Query, reading=Reading, hardware=Hardware, systems=_Systems, report=_Report)
 def evaluate(
     predicted: str | None,
     model: str | None,

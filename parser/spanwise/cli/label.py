@@ -32,7 +32,7 @@ _COUNT = click.IntRange(min=0)
 @click.option("--seed", default=0, metavar="N", help="For the order and the variations.")
 @options.encoding
 @options.hardware_and_jobs
-@options.grouped(request=options.request_of, runner=options.runner_of)
+@options.grouped(runner=options.runner_of)
 def label(
     texts: tuple[str, ...],
     out: Path,
@@ -57,7 +57,7 @@ def label(
     shards = plan_shards(texts, exclude, seed, encoding)
     if dev:
         from spanwise.training.scoring import read_gold, score_dev
-        from spanwise.treebanks.reading import Reading
+        from spanwise.treebanks.dialects import Reading
 
         teacher = runner.model
         gold = read_gold([dev], teacher.config.cleaning, Reading(encoding))

@@ -10,11 +10,11 @@ import click
 
 from spanwise.cli import options
 from spanwise.documents.kinds import TABLE_INPUTS, TREES, InputOptions
+from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
     from spanwise.jobs.runner import Runner
     from spanwise.measures.rows import Part
-    from spanwise.treebanks.reading import Reading
 
 _DECIMALS = 4
 _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
@@ -39,8 +39,7 @@ _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
 @options.hardware_and_jobs
 @options.grouped(
     inputs=InputOptions,
-    reading=options.reading_of,
-    request=options.request_of,
+    reading=Reading,
     runner=options.runner_of,
 )
 def measure(
@@ -50,7 +49,7 @@ def measure(
     matches: str | None,
     out: str | None,
     inputs: InputOptions,
-    reading: "Reading",
+    reading: Reading,
     runner: "Runner",
 ) -> None:
     """Print CSV with the measures of the L2 Syntactic Complexity Analyzer, for each document.
@@ -65,7 +64,7 @@ def measure(
     from spanwise.measures.rows import COLUMNS, Measurer
     from spanwise.parsing.collector import collector_relaxed
     from spanwise.support.files.output import OutputFile
-    from spanwise.support.threads import quick_turns
+    from spanwise.support.threads import short_gil_interval
     from spanwise.trees.search.pattern_files import read_pattern_file
 
     if not paths and sys.stdin.isatty():
@@ -76,7 +75,7 @@ def measure(
     output = OutputFile(out, [*sources.files, *pattern_files, runner.source.path]) if out else None
     files = DocumentFiles(sources, measurer, reading, function_tags)
     measured = files.parts(runner.run, lambda: runner.source.tokenizer)
-    with collector_relaxed() as end_window, quick_turns(), closing(measured):
+    with collector_relaxed() as end_window, short_gil_interval(), closing(measured):
         parts = _with_progress(measured, end_window, is_shown=bool(out) or not sys.stdout.isatty())
         if matches:
             names = measurer.patterns[matches].names if matches in measurer.patterns else []

@@ -13,14 +13,13 @@ from spanwise.documents.kinds import INPUTS
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.query import OPTIONS, Query
 from spanwise.support.files.reading import STDIN, PathLike
+from spanwise.support.shipped import find_model
 from spanwise.text.markup.kinds import MARKUPS
 from spanwise.treebanks.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
-    from spanwise.jobs.placement import Request
     from spanwise.jobs.runner import Runner
     from spanwise.treebanks.clean import Cleaning
-    from spanwise.treebanks.reading import Reading
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -103,7 +102,8 @@ def query(*names: str) -> Callable[[Command], Command]:
                 form = {"is_flag": True}
             elif get_origin(kind) is Literal:
                 form = {"type": click.Choice(get_args(kind)), "default": getattr(Query, name)}
-            command = click.option(flag_of(name), help=option.help, **form)(command)
+            described = option.help + " Needs --format json." * option.json
+            command = click.option(flag_of(name), help=described, **form)(command)
         return command
 
     return decorate
@@ -174,37 +174,25 @@ def hardware_and_jobs(command: Command) -> Command:
 
 
 def runner_of(
-    request: "Request",
     model: str | None,
     encoder: str | None,
+    device: str,
+    backend: str,
+    threads: int | None,
+    jobs: int | None,
     max_length: int | None = None,
     scheduler: str | None = None,
     int8: bool = False,
 ) -> "Runner":
-    """Return what the options for the model ask for, on the hardware of `request_of`."""
+    """Return what the options for the model and those of `hardware_and_jobs` ask for."""
     from spanwise.jobs.model_source import ModelSource
-    from spanwise.jobs.runner import Runner
-    from spanwise.support.shipped import find_model
-
-    if request.jobs and scheduler:
-        raise click.UsageError("--jobs is for this machine, and does not go with --scheduler")
-    return Runner(ModelSource(find_model(model), max_length, encoder, int8), request, scheduler)
-
-
-def request_of(
-    device: str, backend: str, threads: int | None, jobs: int | None, int8: bool = False
-) -> "Request":
-    """Return what the options of `hardware_and_jobs` ask for. Integers run only on a CPU."""
     from spanwise.jobs.placement import Request
+    from spanwise.jobs.runner import Runner
 
-    return Request.of("cpu" if int8 else device, backend, threads, jobs)
-
-
-def reading_of(encoding: str | None, skip_broken: bool, dialect: str) -> "Reading":
-    """Return what the options for reading a treebank ask for."""
-    from spanwise.treebanks.reading import Reading
-
-    return Reading(encoding, skip_broken, dialect)
+    if jobs and scheduler:
+        raise click.UsageError("--jobs is for this machine, and does not go with --scheduler")
+    source = ModelSource(find_model(model), max_length, encoder, int8)
+    return Runner(source, Request.of("cpu" if int8 else device, backend, threads, jobs), scheduler)
 
 
 def cleaning_of(

@@ -15,7 +15,7 @@ from spanwise.documents.formats import TREE_FORMATS, OutputFormat
 from spanwise.documents.kinds import TABLE_INPUTS, InputOptions
 from spanwise.parsing.query import OPTIONS, Query
 from spanwise.support.files.reading import checksum_of
-from spanwise.support.threads import quick_turns
+from spanwise.support.threads import short_gil_interval
 from spanwise.text.sentences import Span
 
 if TYPE_CHECKING:
@@ -68,9 +68,7 @@ def _span(text: str) -> Span:
 @options.encoding
 @options.scheduler
 @options.hardware_and_jobs
-@options.grouped(
-    query=Query, inputs=InputOptions, request=options.request_of, runner=options.runner_of
-)
+@options.grouped(query=Query, inputs=InputOptions, runner=options.runner_of)
 def parse(
     file: tuple[str, ...],
     name: str | None,
@@ -120,7 +118,7 @@ def parse(
                 yield text
                 end_window()
 
-    with collector_relaxed() as end_window, quick_turns(), ExitStack() as stack:
+    with collector_relaxed() as end_window, short_gil_interval(), ExitStack() as stack:
         if output:
             settings = ascii([checksum_of(model.path), model.max_length, job]).encode()
             output.write(settings, shares, texts, frame, progress)
@@ -140,7 +138,7 @@ def _check_format(name: str, query: Query) -> None:
     """Refuse options whose answers this format has no place for."""
     if name != "json":
         for key in query.options:
-            if OPTIONS[key][1].needs_json:
+            if OPTIONS[key][1].json:
                 raise click.UsageError(
                     f"{options.flag_of(key)} needs JSON output; add --format json"
                 )

@@ -13,11 +13,11 @@ import click
 from spanwise.cli import options
 from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.support.files.reading import STDIN, find_files, read_lines
+from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
     from spanwise.treebanks.brackets import LocatedTree
     from spanwise.treebanks.clean import Cleaning
-    from spanwise.treebanks.reading import Reading
     from spanwise.trees.search.corpus import CorpusSearch
     from spanwise.trees.search.matches import Match
     from spanwise.trees.search.matching import Pattern
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 @click.option("--count", is_flag=True, help="Print only the number of matches.")
 @options.head_rules
 @options.treebank
-@options.grouped(reading=options.reading_of, cleaning=options.cleaning_of)
+@options.grouped(reading=Reading, cleaning=options.cleaning_of)
 def search(
     text: str | None,
     paths: tuple[str, ...],
@@ -48,7 +48,7 @@ def search(
     name: str,
     count: bool,
     head_rules: str | None,
-    reading: "Reading",
+    reading: Reading,
     cleaning: "Cleaning",
 ) -> None:
     """Print each node that matches a Tregex PATTERN, such as 'VP < VBN'.

@@ -11,7 +11,8 @@ from spanwise.documents.tables import json_object
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import name_of, peek, printable_name
 from spanwise.treebanks.brackets import LocatedTree, TreeSource
-from spanwise.treebanks.reading import Reading, TreebankReader
+from spanwise.treebanks.dialects import Reading
+from spanwise.treebanks.reading import TreebankReader
 from spanwise.trees.tree import Tree, with_words
 
 _FILE_HEADING = "# file: "

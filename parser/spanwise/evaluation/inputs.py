@@ -5,7 +5,8 @@ from pathlib import Path
 from spanwise.support.files.reading import PathLike, name_of, read_lines
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning, clean, clean_but_for_function_tags
-from spanwise.treebanks.reading import Reading, cleaned, read_raw
+from spanwise.treebanks.dialects import Reading
+from spanwise.treebanks.reading import cleaned, read_raw
 from spanwise.trees.tree import Tree
 
 

@@ -19,7 +19,8 @@ from spanwise.languages.language import Params
 from spanwise.support.files.reading import PathLike
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning, clean, clean_but_for_function_tags, with_root
-from spanwise.treebanks.reading import Reading, cleaned, read_raw
+from spanwise.treebanks.dialects import Reading
+from spanwise.treebanks.reading import cleaned, read_raw
 from spanwise.trees.converting import as_tree
 from spanwise.trees.tree import Tree
 

@@ -20,7 +20,7 @@ Share = TypeVar("Share")
 Output = TypeVar("Output")
 
 # What these folders log is about the input. What others log is about the process that runs.
-INPUT_LOGGERS = ("spanwise.documents", "spanwise.parsing", "spanwise.text")
+INPUT_LOGGERS = ("spanwise.documents", "spanwise.languages", "spanwise.parsing", "spanwise.text")
 
 
 class Count(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spanwise.chart.backends import Hardware
-from spanwise.parsing.model_file import read_config, read_vocabularies, tables_must_fit
+from spanwise.parsing.model_file import explaining_damage, read_config, read_vocabularies
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
@@ -57,7 +57,7 @@ class ModelSource:
     def bytes_in_a_worker(self) -> int:
         """Estimate the memory that one worker takes. It is on the high side."""
         size = _PROCESS_BYTES + _BYTES_PER_SAVED_BYTE * self.path.stat().st_size
-        with tables_must_fit(str(self.path)):
+        with explaining_damage(str(self.path)):
             config = read_config(self.path)
             encoder = config.get("encoder", {})
             if encoder.get("transformer") or config["model"]["kind"] not in ("span", "pcfg"):

@@ -9,7 +9,7 @@ from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config, DecodingOptions
 from spanwise.parsing.model import Model
-from spanwise.parsing.model_file import ModelParts, read_model, tables_must_fit
+from spanwise.parsing.model_file import ModelParts, explaining_damage, read_model
 from spanwise.parsing.parser import Parser
 from spanwise.support.files.reading import PathLike
 from spanwise.support.settings import SettingError
@@ -123,7 +123,7 @@ def model_from_parts(
 ) -> Model:
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
     config = _config_of(parts, name, max_length, encoder)
-    with tables_must_fit(name):
+    with explaining_damage(name):
         return model_class_of(config).opened(config, parts, hardware)
 
 

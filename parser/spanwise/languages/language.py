@@ -71,34 +71,19 @@ class Vocabulary(NamedTuple):
 
 
 class Language(NamedTuple):
-    """One language. The config's key `language` chooses it from the table in `table.py`.
+    """One language. The config's key `language` chooses it from the table in `table.py`."""
 
-    Attributes:
-        tokenizer: Cuts its text, unless `text.tokenizer` names another.
-        sentence_openers: Words, in lower case, that have a capital only at a sentence's start.
-        detokenize: Spells and spaces a treebank's tokens as people type them, for a transformer.
-        heads: Its head rules. `grammar.head_rules` may replace some of them.
-        punctuation: The tags of punctuation.
-        emoji_tag: The tag of an emoji.
-        limits_tags: Whether a span model must give an emoji that tag, and may give no word a tag
-            of punctuation.
-        glosses: What its labels stand for.
-        scoring: How its trees are scored, unless the user gives a .prm file.
-        augment: For distillation, tokenizes a line and may make it look casually typed.
-        augment_tagged: Changes the words of such a sentence again, once their tags are known.
-        vocabulary: Lets a model warn of text in another language. Without one, it goes only by
-            the scripts of its own words.
-    """
-
-    tokenizer: "type[Tokenizer]"
-    sentence_openers: frozenset[str]
-    detokenize: Callable[[Sequence[str]], list[TypedToken]]
-    heads: HeadFinder
-    punctuation: frozenset[str]
+    tokenizer: "type[Tokenizer]"  # It cuts the text, unless `text.tokenizer` names another.
+    sentence_openers: frozenset[str]  # Words that have a capital only at the start of a sentence.
+    detokenize: Callable[[Sequence[str]], list[TypedToken]]  # For a transformer to read.
+    heads: HeadFinder  # `grammar.head_rules` may replace some of its rules.
+    punctuation: frozenset[str]  # The tags of punctuation.
     emoji_tag: str
-    limits_tags: bool
+    limits_tags: bool  # Whether a span model gives an emoji that tag, and no word one of those.
     glosses: Glosses
-    scoring: Params
+    scoring: Params  # How a model's trees are scored, unless the user gives a .prm file.
+    # For distillation, the first of these tokenizes a line and may make it look casually typed.
+    # The second may change its words again, once their tags are known.
     augment: Callable[[str, Random], Variant]
     augment_tagged: Callable[[Sequence[str], Sequence[str], Random], list[str]]
-    vocabulary: Vocabulary | None
+    vocabulary: Vocabulary | None  # With one, a model warns of text in another language.

@@ -20,7 +20,8 @@ from spanwise.support.files.reading import printable_name
 from spanwise.text.tokenizer import Tokenizer
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning
-from spanwise.treebanks.reading import Reading, cleaned
+from spanwise.treebanks.dialects import Reading
+from spanwise.treebanks.reading import cleaned
 
 Record = dict[str, Any]  # One document's trees share one of these objects.
 

@@ -20,7 +20,7 @@ from spanwise.parsing.results import Result, is_flat_tree
 from spanwise.support.files.reading import PathLike
 from spanwise.text.sentences import check_is_a_list
 from spanwise.treebanks.clean import with_root
-from spanwise.treebanks.reading import Reading
+from spanwise.treebanks.dialects import Reading
 from spanwise.trees.search.pattern_files import read_pattern_file
 from spanwise.trees.tree import Tree
 

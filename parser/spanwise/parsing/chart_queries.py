@@ -21,7 +21,7 @@ from spanwise.chart.layout import span_bounds
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling
-from spanwise.parsing.mbr_decoding import likeliest_brackets, unary_weights
+from spanwise.parsing.mbr_decoding import mbr_trees, unary_weights
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import NO_PARSE, Answer, Result
 from spanwise.support.arrays import Array
@@ -71,7 +71,7 @@ def answer_query(
                 parsed[row].samples = _scored_trees(drawn, batch.labeling, parsed[row].tokens)
     if parsed and (query.probabilities or query.needs_outside):
         groups = batch.labeling.group if query.needs_outside else None
-        sums = backend.sums(batch.grammar, batch.scores, groups, best)
+        sums = backend.marginals(batch.grammar, batch.scores, groups, best)
         _add_sums(backend, batch, query, config, parsed, *sums)
     collect_young()
     return answers
@@ -141,7 +141,7 @@ def _add_sums(
         if query.marginals:
             add_marginals(result, batch.labeling, marginals[row], batch.padded_length)
     if query.decode == "brackets":
-        trees = likeliest_brackets(
+        trees = mbr_trees(
             backend,
             batch.grammar.derived(unary_weights, batch.labeling),
             batch.labeling,

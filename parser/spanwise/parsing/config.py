@@ -17,8 +17,7 @@ from spanwise.support.settings import Settings
 from spanwise.text.convention import TextOptions
 from spanwise.text.tokenizer import Tokenizer
 from spanwise.treebanks.clean import Cleaning
-from spanwise.treebanks.dialects import DialectName
-from spanwise.treebanks.reading import Reading
+from spanwise.treebanks.dialects import DialectName, Reading
 from spanwise.trees.heads import HeadFinder
 
 

@@ -1,4 +1,4 @@
-"""Decoding for the most expected correct brackets, after Goodman (1996).
+"""Minimum Bayes risk (MBR) decoding: the most expected correct brackets (Goodman 1996).
 
 Each bracket earns its marginal probability and pays a fixed cost. Without the cost the tree would
 be binary, and its precision poor. The tree need not be one that the grammar can derive.
@@ -21,7 +21,7 @@ from spanwise.trees.tree import ROOT, Tree
 _ANY_TREE = CompiledGrammar(Rules(symbols=1, tags=1, root=0, binary=[(0, 0, 0)]), [0.0], [])
 
 
-def likeliest_brackets(
+def mbr_trees(
     backend: Backend,
     stacking: Mapping[tuple[str, str], float],
     labeling: Labeling,

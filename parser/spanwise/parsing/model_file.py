@@ -71,14 +71,15 @@ def read_vocabularies(path: PathLike) -> dict[str, Any]:
 
 
 @contextmanager
-def tables_must_fit(name: str) -> Iterator[None]:
+def explaining_damage(name: str) -> Iterator[None]:
     """Explain any failure to build a model from the contents of its file."""
     try:
         yield
     except SpanwiseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise SpanwiseError(f"{name}: the model's tables do not fit together ({error})") from error
+        cause = f"its weights do not match its vocabulary ({error})"
+        raise SpanwiseError(f"{name}: the model file is damaged: {cause}") from error
 
 
 @contextmanager

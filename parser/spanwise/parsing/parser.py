@@ -76,8 +76,8 @@ class Parser:
 
                 - `surprisal=True` gives a PCFG's surprisal at each word.
                 - `exact=True` searches the whole chart, with no pruning.
-                - `decode="brackets"` gives the tree with the most expected correct brackets,
-                  instead of the likeliest tree.
+                - `decode="brackets"` decodes for minimum Bayes risk (MBR). It gives the tree with
+                  the most expected correct brackets, instead of the likeliest tree.
                 - `k_best=K` also gives the K best trees.
                 - `samples=N` also draws N trees, using `seed` or else the model's seed.
                 - `probabilities=True` also gives the sentence's log-probability and the best tree's

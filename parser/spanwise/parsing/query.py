@@ -26,7 +26,7 @@ class Option(NamedTuple):
     help: str
     least: int | None = None
     most: int | None = None
-    needs_json: bool = False  # Whether the command's other formats have no place for its answer.
+    json: bool = False  # Whether the command needs --format json to print its answer.
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,11 @@ class Query:
     k_best: Annotated[int | None, Option("Give this many best trees.", 1, MAX_TREES)] = None
     samples: Annotated[int | None, Option("Draw this many trees at random.", 1, MAX_TREES)] = None
     seed: Annotated[int | None, Option("For the samples, in place of the model's seed.", 0)] = None
-    probabilities: Annotated[
-        bool, Option("Add log_probability and posterior to JSON.", needs_json=True)
-    ] = False
-    marginals: Annotated[bool, Option("Add span and tag marginals to JSON.", needs_json=True)] = (
-        False
-    )
-    beam_width: Annotated[
-        int | None, Option("For a greedy model, in place of its own width.", 1, 256)
-    ] = None
+    probabilities: Annotated[bool, Option("Add the sentence's probability.", json=True)] = False
+    marginals: Annotated[bool, Option("Add span and tag marginals.", json=True)] = False
+    beam_width: Annotated[int | None, Option("In place of a greedy model's own.", 1, 256)] = None
     trace: Annotated[bool, Option("Give a recursive model's merges, in order.")] = False
-    vectors: Annotated[
-        bool, Option("Add a recursive model's phrase vectors to JSON.", needs_json=True)
-    ] = False
+    vectors: Annotated[bool, Option("Add a recursive model's phrase vectors.", json=True)] = False
     function_tags: Annotated[bool, Option("Add roles to labels, as in NP-SBJ.")] = False
     surprisal: Annotated[bool, Option("Give each word's surprisal under a PCFG.")] = False
 

@@ -160,11 +160,10 @@ class Result:
             message = "this tree has no function tags; parse with function_tags=True to get them"
             warnings.warn(message, stacklevel=2)
         subtrees = (node for node in self.tree.subtrees() if not node.is_tag)
+        below_root = list(zip(subtrees, self.tree.spans(), strict=True))[1:]
         return [
             self._phrase(subtree, start, end, head_rules)
-            for subtree, (label, start, end) in list(zip(subtrees, self.tree.spans(), strict=True))[
-                1:
-            ]
+            for subtree, (label, start, end) in below_root
             if not labels or any(has_label(label, one) for one in wanted)
         ]
 

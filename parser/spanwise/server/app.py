@@ -23,7 +23,7 @@ from spanwise.server.limits import RefusalError
 from spanwise.server.page_routes import page_query, page_routes
 from spanwise.server.routes import public_routes
 from spanwise.server.service import Service
-from spanwise.support.threads import quick_turns
+from spanwise.support.threads import short_gil_interval
 
 log = logging.getLogger(__name__)
 
@@ -120,5 +120,5 @@ def serve(
         timeout_graceful_shutdown=_SECONDS_TO_STOP,
     )
     notices.divert_warnings()
-    with closing(service), quick_turns():
+    with closing(service), short_gil_interval():
         Server(config).run([listener])

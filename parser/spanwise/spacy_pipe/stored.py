@@ -34,9 +34,8 @@ def word_indices(span: Span) -> list[int]:
 def store_trees(doc: Doc, trees: Iterable[tuple[Span, Tree]]) -> None:
     """Store the tree of each sentence of a document."""
     constituents: list[Constituent] = []
-    owners = [NO_PARENT] * len(
-        doc
-    )  # For each token, its word's constituent or else its sentence's.
+    # For each token, its word's constituent or else its sentence's.
+    owners = [NO_PARENT] * len(doc)
     for sentence, tree in trees:
         root = len(constituents)
         owners[sentence.start : sentence.end] = [root] * len(sentence)

@@ -14,7 +14,7 @@ Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 _THREAD_NAME = "spanwise-worker"
-_TURN_SECONDS = 0.0003
+_GIL_INTERVAL_SECONDS = 0.0003
 POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not interrupt a wait.
 
 
@@ -88,13 +88,13 @@ def read_ahead(items: Iterable[Output]) -> Iterator[Output]:
 
 
 @contextmanager
-def quick_turns() -> Iterator[None]:
-    """Make a thread that runs Python give up the interpreter's lock sooner than it would.
+def short_gil_interval() -> Iterator[None]:
+    """Make a thread that runs Python give up the interpreter's lock (GIL) sooner than it would.
 
     A worker needs that lock for a moment between two kernels, and its core is idle while it waits.
     """
     interval = sys.getswitchinterval()
-    sys.setswitchinterval(_TURN_SECONDS)
+    sys.setswitchinterval(_GIL_INTERVAL_SECONDS)
     try:
         yield
     finally:

@@ -17,5 +17,5 @@ def without_colours(typed: str) -> MappedText:
 
 
 def shown(typed: str) -> str:
-    """Do the same, where no offsets are needed."""
+    """Return some text without its codes, and with no map back to the source."""
     return _CODE.sub("", typed) if ESCAPE in typed else typed

@@ -145,7 +145,7 @@ def split_on_blanks(line: str) -> Tokenized:
 
 
 def cut_at_blanks(text: str, origin: int = 0) -> Tokenized:
-    """Do that for text with no colour codes. `origin` is added to each offset."""
+    """Split text with no colour codes at its blanks. `origin` is added to each offset."""
     tokens = split_tokens(text)
     offsets = [(origin + token.start(), origin + token.end()) for token in _TOKEN.finditer(text)]
     return Tokenized(tokens, tokens, offsets, text.strip(BLANKS))

@@ -53,22 +53,17 @@ class RunFolder:
     """
 
     def __init__(self, path: Path, inputs: Sequence[PathLike]) -> None:
-        self.path = path
         # A run may be repeated in place from its own config.toml, which is then written again.
         holds_a_run = (path / VERSIONS).is_file()
-        self._files = {
+        self.files = {
             name: OutputFile(path / name, [] if name == CONFIG and holds_a_run else inputs)
             for name in _WRITING_ORDER
         }
 
-    def holds(self, file: OutputFile) -> bool:
-        """Say whether a file is this folder's own model."""
-        return file.path == self._files[MODEL].path
-
     def save(self, record: RunRecord) -> None:
         """Write every file. Until the last is written, the folder counts as unfinished."""
-        self._files[METRICS].remove()
-        for name, file in self._files.items():
+        self.files[METRICS].remove()
+        for name, file in self.files.items():
             file.write(record[name])
 
 
@@ -90,7 +85,7 @@ class RunOutputs(NamedTuple):
     def save_model(self, model: Model) -> None:
         """Write the model's file, unless that is the folder's, which is saved with the rest."""
         file = self.model_file
-        if file and not (self.folder and self.folder.holds(file)):
+        if file and not (self.folder and file.path == self.folder.files[MODEL].path):
             file.write(model_bytes(model.to_parts()))
 
     def finish(self, record: RunRecord | None) -> None:

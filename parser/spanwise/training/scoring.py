@@ -16,7 +16,8 @@ from spanwise.support.files.reading import PathLike
 from spanwise.text.sentences import joined
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning
-from spanwise.treebanks.reading import Reading, cleaned, read_raw
+from spanwise.treebanks.dialects import Reading
+from spanwise.treebanks.reading import cleaned, read_raw
 
 log = logging.getLogger(__name__)
 

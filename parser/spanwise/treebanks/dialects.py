@@ -24,6 +24,14 @@ _MOST = 0.8
 _FEWEST_LEAVES = 3
 
 
+class Reading(NamedTuple):
+    """How to read the files of a treebank. The fields are those of `read_trees`."""
+
+    encoding: str | None = None
+    skip_broken: bool = False
+    dialect: str = "auto"
+
+
 class Dialect(NamedTuple):
     """How to read one family of treebanks.
 

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import PathLike, peek, sources_of
 from spanwise.treebanks.brackets import LocatedTree, parse_brackets
 from spanwise.treebanks.clean import Cleaning, clean, clean_and_cut
-from spanwise.treebanks.dialects import DIALECT_NAMES, DIALECTS, detect_dialect
+from spanwise.treebanks.dialects import DIALECT_NAMES, DIALECTS, Reading, detect_dialect
 from spanwise.treebanks.misreads import MisreadCheck
 from spanwise.treebanks.other_formats import refuse_other_formats
 from spanwise.trees.function_tags import FunctionTags, with_function_tags
@@ -17,14 +17,6 @@ from spanwise.trees.tree import Tree
 log = logging.getLogger(__name__)
 
 _EVIDENCE_CHARACTERS = 20_000  # This much of a file decides its dialect. That is dozens of trees.
-
-
-class Reading(NamedTuple):
-    """How to read the files of a treebank. The fields are those of `read_trees`."""
-
-    encoding: str | None = None
-    skip_broken: bool = False
-    dialect: str = "auto"
 
 
 class TreebankReader:
@@ -97,7 +89,7 @@ def cleaned(
 def cleaned_and_cut(
     trees: Iterable[LocatedTree], options: Cleaning, function_tags: bool = True
 ) -> Iterator[tuple[LocatedTree, tuple[FunctionTags, ...]]]:
-    """Do what `cleaned` does, but give any function tags beside each tree, in preorder."""
+    """Clean each tree, and give the function tags that its phrases lost, in preorder."""
     dropped = 0
     first_place = first_file = ""
     check = MisreadCheck()

@@ -44,7 +44,7 @@ class PackedTrees:
 
     @cached_property
     def built(self) -> list[Tree]:
-        """The same trees, as ordinary ones."""
+        """The trees as ordinary ones, with an object for each node."""
         return build_trees(self._names[self._labels], self._ends, self._is_tag, self._words)
 
     @cached_property

@@ -293,7 +293,9 @@ class Tree:
         Returns:
             A new tree.
         """
-        return self._lexicalized(head_rules)[0]
+        from spanwise.trees.dependencies import lexicalize
+
+        return lexicalize(self, _heads(head_rules)).tree
 
     def dependencies(self, head_rules: HeadRules | None = None) -> list[int | None]:
         """Convert the tree to unlabeled dependencies, by head rules.
@@ -305,12 +307,9 @@ class Tree:
             For each word, the index of the word that it depends on. The head of the sentence has
             None.
         """
-        return self._lexicalized(head_rules)[1]
-
-    def _lexicalized(self, head_rules: HeadRules | None) -> tuple[Tree, list[int | None]]:
         from spanwise.trees.dependencies import lexicalize
 
-        return lexicalize(self, _heads(head_rules))[:2]
+        return lexicalize(self, _heads(head_rules)).governors
 
     def pretty(self) -> str:
         """Draw the tree for a terminal.

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import spanwise
-from helpers import REPO, SAMPLE, sample_sentences, scrambled, tiny
+from helpers import REPO, SAMPLE, sample_sentences, saved, scrambled, tiny
 from helpers.plain_merging import PlainModel
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.recursive.composition import Composition, Graph, compose_graph, levels_of
@@ -32,7 +32,7 @@ def reranker():
 
 def pcfg_like(parser):
     """The PCFG that a recursive model contains."""
-    grammar = parser._model.config.grammar.model_dump()
+    grammar = saved(parser).config["grammar"]
     data = {"data.train": SAMPLE / "train.mrg", "grammar": grammar}
     return spanwise.train(REPO / "configs/pcfg-plain.toml", data)
 
@@ -152,7 +152,7 @@ def test_reranking_equals_scoring_each_tree_alone(reranker):
             first = category, p, score + plain.label_scores(p)[category] + sum(scores)
         return first
 
-    weight = reranker._model.config.recursive.grammar_weight
+    weight = saved(reranker).config["recursive"]["grammar_weight"]
     results = reranker.parse(sentences, k_best=12, trace=True)
     for result, base in zip(results, zeroed.parse(sentences, k_best=12), strict=True):
         with torch.no_grad():

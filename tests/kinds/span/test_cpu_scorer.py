@@ -68,7 +68,7 @@ def test_tables_that_do_not_fit_are_refused_on_every_path(damage, backend, write
         (parts.vocabularies | parts.vocabularies["encoder"])[damage].pop()
     path = write(model_bytes(parts), "damaged.model")
     run = cli("parse", "--model", path, "--backend", backend, stdin="She left.")
-    assert run.code == 2 and "tables do not fit together" in run.err and not run.out
+    assert run.code == 2 and "the model file is damaged" in run.err and not run.out
 
 
 def run(*arguments, stdin="", **environment):

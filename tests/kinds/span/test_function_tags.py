@@ -11,6 +11,7 @@ from helpers import (
     FIXTURES,
     changing_weights,
     sample_sentences,
+    saved,
     scrambled,
     tiny,
     tree,
@@ -112,7 +113,8 @@ def test_a_model_without_them_says_so(name):
 def test_the_config_chooses_the_tags(model, cli):
     only = tiny("span", QUICK | {"span.function_tags": ["TMP"]})
     assert tagged(only)[0] == LEFT.replace("-SBJ", "")
-    assert not tiny("span", QUICK | {"span.function_tags": []})._model.known_function_tags
+    with pytest.raises(spanwise.SpanwiseError, match="gives no function tags"):
+        tagged(tiny("span", QUICK | {"span.function_tags": []}))
     listed = json.loads(cli("info", model, "--labels", "--json").out)["function tags"]
     assert list(listed) == ["LOC", "PRD", "SBJ", "TMP"] and listed["SBJ"].startswith("subject")
 
@@ -176,16 +178,19 @@ def test_the_command_scores_a_model(model, cli, write):
     assert untagged.code == 2 and "the gold trees have no function tags" in untagged.err
 
 
-def test_spelling_limits_the_tags_of_a_model_in_penn_style():
+@pytest.mark.parametrize("english", [{"cleaning.penn_style": True}, {"language": "english"}])
+def test_spelling_limits_the_tags_of_an_english_model(english, tmp_path):
     trees = ["(S (NN a) (, ,) (`` ``) (-LRB- -LRB-) (NFP :P))"]
-    parser = tiny("span", {"data.train": trees, "cleaning.penn_style": True, "training.epochs": 0})
-    bias = [{",": 50, "NN": 20}.get(tag, 0) for tag in parser._model.known_tags]
+    parser = tiny("span", {"data.train": trees, "training.epochs": 0} | english)
+    bias = [{",": 50, "NN": 20}.get(tag, 0) for tag in saved(parser).vocabularies["tags"]]
     with changing_weights(parser) as network:
         network.tagger.bias.copy_(network.tagger.bias.new_tensor(bias))
     words = ["寿司", "λόγος", "x2", "🎉", "❤️", "👍🏽", "🇳🇴", "1️⃣", "-LRB-", "©", ";"]
     expected = ["NN"] * 3 + ["NFP"] * 5 + [","] * 3
     (result,) = parser.parse([words], k_best=20, marginals=True)
-    assert result.tree.tags() == parser._model.guess_tags(words) == expected
+    parser.save(tmp_path / "limited.model")
+    (flat,) = spanwise.load(tmp_path / "limited.model", max_length=1).parse([words])
+    assert result.tree.tags() == flat.tree.tags() == expected and "too long" in flat.status
     assert all("," not in listed.tree.tags()[:8] for listed in result.k_best)
     assert sum(result.tag_marginals[0].values()) == pytest.approx(1, abs=1e-3)
     assert with_network(parser).parse([words])[0].tree.tags() == expected

@@ -6,7 +6,16 @@ import pytest
 import torch
 
 import spanwise
-from helpers import SAMPLE, sample_sentences, scrambled, tiny, training_input, with_network
+from helpers import (
+    SAMPLE,
+    network_weights,
+    sample_sentences,
+    saved,
+    scrambled,
+    tiny,
+    training_input,
+    with_network,
+)
 from helpers.span_enumeration import every_tree, meets, network_scores
 from spanwise import Sentence, SpanwiseError
 from spanwise.kinds.span.loss import chains_of
@@ -154,14 +163,8 @@ def test_a_hybrid_keeps_to_its_grammar_and_has_the_span_models_network():
     assert len(results) > 5
     for node in (node for r in results for node in r.tree.subtrees() if not node.is_tag):
         assert node.productions()[0] in rules
-    assert parser._model.config.hybrid.weight is not None
-    assert all(
-        map(
-            torch.equal,
-            parser._model.network.parameters(),
-            with_network(span)._model.network.parameters(),
-        )
-    )
+    assert saved(parser).config["hybrid"]["weight"] is not None
+    torch.testing.assert_close(network_weights(parser), network_weights(span), rtol=0, atol=0)
 
 
 def test_a_bonus_multiplies_the_odds_of_a_tree_for_each_phrase():

@@ -41,7 +41,7 @@ def limit_interpreter(monkeypatch):
 
     for name in ("viterbi", "totals", "whole_chart", "inside_outside"):
         limited(name, _programs_for_chart)
-    for name in ("best_bracketings", "sum_bracketings"):
+    for name in ("search_bracketings", "sum_bracketings"):
         limited(name, lambda phrase, lengths, *_: int((lengths**2).sum()))
     monkeypatch.setattr(check, "_agree", whole_check)
 

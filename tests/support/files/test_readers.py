@@ -21,7 +21,7 @@ from spanwise.neural.word_vectors import read_vectors
 from spanwise.support.files.reading import read_lines
 from spanwise.text.convention import TextOptions
 from spanwise.treebanks.clean import Cleaning
-from spanwise.treebanks.reading import Reading
+from spanwise.treebanks.dialects import Reading
 
 
 def use_grammar(path):

@@ -13,8 +13,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import numpy as np
-
 from spanwise.chart.compiled import (
     Batch,
     CollapsedDerivations,
@@ -97,7 +95,9 @@ class Backend(ABC):
         return self.best(grammar, batch)
 
     @abstractmethod
-    def best_phrases(self, phrase: Scores, label: Scores, lengths: Array) -> tuple[Scores, Scores]:
+    def best_bracketings(
+        self, phrase: Scores, label: Scores, lengths: Array
+    ) -> tuple[Scores, Scores]:
         """Find each sentence's best set of phrases that do not cross.
 
         Args:
@@ -112,16 +112,16 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def phrase_log_partition(self, phrase: Scores, lengths: Array) -> Scores:
-        """Return [batch], the log of the sum over the sets that `best_phrases` chooses from."""
+    def bracketing_log_partition(self, phrase: Scores, lengths: Array) -> Scores:
+        """Return [batch], the log of the sum over the sets that `best_bracketings` chooses from."""
 
     @abstractmethod
-    def phrase_marginals(self, phrase: Scores, lengths: Array) -> tuple[Scores, Scores]:
+    def bracketing_marginals(self, phrase: Scores, lengths: Array) -> tuple[Scores, Scores]:
         """Return that sum too, and [batch, start, end], the probability that a span is a phrase."""
 
-    @abstractmethod
     def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
         """Return [batch], the log of the sum over all derivations."""
+        return self.marginals(grammar, batch, None)[0]
 
     @abstractmethod
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
@@ -143,28 +143,20 @@ class Backend(ABC):
 
     @abstractmethod
     def marginals(
-        self, grammar: CompiledGrammar, batch: Batch, groups: Array
-    ) -> tuple[Array, Array]:
-        """Run inside and outside. `groups` gives each symbol the number of its group.
-
-        Returns:
-            [batch], the log partition, and [batch, row, group], the expected number of nodes.
-        """
-
-    def sums(
         self,
         grammar: CompiledGrammar,
         batch: Batch,
         groups: Array | None,
-        best: CollapsedDerivations | None,
+        best: CollapsedDerivations | None = None,
     ) -> tuple[Array, Array]:
-        """Return what `marginals` does. Without `groups`, the marginals are an empty array.
+        """Run inside and outside. `groups` gives each symbol the number of its group.
 
         `best` is the batch's best derivations, if they are known. A backend may be faster for them.
+
+        Returns:
+            [batch], the log partition, and [batch, row, group], the expected number of nodes. With
+            no `groups`, there is no outside pass, and the second array is empty.
         """
-        if groups is None:
-            return self.log_partition(grammar, batch), np.zeros((len(batch.lengths), 0, 0))
-        return self.marginals(grammar, batch, groups)
 
     def forests(
         self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring

@@ -41,7 +41,7 @@ log = logging.getLogger(__name__)
 _END = " end"  # The extra word, and also its tag. No treebank word can hold a blank.
 _WEIGHTS_TRIED = (0.5, 1.0, 2.0, 4.0)
 _WEIGHT_WITHOUT_DEV = 1.0
-# The network's scores spread the symbols' merits further apart, so the beam widens by this share
+# The network's scores spread the figures of merit further apart, so the beam widens by this share
 # for each unit of the network's weight.
 _BEAM_GROWTH_PER_WEIGHT = 0.25
 

@@ -14,11 +14,10 @@ from spanwise.grammar.counts import GrammarCounts, count_treebank
 from spanwise.kinds.lexicalized.chart import PrunedSentence, best_derivation
 from spanwise.kinds.lexicalized.events import EventCounts, count_events
 from spanwise.kinds.lexicalized.tables import build_tables
-from spanwise.kinds.pcfg.search import GrammarSearch
+from spanwise.kinds.pcfg.model import ModelWithPcfg
 from spanwise.parsing.chart_queries import ChartBatch, answer_query
 from spanwise.parsing.config import Config
 from spanwise.parsing.labeling import Labeling, trees_of_outlines
-from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import Answer, Result
@@ -30,7 +29,7 @@ PCFG_TREE = "no lexicalized parse, so this is the PCFG's tree"
 _RETRY_THRESHOLD_FACTOR = 0.01
 
 
-class LexicalizedModel(Model):
+class LexicalizedModel(ModelWithPcfg):
     """A head-driven model. It searches only the labeled spans that a plain PCFG finds likely."""
 
     description = "a lexicalized model"
@@ -42,9 +41,7 @@ class LexicalizedModel(Model):
         self, config: Config, counts: GrammarCounts, events: EventCounts, hardware: Hardware
     ) -> None:
         super().__init__(config, hardware)
-        self.search = GrammarSearch(counts, config.lexicon)
-        self.known_tags = self.search.labeling.tag_groups
-        self.known_labels = self.search.labeling.phrase_groups
+        self._use_counts(counts)
         self.known_words = counts.words
         self._events = events
         self._tables = build_tables(events, config.lexicalized.smoothing)
@@ -83,14 +80,6 @@ class LexicalizedModel(Model):
         pcfg_vocabularies, pcfg_tensors = self.search.counts.to_parts()
         config = self.config.model_dump()
         return ModelParts(config, vocabularies | pcfg_vocabularies, tensors | pcfg_tensors)
-
-    def pcfg_counts(self) -> GrammarCounts:
-        """Return the PCFG that prunes the search."""
-        return self.search.counts
-
-    def guess_tags(self, tokens: list[str]) -> list[str]:
-        """Give each word its most frequent tag."""
-        return self.search.likeliest_tags(tokens)
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Compute the PCFG's marginals, and then search the spans that they leave."""

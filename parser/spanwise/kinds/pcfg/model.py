@@ -17,7 +17,24 @@ from spanwise.parsing.training_input import TrainingInput
 from spanwise.text.sentences import CheckedSentence, SentenceError
 
 
-class PcfgModel(Model):
+class ModelWithPcfg(Model):
+    """A model that searches a counted PCFG. Its constructor calls `_use_counts`."""
+
+    def _use_counts(self, counts: GrammarCounts) -> None:
+        self.search = GrammarSearch(counts, self.config.lexicon)
+        self.known_tags = self.search.labeling.tag_groups
+        self.known_labels = self.search.labeling.phrase_groups
+
+    def pcfg_counts(self) -> GrammarCounts:
+        """Return the PCFG."""
+        return self.search.counts
+
+    def guess_tags(self, tokens: list[str]) -> list[str]:
+        """Give each word its most frequent tag."""
+        return self.search.likeliest_tags(tokens)
+
+
+class PcfgModel(ModelWithPcfg):
     """A PCFG whose rule probabilities are relative frequencies in a treebank."""
 
     description = "a PCFG"
@@ -26,9 +43,7 @@ class PcfgModel(Model):
 
     def __init__(self, config: Config, counts: GrammarCounts, hardware: Hardware) -> None:
         super().__init__(config, hardware)
-        self.search = GrammarSearch(counts, config.lexicon)
-        self.known_tags = self.search.labeling.tag_groups
-        self.known_labels = self.search.labeling.phrase_groups
+        self._use_counts(counts)
         self.known_words = counts.words
 
     @classmethod
@@ -45,14 +60,6 @@ class PcfgModel(Model):
     def to_parts(self) -> ModelParts:
         """Return the config and the counts."""
         return ModelParts(self.config.model_dump(), *self.search.counts.to_parts())
-
-    def pcfg_counts(self) -> GrammarCounts:
-        """Return the counts, which are the whole model."""
-        return self.search.counts
-
-    def guess_tags(self, tokens: list[str]) -> list[str]:
-        """Give each word its most frequent tag."""
-        return self.search.likeliest_tags(tokens)
 
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Search the chart, with pruning if the query allows it and the grammar gains from it."""
@@ -76,9 +83,8 @@ class PcfgModel(Model):
         answers = self.search.run(self.backend, sentences, solve, beam, query.charts_needed)
         for index, (sentence, answer) in enumerate(zip(sentences, answers, strict=True)):
             if sentence.number in surprisals:
-                if isinstance(
-                    answer, str
-                ):  # The words before the one that failed still have theirs.
+                # The words before the one that failed still have their surprisal.
+                if isinstance(answer, str):
                     tags = self.guess_tags(sentence.tokens)
                     answer = answers[index] = fallback_result(sentence, tags, answer, query)
                 answer.surprisal = surprisals[sentence.number]

@@ -8,6 +8,7 @@ from tqdm import tqdm
 from spanwise.chart.backends import Hardware
 from spanwise.grammar.counts import GrammarCounts, count_grammar, count_treebank
 from spanwise.grammar.splits import Splitter
+from spanwise.kinds.pcfg.model import ModelWithPcfg
 from spanwise.kinds.pcfg.search import GrammarSearch
 from spanwise.kinds.recursive.network import SHARED_MATRICES, RecursiveNetwork, number_matrices
 from spanwise.neural.encoder import Encoder
@@ -23,7 +24,7 @@ from spanwise.trees.binarize import SymbolNode
 from spanwise.trees.tree import Tree
 
 
-class RecursiveModel(NeuralModel[RecursiveNetwork]):
+class RecursiveModel(ModelWithPcfg, NeuralModel[RecursiveNetwork]):
     """A PCFG together with a recursive network.
 
     The network works with categories. A category is a label and a kind, without state splits, and
@@ -35,9 +36,7 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         counts = GrammarCounts.from_parts(tables.vocabularies, tables.tensors)
-        self.search = GrammarSearch(counts, config.lexicon)
-        self.known_tags = self.search.labeling.tag_groups
-        self.known_labels = self.search.labeling.phrase_groups
+        self._use_counts(counts)
         self._options = config.recursive
         labeling = self.search.labeling
         self._categories = labeling.groups  # The number of each (label, kind).
@@ -61,14 +60,6 @@ class RecursiveModel(NeuralModel[RecursiveNetwork]):
             **output_layer("labeler", self._names),
             "own": [[*range(SHARED_MATRICES), *pairs]],
         }
-
-    def pcfg_counts(self) -> GrammarCounts:
-        """Return the PCFG that the network adds its scores to."""
-        return self.search.counts
-
-    def guess_tags(self, tokens: list[str]) -> list[str]:
-        """Give each word its most frequent tag."""
-        return self.search.likeliest_tags(tokens)
 
     def _binarized(self, trees: Sequence[Tree]) -> list[SymbolNode]:
         earlier = _counts_in(self.earlier_tables)

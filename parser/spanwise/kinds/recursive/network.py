@@ -25,10 +25,10 @@ _BINARY, _UNARY = 0, 1
 SHARED_MATRICES = 2
 # Adam moves every parameter at about the same speed. To give each part a speed that suits it, it is
 # stored divided by one of these factors, and multiplied by it when it is used.
-_W_PACE = 0.25
-_BIAS_PACE = 2.5
-_V_PACE = 1.0
-_OWN_PACE = 0.4  # A pair's own parameters see far less data than the shared ones.
+_W_LEARNING_RATE_SCALE = 0.25
+_BIAS_LEARNING_RATE_SCALE = 2.5
+_V_LEARNING_RATE_SCALE = 1.0
+_OWN_LEARNING_RATE_SCALE = 0.4  # A pair's own parameters see far less data than the shared ones.
 _INITIAL_NOISE = 0.25
 _LEAN = 0.25  # How far each unit of a new W leans towards one child.
 _TYPICAL_MERGE_COST = 4.0  # About -log P of a common merge, which should start with a score near 0.
@@ -81,7 +81,7 @@ class RecursiveNetwork(nn.Module):
 
     matrix_of: Tensor
     shared_of: Tensor
-    pace: Tensor
+    rate_scale: Tensor
 
     def __init__(self, encoder: Encoder, options: RecursiveOptions, matrix_of: Array, tags: int):
         super().__init__()
@@ -97,8 +97,9 @@ class RecursiveNetwork(nn.Module):
         self.tagger = _zeroed(encoder.size, tags)
         self.labeler = _zeroed(size, self.no_category) if options.label_scores else None
         # The rows of a matrix are W transposed, then the bias, then v.
-        pace = torch.tensor([*[_W_PACE] * 2 * size, _BIAS_PACE, _V_PACE])[:, None]
-        self.register_buffer("pace", pace, persistent=False)
+        last_rows = [_BIAS_LEARNING_RATE_SCALE, _V_LEARNING_RATE_SCALE]
+        rate_scale = torch.tensor([_W_LEARNING_RATE_SCALE] * 2 * size + last_rows)[:, None]
+        self.register_buffer("rate_scale", rate_scale, persistent=False)
         shared = torch.zeros(2, 2 * size + 2, size)
         shared[:, : 2 * size] = _INITIAL_NOISE * torch.randn(2, 2 * size, size) / size**0.5
         # W starts near the mean of the two children. Half of the units lean to the left child and
@@ -106,7 +107,7 @@ class RecursiveNetwork(nn.Module):
         lean = torch.where(torch.arange(size) % 2 == 0, _LEAN, -_LEAN)
         shared[_BINARY, : 2 * size] += torch.cat([(0.5 + lean).diag(), (0.5 - lean).diag()])
         shared[_UNARY, :size] += torch.eye(size)
-        self.shared = nn.Parameter(shared / pace)
+        self.shared = nn.Parameter(shared / rate_scale)
         self.own = nn.Parameter(torch.zeros(len(shared_of), 2 * size + 2, size))
 
     @torch.no_grad()
@@ -128,8 +129,9 @@ class RecursiveNetwork(nn.Module):
 
     def weights(self) -> Weights:
         """Add up the shared and own parameters."""
-        table = self.shared.index_select(0, self.shared_of).add_(self.own, alpha=_OWN_PACE)
-        weight, bias, scoring = torch.split(table * self.pace, [table.shape[1] - 2, 1, 1], dim=1)
+        table = self.shared.index_select(0, self.shared_of)
+        table = table.add_(self.own, alpha=_OWN_LEARNING_RATE_SCALE) * self.rate_scale
+        weight, bias, scoring = torch.split(table, [table.shape[1] - 2, 1, 1], dim=1)
         return Weights(Composition(weight.contiguous(), bias[:, 0], self.activation), scoring[:, 0])
 
     def leaves(self, sentences: TokenLists) -> Leaves:

@@ -157,8 +157,8 @@ class SpanDecoder:
         backend, lengths = self._backend, _lengths_of(sentences)
         given = self._labels.given_tags(sentences)
         wait = backend.start_download(
-            backend.phrase_log_partition(scores.spans, lengths),
-            *backend.best_phrases(*scores.best_labels(), lengths),
+            backend.bracketing_log_partition(scores.spans, lengths),
+            *backend.best_bracketings(*scores.best_labels(), lengths),
             *scores.best_tags(given),
         )
 

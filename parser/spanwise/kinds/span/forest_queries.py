@@ -13,7 +13,7 @@ from spanwise.kinds.span.forest.search import Forest
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.parsing.chart_queries import MIN_MARGINAL, add_probabilities
 from spanwise.parsing.config import Config
-from spanwise.parsing.mbr_decoding import likeliest_brackets
+from spanwise.parsing.mbr_decoding import mbr_trees
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import Result
 from spanwise.support.arrays import Array
@@ -56,7 +56,7 @@ def answer_from(
             result.span_marginals, result.tag_marginals = spans, tags
         if query.decode == "brackets":
             cost = config.decoding.bracket_cost
-            result.tree = _minimum_risk_tree(spans, tags, sentence.tokens, labels, cost)
+            result.tree = _mbr_tree(spans, tags, sentence.tokens, labels, cost)
             result.score = log_probability
     return result
 
@@ -80,7 +80,7 @@ def _marginals(forest: Forest, labels: SpanLabels) -> tuple[_SpanMarginals, list
     return {span: marginal for span, marginal in ranked if marginal >= MIN_MARGINAL}, tags
 
 
-def _minimum_risk_tree(
+def _mbr_tree(
     spans: _SpanMarginals,
     tags: list[dict[str, float]],
     tokens: list[str],
@@ -95,7 +95,7 @@ def _minimum_risk_tree(
         table[0, rows[start, end], labeling.phrase_groups[label]] = marginal
     for word, own in enumerate(tags):
         table[0, word, [labeling.tag_groups[tag] for tag in own]] = list(own.values())
-    (tree,) = likeliest_brackets(_host(), labels.stacking, labeling, table, [tokens], length, cost)
+    (tree,) = mbr_trees(_host(), labels.stacking, labeling, table, [tokens], length, cost)
     return tree
 
 

@@ -105,7 +105,7 @@ class SpanLoss:
 
 def _summed_log_partitions(crf_backend: Backend, spans: Tensor, lengths: Array) -> Tensor:
     """Sum the sentences' log partitions, with their marginals as the gradient."""
-    results = crf_backend.phrase_marginals(crf_backend.from_torch(spans.detach()), lengths)
+    results = crf_backend.bracketing_marginals(crf_backend.from_torch(spans.detach()), lengths)
     totals, marginals = (upload(table, spans.device) for table in results)
     expected = (spans * marginals).sum()
     # The first two terms cancel in value, and leave only the gradient. So any backend will do.

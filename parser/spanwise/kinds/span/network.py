@@ -46,7 +46,7 @@ class SpanNetwork(nn.Module):
         """Score the spans and tags of some sentences."""
         states = self.encoder(sentences)
         half = self.encoder.size // 2
-        # A boundary sees the text before it through one half, and the text after through the other.
+        # A boundary is a fencepost between words. Each half of it sees the text on one side.
         boundaries = torch.cat([states[:, :-1, :half], states[:, 1:, half:]], dim=2)
         sides = nn.functional.leaky_relu(self._linear(self.sides, boundaries), LEAKY_SLOPE)
         opens, closes = sides.chunk(2, dim=2)
@@ -61,7 +61,7 @@ class SpanNetwork(nn.Module):
         return self._finish_labels(self._linear(self.labeler[0], ends))
 
     def labels_of_many(self, boundaries: Tensor, row: Tensor, start: Tensor, end: Tensor) -> Tensor:
-        """Return what `labels` does, for indices of any shape.
+        """Return [..., label], log P(label | span), for indices of any shape.
 
         Each boundary is multiplied only once, which is cheaper if there are more spans than words.
         """

@@ -7,14 +7,14 @@ from itertools import islice
 import numpy as np
 
 from spanwise.chart.backends.base import Backend
-from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, bracketing_marginals
+from spanwise.chart.bracketing import GRAMMAR, PHRASE, WORD, batch_of, marginals_in_pieces
 from spanwise.chart.compiled import NO_LABEL, Batch, ChartItem, Semiring
 from spanwise.chart.forest import ChartForest
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.parsing.chart_queries import add_marginals, add_probabilities
 from spanwise.parsing.config import Config
-from spanwise.parsing.mbr_decoding import likeliest_brackets
+from spanwise.parsing.mbr_decoding import mbr_trees
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import NO_PARSE, Answer, Result
 from spanwise.support.arrays import Array
@@ -74,7 +74,7 @@ class SentenceSpanScores:
             forest = self._forest(Semiring.SUM, summed)
             rng = query.generator(config.seed, self._sentence.number)
             result.samples = [self._sample(forest, rng) for _ in range(query.samples)]
-        totals, is_phrase = bracketing_marginals(self._backend, self._batch(summed))
+        totals, is_phrase = marginals_in_pieces(self._backend, self._batch(summed))
         total = max(float(totals[0] + _log_sum(self._tags).sum()), result.score)
         if query.probabilities:
             add_probabilities(result, total)
@@ -85,7 +85,7 @@ class SentenceSpanScores:
         if query.marginals:
             add_marginals(result, labeling, marginals, self._length)
         if query.decode == "brackets":
-            (result.tree,) = likeliest_brackets(
+            (result.tree,) = mbr_trees(
                 self._backend,
                 self._labels.stacking,
                 labeling,
@@ -148,7 +148,7 @@ class SentenceSpanScores:
         spans = _spans_of(nodes)
         chains = {}
         for span in spans:
-            # Noise is drawn for every span, so that a seed gives the trees that it always has.
+            # Noise is drawn for every span. Skipping any would change a seed's trees.
             noise = rng.gumbel(size=self._spans.shape[2])
             if span in phrases:
                 chains[span] = int((self._spans[span] + noise).argmax())

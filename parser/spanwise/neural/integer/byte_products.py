@@ -6,7 +6,7 @@ one scale would erase the small ones. Three exact changes to the layer even its 
 1. Each input's usual value is subtracted, and goes into the bias.
 2. An input that varies widely is divided by a factor that its weights are multiplied by
    (SmoothQuant; Xiao et al. 2023).
-3. Inputs and weights are both turned by a Hadamard matrix, which spreads each large number over
+3. Inputs and weights are both rotated by a Hadamard matrix, which spreads each large number over
    sixteen (QuaRot; Ashkboos et al. 2024).
 
 Each row of inputs then gets its own scale, so that no row depends on its batch.
@@ -58,7 +58,7 @@ def multiplies_bytes() -> bool:
 
 
 def quantize_layer(weights: Array, bias: Array, sample: Array) -> ByteLayer:
-    """Round [output, input] of float32, given [row, input], some typical inputs."""
+    """Quantize [output, input] of float32, given [row, input], some typical inputs."""
     means = sample.mean(axis=0)
     deviations = sample.std(axis=0)
     # A unit that is quiet in the sample may not always be, so none is made larger.
@@ -72,7 +72,7 @@ def quantize_layer(weights: Array, bias: Array, sample: Array) -> ByteLayer:
     )
     signed = (rounded - np.uint8(ZERO_POINT)).view(np.int8)
     zero_sums = ZERO_POINT * signed.sum(axis=1, dtype=np.int32)
-    # Turning both sides multiplies each product by the size of the Hadamard matrix.
+    # Rotating both sides multiplies each product by the size of the Hadamard matrix.
     scales /= HADAMARD_SIZE
     # Unlike a matrix product, this sum has one order whatever the number of threads.
     bias = bias + np.einsum("oi,i->o", weights, means)

@@ -26,6 +26,7 @@ float64: Callable[[Any], float] = numba.float64
 check_can_compile()
 
 _REORDERS_SUMS = {"reassoc", "contract"}
+_INNER_FLOATS: dict[str, Any] = {"fastmath": _REORDERS_SUMS, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -58,19 +59,12 @@ def float_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined_float_kernel(function: Callable[..., Any]) -> Any:
     """Compile as `float_kernel` does, and inline the function so that its caller can vectorize."""
-    return _compiled(
-        function,
-        allocates=False,
-        fastmath=_REORDERS_SUMS,
-        no_cpython_wrapper=True,
-        forceinline=True,
-    )
+    return _compiled(function, allocates=False, **_INNER_FLOATS, forceinline=True)
 
 
 def standalone_kernel(function: Callable[..., Any]) -> Any:
     """Compile a `float_kernel` that Python calls only through `StandaloneKernels`."""
-    options = {"fastmath": _REORDERS_SUMS, "no_cpython_wrapper": True}
-    return _compiled(function, allocates=False, is_cached=False, **options)
+    return _compiled(function, allocates=False, is_cached=False, **_INNER_FLOATS)
 
 
 @intrinsic

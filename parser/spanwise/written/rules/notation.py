@@ -323,7 +323,7 @@ class _Reader:
         return [Rule(left, right, weight) for right, weight in weights.items()]
 
     def _expanded_rules(self, left: int, weighted: bool, empty: int | None) -> list[Rule]:
-        """Do the same for a symbol whose alternatives have options, repeats or groups."""
+        """Add the rules of a symbol whose alternatives have options, repeats or groups."""
 
         def without_empty(part: Pattern | int) -> Pattern:
             if isinstance(part, int):

@@ -14,7 +14,7 @@ from torch import Tensor
 from spanwise.chart.backends import BATCH_MEMORY_MB, Hardware, choose_backend
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.dense_grammar import BatchScores
-from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables
+from spanwise.chart.backends.torch.dense_grammar_tables import dense_tables_of
 from spanwise.chart.batching import run_batches
 from spanwise.chart.functions import totals_of
 from spanwise.chart.layout import layout_of
@@ -124,7 +124,7 @@ class ExpectedCounts:
     def _floats_for(self, length: int) -> int:
         rules, layout = self._form.rules, layout_of(self._form.rules)
         for_span = 2 * len(layout.chain_top) + 4 * layout.columns
-        if tables := dense_tables(rules, self._backend.device):
+        if tables := dense_tables_of(rules, self._backend.device):
             children = sum(tables.sizes)
             for_span += children * (children + length)
         else:

@@ -38,15 +38,15 @@ class Surprisal:
             for origins in (form.binary, form.unary, form.lexical)
         )
         self._of_empty_sentence = empty[form.start]
-        finishing = _finishing(form, binary, unary, self._lexical)
-        total = finishing[form.rules.root] + self._of_empty_sentence
+        termination = _termination_probabilities(form, binary, unary, self._lexical)
+        total = termination[form.rules.root] + self._of_empty_sentence
         if total < 1 - _LEAK:
             log.warning(
                 "the grammar's sentences have a total probability of %.6g, since the rest leaks to "
                 "infinite trees or is missing from its weights; each first word bears that loss",
                 total,
             )
-        self._prefixes = Prefixes(form.rules, binary, unary, finishing)
+        self._prefixes = Prefixes(form.rules, binary, unary, termination)
         self._backend = TorchBackend("cpu", 1, BATCH_MEMORY_MB << 20)
         tables = device_layout(form.rules, self._backend.device)
         chains = summed_chains(form.rules, torch.from_numpy(unary).log())
@@ -66,7 +66,7 @@ class Surprisal:
         return self._prefixes.surprisals(chart.numpy(), tags.numpy(), lengths)[0]
 
 
-def _finishing(form: ChartForm, binary: Array, unary: Array, lexical: Array) -> Array:
+def _termination_probabilities(form: ChartForm, binary: Array, unary: Array, words: Array) -> Array:
     """Return [symbol], the probability of deriving a sentence of one word or more.
 
     That is the least fixed point of the rules. Plain iteration mostly finds it at once. A grammar
@@ -74,7 +74,7 @@ def _finishing(form: ChartForm, binary: Array, unary: Array, lexical: Array) -> 
     """
     symbols = form.rules.symbols
     (parent, left, right), (top, bottom) = form.rules.binary.T, form.rules.unary.T
-    of_words = np.bincount(form.lexical_tag, lexical, symbols).astype(float)
+    of_words = np.bincount(form.lexical_tag, words, symbols).astype(float)
     totals = of_words
     with np.errstate(all="ignore"):
         for _ in range(_MOST_ROUNDS):

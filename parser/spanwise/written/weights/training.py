@@ -23,9 +23,8 @@ log = logging.getLogger(__name__)
 _WINDOW_WORDS = 1 << 16
 _UNEVENNESS = 0.2  # Exactly equal weights would keep symbols that look alike from ever parting.
 _SETTLED = 1e-7  # Training stops once a pass gains no more than this share of the log-likelihood.
-_LEAST_COUNT = (
-    1e-30  # A rule with a smaller count gets weight 0, and not one of hundreds of digits.
-)
+# A rule with a smaller count gets weight 0, and not one of hundreds of digits.
+_LEAST_COUNT = 1e-30
 
 # Each distinct sentence's words, with how often it occurs and the number of its first occurrence.
 Window = dict[tuple[int, ...], list[int]]

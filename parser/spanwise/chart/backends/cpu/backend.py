@@ -12,7 +12,7 @@ import numpy as np
 from spanwise.chart.backends import Hardware, choose_backend
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.backends.cpu.workspace import COARSE_LANES, LANES, PHRASE_LANES, Workspace
-from spanwise.chart.bracketing import batch_of, bracketing_marginals
+from spanwise.chart.bracketing import batch_of, marginals_in_pieces
 from spanwise.chart.compiled import (
     Batch,
     CollapsedDerivations,
@@ -26,11 +26,11 @@ from spanwise.support.arrays import Array
 from spanwise.support.jit.standalone import StandaloneKernels
 
 if TYPE_CHECKING:
-    from spanwise.chart.backends.cpu import phrases
+    from spanwise.chart.backends.cpu import bracketing
     from spanwise.chart.backends.cpu.dense_passes import DensePasses
     from spanwise.chart.backends.cpu.pruned import PrunedPasses
 else:
-    phrases = StandaloneKernels("spanwise.chart.backends.cpu.phrases")
+    bracketing = StandaloneKernels("spanwise.chart.backends.cpu.bracketing")
 
 _FLOAT_BYTES = 4
 
@@ -76,10 +76,6 @@ class CpuBackend(Backend):
         """Fill a dense Viterbi chart, and list each sentence's derivations in compiled code."""
         return self._dense(grammar, batch).k_best(shown_as, k)
 
-    def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
-        """Fill a dense inside chart, and read the root's scores."""
-        return self.sums(grammar, batch, None, None)[0]
-
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
         """Fill a dense chart, and return a view of the lanes that are in use."""
         return self._dense(grammar, batch).chart(semiring)
@@ -91,17 +87,11 @@ class CpuBackend(Backend):
         return self._dense(grammar, batch).scaled_chart(best_scores)
 
     def marginals(
-        self, grammar: CompiledGrammar, batch: Batch, groups: Array
-    ) -> tuple[Array, Array]:
-        """Fill dense inside and outside charts, and combine them."""
-        return self.sums(grammar, batch, groups, None)
-
-    def sums(
         self,
         grammar: CompiledGrammar,
         batch: Batch,
         groups: Array | None,
-        best: CollapsedDerivations | None,
+        best: CollapsedDerivations | None = None,
     ) -> tuple[Array, Array]:
         """Use the best derivations, if they are given, to scale probabilities in place of logs."""
         return self._dense(grammar, batch).sums(groups, best)
@@ -118,25 +108,27 @@ class CpuBackend(Backend):
 
         return PrunedPasses(self._workspace, grammar, batch, pruning)
 
-    def best_phrases(self, phrase: Array, label: Array, lengths: Array) -> tuple[Array, Array]:
+    def best_bracketings(self, phrase: Array, label: Array, lengths: Array) -> tuple[Array, Array]:
         """Run a kernel that knows the grammar of all bracketings."""
         scores = np.empty(len(lengths), np.float32)
         nodes = np.zeros((3, len(lengths), 2 * phrase.shape[1] - 3), np.int32)
-        phrases.best_phrases(phrase, label, lengths, self._phrase_tables(phrase), scores, nodes)
+        bracketing.search_bracketings(
+            phrase, label, lengths, self._phrase_tables(phrase), scores, nodes
+        )
         return scores, nodes
 
-    def phrase_log_partition(self, phrase: Array, lengths: Array) -> Array:
+    def bracketing_log_partition(self, phrase: Array, lengths: Array) -> Array:
         """Run the same kernel in the inside semiring."""
         totals = np.empty(len(lengths), np.float32)
-        phrases.sum_phrases(phrase, lengths, self._phrase_tables(phrase), totals)
+        bracketing.sum_bracketings(phrase, lengths, self._phrase_tables(phrase), totals)
         return totals
 
-    def phrase_marginals(self, phrase: Array, lengths: Array) -> tuple[Array, Array]:
+    def bracketing_marginals(self, phrase: Array, lengths: Array) -> tuple[Array, Array]:
         """Run inside and outside as for any other grammar, whose root must be a phrase."""
         roots = np.arange(len(lengths)), 0, lengths
         scores = phrase.copy()
         scores[roots] = np.logaddexp(phrase[roots], 0)  # With a label, or without one.
-        totals, marginals = bracketing_marginals(self, batch_of(scores, lengths))
+        totals, marginals = marginals_in_pieces(self, batch_of(scores, lengths))
         marginals[roots] = np.exp(phrase[roots] - scores[roots])
         return totals, marginals
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanwise.chart.backends.cpu.dense_passes import DensePasses
-from spanwise.chart.backends.cpu.marginals import best_margins
+from spanwise.chart.backends.cpu.marginals import span_max_marginals
 from spanwise.chart.backends.cpu.modes import (
     LOG_MODES,
     best_tag_scores,
@@ -23,7 +23,7 @@ _COSTS = costs(units_per_nat=16)
 def run_coarse_pass(
     workspace: Workspace, batch: Batch, pruning: Pruning, label: Array
 ) -> CoarsePass:
-    """Find each span's margin, and the outside scores of its labels. `label` is [symbol]."""
+    """Find each span's max-marginal, and the outside scores of its labels. `label` is [symbol]."""
     coarse, before, after = pruning.guide
     batch = batch._replace(tag_scores=pruning.tag_scores)
     passes = DensePasses(workspace, coarse, batch, COARSE_LANES)
@@ -41,19 +41,20 @@ def run_coarse_pass(
         # Both charts hold each span's own score, which must count only once.
         with np.errstate(invalid="ignore"):  # Some columns were never written.
             outside[:, : coarse.layout.symbols] -= dense.span_scores
-    margins = np.empty((rows, lanes), outside.dtype)
-    best_margins(mode.with_lanes(lanes), coarse.layout.longest, dense, outside, margins)
-    margins = margins[:, : len(totals)]
+    max_marginals = np.empty((rows, lanes), outside.dtype)
+    span_max_marginals(mode.with_lanes(lanes), coarse.layout.longest, dense, outside, max_marginals)
+    max_marginals = max_marginals[:, : len(totals)]
     to_nats = np.float32(-1 / mode.units_per_nat if uses_costs else 1)
     impossible = np.float32(IMPOSSIBLE_COST if uses_costs else -np.inf)
     if uses_costs:
-        margins = np.where(margins < impossible, (margins - totals) * to_nats, -np.inf)
+        in_nats = (max_marginals - totals) * to_nats
+        max_marginals = np.where(max_marginals < impossible, in_nats, -np.inf)
     return CoarsePass(
         rows=dense.rows,
         outside=outside,
         to_nats=to_nats,
         impossible=impossible,
-        margins=np.ascontiguousarray(margins.T, np.float32),
+        max_marginals=np.ascontiguousarray(max_marginals.T, np.float32),
         beams=np.array([1, *pruning.widenings], np.float32) * np.float32(pruning.beam),
         before=before,
         after=after,

@@ -198,7 +198,7 @@ class DensePasses:
         return totals.astype(np.float32), marginals, is_safe
 
     def scaled_chart(self, best_scores: Array) -> tuple[Array, Array]:
-        """Return what `Backend.scaled_chart` describes."""
+        """Return the inside chart as probabilities, and what was taken off each word's scores."""
         offsets = self._offsets_for(best_scores)
         chart = self.inside(PROBABILITIES, offsets).chart
         return chart.transpose(2, 0, 1)[: len(offsets)], offsets

@@ -21,15 +21,15 @@ from spanwise.support.jit.lanes import (
 
 
 @kernel
-def best_margins(
-    mode: Any, longest: Array, dense: DenseChart, outside: Array, margins: Array
+def span_max_marginals(
+    mode: Any, longest: Array, dense: DenseChart, outside: Array, max_marginals: Array
 ) -> None:
-    """Write each span's best inside plus outside score to `margins`, which is [row, lane].
+    """Write [row, lane], each span's max-marginal: its best inside plus outside score.
 
     This also sets `outside` to impossible wherever the inside score is.
     """
     impossible = total(empty_total(mode))
-    for row in range(len(margins)):
+    for row in range(len(max_marginals)):
         cell = row * dense.chart.shape[1]
         running = empty_total(mode)
         is_word = row < len(dense.rows) - 1
@@ -39,7 +39,7 @@ def best_margins(
             above = where_possible(below, load(mode, outside, cell + symbol))
             store(outside, cell + symbol, above)
             running = plus_product(running, below, above)
-        store(margins, row, total(running))
+        store(max_marginals, row, total(running))
 
 
 @kernel

@@ -95,7 +95,7 @@ class SparseChart(NamedTuple):
     steps: Array  # _STEP, waiting to be taken; each score includes that of its origin
     built: SpanScratch  # [symbol] before unary rules
     closed: SpanScratch  # [symbol] after them
-    merit: Array  # [position in touched]
+    merit: Array  # [position in touched] that symbol's figure of merit
     pairs: Array  # [pair, (left item, right item)] at one split, for backtracking
     chain_to: Array  # [bottom] its chain to the one top that is being looked into, or -1
 
@@ -107,7 +107,7 @@ class CoarsePass(NamedTuple):
     outside: Array  # [row, coarse column, lane]
     to_nats: np.float32  # What turns `outside`, which may hold costs, into log scores.
     impossible: np.float32  # The value of `outside` that stands for -inf.
-    margins: Array  # [lane, row] its max-marginal, less the best tree's score
+    max_marginals: Array  # [lane, row] its max-marginal, less the best tree's score
     beams: Array  # those to try, from the narrowest
     before: Array  # [class, symbol]
     after: Array  # [class, symbol]
@@ -222,7 +222,7 @@ def _fill(
 ) -> bool:
     used = 0
     length = len(tag_scores)
-    rows, outside, to_nats, impossible, margins, _, before, after, base, span_scores = coarse
+    rows, outside, to_nats, impossible, max_marginals, _, before, after, base, span_scores = coarse
     least_slack = BOTTOMS_STRICTER_BY if prunes_bottoms else np.float32(0)
     for start in range(length - 1, -1, -1):
         joins = 0
@@ -235,7 +235,7 @@ def _fill(
             cell = sparse.cells[start, end]
             cell[0] = cell[1] = cell[2] = used
             is_word = end - start == 1
-            slack = margins[lane, row] + beam
+            slack = max_marginals[lane, row] + beam
             if not (slack > least_slack and (is_word or sparse.last_join[end] != _NONE)):
                 continue
             if used + len(plan.label) >= len(sparse.items):

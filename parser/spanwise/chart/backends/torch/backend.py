@@ -122,24 +122,28 @@ class TorchBackend(Backend):
 
         return wait
 
-    def log_partition(self, grammar: CompiledGrammar, batch: Batch) -> Array:
-        """Fill an inside chart, and copy only the root's scores to the host."""
-        return self.totals(chart_input(grammar, batch, Semiring.SUM, self.device)).cpu().numpy()
-
     def chart(self, grammar: CompiledGrammar, batch: Batch, semiring: Semiring) -> Array:
         """Fill a chart, and copy all of it to the host."""
         given = chart_input(grammar, batch, semiring, self.device)
         return self.whole_chart(given, semiring).cpu().numpy()
 
     def marginals(
-        self, grammar: CompiledGrammar, batch: Batch, groups: Array
+        self,
+        grammar: CompiledGrammar,
+        batch: Batch,
+        groups: Array | None,
+        best: CollapsedDerivations | None = None,
     ) -> tuple[Array, Array]:
         """Run inside and outside on the device, and copy the marginals to the host."""
         given = chart_input(grammar, batch, Semiring.SUM, self.device)
+        if groups is None:
+            return self.totals(given).cpu().numpy(), np.zeros((len(batch.lengths), 0, 0))
         totals, marginals = self.inside_outside(given, groups)
         return totals.cpu().numpy(), marginals.cpu().numpy()
 
-    def best_phrases(self, phrase: Tensor, label: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+    def best_bracketings(
+        self, phrase: Tensor, label: Tensor, lengths: Array
+    ) -> tuple[Tensor, Tensor]:
         """Search the grammar of all bracketings, and look up the labels on the device."""
         label = label.masked_fill(phrase <= 0, NO_LABEL)
         # A tie between a phrase and no phrase must go to no phrase, as that span has no label.
@@ -147,17 +151,17 @@ class TorchBackend(Backend):
         # The root is a PHRASE even without a label, which scores 0.
         roots = self._root_spans(lengths)
         phrase.index_put_(roots, phrase[roots].clamp(min=0))
-        scores, (is_phrase, start, end) = self.best_bracketings(phrase, lengths)
+        scores, (is_phrase, start, end) = self.search_bracketings(phrase, lengths)
         chosen = label[roots[0][:, None], start, end].masked_fill_(is_phrase == 0, NO_LABEL)
         # The nodes take the labels' type, which the caller keeps small for the download.
         return scores, torch.stack([chosen.int(), start, end]).to(label.dtype)
 
-    def phrase_log_partition(self, phrase: Tensor, lengths: Array) -> Tensor:
+    def bracketing_log_partition(self, phrase: Tensor, lengths: Array) -> Tensor:
         """Run the inside pass over the grammar of all bracketings."""
         scores = _with_optional_root(phrase, self._root_spans(lengths))
         return self.sum_bracketings(scores, lengths, with_marginals=False)[0]
 
-    def phrase_marginals(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+    def bracketing_marginals(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
         """Run inside and outside over the grammar of all bracketings."""
         roots = self._root_spans(lengths)
         scores = _with_optional_root(phrase, roots)
@@ -184,13 +188,13 @@ class TorchBackend(Backend):
         return _fill(given, semiring)[2].permute(2, 1, 0)
 
     def inside_outside(self, given: ChartInput, groups: Array) -> tuple[Tensor, Tensor]:
-        """Return what `marginals` does, as tensors."""
+        """Return [batch], the log partition, and [batch, row, group], the marginals, as tensors."""
         filled = _fill(given, Semiring.SUM)
         group = upload(groups, self.device).long()
         marginals = group_marginals(*filled, group, int(groups.max()) + 1)
         return root_scores(*filled), marginals.permute(2, 1, 0)
 
-    def best_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+    def search_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
         """Find each sentence's best tree under the grammar of `spanwise.chart.bracketing`.
 
         Args:
@@ -209,7 +213,7 @@ class TorchBackend(Backend):
     def sum_bracketings(
         self, phrase: Tensor, lengths: Array, with_marginals: bool
     ) -> tuple[Tensor, Tensor | None]:
-        """Sum over the trees that `best_bracketings` chooses from.
+        """Sum over the trees that `search_bracketings` chooses from.
 
         Returns:
             [batch], the log partition. If it is asked for, also [batch, start, end], the

@@ -103,7 +103,7 @@ class DenseTables:
 _tables: WeakKeyDictionary[Rules, dict[torch.device, DenseTables | None]] = WeakKeyDictionary()
 
 
-def dense_tables(rules: Rules, device: torch.device) -> DenseTables | None:
+def dense_tables_of(rules: Rules, device: torch.device) -> DenseTables | None:
     """Return the tables of some rules, or None if they are too sparse to gain from matrices."""
     by_device = _tables.setdefault(rules, {})
     if device not in by_device:

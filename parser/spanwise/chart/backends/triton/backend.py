@@ -57,15 +57,15 @@ class TritonBackend(TorchBackend):
         marginals = filled.group_marginals(upload(groups, self.device), int(groups.max()) + 1)
         return filled.totals, filled.packing.unpack(marginals, given.tag.shape[1], 0.0)
 
-    def best_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
+    def search_bracketings(self, phrase: Tensor, lengths: Array) -> tuple[Tensor, Tensor]:
         """Fill every sentence's chart and recover its tree, all in one launch."""
         sentences, size, _ = phrase.shape
         if size - 1 > MAX_FUSED_WORDS:
-            return super().best_bracketings(phrase, lengths)
+            return super().search_bracketings(phrase, lengths)
         phrase, sizes, tables, totals = self._bracketing_arguments(phrase, lengths)
         nodes = sizes.new_zeros(3, sentences, 2 * (size - 1) - 1)
         launch(
-            bracketing.best_bracketing, (sentences,), phrase, sizes, tables, totals, nodes, size,
+            bracketing.search_bracketings, (sentences,), phrase, sizes, tables, totals, nodes, size,
             **BRACKETING_TILE,
         )  # fmt: skip
         return totals, nodes

@@ -90,7 +90,7 @@ def _answers(backend: TorchBackend) -> Iterator[tuple[Tensor, float]]:
     # The longer sentence has more spans and splits than a program takes at once.
     sizes = np.array([1, 34])
     phrase = upload(halves(2, 35, 35), backend.device)
-    for answer in backend.best_bracketings(phrase, sizes):
+    for answer in backend.search_bracketings(phrase, sizes):
         yield answer, 0
     totals, marginals = backend.sum_bracketings(phrase, sizes, with_marginals=True)
     assert marginals is not None

@@ -79,9 +79,8 @@ class RerankModel(RecursiveModel):
         options = self._options
 
         def loss(batch: list[int]) -> Tensor:
-            batch = sorted(
-                batch, key=lambda index: index not in examples
-            )  # Those with lists first.
+            # Those with lists come first.
+            batch = sorted(batch, key=lambda index: index not in examples)
             leaves = self.network.leaves([token_lists[index] for index in batch])
             # A network is surer of its training set than it should be elsewhere. So it trains with
             # its scores scaled up, and parses with them as they are.

@@ -26,9 +26,8 @@ def line_breaks_in_words(text: str) -> Iterator[tuple[int, int, str]]:
         first = before[1][::-1]
         if text[hyphen] == _SOFT_HYPHEN or is_english_word(first + rest):
             yield hyphen, position, ""
-        elif rest not in ("and", "or") and (
-            rest != "to" or before[2]
-        ):  # As in "pre- and post-war".
+        # A hyphen may be left hanging, as in "pre- and post-war".
+        elif rest not in ("and", "or") and (rest != "to" or before[2]):
             keeps_hyphen = bool(before[2]) or _is_compound(first, rest)
             yield hyphen + keeps_hyphen, position, ""
 

@@ -55,7 +55,7 @@ def cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[s
 
 
 def _split_in_pieces(pattern: re.Pattern[str], text: str, cuts: list[int]) -> list[str]:
-    """Do what `pattern.split` does, with no token across any of some offsets."""
+    """Return the gaps and the tokens by turns, with no token across any of the `cuts`."""
     parts = [""]
     for start, end in pairwise([0, *cuts, len(text)]):
         gap, *others = pattern.split(text[start:end])

@@ -138,7 +138,7 @@ def _best_division(
 
 
 @kernel
-def best_bracketing(
+def search_bracketings(
     phrase: tl.tensor,  # [batch, start, end]
     lengths: tl.tensor,  # [batch]
     tables: tl.tensor,  # [batch, table, size, size], written

@@ -31,10 +31,10 @@ _LANES = (0,) * PHRASE_LANES
 
 
 @standalone_kernel
-def best_phrases(
+def search_bracketings(
     phrase: Array, label: Array, lengths: Array, tables: Array, scores: Array, nodes: Array
 ) -> None:
-    """Write the `scores` and `nodes` that `Backend.best_phrases` returns."""
+    """Write the `scores` and `nodes` that `Backend.best_bracketings` returns."""
     for first in range(0, len(lengths), PHRASE_LANES):
         _fill(MaxMode(_LANES), phrase, lengths, first, tables, scores)
         for row in range(first, min(first + PHRASE_LANES, len(lengths))):
@@ -51,7 +51,7 @@ def best_phrases(
 
 
 @standalone_kernel
-def sum_phrases(phrase: Array, lengths: Array, tables: Array, totals: Array) -> None:
+def sum_bracketings(phrase: Array, lengths: Array, tables: Array, totals: Array) -> None:
     """Write each sentence's log partition."""
     for first in range(0, len(lengths), PHRASE_LANES):
         _fill(SumMode(_LANES), phrase, lengths, first, tables, totals)

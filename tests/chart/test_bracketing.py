@@ -13,7 +13,7 @@ def test_equal_scores_count_the_sets_of_phrases():
     """Schroeder's numbers count the bracketings. Each word and the root may be a phrase or not."""
     lengths = np.arange(2, 11)
     bracketings = [1, 3, 11, 45, 197, 903, 4279, 20793, 103049]
-    totals = CPU.phrase_log_partition(np.zeros((9, 11, 11), np.float32), lengths)
+    totals = CPU.bracketing_log_partition(np.zeros((9, 11, 11), np.float32), lengths)
     assert totals == pytest.approx(np.log(bracketings) + (lengths + 1) * np.log(2), abs=1e-4)
 
 
@@ -29,4 +29,4 @@ def test_trees_ties_and_sums_equal_the_general_grammars(seed, device):
 def test_a_long_confident_sentence_does_not_overflow():
     phrase = np.full((1, 301, 301), -50, np.float32)
     phrase[0, :300, 300] = 30
-    assert CPU.phrase_log_partition(phrase, np.array([300])) == pytest.approx(9000, rel=1e-5)
+    assert CPU.bracketing_log_partition(phrase, np.array([300])) == pytest.approx(9000, rel=1e-5)
