@@ -1,7 +1,9 @@
 import importlib
 import re
 import shlex
+import sys
 import tomllib
+from pathlib import Path
 
 import click
 import pytest
@@ -9,8 +11,10 @@ import pytest
 from benchmark import benchmark
 from helpers import REPO
 from manual_examples import EXAMPLE, PAGES, with_real_output
+from spanwise import load
 from spanwise.cli.commands import spanwise
 from spanwise.parsing.config import Config
+from spanwise.support.shipped import PACKAGE_FOLDER
 
 
 @pytest.mark.parametrize(
@@ -81,3 +85,27 @@ def test_the_reference_lists_every_public_name_as_it_is_imported():
 def test_the_version_to_cite_is_the_package_s():
     version = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert f"version = {{{version}}}" in (REPO / "docs/citing.md").read_text("utf-8")
+
+
+def first_cells(heading):
+    page = (REPO / "docs/architecture.md").read_text("utf-8")
+    table = re.search(rf"## {heading}\n.*?\n\|---.*?\n\n", page, re.DOTALL)[0]
+    return re.findall(r"^\| `(.*?)`", table, re.MULTILINE)
+
+
+def test_the_files_to_start_with_are_those_that_the_default_model_runs():
+    parser, called = load(device="cpu", threads=1), {}
+    parser.parse_text("This compiles the kernels.")
+    sys.setprofile(lambda frame, *_: called.setdefault(Path(frame.f_code.co_filename)))
+    try:
+        parser.parse_text("She opened the door.")
+    finally:
+        sys.setprofile(None)
+    listed = [PACKAGE_FOLDER / file for file in first_cells("Start here")]
+    assert len(listed) == 6 and [file for file in called if file in listed] == listed
+
+
+def test_the_table_of_folders_is_the_contract_that_is_checked():
+    project = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))
+    _, *layers = project["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert [re.sub(r"/|\.py", "", cell) for cell in first_cells("The folders")] == layers[::-1]

@@ -1,4 +1,4 @@
-"""A dense grammar's rules, arranged as the matrices that `dense.py` multiplies."""
+"""A dense grammar's rules, arranged as the matrices that `dense_grammar.py` multiplies."""
 
 import math
 from typing import NamedTuple
