@@ -13,7 +13,7 @@ from helpers import REPO
 VIOLATIONS = {
     "a plain import": ("trees/tree.py", "import spanwise.chart.rules"),
     "a module by name": ("support/arrays.py", "from spanwise import cli"),
-    "a relative import": ("text/tokens.py", "from ..grammar import counts"),
+    "a relative import": ("text/sentences.py", "from ..grammar import counts"),
     "inside a function": ("grammar/counts.py", "def f():\n    import spanwise.parsing.config"),
     "through the public names": ("chunks/iob.py", "from spanwise import load"),
     "a folder that is not listed": ("extras/__init__.py", ""),

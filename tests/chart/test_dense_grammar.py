@@ -23,7 +23,7 @@ def with_gradients(rules, scores, lengths, in_logs=False):
     scores = [tensor.detach().requires_grad_() for tensor in scores]
     with pytest.MonkeyPatch.context() as patch:
         if in_logs:
-            patch.setattr(functions, "dense_tables", lambda *_: None)
+            patch.setattr(functions, "dense_tables_of", lambda *_: None)
         totals = log_partition(rules, *scores[:3], lengths=lengths, span_scores=[*scores, None][3])
     return [totals, *torch.autograd.grad(totals.sum(), scores, materialize_grads=True)]
 

@@ -78,14 +78,14 @@ def test_too_many_near_ties_are_left_to_floats(monkeypatch):
 def test_probabilities_give_the_sums_of_logs(name, monkeypatch):
     by_logs = spy_on(monkeypatch, "_sums_by_logs")
     problems = [problem(seed, DRAWS[name], length=14) for seed in range(25)]
-    found = [BACKEND.sums(*own, GROUPS, BACKEND.best(*own)) for own in problems]
+    found = [BACKEND.marginals(*own, GROUPS, BACKEND.best(*own)) for own in problems]
     assert bool(by_logs) == (name != "plain")
     for own, (totals, marginals) in zip(problems, found, strict=True):
         expected_totals, expected = BACKEND.marginals(*own, GROUPS)
         np.testing.assert_allclose(totals, expected_totals, rtol=1e-5, atol=1e-4)
         np.testing.assert_allclose(marginals, expected, atol=1e-3)
         np.testing.assert_array_equal(
-            BACKEND.sums(*own, None, BACKEND.best(*own))[0] > -np.inf, totals > -np.inf
+            BACKEND.marginals(*own, None, BACKEND.best(*own))[0] > -np.inf, totals > -np.inf
         )
 
 

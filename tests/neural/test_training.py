@@ -234,7 +234,9 @@ def test_missing_or_misshapen_weights_are_an_error(model, tmp_path):
     others = {key: tensor for key, tensor in parts.tensors.items() if key != name}
     for tensors in (others, others | {name: parts.tensors[name][1:]}):
         path.write_bytes(model_bytes(parts._replace(tensors=tensors)))
-        with pytest.raises(SpanwiseError, match=r"bad\.model: the model's tables do not fit"):
+        with pytest.raises(
+            SpanwiseError, match=r"bad\.model: the model file is damaged: its weights"
+        ):
             spanwise.load(path)
 
 

@@ -29,7 +29,7 @@ _COUNT = click.IntRange(min=0)
 @click.option("--exclude", multiple=True, metavar="FILE", help="Sentences never to label.")
 @click.option("--int8", is_flag=True, help="Run any transformer in integers, as adapters are run.")
 @click.option("--dev", metavar="PATH", help="First print the teacher's F1 on these trees.")
-@click.option("--seed", default=0, metavar="N", help="For the order and the variations.")
+@click.option("--seed", default=0, metavar="N", help="For the order and the augmentation.")
 @options.encoding
 @options.hardware_and_jobs
 @options.grouped(runner=options.runner_of)

@@ -37,11 +37,7 @@ _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
 @options.skip_broken
 @options.encoding
 @options.hardware_and_jobs
-@options.grouped(
-    inputs=InputOptions,
-    reading=Reading,
-    runner=options.runner_of,
-)
+@options.grouped(inputs=InputOptions, reading=Reading, runner=options.runner_of)
 def measure(
     paths: tuple[str, ...],
     pattern_file: str | None,

@@ -90,7 +90,7 @@ def test_the_score_is_the_formula_worked_by_hand(config, write):
         network.leaf.bias.fill_(0.5)
         # W for a, W for b, the bias and v; of binary nodes, then of unary ones.
         network.shared[..., 0] = torch.tensor([[0.5, -1.5, 0.25, 2.0], [3.0, 9.0, -0.5, -1.0]])
-        network.shared /= network.pace
+        network.shared /= network.rate_scale
     (result,) = parser.parse(["dogs bark"], trace=True, vectors=True)
     leaf = math.tanh(0.5)
     s = math.tanh(0.5 * leaf - 1.5 * leaf + 0.25)

@@ -341,5 +341,5 @@ def test_the_dev_set_chooses_the_weight_and_the_parser_scores_what_the_log_says(
 def test_a_damaged_grammar_is_a_clear_error(model, step, write):
     parts = read_model(model)
     parts.vocabularies["grammar"]["counts"].append(step)
-    with pytest.raises(SpanwiseError, match=r"damaged\.model: the model's tables"):
+    with pytest.raises(SpanwiseError, match=r"damaged\.model: the model file is damaged"):
         spanwise.load(write(model_bytes(parts), "damaged.model"))
