@@ -103,7 +103,9 @@ def _card() -> Iterator[None]:
 class _Rehearsal(TritonBackend):
     """Cuts batches as the Triton backend does on a GPU, but computes their results on the CPU."""
 
-    search_bracketings = TorchBackend.search_bracketings
+    # A commit that is compared with this one may have only the first of these two.
+    best_bracketings = TorchBackend.best_bracketings
+    search_bracketings = getattr(TorchBackend, "search_bracketings", None)
     sum_bracketings = TorchBackend.sum_bracketings
     viterbi = TorchBackend.viterbi
     totals = TorchBackend.totals

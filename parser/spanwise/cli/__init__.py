@@ -25,6 +25,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     sys.exit(code)
 
 
+# CPython keeps frames in blocks of 16 KB, and frees a block as soon as it is empty. An import that
+# hovers at a block's edge maps it thousands of times, which can delay the first tree by a tenth.
+# A frame of this size gets a block with room for all the frames above it.
+main.__code__ = main.__code__.replace(co_stacksize=1 << 16)
+
+
 def _skip_shutdown(code: int) -> None:
     """Compiled code or a read cannot be stopped, and must not run on while Python shuts down."""
     if sys.modules["spanwise.support.threads"].has_abandoned_work():
