@@ -105,7 +105,7 @@ class _Rehearsal(TritonBackend):
 
     # A commit that is compared with this one may have only the first of these two.
     best_bracketings = TorchBackend.best_bracketings
-    search_bracketings = getattr(TorchBackend, "search_bracketings", None)
+    search_bracketings: Any = getattr(TorchBackend, "search_bracketings", None)
     sum_bracketings = TorchBackend.sum_bracketings
     viterbi = TorchBackend.viterbi
     totals = TorchBackend.totals
