@@ -130,9 +130,13 @@ def test_a_body_that_never_comes_gives_408(monkeypatch):
 
 
 @pytest.mark.slow
-def test_ctrl_c_ends_the_server_and_answers_those_who_wait():
+# A shell starts a background job with SIGINT ignored, which is the second case.
+@pytest.mark.parametrize(("handler", "exit_code"), [("default_int_handler", 130), ("SIG_IGN", 0)])
+def test_ctrl_c_ends_the_server_and_answers_those_who_wait(handler, exit_code):
+    code = f"import signal; signal.signal(signal.SIGINT, signal.{handler})\n"
+    python = sys.executable, "-c", f"{code}from spanwise.cli import main; main()"
     slow = "\n".join(f"S{number} -> " + "'a'? " * 250 for number in range(12))
-    with serving() as server, ThreadPoolExecutor(40) as pool:
+    with serving(python=python) as server, ThreadPoolExecutor(40) as pool:
         asked = [
             pool.submit(server.refusal, "/page/table", grammar=slow, sentence="a")
             for _ in range(40)
@@ -141,9 +145,7 @@ def test_ctrl_c_ends_the_server_and_answers_those_who_wait():
         while sum(future.done() for future in asked) < 6:
             server.answer("/parse", text="It still works.")
         server.process.send_signal(signal.SIGINT)
-        # A shell starts a background job, and so all its children, with SIGINT ignored.
-        is_in_background = signal.getsignal(signal.SIGINT) == signal.SIG_IGN
-        assert server.process.wait(60) == (0 if is_in_background else 130)
+        assert server.process.wait(60) == exit_code
         refusals = {future.result() for future in asked}
         assert (503, "the server is stopping") in refusals and (503, str(limits.busy())) in refusals
         assert "ERROR" not in server.log()

@@ -20,11 +20,11 @@ if len(sys.argv) > 1:
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 logging.basicConfig(level=logging.INFO)
 import numpy as np
-from spanwise.kinds.span.cpu_kernels import score_spans
+from spanwise.kinds.span.cpu_scorer import cpu_kernels
 from spanwise.neural.integer.byte_kernels import _hadamard4
 import numba
 sides, spans = np.ones((2, 4), np.float32), np.zeros((1, 2, 2), np.float32)
-score_spans(sides, sides, np.array([1]), spans)
+cpu_kernels.score_spans(sides, sides, np.array([1]), spans)
 numba.njit(lambda values: _hadamard4(values))(sides[0])
 print(spans[0, 0, 1], sides[0, 0])
 """
