@@ -1,11 +1,10 @@
 import json
 import signal
 import subprocess
-import sys
 
 import pytest
 
-from helpers import FIXTURES, REPO
+from helpers import FIXTURES, REPO, command_after
 
 MODEL = FIXTURES / "pcfg.model"
 CONLLU = (
@@ -82,7 +81,7 @@ def test_a_deep_tree_is_written_as_json(cli, monkeypatch):
 
 
 def started(code, *arguments, **options):
-    command = [sys.executable, "-c", f"{code}\nfrom spanwise.cli import main; main()", *arguments]
+    command = [*command_after(code), *arguments]
     return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, **options)
 
 

@@ -10,7 +10,7 @@ import threading
 import pytest
 
 import spanwise
-from helpers import FIXTURES, sample_sentences
+from helpers import FIXTURES, command_after, sample_sentences
 from spanwise.parsing.collector import collector_relaxed
 from spanwise.parsing.query import Query
 from spanwise.support.threads import has_abandoned_work, read_ahead
@@ -82,8 +82,8 @@ def test_bad_input_ends_the_run_after_the_windows_before_it(cli, sample_model, m
     "jobs", [["--jobs=1"], pytest.param([], marks=pytest.mark.slow)], ids=["one job", "default"]
 )
 def test_an_input_that_stays_open_holds_back_neither_trees_nor_the_end(ending, jobs, sample_model):
-    code = f"{SMALL_WINDOWS}import signal; signal.signal(2, signal.default_int_handler)\n"
-    command = [sys.executable, "-c", f"{code}from spanwise.cli import main; main()", "parse"]
+    code = f"{SMALL_WINDOWS}import signal; signal.signal(2, signal.default_int_handler)"
+    command = [*command_after(code), "parse"]
     command += ["--model", sample_model, "--input", "tokens", "--threads", "2", *jobs]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes) as process:

@@ -1,3 +1,4 @@
+import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,11 @@ REPO = Path(__file__).resolve().parents[2]
 SAMPLE = REPO / "data/sample"
 GRAMMARS = REPO / "data/grammars"
 FIXTURES = REPO / "tests/fixtures"
+
+
+def command_after(code):
+    """The start of a command line that runs some Python code, and then `spanwise`."""
+    return [sys.executable, "-c", f"{code}\nfrom spanwise.cli import main; main()"]
 
 
 def read_config(path, overrides=None):

@@ -9,7 +9,7 @@ import time
 import pytest
 from distributed import Client, LocalCluster
 
-from helpers import SAMPLE, sample_sentences
+from helpers import SAMPLE, command_after, sample_sentences
 from spanwise.chart.backends import Hardware
 from spanwise.documents import sources
 from spanwise.documents.resumable import Progress
@@ -136,10 +136,9 @@ def test_workers_share_the_cores_and_spread_over_the_gpus(monkeypatch):
 
 def started(address, model, write):
     """Return a client that has printed its first trees, and has many windows to go."""
-    code = "from spanwise.documents import sources; sources.SHARE_CHARACTERS = 250\n"
-    code += "from spanwise.cli import main; main()"
+    code = "from spanwise.documents import sources; sources.SHARE_CHARACTERS = 250"
     arguments = "parse", write(TEXT * 500, "long.txt"), "--model", model, "--input", "tokens"
-    command = [sys.executable, "-c", code, *arguments, "--scheduler", address]
+    command = [*command_after(code), *arguments, "--scheduler", address]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     assert process.stdout.readline().startswith("(TOP")
     return process

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import FIXTURES, sample_sentences
+from helpers import FIXTURES, command_after, sample_sentences
 from spanwise.documents import sources
 from spanwise.documents.kinds import InputOptions
 from spanwise.documents.sources import Sources
@@ -193,9 +193,8 @@ def wait_until(condition):
 def running(tmp_path):
     """Starts a parse of a pipe, and returns once two workers have written some of it."""
     code = "from spanwise.documents import sources; sources.SHARE_CHARACTERS = 300\n"
-    code += "import signal; signal.signal(2, signal.default_int_handler)\n"
-    code += "from spanwise.cli import main; main()"
-    command = [sys.executable, "-c", code, "parse", "--model", MODEL, "--jobs=2", "--out=out"]
+    code += "import signal; signal.signal(2, signal.default_int_handler)"
+    command = [*command_after(code), "parse", "--model", MODEL, "--jobs=2", "--out=out"]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(command, cwd=tmp_path, process_group=0, **pipes) as process:
         print(PROSE * 8, end="", file=process.stdin, flush=True)

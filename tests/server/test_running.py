@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from helpers import FIXTURES, REPO
+from helpers import FIXTURES, REPO, command_after
 from helpers.serving import serving
 from spanwise import SpanwiseError
 from spanwise.parsing.query import Query
@@ -133,8 +133,7 @@ def test_a_body_that_never_comes_gives_408(monkeypatch):
 # A shell starts a background job with SIGINT ignored, which is the second case.
 @pytest.mark.parametrize(("handler", "exit_code"), [("default_int_handler", 130), ("SIG_IGN", 0)])
 def test_ctrl_c_ends_the_server_and_answers_those_who_wait(handler, exit_code):
-    code = f"import signal; signal.signal(signal.SIGINT, signal.{handler})\n"
-    python = sys.executable, "-c", f"{code}from spanwise.cli import main; main()"
+    python = command_after(f"import signal; signal.signal(signal.SIGINT, signal.{handler})")
     slow = "\n".join(f"S{number} -> " + "'a'? " * 250 for number in range(12))
     with serving(python=python) as server, ThreadPoolExecutor(40) as pool:
         asked = [
