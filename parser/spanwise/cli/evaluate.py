@@ -9,7 +9,7 @@ import click
 
 from spanwise.chart.backends import Hardware
 from spanwise.cli import options
-from spanwise.languages.defaults import DEFAULT_SCORING
+from spanwise.languages.defaults import DEFAULT_SCORING, DEFAULT_UNSCORED_IN_INDUCTION
 from spanwise.parsing.query import Query
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import PathLike
@@ -17,6 +17,7 @@ from spanwise.support.shipped import shipped_models
 from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
+    from spanwise.kinds.loading import Kind
     from spanwise.languages.language import Params
     from spanwise.parsing.model import Model
     from spanwise.treebanks.brackets import LocatedTree
@@ -88,6 +89,7 @@ class _Report(NamedTuple):
     against: str | None
     chunks: bool
     no_tags: bool
+    unsupervised: bool
     beta: float
 
 
@@ -104,6 +106,9 @@ class _Report(NamedTuple):
 @click.option("--against", metavar="FILE|MODEL|RUN", help="Another system, for a paired bootstrap.")
 @click.option("--chunks", is_flag=True, help="Score chunks. A chunker or a column file implies it.")
 @click.option("--no-tags", is_flag=True, help="Do not give a chunker the gold tags.")
+@click.option(
+    "--unsupervised", is_flag=True, help="Score induced trees. A neural PCFG implies it."
+)
 @click.option("--beta", default=1.0, help="The weight of recall in F-beta.  [default: 1]")
 @options.query("exact", "decode", "beam_width")
 @options.max_length
@@ -138,7 +143,12 @@ def evaluate(
     params = params or (loaded.language.scoring if loaded else DEFAULT_SCORING)
     system = loaded or str(predicted)
     has_columns = (holds_columns(file, systems.reading.encoding) for file in files)
-    if report.chunks or (loaded and _is_chunker(loaded)) or any(has_columns):
+    if report.unsupervised or (loaded and _kind_of(loaded).is_unsupervised):
+        _refuse("--unsupervised", prm=report.prm, evalb=report.evalb, chunks=report.chunks)
+        _refuse("--unsupervised", html=page, against=report.against, beta=report.beta != 1)
+        _refuse("--unsupervised", function_tags=report.function_tags)
+        _print_unsupervised(systems.trees(system), loaded, report)
+    elif report.chunks or (loaded and _kind_of(loaded).is_chunker) or any(has_columns):
         _refuse("chunks", prm=report.prm, evalb=report.evalb)
         _refuse("chunks", html=page, against=report.against, function_tags=report.function_tags)
         _print_chunks(systems.chunks(system, with_tags=not report.no_tags), report)
@@ -171,10 +181,10 @@ def _refuse(mode: str, **values: object) -> None:
             raise click.UsageError(f"{options.flag_of(name)} does not go with {mode}")
 
 
-def _is_chunker(model: "Model") -> bool:
+def _kind_of(model: "Model") -> "Kind":
     from spanwise.kinds.loading import kind_of
 
-    return kind_of(model.config).is_chunker
+    return kind_of(model.config)
 
 
 def _print_evalb(trees: "TreePair", params: "Params", report: _Report) -> None:
@@ -214,6 +224,14 @@ def _print_brackets(
     if page:
         page.write(report_page(expected, predicted, counts, params).encode())
     print(json.dumps(scores) if report.as_json else text)
+
+
+def _print_unsupervised(trees: "TreePair", model: "Model | None", report: _Report) -> None:
+    from spanwise.evaluation.unsupervised import format_unsupervised, score_unsupervised
+
+    unscored = model.language.unscored_in_induction if model else DEFAULT_UNSCORED_IN_INDUCTION
+    scores = score_unsupervised(*trees, unscored)
+    print(json.dumps(scores) if report.as_json else format_unsupervised(scores))
 
 
 def _print_chunks(chunks: "TreePair", report: _Report) -> None:

@@ -66,12 +66,18 @@ def train(
     outputs = records.RunOutputs(model_file, run_folder, checkpoint)
     scores = carry_out(config, hardware, outputs, on_starting_score=_print_starting_score).scores
     log.info("saved %s", model_file.name)
+    if not scores and config.data.dev:
+        log.info("the dev set is plain text, so it has no F1")
+        return
     if not scores:
         level = logging.INFO if config.model.init else logging.WARNING
         log.log(level, "there is no dev set to score; give one with --dev")
         return
+    unlabeled = ""
+    if "sentence_f1" in scores:
+        unlabeled = f"unlabeled, and {scores['sentence_f1']:.2f} by sentence; "
     print(
-        f"dev F1 {scores['f1']:.2f} (precision {scores['precision']:.2f}, "
+        f"dev F1 {scores['f1']:.2f} ({unlabeled}precision {scores['precision']:.2f}, "
         f"recall {scores['recall']:.2f}; {scores['sentences']} sentences of "
         f"{', '.join(config.data.dev)})"
     )

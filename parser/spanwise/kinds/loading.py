@@ -25,6 +25,7 @@ class Kind(NamedTuple):
     is_neural: bool = False  # It trains in epochs, with a dev set and a checkpoint.
     is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
     learns_function_tags: bool = False
+    is_unsupervised: bool = False  # It learns from words alone, and its labels are its own.
 
 
 def _recursive_class(config: Config) -> str:
@@ -43,6 +44,9 @@ KINDS = {
     ),
     "lexicalized": Kind("spanwise.kinds.lexicalized.model:LexicalizedModel"),
     "chunker": Kind("spanwise.kinds.chunker.model:ChunkerModel", is_neural=True, is_chunker=True),
+    "neural-pcfg": Kind(
+        "spanwise.kinds.neural_pcfg.model:NeuralPcfgModel", is_neural=True, is_unsupervised=True
+    ),
 }
 
 

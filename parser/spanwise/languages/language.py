@@ -79,6 +79,7 @@ class Language(NamedTuple):
     heads: HeadFinder  # `grammar.head_rules` may replace some of its rules.
     punctuation: frozenset[str]  # The tags of punctuation.
     emoji_tag: str
+    unscored_in_induction: frozenset[str]  # The tags that `evaluate --unsupervised` leaves out.
     limits_tags: bool  # Whether a span model gives an emoji that tag, and no word one of those.
     glosses: Glosses
     scoring: Params  # How a model's trees are scored, unless the user gives a .prm file.

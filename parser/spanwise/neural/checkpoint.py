@@ -23,10 +23,17 @@ _CHECKSUM = "sha256"
 # that adding a key changes no run's fingerprint.
 _LATER_KEYS = {
     "cleaning": ["rename_under", "keep_whole_tags", "penn_style"],
-    "encoder": ["frozen_layers", "capitals", "adapter_rank", "transformer_dropout"],
-    "span": ["function_tags", "phrase_bonus", "grammar_weight", "grammar_bonus"],
+    "encoder": [
+        "frozen_layers", "capitals", "adapter_rank", "transformer_dropout", "module", "options",
+    ],
+    "recursive": ["composition", "composition_options"],
+    "span": [
+        "function_tags", "phrase_bonus", "grammar_weight", "grammar_bonus", "loss_options",
+        "scorer", "scorer_options",
+    ],
     "training": ["min_updates"],
-}
+}  # fmt: skip
+_LATER_ENTRIES = ("language", "induction")  # The same goes for these, at the top of a config.
 
 
 def fingerprint_of(config: Config, data: TrainingInput) -> str:
@@ -37,9 +44,8 @@ def fingerprint_of(config: Config, data: TrainingInput) -> str:
     """
     left_out: dict[str, Any] = {"data": True, "text": True, "model": {"init"}}
     left_out["training"] = {"minutes", "patience"}
-    if config.language is None:
-        left_out["language"] = True
     changed = config.model_dump(exclude_defaults=True)
+    left_out |= {entry: True for entry in _LATER_ENTRIES if entry not in changed}
     for table, keys in _LATER_KEYS.items():
         unset = set(keys) - set(changed.get(table, ()))
         left_out[table] = unset | left_out.get(table, set())
@@ -65,7 +71,7 @@ class Progress:
     epoch: int = 0  # The number of finished epochs.
     batch: int = 0  # The number of finished batches in the next epoch.
     seconds: float = 0.0
-    dev_f1: list[float] = field(default_factory=list)  # After each finished epoch.
+    dev_f1: list[float] = field(default_factory=list)  # Each finished epoch's, or its -perplexity.
     starting_f1: float | None = None  # In fine-tuning, that of epoch 0.
     # The entries of a model's vocabularies, or of its encoder's, that this run goes without.
     omitted: list[str] = field(default_factory=list)

@@ -17,7 +17,7 @@ from spanwise.neural.constants import EDGE_WORDS
 from spanwise.neural.encoder import Encoder, WordEncoder
 from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
 from spanwise.neural.schedule import fit_to_treebank
-from spanwise.neural.training import Objective, Trainer, seeded
+from spanwise.neural.training import F1, Objective, Trainer, seeded
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.weights import is_weight, load_weights, weights_of
 from spanwise.parsing.config import Config
@@ -46,6 +46,7 @@ class NeuralModel(Model, Generic[Network]):
     """
 
     network: Network
+    dev_measure = F1  # What `prepare_dev_score` judges an epoch by.
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
@@ -102,11 +103,13 @@ class NeuralModel(Model, Generic[Network]):
                     lengths=lengths,
                     weights=data.weights,
                     loss=model.prepare_loss(data, token_lists),
-                    dev_f1=model.prepare_dev_f1(data) if data.dev else None,
+                    dev_score=model.prepare_dev_score(data) if data.dev else None,
+                    measure=cls.dev_measure,
                     new_outputs=model.new_outputs,
                 )
                 seed, began = config.seed, data.began
-                Trainer(network, options, seed, checkpoint, progress, began).fit(objective)
+                trainer = Trainer(network, model.encoder, options, seed, checkpoint, progress, began)
+                trainer.fit(objective)
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
         if "grammar" not in omitted:
@@ -172,7 +175,7 @@ class NeuralModel(Model, Generic[Network]):
             super().use_integers()  # This refuses.
         self.encoder.prefers_integers = True
 
-    def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
+    def prepare_dev_score(self, data: TrainingInput) -> Callable[[], float]:
         """Return a function that scores the network as it stands on the dev set."""
         token_lists = [located.tree.leaves() for located in data.dev]
         parse_dev = self._prepare_dev_parse(token_lists)

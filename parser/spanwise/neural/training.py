@@ -38,13 +38,25 @@ _BFLOAT16_CAPABILITY = 8  # Ampere
 _SEED_RANGE = 1 << 32
 
 
+class Measure(NamedTuple):
+    """What an epoch is judged by on the dev set."""
+
+    name: str
+    sign: int  # It is -1 if less is better.
+
+
+F1 = Measure("F1", 1)
+PERPLEXITY = Measure("perplexity", -1)
+
+
 class Objective(NamedTuple):
     """What a kind of model gives the training loop."""
 
     lengths: Sequence[int]  # Of each training sentence, as the encoder reads it.
     weights: Array  # [sentence] how often it is read in one epoch, on average
     loss: Callable[[list[int]], Tensor]  # Summed over the sentences with these indices.
-    dev_f1: Callable[[], float] | None
+    dev_score: Callable[[], float] | None
+    measure: Measure  # What `dev_score` returns.
     new_outputs: NewOutputs | None  # It is None unless the network is being fine-tuned.
 
 
@@ -52,7 +64,8 @@ class Trainer:
     """Fits a network with AdamW, and resumes from a checkpoint if there is one.
 
     Args:
-        network: The network to train, which holds an `Encoder`.
+        network: The network to train.
+        encoder: The model's encoder.
         options: The [training] table.
         seed: The seed of all the run's randomness.
         checkpoint: Where to save the run's state, if anywhere.
@@ -63,6 +76,7 @@ class Trainer:
     def __init__(
         self,
         network: nn.Module,
+        encoder: Encoder,
         options: TrainingOptions,
         seed: int,
         checkpoint: Checkpoint | None,
@@ -76,7 +90,6 @@ class Trainer:
         self._began = began
         self._last_saved = time.perf_counter()
         self._device = next(network.parameters()).device
-        encoder = next(module for module in network.modules() if isinstance(module, Encoder))
         encoder.trains_in_bfloat16 = _wants_bfloat16(options.precision, self._device)
         pretrained, pretrained_rate = encoder.pretrained()
         fresh = [p for p in network.parameters() if not any(p is other for other in pretrained)]
@@ -101,7 +114,7 @@ class Trainer:
         if objective.new_outputs and progress.epoch == progress.batch == 0:
             self._epoch_zero(objective, objective.new_outputs)
         while progress.epoch < self._options.epochs:
-            if reason := self._reason_to_stop():
+            if reason := self._reason_to_stop(objective.measure):
                 log.log(logging.INFO if progress.epoch else logging.WARNING, "stopping: %s", reason)
                 break
             loss = self._epoch(objective)
@@ -109,11 +122,11 @@ class Trainer:
             progress.batch = 0
             report = f"epoch {progress.epoch}: loss {loss:.4f} a word"
             self._network.eval()
-            if objective.dev_f1:
-                f1 = objective.dev_f1()
-                progress.dev_f1.append(f1)
-                report += f", dev F1 {f1:.2f}"
-                if f1 >= max(*progress.dev_f1, progress.starting_f1 or 0):
+            if objective.dev_score:
+                score = objective.dev_score()
+                progress.dev_f1.append(objective.measure.sign * score)
+                report += f", dev {objective.measure.name} {score:.2f}"
+                if progress.dev_f1[-1] >= max(*progress.dev_f1, progress.starting_f1 or -math.inf):
                     self._keep_as_best()
             self._save()
             log.info("%s, %.1f min", report, progress.seconds / 60)
@@ -135,7 +148,8 @@ class Trainer:
 
         def score() -> None:
             self._network.eval()
-            if objective.dev_f1 and (f1 := objective.dev_f1()) >= (self._progress.starting_f1 or 0):
+            best = self._progress.starting_f1 or 0
+            if objective.dev_score and (f1 := objective.dev_score()) >= best:
                 self._progress.starting_f1 = f1
                 self._keep_as_best()
             self._network.train()
@@ -159,13 +173,14 @@ class Trainer:
         weights = self._network.state_dict().items()
         self._best_weights = {name: tensor.to("cpu", copy=True) for name, tensor in weights}
 
-    def _reason_to_stop(self) -> str | None:
+    def _reason_to_stop(self, measure: Measure) -> str | None:
         scores = self._progress.dev_f1
         patience = self._options.patience
         if patience and len(scores) > patience:
             earlier, recent = scores[:-patience], scores[-patience:]
             if max(recent) <= max(earlier):
-                return f"dev F1 has not risen for {patience} epoch(s)"
+                change = "risen" if measure.sign > 0 else "fallen"
+                return f"dev {measure.name} has not {change} for {patience} epoch(s)"
         if self._time_left() <= 0:
             return f"the budget of {self._options.minutes:g} minutes is spent"
         return None

@@ -13,12 +13,14 @@ from spanwise.grammar.lexicon import LexiconOptions
 from spanwise.grammar.splits import GrammarOptions
 from spanwise.languages.language import Language
 from spanwise.languages.table import LANGUAGES, language_named, tokenizer_of
-from spanwise.support.settings import Settings
+from spanwise.support.settings import ModuleName, ModuleOptions, Settings, is_module_name
 from spanwise.text.convention import TextOptions
 from spanwise.text.tokenizer import Tokenizer
 from spanwise.treebanks.clean import Cleaning
 from spanwise.treebanks.dialects import DialectName, Reading
 from spanwise.trees.heads import HeadFinder
+
+SPAN_LOSSES = ("local", "crf", "margin")
 
 
 class DataOptions(Settings):
@@ -77,6 +79,8 @@ class EncoderOptions(Settings):
     capitals: bool = False
     adapter_rank: int | None = Field(default=None, ge=1, le=1024)
     transformer_dropout: float | None = Field(default=None, ge=0, lt=1)
+    module: ModuleName | None = None
+    options: ModuleOptions = {}
 
 
 class TrainingOptions(Settings):
@@ -108,17 +112,42 @@ class RecursiveOptions(Settings):
     shrinkage: float = Field(default=1.0, gt=0, le=1)
     beam_width: int = Field(default=1, ge=1, le=256)
     exploration: float = Field(default=0.5, ge=0, le=1)
+    composition: ModuleName | None = None
+    composition_options: ModuleOptions = {}
 
 
 class SpanOptions(Settings):
     """The [span] table."""
 
     size: int = Field(default=200, ge=1, le=4096)
-    loss: Literal["local", "crf"] = "local"
+    loss: str = "local"
     function_tags: list[str] | None = None
     phrase_bonus: float = Field(default=0.0, ge=-100, le=100)
     grammar_weight: float | None = Field(default=None, ge=0, le=100)
     grammar_bonus: float | None = Field(default=None, ge=-100, le=100)
+    loss_options: ModuleOptions = {}
+    scorer: ModuleName | None = None
+    scorer_options: ModuleOptions = {}
+
+    @field_validator("loss")
+    @classmethod
+    def _is_a_loss(cls, name: str) -> str:
+        if name not in SPAN_LOSSES and not is_module_name(name):
+            built_in = ", ".join(map(repr, SPAN_LOSSES))
+            raise ValueError(f"should be {built_in} or a class, as 'package.module:Name'")
+        return name
+
+
+class InductionOptions(Settings):
+    """The [induction] table."""
+
+    phrases: int = Field(default=30, ge=1, le=128)
+    tags: int = Field(default=60, ge=1, le=256)
+    size: int = Field(default=256, ge=1, le=4096)
+    latent_size: int = Field(default=0, ge=0, le=1024)
+    words: int = Field(default=10_000, ge=1)
+    max_length: int = Field(default=40, ge=1, le=1000)
+    keep_punctuation: bool = False
 
 
 class HybridOptions(Settings):
@@ -159,6 +188,7 @@ class Config(Settings):
     hybrid: HybridOptions = Field(default_factory=HybridOptions)
     training: TrainingOptions = Field(default_factory=TrainingOptions)
     decoding: DecodingOptions = Field(default_factory=DecodingOptions)
+    induction: InductionOptions = Field(default_factory=InductionOptions)
 
     @field_validator("language")
     @classmethod

@@ -40,13 +40,12 @@ from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.torch_modes import without_autocast
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import UNKNOWN_TAG, Tree
 
 log = logging.getLogger(__name__)
 
 Done = TypeVar("Done")
 
-UNKNOWN_TAG = "X"  # For a word of a fallback tree that could not be tagged.
 NO_SOFT_TARGETS = "soft targets need a span model that was trained with the local loss"
 # A model tags only this many words of a fallback tree. The later ones copy the same word's tag.
 _MOST_TAGGED_WORDS = 5000

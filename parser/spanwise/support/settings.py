@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from spanwise.errors import SpanwiseError
 
@@ -15,6 +15,37 @@ class SettingError(SpanwiseError):
     def __init__(self, message: str, key: tuple[str, ...] = ()) -> None:
         super().__init__(message)
         self.key = key
+
+
+def is_module_name(name: str) -> bool:
+    """Say whether a name has the form "package.module:Name"."""
+    module, colon, attribute = name.partition(":")
+    return bool(colon) and all(part.isidentifier() for part in f"{module}.{attribute}".split("."))
+
+
+def _checked_module_name(name: str) -> str:
+    if not is_module_name(name):
+        raise ValueError("should name a class, as 'package.module:Name'")
+    return name
+
+
+def _checked_module_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Allow only what comes back unchanged from the JSON of a model file and the TOML of a run."""
+    pending: list[Any] = [options]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+            pending += value.values()
+        elif isinstance(value, list):
+            pending += value
+        elif not isinstance(value, str | int | float):
+            raise ValueError("should hold only numbers, strings, booleans, lists and tables")
+    return options
+
+
+# A torch module of the user's own, and the keyword arguments that it is built with.
+ModuleName = Annotated[str, AfterValidator(_checked_module_name)]
+ModuleOptions = Annotated[dict[str, Any], AfterValidator(_checked_module_options)]
 
 
 class Settings(BaseModel):

@@ -26,6 +26,7 @@ from spanwise.support.torch_modes import without_autocast
 from spanwise.training.config_file import NO_CONFIG, ConfigFile, read_config_file
 from spanwise.training.fine_tuning import encoder_folder_of, report_fit
 from spanwise.training.in_memory import take_trees
+from spanwise.training.plain_text import is_plain_text, read_text_or_trees
 from spanwise.training.records import Outcome, RunOutputs, checksums, record_of
 from spanwise.training.scoring import read_gold, score_dev
 from spanwise.training.training_trees import as_dev_trees, read_training_trees
@@ -131,7 +132,8 @@ def carry_out(
             dev = list(as_dev_trees(dev_trees, config))
         elif scores_dev or kind_of(config).is_neural:
             dev = _read_dev(config)
-        if on_starting_score and config.model.init and dev:
+        is_scored = bool(dev) and not (kind_of(config).is_unsupervised and is_plain_text(dev))
+        if on_starting_score and config.model.init and is_scored:
             start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
             on_starting_score(score_dev(start, dev)[0])
             del start  # A transformer takes much memory.
@@ -139,7 +141,7 @@ def carry_out(
         model = _train_model(config, dev, hardware, outputs.checkpoint, train_trees)
         seconds = time.perf_counter() - began
         outputs.save_model(model)
-        scores, predicted = score_dev(model, dev) if scores_dev and dev else (None, [])
+        scores, predicted = score_dev(model, dev) if scores_dev and is_scored else (None, [])
         outcome = Outcome(model, seconds, scores, predicted)
         outputs.finish(record_of(outcome, sums) if outputs.folder else None)
     return outcome
@@ -148,8 +150,11 @@ def carry_out(
 def _read_dev(config: Config) -> list[LocatedTree]:
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
-    read = read_chunked if kind_of(config).is_chunker else read_gold
-    trees = list(read(data.dev, config.cleaning, data.reading))
+    if kind_of(config).is_unsupervised:
+        trees = list(read_text_or_trees(data.dev, config))
+    else:
+        read = read_chunked if kind_of(config).is_chunker else read_gold
+        trees = list(read(data.dev, config.cleaning, data.reading))
     if data.dev and not trees:
         raise SpanwiseError(f"{', '.join(data.dev)}: no trees to score")
     if shared := [file for file in find_files(data.dev) if Path(file).resolve() in trained_on]:
@@ -192,7 +197,7 @@ def _train_model(
     if model.is_on_gpu:
         model.reopen = partial(model_class.from_parts, model.config, model.to_parts())
     log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
-    if init and config.training.epochs:
+    if init and config.training.epochs and not kind_of(config).is_unsupervised:
         report_fit(model, data.trees)
     return model
 

@@ -8,6 +8,7 @@ from tqdm import tqdm
 from spanwise.chunks.scoring import score_chunks
 from spanwise.evaluation.parseval import score
 from spanwise.evaluation.scores import Metrics
+from spanwise.evaluation.unsupervised import score_unsupervised
 from spanwise.kinds.loading import kind_of
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
@@ -65,6 +66,8 @@ def score_dev(model: Model, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[
         predicted = predict_chunks(model, gold)
         return score_chunks(gold, predicted), predicted
     predicted = predict(model, gold, Query())
+    if kind_of(model.config).is_unsupervised:
+        return score_unsupervised(gold, predicted, model.language.unscored_in_induction), predicted
     return score(gold, predicted, model.language.scoring), predicted
 
 

@@ -16,6 +16,7 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
 from spanwise.support.files.reading import find_files
+from spanwise.training.plain_text import read_text_or_trees
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import without_full_stop
 from spanwise.treebanks.reading import cleaned, cleaned_and_cut, read_raw
@@ -88,6 +89,8 @@ def _corpora(config: Config) -> list[Iterator[_Example]]:
     if kind_of(config).is_chunker:
         chunked = (read_chunked([path], config.cleaning, data.reading) for path in data.train)
         return list(map(_without_function_tags, chunked))
+    if kind_of(config).is_unsupervised:
+        return [_without_function_tags(read_text_or_trees([path], config)) for path in data.train]
     return [_examples(read_raw([path], data.reading), config) for path in data.train]
 
 

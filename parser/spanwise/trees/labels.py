@@ -10,6 +10,12 @@ TRACE_TAG = "-NONE-"
 
 # Either a whole name between hyphens, such as -LRB-, or everything up to the first -, = or ;.
 _BASE_LABEL = re.compile(r"-[^-]+-|.(?:-[LR][RSC]B-|[^-=;])*")
+_ESCAPED_BRACKET = re.compile(r"-[LR][RSC]B-", re.IGNORECASE)
+
+
+def is_symbol(word: str) -> bool:
+    """Say whether a word has no letter or digit. A bracket that is written as -LRB- has none."""
+    return not any(map(str.isalnum, _ESCAPED_BRACKET.sub("", word)))
 
 
 @lru_cache(maxsize=1 << 14)

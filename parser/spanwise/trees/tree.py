@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spanwise.trees.search.matches import Match
 
 ROOT = "TOP"
+UNKNOWN_TAG = "X"  # For a word that could not be tagged.
 BLANKS = " \t\n\r\f\v"
 
 _ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"} | dict.fromkeys(BLANKS, "\u00a0"))
@@ -459,6 +460,11 @@ def fold(
                 return value
             node, remaining, values = above.pop()
             values.append(value)
+
+
+def flat_tree(words: Iterable[str]) -> Tree:
+    """Return a tree that holds some words, and says nothing about them."""
+    return Tree(ROOT, [Tree(UNKNOWN_TAG, [word]) for word in words])
 
 
 def with_words(tree: Tree, words: Iterable[str]) -> Tree:

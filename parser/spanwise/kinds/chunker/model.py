@@ -90,7 +90,7 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
 
         return loss
 
-    def prepare_dev_f1(self, data: TrainingInput) -> Callable[[], float]:
+    def prepare_dev_score(self, data: TrainingInput) -> Callable[[], float]:
         """Score chunks instead of brackets, with the gold parts of speech given."""
         sentences = [Sentence(gold.tree.leaves(), tags=gold.tree.tags()) for gold in data.dev]
 

@@ -4,6 +4,8 @@ from spanwise.languages.language import Params
 from spanwise.trees.heads import ANY_LABEL, HeadFinder
 
 PUNCTUATION_TAGS = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH"})
+# Work on grammar induction also leaves out the signs of currencies (Kim, Dyer and Rush 2019).
+UNSCORED_IN_INDUCTION = PUNCTUATION_TAGS | {"NFP", "$", "#"}
 COLLINS = Params(
     deleted=frozenset({"TOP", "-NONE-", ",", ":", "``", "''", "."}),
     uncounted=frozenset({"-NONE-"}),

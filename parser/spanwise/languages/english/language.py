@@ -3,7 +3,7 @@
 from spanwise.languages.english.augment import augment, with_other_script
 from spanwise.languages.english.detokenize import as_typed
 from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
-from spanwise.languages.english.labels import COLLINS, PENN_HEADS, PUNCTUATION_TAGS
+from spanwise.languages.english.labels import COLLINS, PENN_HEADS, PUNCTUATION_TAGS, UNSCORED_IN_INDUCTION
 from spanwise.languages.english.tokenizing.tokenizer import EnglishTokenizer
 from spanwise.languages.english.tokenizing.word_lists import OPENERS
 from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word
@@ -16,6 +16,7 @@ ENGLISH = Language(
     heads=PENN_HEADS,
     punctuation=PUNCTUATION_TAGS,
     emoji_tag="NFP",
+    unscored_in_induction=UNSCORED_IN_INDUCTION,
     limits_tags=True,
     glosses=Glosses(PHRASE_GLOSSES, TAG_GLOSSES, FUNCTION_TAG_GLOSSES),
     scoring=COLLINS,

@@ -1,0 +1,1 @@
+"""The neural PCFG, which learns a grammar from words alone."""
