@@ -61,6 +61,7 @@ nav:
       - kinds.md
       - evaluation.md
       - experiments.md
+      - own-parts.md
       - engine.md
   - Look up:
       - labels.md

@@ -16,11 +16,11 @@ from spanwise.chart.backends import Hardware, choose_backend
 CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("shipped", "backends", "threads", "peers", "peak", "growth", "scale", "queries")
 ON_REQUEST = (
-    *("kinds", "grammars", "search", "dense", "surprisal", "supar", "server"),
+    *("kinds", "grammars", "search", "dense", "tree-crf", "surprisal", "supar", "server"),
     *("device-costs", "kernels", "jobs"),
 )
 # These can do without CRAFT.
-WORK_ON_THE_SAMPLE = {"dense", "device-costs", "kernels"}
+WORK_ON_THE_SAMPLE = {"dense", "tree-crf", "device-costs", "kernels"}
 SAMPLE = CONFIGS.parent / "data/sample"
 
 
@@ -102,6 +102,7 @@ def benchmark(
         "grammars": lambda _: grammars.grammars(grammar),
         "search": searching.searching,
         "dense": research.dense,
+        "tree-crf": research.tree_crf,
         "surprisal": research.surprisal,
         "supar": lambda setting: supar_peer.supar_peer(setting, supar_python),
         "device-costs": partial(device_costs.device_costs, as_json=as_json),

@@ -3,7 +3,9 @@
 
 A `console` block has commands after "$ ", each followed by its output. A `python` block is run, and
 what it prints goes in the `text` block after it, if there is one. A page's examples share one
-folder and one namespace. An `sh` block is not run. The tests check that no page would change.
+folder and one namespace. A `python` or `toml` block whose first line is a comment with a file's
+name is saved as that file instead. An `sh` block is not run. The tests check that no page would
+change.
 """
 
 import contextlib
@@ -21,6 +23,7 @@ from spanwise.cli import main
 REPO = Path(__file__).resolve().parents[1]
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```(console|python)\n(.*?)```(\n\n```text\n.*?```(?=\n|$))?", re.DOTALL)
+_FILE = re.compile(r"```(?:python|toml)\n(# (\w+\.(?:py|toml))\n.*?)```", re.DOTALL)
 _EXAMPLE_FILES = (
     "configs",
     "data/sample",
@@ -36,6 +39,8 @@ def with_real_output(page: Path) -> str:
 
     def run(example: re.Match[str]) -> str:
         language, code, shown = example.groups()
+        if _FILE.match(example[0]):
+            return example[0]
         if language == "console":
             commands = [line for line in code.splitlines() if line.startswith("$ ")]
             session = "".join(f"{line}\n{_tidy(_run_pipeline(line[2:]))}" for line in commands)
@@ -49,7 +54,10 @@ def with_real_output(page: Path) -> str:
         Path("data").mkdir()
         for name in _EXAMPLE_FILES:
             (shutil.copytree if (REPO / name).is_dir() else shutil.copy)(REPO / name, name)
-        return EXAMPLE.sub(run, page.read_text("utf-8"))
+        text = page.read_text("utf-8")
+        for content, name in _FILE.findall(text):
+            Path(name).write_text(content, "utf-8")
+        return EXAMPLE.sub(run, text)
 
 
 def _tidy(output: str) -> str:

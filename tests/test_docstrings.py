@@ -25,7 +25,7 @@ def public_objects():
 
 
 PUBLIC = dict(public_objects())
-BUILT_BY_USERS = ("Grammar", "Rules", "Sentence", "Tree")
+BUILT_BY_USERS = ("Grammar", "GrammarCRF", "Rules", "Sentence", "Tree", "TreeCRF")
 CALLABLE = [
     name
     for name, value in PUBLIC.items()

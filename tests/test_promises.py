@@ -26,6 +26,8 @@ from spanwise.trees.search.matches import Match
 from spanwise.trees.tree import Scored
 
 PARSES = json.loads((FIXTURES / "parses.json").read_text("utf-8"))
+NOT_PICKLED_BY_A_RELEASE = {"transformer.model", "neural-pcfg.model", "ensemble.model"}
+BUILT_BY_USERS = ("Grammar", "GrammarCRF", "Rules", "Sentence", "Tree", "TreeCRF")
 
 
 def arguments(name, function):
@@ -50,16 +52,18 @@ def surface():
     for module in (spanwise, spanwise.chart):
         for key in module.__all__:
             name, value = f"{module.__name__}.{key}", getattr(module, key)
-            is_built = key in ("Grammar", "Rules", "Sentence", "Tree") or inspect.isfunction(value)
+            is_built = key in BUILT_BY_USERS or inspect.isfunction(value)
             yield from arguments(name, value) if is_built else [name]
-            for member in vars(value) if inspect.isclass(value) else ():
+            bases = value.__mro__ if inspect.isclass(value) else ()
+            ours = [base for base in bases if base.__module__.startswith("spanwise")]
+            for member in (member for base in ours for member in vars(base)):
                 if not member.startswith("_"):
                     own, inner = f"{name}.{member}", getattr(value, member)
                     is_method = inspect.isroutine(inner) and callable(inner)
                     yield from arguments(own, inner) if is_method else [own]
     yield from (f"spanwise.Result.{field.name}" for field in dataclasses.fields(spanwise.Result))
     yield from (f"spanwise.Parser.parse({option})" for option in OPTIONS)
-    for kind in (Chunked, Match, Merge, Phrase, Scored):
+    for kind in (Chunked, Match, Merge, Phrase, spanwise.chart.RuleCounts, Scored):
         yield from (f"{kind.__name__}[{place}] {field}" for place, field in enumerate(kind._fields))
     yield from flags("$ spanwise", command)
     for table, values in Config().model_dump().items():
@@ -129,7 +133,7 @@ def test_a_pickled_grammar_still_loads(name, algorithm):
     assert str(tree) == "(S (NP (N dogs)) (VP (V chase) (NP (Det the) (N cats))))"
 
 
-@pytest.mark.parametrize("name", [name for name in PARSES if name != "transformer.model"])
+@pytest.mark.parametrize("name", sorted(set(PARSES) - NOT_PICKLED_BY_A_RELEASE))
 def test_a_pickled_parser_still_loads(name):
     """The last release kept each kind's class in a module that was called parser."""
     parser = spanwise.load(FIXTURES / name, device="cpu")

@@ -1,7 +1,8 @@
-"""A neural PCFG's inside algorithm beside torch-struct's, and the cost of surprisal."""
+"""A neural PCFG and a tree CRF beside torch-struct's, and the cost of surprisal."""
 
 import statistics
 import warnings
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
@@ -13,6 +14,8 @@ from benchmarks.setting import Setting
 
 _PHRASES, _TAGS, _BATCH = 30, 60, 4
 _ROUNDS = 3
+_CRF_SIZE = 32, 30, 30  # Sentences, words and labels.
+_CRF_ROUNDS = 15
 
 
 def dense(_: Setting) -> None:
@@ -60,6 +63,47 @@ def _inside(is_ours: bool, words: int, is_shared: bool) -> tuple[float, float, l
     if not is_ours:
         found[2] = found[2].roll((_TAGS, _TAGS), (2, 3))
     return seconds, peak_mb(), [tensor.numpy() for tensor in found]
+
+
+def tree_crf(_: Setting) -> None:
+    if not find_spec("torch_struct"):
+        print("\ntorch_struct is not installed; the extra 'benchmark' has it")
+        return
+    headers = ["Method", "Milliseconds", "torch-struct's", "Times torch-struct"]
+    title = "`TreeCRF` with {2} labels, on {0} sentences of {1} words".format(*_CRF_SIZE)
+    show(title, headers, isolated(_tree_crf_rows))
+
+
+def _tree_crf_rows() -> list[list[Any]]:
+    """Time the two libraries by turns, so that a busy machine slows both alike."""
+    import torch
+    import torch_struct
+
+    warnings.filterwarnings("ignore", ".*arg_constraints")
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    batch, words, labels = _CRF_SIZE
+    scores = torch.randn(batch, words + 1, words + 1, labels, requires_grad=True)
+    their_scores = scores[:, :-1, 1:].detach().contiguous().requires_grad_()
+    ours = partial(spanwise.chart.TreeCRF, scores)
+    theirs = partial(torch_struct.TreeCRF, their_scores)
+    methods: dict[str, tuple[Callable[[], Any], ...]] = {
+        "`log_partition` and its backward pass": (
+            lambda: torch.autograd.grad(ours().log_partition().sum(), scores),
+            lambda: torch.autograd.grad(theirs().partition.sum(), their_scores),
+        ),
+        "`argmax`": (lambda: ours().argmax(), lambda: theirs().argmax),
+        "`marginals`": (lambda: ours().marginals(), lambda: theirs().marginals),
+        "`entropy`": (lambda: ours().entropy(), lambda: theirs().entropy),
+        "`topk(5)`": (lambda: ours().topk(5), lambda: theirs().topk(5)),
+        "`sample(10)`": (lambda: ours().sample(10), lambda: theirs().sample((10,))),
+    }
+    rows = []
+    for name, runs in methods.items():
+        _, *rounds = [[median_seconds(run, 0)[0] for run in runs] for _ in range(1 + _CRF_ROUNDS)]
+        milliseconds = [1000 * statistics.median(column) for column in zip(*rounds, strict=True)]
+        rows.append([name, *milliseconds, statistics.median(b / a for a, b in rounds)])
+    return rows
 
 
 def surprisal(setting: Setting) -> None:

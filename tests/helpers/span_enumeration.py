@@ -15,7 +15,7 @@ from spanwise import Tree
 def network_scores(parser, words):
     """{(chain, start, end): score} and [{tag: score}], one span at a time."""
     parser = with_network(parser)
-    spans, tags, fences = parser._model.network([words])
+    spans, tags, _, fences = parser._model.network([words])
     scores = {}
     for start, end in itertools.combinations(range(len(words) + 1), 2):
         span = torch.tensor([[0], [start], [end]], device=fences.device)

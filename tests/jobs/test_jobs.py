@@ -89,7 +89,7 @@ def test_workers_give_the_same_bytes_and_warnings(kind, cli, write, small_shares
 @pytest.mark.parametrize("between", ["\n", " "])
 def test_one_huge_paragraph_is_shared_out(between, write, monkeypatch):
     text = between.join(LINES[:25] * 40)
-    tokenizer = ModelSource(MODEL).tokenizer
+    tokenizer = ModelSource((MODEL,)).tokenizer
     expected = tokenizer.split(text)
     monkeypatch.setattr(prose, "_LONGEST_PARAGRAPH", 2000)
     inputs = Sources([str(write(text, "a.txt"))], InputOptions())

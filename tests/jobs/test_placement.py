@@ -65,7 +65,7 @@ def test_a_containers_limits_size_threads_and_batches(files, machine):
 
 def placed(device="cpu", threads=None, jobs=None, model="english", shares=100):
     request = Request.of(device, "auto", threads, jobs)
-    return place_workers(request, ModelSource(find_model(model)), shares)
+    return place_workers(request, ModelSource((find_model(model),)), shares)
 
 
 def test_workers_take_the_cores_as_far_as_memory_and_the_input_allow(machine, monkeypatch):

@@ -30,6 +30,7 @@ TOY = Language(
     heads=HeadFinder({"*": ["right V"]}, frozenset({"P"}), frozenset(), frozenset()),
     punctuation=frozenset({"P", "V"}),
     emoji_tag="V",
+    unscored_in_induction=frozenset(),
     limits_tags=True,
     glosses=Glosses({"S": "saying"}, {"N": "name", "V": "deed", "P": "mark"}, {}),
     scoring=Params(deleted=frozenset({"TOP"}), cutoff_length=3),

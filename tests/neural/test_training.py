@@ -15,6 +15,7 @@ from helpers import (
     REPO,
     SAMPLE,
     TINY,
+    own_parts,
     sample_sentences,
     scrambled,
     tiny,
@@ -57,10 +58,25 @@ def killed_after(steps, monkeypatch):
     return taken
 
 
-@pytest.mark.parametrize("config", ["recursive", "recursive-greedy", "span", "chunker"])
+OWN_PARTS = {
+    "encoder.module": own_parts.Attention,
+    "span.scorer": own_parts.Differences,
+    "span.loss": own_parts.Logistic,
+}
+
+
+@pytest.mark.parametrize(
+    ("config", "changes"),
+    [
+        *((config, {}) for config in ["recursive", "recursive-greedy", "span", "chunker"]),
+        ("span", OWN_PARTS),
+        ("recursive-greedy", {"recursive.composition": own_parts.Gated}),
+        ("neural-pcfg", {"induction": {"phrases": 3, "tags": 4, "size": 8, "latent_size": 2}}),
+    ],
+)
 @pytest.mark.slow
-def test_a_resumed_run_equals_an_unbroken_one(config, tmp_path, monkeypatch):
-    settings, checkpoint = WITH_DEV | {"training.epochs": 3}, tmp_path / "run.checkpoint"
+def test_a_resumed_run_equals_an_unbroken_one(config, changes, tmp_path, monkeypatch):
+    settings, checkpoint = WITH_DEV | changes | {"training.epochs": 3}, tmp_path / "run.checkpoint"
     with monkeypatch.context() as patch:
         unbroken = killed_after(None, patch)
         expected = saved(tiny(config, settings), tmp_path)

@@ -125,6 +125,29 @@ def waits_of(planted):
     return costs.waits
 
 
+TREE_CRF_WORK = {
+    "log_partition": lambda crf, scores: torch.autograd.grad(crf.log_partition().sum(), scores),
+    "argmax": lambda crf, _: crf.argmax(),
+    "the others": lambda crf, _: (
+        crf.kl(crf),
+        crf.entropy(),
+        crf.log_prob(crf.topk(2)),
+        crf.sample(2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TREE_CRF_WORK)
+@pytest.mark.parametrize("lengths_device", ["cpu", "meta"])
+def test_a_tree_crf_never_waits(name, lengths_device):
+    scores = torch.zeros(2, 5, 5, 3, device="meta", requires_grad=True)
+    known = torch.zeros(2, 5, 5, dtype=torch.bool, device="meta")
+    lengths, costs = torch.tensor([4, 2], device=lengths_device), device_meter.Costs()
+    with device_meter.metered(costs, deque()):
+        TREE_CRF_WORK[name](spanwise.chart.TreeCRF(scores, lengths, known=known), scores)
+    assert costs.launches > 20 and costs.waits == costs.bytes_down == 0
+
+
 ON_HOST = torch.tensor([0, 1, 2])
 HIDDEN_WAITS = {
     "x[mask] = y": lambda x, mask, _: x.__setitem__(mask, x[0]),

@@ -23,7 +23,7 @@ def test_shipped_configs_are_valid(path):
         ('[grammar]\nhead_rules = { NP = ["up N"] }', ":2: 'grammar.head_rules': each step"),
         (
             '\n[model]\nkind = "crf"',
-            ":3: 'model.kind': should be 'pcfg', .* or 'chunker', not 'crf'",
+            ":3: 'model.kind': should be 'pcfg', .* or 'ensemble', not 'crf'",
         ),
         ("[data]\nweights = [1, 0]", ":2: 'data.weights': should be greater than 0"),
         ("grammar = 3", ":1: 'grammar': should be a table"),

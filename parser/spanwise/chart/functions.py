@@ -1,7 +1,8 @@
 """The engine's public functions, which take torch tensors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -22,7 +23,8 @@ from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
 from spanwise.support.torch_modes import making_lasting_tensors, without_autocast
 
-Lengths = Tensor | Sequence[int] | None
+Found = TypeVar("Found")
+Lengths = Tensor | Array | Sequence[int] | None
 
 
 @without_autocast()
@@ -62,7 +64,7 @@ def log_partition(
         >>> round(total.exp().item())
         5
     """
-    binary, unary, sizes = _check_arguments(
+    binary, unary, sizes = check_arguments(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
     dtype = torch.promote_types(tag_scores.dtype, torch.float32)
@@ -134,40 +136,76 @@ def best_trees(
         >>> best.score, best.nodes
         (-1.0, [(0, 0, 2), (0, 0, 1), (0, 1, 2)])
     """
-    binary, unary, sizes = _check_arguments(
+    binary, unary, sizes = check_arguments(
         rules, tag_scores, binary_scores, unary_scores, lengths, span_scores
     )
-    # The host finds the best unary chains. The scores of the words and spans stay where they are.
-    all_binary, all_unary = Download(binary.float(), unary.float()).wait()
-    engine = _backend(tag_scores.device, backend)
 
-    def select(scores: Tensor, indices: list[int]) -> Scores:
-        chosen = scores.detach().index_select(0, upload(np.array(indices), scores.device)).float()
-        return engine.from_torch(chosen)
-
-    def work(grammar: CompiledGrammar, first: int, places: list[int]) -> Started[Derivation | None]:
-        indices = [first + place for place in places]
-        own_sizes = sizes[indices]
-        longest = int(own_sizes.max())
-        spans = None
-        if span_scores is not None:
-            spans = select(span_scores[:, : longest + 1, : longest + 1], indices)
-        tags = select(tag_scores[:, :longest], indices)
-        wait = engine.start_best(grammar, Batch(tags, own_sizes, spans))
+    def work(batch: GrammarBatch) -> Started[Derivation]:
+        engine, grammar, given, _ = batch
+        wait, own_sizes = engine.start_best(grammar, given), given.lengths
         return lambda: expand_chains(grammar, wait(), own_sizes).to_list()
 
+    scores = CheckedScores(tag_scores, binary, unary, span_scores, sizes)
+    return over_charts(rules, scores, work, backend=backend)
+
+
+class CheckedScores(NamedTuple):
+    """A user's scores, after `check_arguments`."""
+
+    tag: Tensor  # [batch, word, tag]
+    binary: Tensor  # [batch or 1, rule]
+    unary: Tensor  # [batch or 1, rule]
+    span: Tensor | None  # [batch, start, end, label]
+    lengths: Array  # [batch], on the host
+
+
+class GrammarBatch(NamedTuple):
+    """Some sentences that share a grammar, in the form that a backend takes."""
+
+    engine: Backend
+    grammar: CompiledGrammar
+    scores: Batch
+    rows: list[int]  # Their places in the user's batch.
+
+
+def over_charts(
+    rules: Rules,
+    given: CheckedScores,
+    work: Callable[[GrammarBatch], Started[Found]],
+    charts: int = 1,
+    backend: str = "auto",
+) -> list[Found]:
+    """Run `work` on batches for which so many `charts` fit in memory. Return all its outputs."""
+    # The host closes the unary chains. The scores of the words and spans stay where they are.
+    all_binary, all_unary = Download(given.binary.float(), given.unary.float()).wait()
+    engine, sizes = _backend(given.tag.device, backend), given.lengths
+
+    def select(scores: Tensor, rows: list[int]) -> Scores:
+        chosen = scores.detach().index_select(0, upload(np.array(rows), scores.device)).float()
+        return engine.from_torch(chosen)
+
+    def start(grammar: CompiledGrammar, first: int, places: list[int]) -> Started[Found | None]:
+        rows = [first + place for place in places]
+        longest = int(sizes[rows].max())
+        spans = None
+        if given.span is not None:
+            spans = select(given.span[:, : longest + 1, : longest + 1], rows)
+        scores = Batch(select(given.tag[:, :longest], rows), sizes[rows], spans)
+        return work(GrammarBatch(engine, grammar, scores, rows))
+
     # The sentences that share a grammar are parsed together: all of them, or each by itself.
-    together = len(sizes) // max(len(binary), len(unary))
-    trees: list[Derivation | None] = []
+    together = len(sizes) // max(len(all_binary), len(all_unary))
+    outputs: list[Found | None] = []
     for first in range(0, len(sizes), together):
         scores = (table[first % len(table)] for table in (all_binary, all_unary))
         grammar = CompiledGrammar(rules, *scores)
         group = sizes[first : first + together].tolist()
-        batch_size = partial(engine.batch_size, grammar)
-        trees += run_batches(engine, group, batch_size, partial(work, grammar, first), None)
-    if None in trees:
-        raise MemoryError(f"the chart of sentence {trees.index(None)} does not fit in memory")
-    return [tree for tree in trees if tree is not None]
+        batch_size = partial(engine.batch_size, grammar, charts=charts)
+        outputs += run_batches(engine, group, batch_size, partial(start, grammar, first), None)
+    for row, output in enumerate(outputs):
+        if output is None:
+            raise MemoryError(f"the chart of sentence {row} does not fit in memory")
+    return [output for output in outputs if output is not None]
 
 
 @lru_cache(maxsize=8)
@@ -178,7 +216,7 @@ def _backend(device: torch.device, name: str) -> Backend:
     )
 
 
-def _check_arguments(
+def check_arguments(
     rules: Rules,
     tags: Tensor,
     binary: Tensor,
@@ -196,21 +234,13 @@ def _check_arguments(
             f"tag_scores should be [batch, word, {rules.tags}], not {list(tags.shape)}"
         )
     batch, words, _ = tags.shape
-    given = torch.as_tensor([words] * batch if lengths is None else lengths, device="cpu")
-    if (
-        given.shape != (batch,)
-        or given.is_floating_point()
-        or given.min() < 1
-        or given.max() > words
-    ):
-        raise SpanwiseError(f"lengths should be {batch} whole numbers from 1 to {words}")
+    host_sizes = checked_lengths(lengths, batch, words)
     if rules.binary_shape and binary.shape[-3:] == rules.binary_shape:
         binary = binary.flatten(-3)
     binary = _by_sentence("binary_scores", binary, batch, len(rules.binary), rules.binary_shape)
     unary = tags.new_zeros(0) if unary is None else unary
     unary = _by_sentence("unary_scores", unary, batch, len(rules.unary), None)
     end = torch.arange(words + 1, device=tags.device)
-    host_sizes = np.array(given.tolist(), np.int32)
     sizes = upload(host_sizes, tags.device)[:, None]
     is_past_end = end > sizes  # [batch, boundary]
     is_no_span = (end[:, None] >= end) | is_past_end[:, None]  # [batch, start, end]
@@ -241,6 +271,19 @@ def _check_arguments(
         if not answer:
             raise SpanwiseError(f"{name} holds NaN or +inf")
     return binary, unary, host_sizes
+
+
+def checked_lengths(lengths: Lengths, batch: int, words: int) -> Array:
+    """Return [batch], the number of words in each sentence, on the host."""
+    given = torch.as_tensor([words] * batch if lengths is None else lengths, device="cpu")
+    if (
+        given.shape != (batch,)
+        or given.is_floating_point()
+        or given.min() < 1
+        or given.max() > words
+    ):
+        raise SpanwiseError(f"lengths should be {batch} whole numbers from 1 to {words}")
+    return np.array(given.tolist(), np.int32)
 
 
 def _by_sentence(

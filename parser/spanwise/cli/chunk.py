@@ -14,7 +14,9 @@ from spanwise.text.sentences import SentenceError
 @click.command()
 @click.argument("file", default="-")
 @options.model
+@options.ensemble
 @options.encoder
+@options.trust_code
 @options.input_kind()
 @click.option(
     "--format", "format_name", type=click.Choice(["bracket", "columns", "json"]), default="bracket"
@@ -26,7 +28,9 @@ from spanwise.text.sentences import SentenceError
 def chunk(
     file: str,
     model: str | None,
+    ensemble: tuple[str, ...],
     encoder: str | None,
+    trust_code: bool,
     kind: str | None,
     format_name: str,
     max_length: int | None,
@@ -38,7 +42,8 @@ def chunk(
     from spanwise.kinds.loading import load_model
     from spanwise.parsing.results import FallbackCounter
 
-    loaded = load_model(model, hardware, max_length, encoder)
+    files = options.model_files(model, ensemble)
+    loaded = load_model(files, hardware, max_length, encoder, trust_code)
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     lines, kind = read_lines(file, encoding), kind_of_file(file, kind)

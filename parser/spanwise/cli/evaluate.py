@@ -17,7 +17,6 @@ from spanwise.support.shipped import shipped_models
 from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
-    from spanwise.kinds.loading import Kind
     from spanwise.languages.language import Params
     from spanwise.parsing.model import Model
     from spanwise.treebanks.brackets import LocatedTree
@@ -33,11 +32,12 @@ class _Systems(NamedTuple):
     reading: Reading
     hardware: Hardware
     max_length: int | None
+    trust_code: bool
 
-    def load(self, name: str, encoder: str | None = None) -> "Model":
+    def load(self, names: list[str], encoder: str | None = None) -> "Model":
         from spanwise.kinds.loading import load_model
 
-        return load_model(name, self.hardware, self.max_length, encoder)
+        return load_model(names, self.hardware, self.max_length, encoder, self.trust_code)
 
     def trees(self, system: "str | Model", as_written: bool = False) -> "TreePair":
         """Read the gold trees, and read the predicted ones from a file or make them."""
@@ -62,7 +62,7 @@ class _Systems(NamedTuple):
             return self.trees(name)[1]
         from spanwise.training.scoring import predict
 
-        return predict(self.load(name), expected, Query())
+        return predict(self.load([name]), expected, Query())
 
     def chunks(self, system: "str | Model", with_tags: bool) -> "TreePair":
         """Read the gold chunks, and read or make the predicted ones."""
@@ -97,7 +97,9 @@ class _Report(NamedTuple):
 @click.argument("gold")
 @click.argument("predicted", required=False)
 @click.option("--model", metavar="NAME|PATH", help="Parse the gold words with this model.")
+@options.ensemble
 @options.encoder
+@options.trust_code
 @click.option("--function-tags", is_flag=True, help="Also score tags such as SBJ, one by one.")
 @click.option("--prm", metavar="FILE", help="EVALB parameters.  [default: Collins's]")
 @click.option("--evalb", is_flag=True, help="Score and report as EVALB does.")
@@ -106,9 +108,7 @@ class _Report(NamedTuple):
 @click.option("--against", metavar="FILE|MODEL|RUN", help="Another system, for a paired bootstrap.")
 @click.option("--chunks", is_flag=True, help="Score chunks. A chunker or a column file implies it.")
 @click.option("--no-tags", is_flag=True, help="Do not give a chunker the gold tags.")
-@click.option(
-    "--unsupervised", is_flag=True, help="Score induced trees. A neural PCFG implies it."
-)
+@click.option("--unsupervised", is_flag=True, help="Score induced trees. A neural PCFG implies it.")
 @click.option("--beta", default=1.0, help="The weight of recall in F-beta.  [default: 1]")
 @options.query("exact", "decode", "beam_width")
 @options.max_length
@@ -120,6 +120,7 @@ class _Report(NamedTuple):
 def evaluate(
     predicted: str | None,
     model: str | None,
+    ensemble: tuple[str, ...],
     encoder: str | None,
     systems: _Systems,
     report: _Report,
@@ -131,24 +132,25 @@ def evaluate(
 
     if (predicted is None) == (model is None):
         raise click.UsageError("give either a PREDICTED file or --model")
-    if encoder and not model:
-        raise click.UsageError("--encoder goes with --model")
+    if (encoder or ensemble) and not model:
+        raise click.UsageError(f"{'--encoder' if encoder else '--ensemble'} goes with --model")
+    models = [] if model is None else [model, *ensemble]
     predicted = predicted and _predictions_if_a_run(predicted)
     report = report._replace(against=report.against and _predictions_if_a_run(report.against))
     params = read_params(report.prm) if report.prm else None
     check_beta(report.beta)
     files = [file for file in (systems.gold, predicted) if file]
-    page = OutputFile(report.html, _inputs(files, model, report)) if report.html else None
-    loaded = None if model is None else systems.load(model, encoder)
+    page = OutputFile(report.html, _inputs(files, models, report)) if report.html else None
+    loaded = systems.load(models, encoder) if models else None
     params = params or (loaded.language.scoring if loaded else DEFAULT_SCORING)
     system = loaded or str(predicted)
     has_columns = (holds_columns(file, systems.reading.encoding) for file in files)
-    if report.unsupervised or (loaded and _kind_of(loaded).is_unsupervised):
+    if report.unsupervised or (loaded and loaded.is_unsupervised):
         _refuse("--unsupervised", prm=report.prm, evalb=report.evalb, chunks=report.chunks)
         _refuse("--unsupervised", html=page, against=report.against, beta=report.beta != 1)
         _refuse("--unsupervised", function_tags=report.function_tags)
         _print_unsupervised(systems.trees(system), loaded, report)
-    elif report.chunks or (loaded and _kind_of(loaded).is_chunker) or any(has_columns):
+    elif report.chunks or (loaded and _is_chunker(loaded)) or any(has_columns):
         _refuse("chunks", prm=report.prm, evalb=report.evalb)
         _refuse("chunks", html=page, against=report.against, function_tags=report.function_tags)
         _print_chunks(systems.chunks(system, with_tags=not report.no_tags), report)
@@ -168,9 +170,9 @@ def _predictions_if_a_run(path: str) -> str:
     return str(Path(path) / PREDICTIONS) if (Path(path) / VERSIONS).is_file() else path
 
 
-def _inputs(files: list[str], model: str | None, report: _Report) -> list[PathLike]:
+def _inputs(files: list[str], models: list[str], report: _Report) -> list[PathLike]:
     """List everything that the command reads."""
-    names = [name for name in (model, report.against, report.prm) if name]
+    names = [name for name in (*models, report.against, report.prm) if name]
     shipped = shipped_models()
     return [*files, *names, *(shipped[name] for name in names if name in shipped)]
 
@@ -181,10 +183,10 @@ def _refuse(mode: str, **values: object) -> None:
             raise click.UsageError(f"{options.flag_of(name)} does not go with {mode}")
 
 
-def _kind_of(model: "Model") -> "Kind":
+def _is_chunker(model: "Model") -> bool:
     from spanwise.kinds.loading import kind_of
 
-    return kind_of(model.config)
+    return kind_of(model.config).is_chunker
 
 
 def _print_evalb(trees: "TreePair", params: "Params", report: _Report) -> None:

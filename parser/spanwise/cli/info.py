@@ -18,13 +18,19 @@ _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "d
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--labels", is_flag=True, help="List the model's labels and tags instead.")
 @options.encoder
-def info(model: str | None, as_json: bool, labels: bool, encoder: str | None) -> None:
+@options.trust_code
+def info(
+    model: str | None, as_json: bool, labels: bool, encoder: str | None, trust_code: bool
+) -> None:
     """Describe MODEL, or the default one, and the devices and backends at hand."""
     found: dict[str, dict[str, Any]]
     if labels:
-        found = _describe_labels(model, encoder)
+        found = _describe_labels(model, encoder, trust_code)
     else:
-        found = {"model": _describe_model(model, encoder), "machine": _describe_machine()}
+        found = {
+            "model": _describe_model(model, encoder, trust_code),
+            "machine": _describe_machine(),
+        }
     if as_json:
         print(json.dumps(found, ensure_ascii=False))
         return
@@ -37,13 +43,15 @@ def info(model: str | None, as_json: bool, labels: bool, encoder: str | None) ->
             print((f"  {name:<15} " + f"\n{'':<18}".join(map(str, lines))).rstrip())
 
 
-def _describe_labels(name: str | None, encoder: str | None) -> dict[str, dict[str, Any]]:
+def _describe_labels(
+    name: str | None, encoder: str | None, trust_code: bool
+) -> dict[str, dict[str, Any]]:
     from spanwise.chart.backends import Hardware
     from spanwise.kinds.loading import load_model
     from spanwise.languages.language import with_glosses
     from spanwise.parsing.parser import Parser
 
-    model = load_model(name, Hardware("cpu"), encoder=encoder)
+    model = load_model(name, Hardware("cpu"), encoder=encoder, trust_code=trust_code)
     found = {"labels": Parser(model).labels(), "tags": Parser(model).tags()}
     if roles := model.known_function_tags:
         glosses = model.language.glosses.if_they_fit(model.known_tags)
@@ -51,24 +59,32 @@ def _describe_labels(name: str | None, encoder: str | None) -> dict[str, dict[st
     return found
 
 
-def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
+def _describe_model(name: str | None, encoder: str | None, trust_code: bool) -> dict[str, Any]:
     from spanwise.chart.backends import Hardware
     from spanwise.kinds.loading import model_from_parts
+    from spanwise.parsing.members import members_of
     from spanwise.parsing.model_file import read_model
     from spanwise.support.shipped import find_model
 
     path = find_model(name)
     parts = read_model(path)
-    model = model_from_parts(parts, str(path), Hardware("cpu"), encoder=encoder)
+    model = model_from_parts(
+        parts, str(path), Hardware("cpu"), encoder=encoder, trust_code=trust_code
+    )
     sizes = {
         key: len(names) for key, names in parts.vocabularies.items() if isinstance(names, list)
     }
     for arity in ("binary", "unary"):
         if arity in parts.tensors:
             sizes[f"{arity} rules"] = len(parts.tensors[arity])
-    weights = [table for key, table in parts.tensors.items() if key.startswith("network.")]
+    weights = [
+        table
+        for key, table in parts.tensors.items()
+        if key.rpartition("/")[2].startswith("network.")
+    ]
     if weights:
         sizes["parameters"] = sum(table.size for table in weights)
+    members = [f"{own} ({part.config['model']['kind']})" for own, part in members_of(parts)]
     settings: dict[str, Any] = {}
     for table, changed in model.config.model_dump(exclude_defaults=True).items():
         if isinstance(changed, dict):
@@ -79,6 +95,7 @@ def _describe_model(name: str | None, encoder: str | None) -> dict[str, Any]:
         "file": str(path),
         "megabytes": round(path.stat().st_size / 1e6, 2),
         "kind": model.config.model.kind,
+        **({"members": members} if members else {}),
         "options": " ".join(sorted(model.query_options)),
         "size": sizes,
         "config": settings,

@@ -19,7 +19,9 @@ _COUNT = click.IntRange(min=0)
 @click.option(
     "--model", metavar="NAME|PATH", default="english-large", show_default=True, help="The teacher."
 )
+@options.ensemble
 @options.encoder
+@options.trust_code
 @click.option("--out", type=Path, metavar="FOLDER", required=True, help="Gets SOURCE/NNNN.mrg.")
 @click.option("--soft", type=Path, metavar="FOLDER", help="Also save soft targets, in this folder.")
 @click.option("--words", type=_COUNT, metavar="N", help="Stop at this many words.  [default: all]")
@@ -53,7 +55,7 @@ def label(
     """
     from spanwise.training.distill import label_shards, plan_shards, shards_between
 
-    inputs: list[str | Path] = [*texts, *exclude, runner.source.path]
+    inputs: list[str | Path] = [*texts, *exclude, *runner.source.paths]
     shards = plan_shards(texts, exclude, seed, encoding)
     if dev:
         from spanwise.training.scoring import read_gold, score_dev

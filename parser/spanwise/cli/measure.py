@@ -23,7 +23,9 @@ _SENTENCES_IN_A_WINDOW = 3000  # Roughly.
 @click.command()
 @click.argument("paths", metavar="[PATH]...", nargs=-1)
 @options.model
+@options.ensemble
 @options.encoder
+@options.trust_code
 @options.input_kind([*TABLE_INPUTS, TREES], "Or a table, with --column. Or trees.")
 @options.tables
 @click.option(
@@ -68,7 +70,9 @@ def measure(
     pattern_files = [pattern_file] if pattern_file else []
     measurer = Measurer(read_pattern_file(*pattern_files) if pattern_files else {}, matches)
     sources = Sources(paths, inputs, [Path(out).resolve()] if out else ())
-    output = OutputFile(out, [*sources.files, *pattern_files, runner.source.path]) if out else None
+    output = (
+        OutputFile(out, [*sources.files, *pattern_files, *runner.source.paths]) if out else None
+    )
     files = DocumentFiles(sources, measurer, reading, function_tags)
     measured = files.parts(runner.run, lambda: runner.source.tokenizer)
     with collector_relaxed() as end_window, short_gil_interval(), closing(measured):

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from inspect import signature
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 import click
@@ -42,6 +43,12 @@ _device = partial(click.option, "--device", metavar=f"[{'|'.join(DEVICES)}]", de
 model = click.option("--model", metavar="NAME|PATH", help="[default: the shipped English model]")
 encoder = click.option(
     "--encoder", metavar="FOLDER", help="The model's transformer, in place of fetching it."
+)
+ensemble = click.option(
+    "--ensemble", multiple=True, metavar="MODEL", help="Combine --model with this; repeatable."
+)
+trust_code = click.option(
+    "--trust-code", is_flag=True, help="Import and run the torch modules that a model names."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 head_rules = click.option(
@@ -173,9 +180,16 @@ def hardware_and_jobs(command: Command) -> Command:
     return _device(help=several)(_backend(jobs(threads(command))))
 
 
+def model_files(model: str | None, ensemble: tuple[str, ...]) -> tuple[Path, ...]:
+    """Find the file of --model, or of the default model, and then those of --ensemble."""
+    return tuple(map(find_model, (model, *ensemble)))
+
+
 def runner_of(
     model: str | None,
+    ensemble: tuple[str, ...],
     encoder: str | None,
+    trust_code: bool,
     device: str,
     backend: str,
     threads: int | None,
@@ -191,7 +205,7 @@ def runner_of(
 
     if jobs and scheduler:
         raise click.UsageError("--jobs is for this machine, and does not go with --scheduler")
-    source = ModelSource(find_model(model), max_length, encoder, int8)
+    source = ModelSource(model_files(model, ensemble), max_length, encoder, int8, trust_code)
     return Runner(source, Request.of("cpu" if int8 else device, backend, threads, jobs), scheduler)
 
 

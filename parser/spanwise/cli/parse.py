@@ -38,7 +38,9 @@ def _span(text: str) -> Span:
 @click.command()
 @click.argument("file", metavar="[PATH]...", nargs=-1)
 @options.model
+@options.ensemble
 @options.encoder
+@options.trust_code
 @options.input_kind(TABLE_INPUTS, "Or a table, with --column.")
 @options.tables
 @click.option(
@@ -99,7 +101,7 @@ def parse(
     rules, rule_files = options.read_head_rules(head_rules)
     files = sources.Sources(file, inputs, files_of_a_broken_run(out) if out else ())
     model = runner.source
-    output = ResumableOutput(out, [*files.files, model.path, *rule_files]) if out else None
+    output = ResumableOutput(out, [*files.files, *model.paths, *rule_files]) if out else None
     job = PrintJob(query, inputs.markup, require, forbid, name, rules)
     frame = OutputFormat(name).frame
     is_typed = options.announce_typing(files.files[0], inputs.kind)
@@ -120,7 +122,7 @@ def parse(
 
     with collector_relaxed() as end_window, short_gil_interval(), ExitStack() as stack:
         if output:
-            settings = ascii([checksum_of(model.path), model.max_length, job]).encode()
+            settings = ascii([*map(checksum_of, model.paths), model.max_length, job]).encode()
             output.write(settings, shares, texts, frame, progress)
         else:
             opening, ending = frame

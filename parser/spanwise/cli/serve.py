@@ -36,7 +36,14 @@ from spanwise.errors import SpanwiseError
     metavar="NAME",
     help="Another name by which clients reach the server, such as a proxy's; repeatable.",
 )
+@click.option(
+    "--ensemble",
+    multiple=True,
+    metavar="MODEL",
+    help="Combine the first --model with this; repeatable.",
+)
 @options.encoder
+@options.trust_code
 @options.max_length
 @options.hardware
 @options.grouped(hardware=Hardware)
@@ -45,7 +52,9 @@ def serve(
     host: str,
     port: int,
     allow_host: tuple[str, ...],
+    ensemble: tuple[str, ...],
     encoder: str | None,
+    trust_code: bool,
     max_length: int | None,
     hardware: Hardware,
 ) -> None:
@@ -62,5 +71,5 @@ def serve(
         if "/" in name or name.count(":") == 1:
             raise click.UsageError(f"--allow-host takes a name with no scheme or port, not {name}")
     with app.listen(host, port) as listener:
-        loaded = load_models(models, hardware, max_length, encoder)
+        loaded = load_models(models, hardware, max_length, encoder, ensemble, trust_code)
         app.serve(listener, host, allow_host, loaded)

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
     "--run", type=Path, metavar="FOLDER", help="Keep the model there, with a record of the run."
 )
 @options.encoder
+@options.trust_code
 @options.hardware
 @options.grouped(overrides=options.overrides_of, hardware=Hardware)
 def train(
@@ -32,6 +33,7 @@ def train(
     out: str | None,
     run: Path | None,
     encoder: str | None,
+    trust_code: bool,
     overrides: dict[str, Any],
     hardware: Hardware,
 ) -> None:
@@ -49,7 +51,7 @@ def train(
         overrides["model.init"] = init
     if encoder:
         overrides["encoder.transformer"] = encoder
-    file, config = read_run(config_path, overrides)
+    file, config = read_run(config_path, overrides, trust_code)
     if config_path in ("english", "english-large") and not config.model.init:
         message = "the config %s trains a new network; to start from the shipped model, use --from"
         log.warning(message, config_path)

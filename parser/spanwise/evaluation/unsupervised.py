@@ -124,9 +124,8 @@ def _gold_positions(gold: LocatedTree, predicted: LocatedTree, is_scored: list[b
             found = taken
         else:
             other = repr(given[max(found)]) if max(found) < len(given) else "no more words"
-            raise SpanwiseError(
-                f"{gold.place} has {word!r} as word {position + 1}, but {predicted.place} has {other}"
-            )
+            expected = f"{gold.place} has {word!r} as word {position + 1}"
+            raise SpanwiseError(f"{expected}, but {predicted.place} has {other}")
     if len(given) not in found:
         extra = given[max(found)]
         raise SpanwiseError(f"{predicted.place} has {extra!r} after the last word of {gold.place}")

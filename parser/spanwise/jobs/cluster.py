@@ -55,7 +55,8 @@ class _ModelPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
             if self._model is None:
                 config, request = check_config(self._parts.config), self._request
                 hardware = hardware_of_worker(request.hardware, config, request.gpus)
-                self._model = model_from_parts(self._parts, "the model", hardware)
+                # The command opened this model first, and so has refused any untrusted code.
+                self._model = model_from_parts(self._parts, "the model", hardware, trust_code=True)
             return self._model
 
 

@@ -1,12 +1,19 @@
 """Where a worker finds its model, and what the parent can know of it without opening it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spanwise.chart.backends import Hardware
-from spanwise.parsing.model_file import explaining_damage, read_config, read_vocabularies
+from spanwise.parsing.members import ENSEMBLE, members_of
+from spanwise.parsing.model_file import (
+    ModelParts,
+    explaining_damage,
+    read_config,
+    read_vocabularies,
+)
 
 if TYPE_CHECKING:
     from spanwise.parsing.model import Model
@@ -21,18 +28,19 @@ _BYTES_PER_ENCODER_BYTE = 2
 
 @dataclass(frozen=True)
 class ModelSource:
-    """A model's file, with the options of the command that change how it is opened."""
+    """A model's file, or an ensemble's files, with the options that change how it is opened."""
 
-    path: Path
+    paths: tuple[Path, ...]
     max_length: int | None = None
     encoder: str | None = None
     uses_integers: bool = False
+    trust_code: bool = False
 
     def load(self, hardware: Hardware) -> "Model":
         """Open the model."""
         from spanwise.kinds.loading import load_model
 
-        model = load_model(self.path, hardware, self.max_length, self.encoder)
+        model = load_model(self.paths, hardware, self.max_length, self.encoder, self.trust_code)
         if self.uses_integers:
             model.use_integers()
         return model
@@ -43,7 +51,7 @@ class ModelSource:
         from spanwise.languages.table import language_named, tokenizer_of
         from spanwise.text.convention import TextOptions
 
-        config = read_config(self.path)
+        config = read_config(self.paths[0])
         options = TextOptions.checked(config.get("text", {}))
         return tokenizer_of(options, language_named(config.get("language")))
 
@@ -51,18 +59,31 @@ class ModelSource:
         """Say whether the device "auto" would take a GPU for this model."""
         from spanwise.kinds.loading import check_config, model_class_of
 
-        config = check_config(read_config(self.path))
-        return model_class_of(config).gains_from_gpu
+        return any(
+            model_class_of(check_config(config)).gains_from_gpu for config, _ in self._each()
+        )
 
     def bytes_in_a_worker(self) -> int:
         """Estimate the memory that one worker takes. It is on the high side."""
-        size = _PROCESS_BYTES + _BYTES_PER_SAVED_BYTE * self.path.stat().st_size
-        with explaining_damage(str(self.path)):
-            config = read_config(self.path)
-            encoder = config.get("encoder", {})
-            if encoder.get("transformer") or config["model"]["kind"] not in ("span", "pcfg"):
-                size += _TORCH_BYTES
-            if encoder.get("adapter_rank"):
-                files = read_vocabularies(self.path)["encoder"]["source"]["files"].values()
-                size += _BYTES_PER_ENCODER_BYTE * sum(file["bytes"] for file in files)
-        return size
+        size = _PROCESS_BYTES + _BYTES_PER_SAVED_BYTE * sum(p.stat().st_size for p in self.paths)
+        needs_torch = False
+        with explaining_damage(" and ".join(map(str, self.paths))):
+            for config, vocabularies in self._each():
+                encoder = config.get("encoder", {})
+                parts = encoder.get("transformer"), encoder.get("module")
+                needs_torch |= any(parts) or bool(config.get("span", {}).get("scorer"))
+                needs_torch |= config["model"]["kind"] not in ("span", "pcfg")
+                if encoder.get("adapter_rank"):
+                    files = vocabularies()["encoder"]["source"]["files"].values()
+                    size += _BYTES_PER_ENCODER_BYTE * sum(file["bytes"] for file in files)
+        return size + _TORCH_BYTES * needs_torch
+
+    def _each(self) -> Iterator[tuple[dict[str, Any], Callable[[], dict[str, Any]]]]:
+        """Yield the config of each model or member, and a function that gives its vocabularies."""
+        for path in self.paths:
+            config = read_config(path)
+            if config.get("model", {}).get("kind") != ENSEMBLE:
+                yield config, partial(read_vocabularies, path)
+                continue
+            for _, member in members_of(ModelParts(config, read_vocabularies(path), {})):
+                yield member.config, member.vocabularies.copy

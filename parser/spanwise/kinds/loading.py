@@ -1,6 +1,6 @@
 """The table of the kinds of model, and opening a model by name or by path."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config, DecodingOptions
+from spanwise.parsing.members import ENSEMBLE, joined_parts, members_of
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts, explaining_damage, read_model
 from spanwise.parsing.parser import Parser
+from spanwise.parsing.trust import refuse_code
 from spanwise.support.files.reading import PathLike
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import find_model
@@ -25,7 +27,8 @@ class Kind(NamedTuple):
     is_neural: bool = False  # It trains in epochs, with a dev set and a checkpoint.
     is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
     learns_function_tags: bool = False
-    is_unsupervised: bool = False  # It learns from words alone, and its labels are its own.
+    reads_plain_text: bool = False  # It learns from words alone.
+    own_parts: tuple[str, ...] = ()  # The tables, besides [encoder], whose classes it would use.
 
 
 def _recursive_class(config: Config) -> str:
@@ -37,16 +40,25 @@ def _recursive_class(config: Config) -> str:
 # The keys are the values of `model.kind` in a config.
 KINDS = {
     "pcfg": Kind("spanwise.kinds.pcfg.model:PcfgModel"),
-    "recursive": Kind(_recursive_class, is_neural=True),
-    "span": Kind("spanwise.kinds.span.model:SpanModel", is_neural=True, learns_function_tags=True),
+    "recursive": Kind(_recursive_class, is_neural=True, own_parts=("recursive",)),
+    "span": Kind(
+        "spanwise.kinds.span.model:SpanModel",
+        is_neural=True,
+        learns_function_tags=True,
+        own_parts=("span",),
+    ),
     "hybrid": Kind(
-        "spanwise.kinds.hybrid.model:HybridModel", is_neural=True, learns_function_tags=True
+        "spanwise.kinds.hybrid.model:HybridModel",
+        is_neural=True,
+        learns_function_tags=True,
+        own_parts=("span",),
     ),
     "lexicalized": Kind("spanwise.kinds.lexicalized.model:LexicalizedModel"),
     "chunker": Kind("spanwise.kinds.chunker.model:ChunkerModel", is_neural=True, is_chunker=True),
     "neural-pcfg": Kind(
-        "spanwise.kinds.neural_pcfg.model:NeuralPcfgModel", is_neural=True, is_unsupervised=True
+        "spanwise.kinds.neural_pcfg.model:NeuralPcfgModel", is_neural=True, reads_plain_text=True
     ),
+    ENSEMBLE: Kind("spanwise.kinds.ensemble.model:EnsembleModel"),
 }
 
 
@@ -72,19 +84,21 @@ def check_config(values: Mapping[str, Any]) -> Config:
 
 
 def load(
-    model: PathLike | None = None,
+    model: PathLike | Sequence[PathLike] | None = None,
     *,
     device: str = "auto",
     backend: str = "auto",
     threads: int | None = None,
     max_length: int | None = None,
     encoder: PathLike | None = None,
+    trust_code: bool = False,
 ) -> Parser:
     """Open a trained model.
 
     Args:
         model: A model file, the folder of a run, or the name of a shipped model: "english", which
-            is the default, "english-large", "english-pcfg" or "english-recursive".
+            is the default, "english-large", "english-pcfg" or "english-recursive". A list of them
+            makes an ensemble, for which they must all have marginals.
         device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one,
             unless the model is a PCFG or a lexicalized one, which would probably be slower there.
         backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest
@@ -94,6 +108,8 @@ def load(
             applies.
         encoder: For a model of adapters, such as "english-large", a folder with the files of its
             transformer. By default they are fetched from Hugging Face, once.
+        trust_code: Import and run the torch modules that the model's config names, such as an
+            encoder of your own. Without this, such a model is refused.
 
     Returns:
         A parser.
@@ -104,18 +120,28 @@ def load(
         >>> print(result.tree)
         (TOP (S (NP (PRP She)) (VP (VBD opened) (NP (DT the) (NN door))) (. .)))
     """
-    return Parser(load_model(model, Hardware(device, backend, threads), max_length, encoder))
+    hardware = Hardware(device, backend, threads)
+    return Parser(load_model(model, hardware, max_length, encoder, trust_code))
 
 
 def load_model(
-    model: PathLike | None,
+    model: PathLike | Sequence[PathLike] | None,
     hardware: Hardware,
     max_length: int | None = None,
     encoder: PathLike | None = None,
+    trust_code: bool = False,
 ) -> Model:
     """Open a model as `load` does, without wrapping it in a `Parser`."""
-    path = find_model(model)
-    return model_from_parts(read_model(path), str(path), hardware, max_length, encoder)
+    given = model if isinstance(model, Sequence) and not isinstance(model, str) else [model]
+    if not given:
+        raise SpanwiseError("the list of models is empty")
+    members = [(str(path), read_model(path)) for path in map(find_model, given)]
+    name, parts = members[0]
+    if len(members) > 1:
+        name = " and ".join(name for name, _ in members)
+        with explaining_damage(name):
+            parts = joined_parts(members)
+    return model_from_parts(parts, name, hardware, max_length, encoder, trust_code)
 
 
 def model_from_parts(
@@ -124,11 +150,22 @@ def model_from_parts(
     hardware: Hardware,
     max_length: int | None = None,
     encoder: PathLike | None = None,
+    trust_code: bool = False,
 ) -> Model:
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
     config = _config_of(parts, name, max_length, encoder)
     with explaining_damage(name):
+        if not trust_code:
+            refuse_code(name, _modules_of(parts, name))
         return model_class_of(config).opened(config, parts, hardware)
+
+
+def _modules_of(parts: ModelParts, name: str) -> list[str]:
+    """List the classes that a model's file names, with those of any members."""
+    modules = list(_config_of(parts, name, None, None).own_modules.values())
+    for member_name, member in members_of(parts):
+        modules += _modules_of(member, member_name)
+    return modules
 
 
 def _config_of(

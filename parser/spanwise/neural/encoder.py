@@ -13,6 +13,7 @@ from spanwise.neural.constants import EDGE_WORDS, RESIDUAL_SCALE, TokenLists
 from spanwise.neural.features import Features, column_of, frequent_features, vector_rows
 from spanwise.neural.integer.layers import BiLstm
 from spanwise.neural.operations import lstm_in_float32, sum_rows
+from spanwise.neural.own_parts import OwnPart
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.word_vectors import read_vectors
 from spanwise.parsing.config import EncoderOptions
@@ -72,7 +73,7 @@ class Encoder(nn.Module):
 
 
 class WordEncoder(Encoder):
-    """Embeddings under a BiLSTM. The first half of a state has read from the left."""
+    """Embeddings under a user's module, or under a BiLSTM, whose first half reads rightward."""
 
     loaded: Tensor  # [word + 1, size] vectors from a file, which stay fixed; the last is 0
 
@@ -88,7 +89,12 @@ class WordEncoder(Encoder):
             self.register_buffer("loaded", torch.zeros(len(self._loaded_ids) + 1, width))
             self.projection = nn.Linear(width, self.size, bias=False)
         self.rightward, self.leftward = nn.ModuleList(), nn.ModuleList()
-        for _ in range(options.layers):
+        self.own: OwnPart | None = None
+        if options.module:
+            sizes = self.size, 2 * options.hidden_size
+            self.own = OwnPart("encoder.module", options.module, sizes, options.options)
+            self.size = sizes[1]
+        for _ in range(0 if self.own else options.layers):
             for direction in (self.rightward, self.leftward):
                 direction.append(nn.LSTM(self.size, options.hidden_size))
             self.size = 2 * options.hidden_size
@@ -130,6 +136,8 @@ class WordEncoder(Encoder):
         """Return [batch, word + 2, size]."""
         lengths = np.array([len(words) for words in sentences])
         states = self._dropout(self._embed(sentences, lengths))  # [position, batch, size]
+        if self.own:
+            return self._run_own(self.own, states, lengths + EDGE_WORDS)
         if bilstm := self._integer_bilstm():
             return _run_in_integers(bilstm, states, lengths + EDGE_WORDS)
         # The leftward LSTMs read each sentence reversed in place. That keeps the padding at the
@@ -150,6 +158,15 @@ class WordEncoder(Encoder):
             both = self._dropout(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))
             states = (states + both) * RESIDUAL_SCALE if layer else both
         return states.transpose(0, 1)
+
+    def _run_own(self, module: OwnPart, embedded: Tensor, sizes: Array) -> Tensor:
+        """Return [batch, position, size] for [position, batch, size], with 0 in the padding."""
+        positions, batch, _ = embedded.shape
+        mask = upload(np.arange(positions) < sizes[:, None], embedded.device)
+        is_padding = ~mask[..., None]
+        inputs = embedded.transpose(0, 1).masked_fill(is_padding, 0).contiguous()
+        states = module(inputs, mask, batch=batch, position=positions, output_size=self.size)
+        return self._dropout(states.masked_fill(is_padding, 0).transpose(0, 1)).transpose(0, 1)
 
     def precision(self, device: torch.device) -> torch.autocast:
         """Leave CUDA out. There autocast runs an LSTM in float16, which needs a scaled loss."""

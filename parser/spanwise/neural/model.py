@@ -17,7 +17,7 @@ from spanwise.neural.constants import EDGE_WORDS
 from spanwise.neural.encoder import Encoder, WordEncoder
 from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
 from spanwise.neural.schedule import fit_to_treebank
-from spanwise.neural.training import F1, Objective, Trainer, seeded
+from spanwise.neural.training import ADAM_BETAS, F1, Objective, Trainer, seeded
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.weights import is_weight, load_weights, weights_of
 from spanwise.parsing.config import Config
@@ -46,6 +46,7 @@ class NeuralModel(Model, Generic[Network]):
     """
 
     network: Network
+    adam_betas = ADAM_BETAS
     dev_measure = F1  # What `prepare_dev_score` judges an epoch by.
 
     def __init__(
@@ -107,14 +108,17 @@ class NeuralModel(Model, Generic[Network]):
                     measure=cls.dev_measure,
                     new_outputs=model.new_outputs,
                 )
-                seed, began = config.seed, data.began
-                trainer = Trainer(network, model.encoder, options, seed, checkpoint, progress, began)
-                trainer.fit(objective)
+                run = config.seed, checkpoint, progress, data.began
+                Trainer(network, model.encoder, options, *run, cls.adam_betas).fit(objective)
+        model.drop_training_parts()
         # Round the weights as the model file does, so that saving and loading changes no tree.
         load_weights(network, weights_of(network))
         if "grammar" not in omitted:
             model.finish_training(data)
         return model
+
+    def drop_training_parts(self) -> None:
+        """Remove whatever `prepare_loss` has added to the network."""
 
     def finish_training(self, data: TrainingInput) -> None:
         """Add whatever a kind chooses once its network is trained."""
@@ -211,6 +215,10 @@ def _encoder_class(config: Config) -> type[Encoder]:
         if config.encoder.adapter_rank:
             raise SpanwiseError("encoder.adapter_rank needs encoder.transformer")
         return WordEncoder
+    if config.encoder.module:
+        raise SpanwiseError(
+            "encoder.module and encoder.transformer both replace the BiLSTM; set one"
+        )
     if not find_spec("transformers"):
         raise SpanwiseError(
             "this model's encoder is a transformer; install spanwise with its extra "

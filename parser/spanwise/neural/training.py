@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 _WARM_UP = 0.03  # The share of all steps over which the learning rate rises.
 _COOL_DOWN = 0.4  # The share of the time budget over which it falls, if time runs out first.
-_ADAM_BETAS = (0.9, 0.98)
+ADAM_BETAS = (0.9, 0.98)
 _MAX_GRADIENT_NORM = 1.0
 _CHECKPOINT_SECONDS = 300  # Within an epoch. The end of each epoch is always saved.
 _NEW_OUTPUT_STEPS = 80  # A new label that is in none of so many batches is too rare to do harm.
@@ -71,6 +71,7 @@ class Trainer:
         checkpoint: Where to save the run's state, if anywhere.
         progress: How far the run in `checkpoint` came, if it holds one.
         began: When the run started, by `time.perf_counter`. The time budget counts from then.
+        betas: Adam's.
     """
 
     def __init__(
@@ -82,6 +83,7 @@ class Trainer:
         checkpoint: Checkpoint | None,
         progress: Progress | None,
         began: float,
+        betas: tuple[float, float],
     ) -> None:
         self._network = network
         self._options = options
@@ -96,7 +98,7 @@ class Trainer:
         self._rates = (options.learning_rate, pretrained_rate)
         self._optimizer = torch.optim.AdamW(
             [{"params": fresh}, {"params": pretrained}],
-            betas=_ADAM_BETAS,
+            betas=betas,
             weight_decay=options.weight_decay,
             fused=True,
         )

@@ -4,6 +4,7 @@ docs/config.md explains every key. A checkpoint holds a hash of these fields in 
 never reorder them, and list each new key in `neural/checkpoint.py`.
 """
 
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -21,6 +22,13 @@ from spanwise.treebanks.dialects import DialectName, Reading
 from spanwise.trees.heads import HeadFinder
 
 SPAN_LOSSES = ("local", "crf", "margin")
+# The keys that can name a class of the user's own, and the keys of their options.
+OPTIONS_OF_MODULE = {
+    "encoder.module": "encoder.options",
+    "span.scorer": "span.scorer_options",
+    "span.loss": "span.loss_options",
+    "recursive.composition": "recursive.composition_options",
+}
 
 
 class DataOptions(Settings):
@@ -196,6 +204,16 @@ class Config(Settings):
         if name is not None and name not in LANGUAGES:
             raise ValueError(f"should be {' or '.join(map(repr, LANGUAGES))}")
         return name
+
+    def value_of(self, key: str) -> Any:
+        """Return the value of a dotted key, such as "span.loss"."""
+        return attrgetter(key)(self)
+
+    @property
+    def own_modules(self) -> dict[str, str]:
+        """The classes of the user's own that the config names, by their keys."""
+        names = {key: self.value_of(key) or "" for key in OPTIONS_OF_MODULE}
+        return {key: name for key, name in names.items() if is_module_name(name)}
 
     @property
     def language_record(self) -> Language:

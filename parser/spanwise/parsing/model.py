@@ -68,6 +68,7 @@ class Model(ABC):
     takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
     gains_from_gpu: ClassVar[bool] = True  # Whether the device "auto" should take one.
     keeps_unknown_tags: ClassVar[bool] = False  # Whether its output may have tags that it lacks.
+    is_unsupervised = False  # Whether its labels are its own, so that only its spans can be scored.
 
     # The model's part-of-speech tags and phrase labels. A constructor sets them.
     known_tags: Collection[str] = ()

@@ -23,23 +23,33 @@ _MERGING_MODEL = "english-recursive"
 
 
 def load_models(
-    given: Sequence[str], hardware: Hardware, max_length: int | None, encoder: str | None
+    given: Sequence[str],
+    hardware: Hardware,
+    max_length: int | None,
+    encoder: str | None,
+    ensemble: Sequence[str] = (),
+    trust_code: bool = False,
 ) -> dict[str, Model]:
-    """Open the models to offer. A file's model is called by its stem, which hides its folder."""
-    paths: dict[str, str] = {}
+    """Open the models to offer. A file's model is called by its stem, which hides its folder.
+
+    The models of `ensemble` join the first, under its name.
+    """
+    paths: dict[str, list[str]] = {}
     for path in given or [DEFAULT_MODEL]:
         absolute = Path(path).absolute()
         name = absolute.name if absolute.is_dir() else absolute.stem
         if name in paths:
-            raise SpanwiseError(f"{paths[name]} and {path} would both be called {name}; rename one")
-        paths[name] = path
+            raise SpanwiseError(
+                f"{paths[name][0]} and {path} would both be called {name}; rename one"
+            )
+        paths[name] = [path] if paths else [path, *ensemble]
     # An encoder's folder is for the models that take one. If none does, loading says so.
-    takers = list(filter(_takes_an_encoder, paths.values())) if encoder else []
+    takers = [own for own in paths.values() if encoder and any(map(_takes_an_encoder, own))]
     return {
         name: load_model(
-            path, hardware, max_length, encoder if path in takers or not takers else None
+            own, hardware, max_length, encoder if own in takers or not takers else None, trust_code
         )
-        for name, path in paths.items()
+        for name, own in paths.items()
     }
 
 

@@ -38,6 +38,8 @@ class ConstituencyComponent:
     _encoder: str | None = None
     _function_tags = False
     _error_handler: ErrorHandler | None = None
+    # As for `load`. It is no setting, or a stranger's saved pipeline could turn it on.
+    trust_code = False
 
     def __init__(
         self,
@@ -72,7 +74,7 @@ class ConstituencyComponent:
             parts = read_model(io.BytesIO(self._saved) if self._saved else find_model(self._name))
             name = self._name or _FILE_NAME
             self._loaded = model_from_parts(
-                parts, name, self._hardware, self._max_length, self._encoder
+                parts, name, self._hardware, self._max_length, self._encoder, self.trust_code
             )
         return self._loaded
 

@@ -1,5 +1,6 @@
 """The models and configs that come with the package, and finding a model by its name."""
 
+import os
 from pathlib import Path
 
 from spanwise.errors import SpanwiseError
@@ -25,6 +26,8 @@ def find_model(model: PathLike | None) -> Path:
     shipped = shipped_models()
     if model is None:
         return shipped[DEFAULT_MODEL]
+    if not isinstance(model, str | os.PathLike):
+        raise SpanwiseError(f"a model is given by its name or its path, not as {model!r:.60}")
     if str(model) in shipped and not Path(model).is_file():
         return shipped[str(model)]
     if not Path(model).exists():

@@ -38,6 +38,14 @@ def making_lasting_tensors() -> Iterator[None]:
         yield
 
 
+def is_inside_a_transform() -> bool:
+    """Say whether one of `torch.func`'s transforms is running, whose tensors no kernel can read."""
+    import torch
+
+    # Torch has no public way to ask.
+    return torch._C._are_functorch_transforms_active()  # noqa: SLF001
+
+
 @contextmanager
 def torch_threads(count: int | None) -> Iterator[None]:
     """Set torch's number of threads for the length of a `with` block. None leaves it as it is."""

@@ -8,6 +8,7 @@ from typing import Literal, Self
 from pydantic import field_validator
 
 from spanwise.support.settings import Settings
+from spanwise.text.sentences import Tokenized
 
 Quotes = Literal["straight", "curly", "penn"]
 QUOTES: dict[Quotes, tuple[str, str]] = {
@@ -63,3 +64,12 @@ def quote_form(token: str, previous: str, options: TextOptions) -> str | None:
     if token == '"':
         side = _OPENING if previous.strip() in ("", "(", "[", "{", "<") else _CLOSING
     return None if side is None else QUOTES[options.quotes or "straight"][side]
+
+
+def with_quotes_of(sentence: Tokenized, options: TextOptions) -> list[str]:
+    """Return a sentence's forms, with its double quotes as another treebank spells them."""
+    starts = [start - sentence.offsets[0][0] for start, _ in sentence.offsets]
+    return [
+        quote_form(form, sentence.text[max(start - 1, 0) : start], options) or form
+        for form, start in zip(sentence.forms, starts, strict=True)
+    ]

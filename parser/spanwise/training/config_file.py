@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import check_config
 from spanwise.parsing.config import Config
+from spanwise.parsing.trust import refuse_code
 from spanwise.support.files.reading import STDIN, PathLike, find_files, name_of, read_lines
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs, shipped_models
@@ -36,6 +37,7 @@ class ConfigFile(NamedTuple):
     values: dict[str, Any]  # By table and then by key. Paths are already resolved.
     grid: dict[str, list[Any]]  # The [sweep] table: dotted keys, and the values that each takes.
     files: list[PathLike]  # The file itself, and all those that it extends.
+    trusts_code: bool = False  # Whether the model that `model.init` names may itself name code.
 
     def config(self, overrides: Mapping[str, Any] | None = None) -> Config:
         """Check and return the config, with the values of some dotted keys replaced.
@@ -47,6 +49,8 @@ class ConfigFile(NamedTuple):
         if config.model.init is None:
             return config
         saved = fine_tuning.saved_config(config.model.init)
+        if not self.trusts_code:
+            refuse_code(config.model.init, saved.own_modules.values())
         values = _merge_values([fine_tuning.inherited_values(saved), self.values])
         config = _with_overrides(values, overrides or {})
         fine_tuning.check_fits(config, saved)

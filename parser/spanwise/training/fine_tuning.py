@@ -9,6 +9,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import KINDS, check_config, kind_of
 from spanwise.languages.table import OTHER
 from spanwise.parsing.config import Config
+from spanwise.parsing.members import ENSEMBLE
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_config
 from spanwise.support.shipped import find_model
@@ -29,16 +30,22 @@ _FIXED_KEYS = {
     "model": ["kind"],
     "encoder": [
         "embedding_size", "spelling", "layers", "hidden_size", "vectors", "transformer", "capitals",
-        "adapter_rank",
+        "adapter_rank", "module", "options",
     ],
-    "span": ["size"],
-    "recursive": ["decoder", "size", "activation", "untied", "min_pair_count", "label_scores"],
+    "span": ["size", "scorer", "scorer_options"],
+    "recursive": [
+        "decoder", "size", "activation", "untied", "min_pair_count", "label_scores", "composition",
+        "composition_options",
+    ],
+    "induction": ["phrases", "tags", "size", "latent_size", "words"],
 }  # fmt: skip
 
 
 def saved_config(name: str) -> Config:
     """Read the config of the model that `model.init` names, which must be a neural one."""
     config = check_config(read_config(find_model(name)))
+    if config.model.kind == ENSEMBLE:
+        raise SpanwiseError(f"{name}: an ensemble cannot be fine-tuned; fine-tune each member")
     if not kind_of(config).is_neural:
         neural = ", ".join(key for key, kind in KINDS.items() if kind.is_neural)
         raise SpanwiseError(

@@ -14,7 +14,7 @@ from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.scores import Metrics
 from spanwise.kinds.loading import kind_of, load_model, model_class_of
-from spanwise.parsing.config import Config
+from spanwise.parsing.config import OPTIONS_OF_MODULE, Config
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_model
 from spanwise.parsing.parser import Parser
@@ -43,6 +43,7 @@ def train(
     device: str = "auto",
     backend: str = "auto",
     threads: int | None = None,
+    trust_code: bool = False,
 ) -> Parser:
     """Train the model that a config describes.
 
@@ -58,6 +59,8 @@ def train(
         device: Where to train, and where the parser then runs. It is as for `load`.
         backend: As for `load`.
         threads: As for `load`.
+        trust_code: As for `load`, for the model that "model.init" names. The modules that your own
+            config names are always imported.
 
     Returns:
         The trained parser. Call its `save` method to keep it.
@@ -72,7 +75,8 @@ def train(
     values = dict(overrides or {})
     train_trees = take_trees(values, "data.train")
     dev_trees = take_trees(values, "data.dev")
-    file, checked = read_run(config, {key: _plain(value) for key, value in values.items()})
+    plain = {key: _plain(value) for key, value in values.items()}
+    file, checked = read_run(config, plain, trust_code)
     inputs = inputs_of_run(file, checked)
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
     outputs = RunOutputs(checkpoint=checkpoint_file)
@@ -80,12 +84,14 @@ def train(
     return Parser(outcome.model, trained_from=list(_existing_files(inputs)))
 
 
-def read_run(path: PathLike | None, overrides: Mapping[str, Any]) -> tuple[ConfigFile, Config]:
+def read_run(
+    path: PathLike | None, overrides: Mapping[str, Any], trust_code: bool = False
+) -> tuple[ConfigFile, Config]:
     """Read the config of one run. Only a run that fine-tunes a model may do without a file."""
     if path is None and not overrides.get("model.init"):
         raise SpanwiseError("give a config, such as pcfg or span, or a model to start --from")
     file = NO_CONFIG if path is None else read_config_file(path)
-    config = file.run_config(overrides)
+    config = file._replace(trusts_code=trust_code).run_config(overrides)
     name = Path(file.name).stem
     looks_like_fine_tuning = name in shipped_models() and "data.train" in overrides
     if looks_like_fine_tuning and kind_of(config).is_neural and config.model.init is None:
@@ -132,9 +138,10 @@ def carry_out(
             dev = list(as_dev_trees(dev_trees, config))
         elif scores_dev or kind_of(config).is_neural:
             dev = _read_dev(config)
-        is_scored = bool(dev) and not (kind_of(config).is_unsupervised and is_plain_text(dev))
+        is_scored = bool(dev) and not (kind_of(config).reads_plain_text and is_plain_text(dev))
         if on_starting_score and config.model.init and is_scored:
-            start = load_model(config.model.init, hardware, encoder=encoder_folder_of(config))
+            # Reading the config has already refused any code that is not trusted.
+            start = load_model(config.model.init, hardware, None, encoder_folder_of(config), True)
             on_starting_score(score_dev(start, dev)[0])
             del start  # A transformer takes much memory.
         began = time.perf_counter()
@@ -150,7 +157,7 @@ def carry_out(
 def _read_dev(config: Config) -> list[LocatedTree]:
     data = config.data
     trained_on = {Path(file).resolve() for file in find_files(data.train)}
-    if kind_of(config).is_unsupervised:
+    if kind_of(config).reads_plain_text:
         trees = list(read_text_or_trees(data.dev, config))
     else:
         read = read_chunked if kind_of(config).is_chunker else read_gold
@@ -172,6 +179,7 @@ def _train_model(
     """Train a config's kind of model, on its treebanks or else on the trees `in_memory`."""
     began = time.perf_counter()
     config.tokenizer.check()  # A wrong name should not wait for the end of training.
+    _warn_of_idle_parts(config)
     read = read_training_trees(config, in_memory)
     # The text conventions are learned from the corpora in their weighted proportions.
     drawn = draw_epoch(read.weights, config.seed, 0).tolist()
@@ -197,9 +205,19 @@ def _train_model(
     if model.is_on_gpu:
         model.reopen = partial(model_class.from_parts, model.config, model.to_parts())
     log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
-    if init and config.training.epochs and not kind_of(config).is_unsupervised:
+    if init and config.training.epochs and not model.is_unsupervised:
         report_fit(model, data.trees)
     return model
+
+
+def _warn_of_idle_parts(config: Config) -> None:
+    kind = kind_of(config)
+    tables = ("encoder", *kind.own_parts) if kind.is_neural else ()
+    for key, options_key in OPTIONS_OF_MODULE.items():
+        if key not in config.own_modules and config.value_of(options_key):
+            log.warning("%s is not used, since %s names no class of your own", options_key, key)
+        if key in config.own_modules and key.partition(".")[0] not in tables:
+            log.warning("%s is not used by a model of the kind %s", key, config.model.kind)
 
 
 def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:
@@ -210,7 +228,9 @@ def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:
 
 
 def _plain(value: Any) -> Any:
-    """Convert paths and tuples to the strings and lists that a TOML file would give."""
+    """Convert paths, classes and tuples to the strings and lists that a TOML file would give."""
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
     return str(value) if isinstance(value, Path) else value

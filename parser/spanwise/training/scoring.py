@@ -66,7 +66,7 @@ def score_dev(model: Model, gold: Sequence[LocatedTree]) -> tuple[Metrics, list[
         predicted = predict_chunks(model, gold)
         return score_chunks(gold, predicted), predicted
     predicted = predict(model, gold, Query())
-    if kind_of(model.config).is_unsupervised:
+    if model.is_unsupervised:
         return score_unsupervised(gold, predicted, model.language.unscored_in_induction), predicted
     return score(gold, predicted, model.language.scoring), predicted
 

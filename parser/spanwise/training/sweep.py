@@ -46,9 +46,11 @@ class Run(NamedTuple):
     inputs: list[PathLike]
 
 
-def plan(path: PathLike, overrides: dict[str, Any], out: Path) -> list[Run]:
+def plan(
+    path: PathLike, overrides: dict[str, Any], out: Path, trust_code: bool = False
+) -> list[Run]:
     """List the runs of a sweep, and check all their configs. An override fixes one axis."""
-    file = read_config_file(path, is_sweep=True)
+    file = read_config_file(path, is_sweep=True)._replace(trusts_code=trust_code)
     grid = {
         key: [overrides[key]] if key in overrides else choices for key, choices in file.grid.items()
     }

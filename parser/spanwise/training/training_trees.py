@@ -89,7 +89,7 @@ def _corpora(config: Config) -> list[Iterator[_Example]]:
     if kind_of(config).is_chunker:
         chunked = (read_chunked([path], config.cleaning, data.reading) for path in data.train)
         return list(map(_without_function_tags, chunked))
-    if kind_of(config).is_unsupervised:
+    if kind_of(config).reads_plain_text:
         return [_without_function_tags(read_text_or_trees([path], config)) for path in data.train]
     return [_examples(read_raw([path], data.reading), config) for path in data.train]
 

@@ -194,7 +194,12 @@ class Backend(ABC):
 
     def is_out_of_memory(self, error: Exception) -> bool:
         """Say whether an error means that the batch was too large."""
-        if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError":
-            return True
-        says_so = any(phrase in str(error) for phrase in _OUT_OF_MEMORY_PHRASES)
-        return isinstance(error, RuntimeError) and says_so
+        return is_out_of_memory(error)
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """Say whether an error comes from a lack of memory, on any device."""
+    if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError":
+        return True
+    says_so = any(phrase in str(error) for phrase in _OUT_OF_MEMORY_PHRASES)
+    return isinstance(error, RuntimeError) and says_so

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 from typing import Self
@@ -19,6 +20,7 @@ from spanwise.chart.constraints import constraint_scores
 from spanwise.chart.functions import log_partition
 from spanwise.chart.rules import Rules
 from spanwise.errors import SpanwiseError
+from spanwise.kinds.neural_pcfg.brackets import use_likeliest_brackets
 from spanwise.kinds.neural_pcfg.network import GrammarNetwork, GrammarScores
 from spanwise.kinds.neural_pcfg.punctuation import (
     PUNCTUATION_TAG,
@@ -58,7 +60,10 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
 
     description = "a neural PCFG"
     query_options = CHART_OPTIONS
+    is_unsupervised = True
     dev_measure = PERPLEXITY
+    # With a shorter memory, Adam forgets a rare word between its uses, and drives it towards 0.
+    adam_betas = 0.75, 0.999
 
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
@@ -98,8 +103,8 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
         if left_out := len(data.trees) - len(numbers):
             message = "left out %d of %d sentences, with no word or over induction.max_length, %d"
             log.info(message, left_out, len(data.trees), limit)
-        kept = {"weights": data.weights[numbers], "corpus": data.corpus[numbers]}
-        return super().train(config, data._replace(trees=sentences, **kept))
+        weights, corpus = data.weights[numbers], data.corpus[numbers]
+        return super().train(config, data._replace(trees=sentences, weights=weights, corpus=corpus))
 
     @classmethod
     def count_tables(cls, config: Config, data: TrainingInput) -> ModelParts:
@@ -197,7 +202,14 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
             grammar, spans = constrained.grammar, constraint_scores(constrained, [by_span], lengths)
         given = Batch(self.backend.from_torch(tags.contiguous()), lengths, spans)
         batch = ChartBatch(sentences, grammar, labeling, given, None)
-        return answer_query(self.backend, batch, query, self.config)
+        if query.decode != "brackets":
+            return answer_query(self.backend, batch, query, self.config)
+        asked = replace(query, decode="viterbi", marginals=True, probabilities=True)
+        answers = finished(answer_query(self.backend, batch, asked, self.config))
+        for answer in answers:
+            if isinstance(answer, Result):
+                use_likeliest_brackets(answer, query)
+        return answers
 
     @cached_property
     @torch.no_grad()

@@ -4,7 +4,7 @@ Gathering a matrix for each node would copy far more than it multiplies. An embe
 the same product without the copy, as a weighted sum of the matrix's rows.
 
 Autograd would give every level of a tree a gradient as large as all the matrices together, so the
-backward pass is written out by hand.
+backward pass is written out by hand. A user's own composition is left to autograd.
 """
 
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from spanwise.neural.operations import sum_rows
+from spanwise.neural.own_parts import OwnPart
 
 NO_NODE = 0  # The right child of a unary node, and both children of a leaf. Its vector is 0.
 
@@ -29,6 +30,19 @@ class Composition(NamedTuple):
         return activate(
             self.activation, _multiply(self.weight, matrix, children) + self.bias[matrix]
         )
+
+
+class OwnComposition(NamedTuple):
+    """A user's module in place of the matrices. It is the same for every pair of categories."""
+
+    module: OwnPart
+
+    def __call__(self, matrix: Tensor, children: Tensor) -> Tensor:
+        """Return [node, size], from each node's children as [node, 2 * size]."""
+        left, right = (half.contiguous() for half in children.chunk(2, dim=1))
+        if not len(left):  # Not every layer can take an empty batch.
+            return left
+        return self.module(left, right, node=len(left), size=left.shape[1])
 
 
 class Graph(NamedTuple):
@@ -53,10 +67,29 @@ def levels_of(graph: Graph, matrix: Tensor) -> list[Tensor]:
 
 
 def compose_graph(
-    composition: Composition, graph: Graph, matrix: Tensor, levels: list[Tensor], leaves: Tensor
+    composition: Composition | OwnComposition,
+    graph: Graph,
+    matrix: Tensor,
+    levels: list[Tensor],
+    leaves: Tensor,
 ) -> Tensor:
     """Return [node, size], every node's vector. `leaves` has that shape, and gives level 0."""
+    if isinstance(composition, OwnComposition):
+        return _fill_levels(composition, graph.children, matrix, levels, leaves)
     return _Recursion.apply(leaves, *composition, graph.children, matrix, levels)  # type: ignore[no-untyped-call]
+
+
+def _fill_levels(
+    compose: Composition | OwnComposition,
+    children: Tensor,
+    matrix: Tensor,
+    levels: list[Tensor],
+    leaves: Tensor,
+) -> Tensor:
+    vectors = leaves.clone()
+    for nodes in levels:
+        vectors[nodes] = compose(matrix[nodes], child_vectors(vectors, children[nodes]))
+    return vectors
 
 
 def _multiply(weight: Tensor, matrix: Tensor, vectors: Tensor) -> Tensor:
@@ -78,10 +111,8 @@ class _Recursion(torch.autograd.Function):
         matrix: Tensor,
         levels: list[Tensor],
     ) -> Tensor:
-        vectors = leaves.clone()
         compose = Composition(weight, bias, activation)
-        for nodes in levels:
-            vectors[nodes] = compose(matrix[nodes], child_vectors(vectors, children[nodes]))
+        vectors = _fill_levels(compose, children, matrix, levels, leaves)
         ctx.save_for_backward(vectors, weight, children, matrix)
         ctx.levels = levels
         ctx.activation = activation

@@ -11,12 +11,14 @@ from spanwise.kinds.recursive.composition import (
     NO_NODE,
     Composition,
     Graph,
+    OwnComposition,
     activate,
     compose_graph,
     levels_of,
 )
 from spanwise.neural.constants import TokenLists
 from spanwise.neural.encoder import Encoder
+from spanwise.neural.own_parts import OwnPart
 from spanwise.parsing.config import RecursiveOptions
 from spanwise.support.arrays import Array
 
@@ -60,7 +62,7 @@ class Leaves(NamedTuple):
 class Weights(NamedTuple):
     """The W, bias and v of every matrix, with their shared and own parts added once for a batch."""
 
-    compose: Composition
+    compose: Composition | OwnComposition
     scoring: Tensor  # [matrix, size]
 
 
@@ -99,16 +101,15 @@ class RecursiveNetwork(nn.Module):
         # The rows of a matrix are W transposed, then the bias, then v.
         last_rows = [_BIAS_LEARNING_RATE_SCALE, _V_LEARNING_RATE_SCALE]
         rate_scale = torch.tensor([_W_LEARNING_RATE_SCALE] * 2 * size + last_rows)[:, None]
+        shared = _starting_matrices(size)
+        self.composition: OwnPart | None = None
+        if name := options.composition:
+            arguments = (size,), options.composition_options
+            self.composition = OwnPart("recursive.composition", name, *arguments)
+            rate_scale, shared = rate_scale[-1:], shared[:, -1:]  # Only v is left.
         self.register_buffer("rate_scale", rate_scale, persistent=False)
-        shared = torch.zeros(2, 2 * size + 2, size)
-        shared[:, : 2 * size] = _INITIAL_NOISE * torch.randn(2, 2 * size, size) / size**0.5
-        # W starts near the mean of the two children. Half of the units lean to the left child and
-        # half to the right, because the edges of a phrase matter most.
-        lean = torch.where(torch.arange(size) % 2 == 0, _LEAN, -_LEAN)
-        shared[_BINARY, : 2 * size] += torch.cat([(0.5 + lean).diag(), (0.5 - lean).diag()])
-        shared[_UNARY, :size] += torch.eye(size)
         self.shared = nn.Parameter(shared / rate_scale)
-        self.own = nn.Parameter(torch.zeros(len(shared_of), 2 * size + 2, size))
+        self.own = nn.Parameter(torch.zeros(len(shared_of), len(rate_scale), size))
 
     @torch.no_grad()
     def start_from_priors(self, seen: Array, grammar_weight: float) -> None:
@@ -131,6 +132,8 @@ class RecursiveNetwork(nn.Module):
         """Add up the shared and own parameters."""
         table = self.shared.index_select(0, self.shared_of)
         table = table.add_(self.own, alpha=_OWN_LEARNING_RATE_SCALE) * self.rate_scale
+        if self.composition:
+            return Weights(OwnComposition(self.composition), table[:, 0])
         weight, bias, scoring = torch.split(table, [table.shape[1] - 2, 1, 1], dim=1)
         return Weights(Composition(weight.contiguous(), bias[:, 0], self.activation), scoring[:, 0])
 
@@ -159,6 +162,18 @@ class RecursiveNetwork(nn.Module):
         if self.labeler is None:
             return vectors.new_zeros(len(vectors), self.no_category)
         return self.labeler(vectors)
+
+
+def _starting_matrices(size: int) -> Tensor:
+    """Return [(binary, unary), row, size], the shared parameters of a new network."""
+    shared = torch.zeros(2, 2 * size + 2, size)
+    shared[:, : 2 * size] = _INITIAL_NOISE * torch.randn(2, 2 * size, size) / size**0.5
+    # W starts near the mean of the two children. Half of the units lean to the left child and half
+    # to the right, because the edges of a phrase matter most.
+    lean = torch.where(torch.arange(size) % 2 == 0, _LEAN, -_LEAN)
+    shared[_BINARY, : 2 * size] += torch.cat([(0.5 + lean).diag(), (0.5 - lean).diag()])
+    shared[_UNARY, :size] += torch.eye(size)
+    return shared
 
 
 def _zeroed(inputs: int, outputs: int) -> nn.Linear:

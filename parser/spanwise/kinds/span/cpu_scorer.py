@@ -6,7 +6,6 @@ the same scores in any batch, bit for bit.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +34,11 @@ class CpuScorer(SpanScorer):
     """The layers of a model file. Weights that do not fit raise a LookupError or a ValueError."""
 
     def __init__(self, config: Config, parts: ModelParts, labels: SpanLabels) -> None:
-        read = partial(read_weight, parts.tensors)
+        self.weights_read: set[str] = set()
+
+        def read(name: str, shape: tuple[int, ...]) -> Array:
+            self.weights_read.add(name)
+            return read_weight(parts.tensors, name, shape)
 
         def weights(layer: str, outputs: int, inputs: int) -> tuple[Array, Array]:
             return read(f"{layer}.weight", (outputs, inputs)), read(f"{layer}.bias", (outputs,))

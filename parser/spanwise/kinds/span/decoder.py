@@ -23,12 +23,13 @@ from spanwise.kinds.span.tag_limits import ANY_TAG, spelling_classes
 from spanwise.neural.constants import EDGE_WORDS
 from spanwise.parsing.collector import collect_young
 from spanwise.parsing.config import Config
-from spanwise.parsing.model import NO_SOFT_TARGETS, UNKNOWN_TAG
+from spanwise.parsing.model import NO_SOFT_TARGETS
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Result
 from spanwise.parsing.soft_targets import SoftTarget, of_spans
 from spanwise.support.arrays import Array
 from spanwise.text.sentences import CheckedSentence
+from spanwise.trees.tree import UNKNOWN_TAG
 
 Output = TypeVar("Output")
 

@@ -7,10 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from spanwise.chart.backends.base import Backend
+from spanwise.chart.distributions.brackets import spans_within
 from spanwise.kinds.span.function_tags import FunctionTagLoss
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.neural.constants import TokenLists
+from spanwise.neural.own_parts import OwnPart
 from spanwise.parsing.soft_targets import CERTAIN
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array, pad_runs, with_rows
@@ -36,7 +38,7 @@ class SpanLoss:
     With a `crf_backend`, the spans are normalized together over all trees, as in a tree CRF
     (Zhang et al. 2020). Without one, each span is classified by itself as a phrase or not, and a
     tree that has a soft target learns its teacher's probabilities in place of 0 and 1 (Hinton et
-    al. 2015).
+    al. 2015). If the network has a `loss`, that takes the place of both for the spans and labels.
     """
 
     def __init__(
@@ -65,30 +67,47 @@ class SpanLoss:
 
     def __call__(self, batch: list[int]) -> Tensor:
         """Return the summed loss of the trees with these indices."""
-        spans, tags, boundaries = self._network([self._sentences[index] for index in batch])
+        sentences = [self._sentences[index] for index in batch]
+        spans, tags, boundaries, label_table = self._network(sentences)
         device = spans.device
         phrases = [self._phrases[index] for index in batch]
         lengths = np.array([len(self._tags[index]) for index in batch])
         row, start, end, label = upload(with_rows(phrases, range(len(batch))), device).T
         all_tags = np.concatenate([self._tags[index] for index in batch], dtype=np.int64)
         gold_tags = upload(pad_runs(all_tags, lengths, _PADDING), device)  # [batch, word]
-        labels = self._network.labels(boundaries, row, start, end)
-        loss = nn.functional.nll_loss(labels, label, reduction="sum")
+        if self._network.loss:
+            loss = self._whole_loss(spans, label_table, (row, start, end, label), lengths)
+        else:
+            labels = self._network.labels(label_table, row, start, end)
+            loss = nn.functional.nll_loss(labels, label, reduction="sum")
         loss += nn.functional.nll_loss(
             tags.flatten(0, 1), gold_tags.flatten(), ignore_index=_PADDING, reduction="sum"
         )
         if self._function_tag_loss:
             loss += self._function_tag_loss(batch, boundaries)
+        if self._network.loss:
+            return loss
         if self._soft_targets:
             loss -= (spans * upload(self._span_targets(batch, spans.shape), device)).sum()
         else:
             loss -= spans[row, start, end].sum()
         if self._crf_backend:
             return loss + _summed_log_partitions(self._crf_backend, spans, lengths)
-        position = torch.arange(spans.shape[1], device=device)
-        is_in_sentence = position <= upload(lengths, device)[:, None, None]
-        is_span = (position[:, None] < position) & is_in_sentence
+        is_span = spans_within(upload(lengths, device), spans.shape[1] - 1)
         return loss + nn.functional.softplus(spans).where(is_span, 0).sum()
+
+    def _whole_loss(
+        self, spans: Tensor, label_table: Tensor, phrases: tuple[Tensor, ...], lengths: Array
+    ) -> Tensor:
+        """Give the network's `loss` the score of every label on every span."""
+        words, sizes = spans.shape[1] - 1, upload(lengths, spans.device)
+        scores = self._network.all_labels(label_table, words) + spans[..., None]
+        scores = scores.masked_fill(~spans_within(sizes, words)[..., None], 0)
+        gold = torch.zeros_like(scores).index_put_(phrases, scores.new_ones(()))
+        module = self._network.loss
+        assert module
+        axes = {"batch": len(lengths)} if isinstance(module, OwnPart) else {}
+        return module(scores, gold, sizes, **axes).sum()
 
     def _span_targets(self, batch: list[int], shape: Sequence[int]) -> Array:
         """Return [batch, start, end], the probability that each span is trained towards."""

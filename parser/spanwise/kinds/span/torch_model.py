@@ -2,18 +2,24 @@
 
 from typing import Any
 
+import torch
+
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.base import SpanBase
 from spanwise.kinds.span.decoder import SpanDecoder
 from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
 from spanwise.kinds.span.grammar import count_grammar
-from spanwise.kinds.span.loss import SpanLoss, chains_of
+from spanwise.kinds.span.loss import Chain, SpanLoss, chains_of
+from spanwise.kinds.span.margin import MarginLoss
 from spanwise.kinds.span.network import SpanNetwork
+from spanwise.kinds.span.own_scorer import OwnScorerNetwork
 from spanwise.kinds.span.torch_scorer import TorchScorer
 from spanwise.kinds.span.tuning import with_chosen_weights
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.model import Loss, NeuralModel
+from spanwise.neural.own_parts import OwnPart
+from spanwise.neural.training import seeded
 from spanwise.neural.transfer import AxisNames, output_layer
 from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import ModelParts
@@ -28,7 +34,8 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
     ) -> None:
         super().__init__(config, tables, encoder, hardware)
         labels = self._read_labels(tables)
-        self.network = SpanNetwork(encoder, config.span.size, len(labels.chains), len(labels.tags))
+        network_class = OwnScorerNetwork if config.span.scorer else SpanNetwork
+        self.network = network_class(encoder, config.span, len(labels.chains), len(labels.tags))
         if labels.function_tags:
             self.network.function_tagger = FunctionTagger(encoder.size, labels)
         self._scorer = TorchScorer(self.network, labels, config, self.backend, self._batch_threads)
@@ -46,6 +53,8 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
             tags.update(tree.tags())
         if not chains:
             raise SpanwiseError(f"{', '.join(config.data.train)}: no tree has a phrase to learn")
+        if earlier and config.span.scorer:
+            _refuse_new_chains(chains - set(map(tuple, earlier.vocabularies["chains"])))
         vocabularies: dict[str, Any] = {"chains": sorted(chains), "tags": sorted(tags)}
         known = earlier.vocabularies.get("function_tags", []) if earlier else []
         if function_tags := count_function_tags(data, config.span.function_tags, known):
@@ -61,9 +70,20 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
         return names
 
     def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
-        """Return the local loss or the CRF loss, as `span.loss` says."""
+        """Return the loss that `span.loss` names."""
+        options = self.config.span
+        if options.loss == "margin":
+            self.network.loss = MarginLoss()
+        elif "span.loss" in self.config.own_modules:
+            with seeded(self.config.seed, torch.device("cpu")):
+                own = OwnPart("span.loss", options.loss, (), options.loss_options)
+            self.network.loss = own.to(self.device)
         crf_backend = self.backend if self.config.span.loss == "crf" else None
         return SpanLoss(self.network, self._labels, crf_backend, data, token_lists)
+
+    def drop_training_parts(self) -> None:
+        """Take the loss out of the network, so that parsing never needs its code."""
+        self.network.loss = None
 
     def finish_training(self, data: TrainingInput) -> None:
         """Count the grammar, and choose its weight and its bonus.
@@ -75,3 +95,12 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
         self._tables.vocabularies["grammar"] = grammar
         self.config = with_chosen_weights(self.config, data, grammar, self._decoder, self._labels)
         self._decoder = SpanDecoder(self._scorer, self._labels, grammar, self.backend, self.config)
+
+
+def _refuse_new_chains(added: set[Chain]) -> None:
+    if added:
+        shown = ", ".join(" over ".join(chain) for chain in sorted(added)[:5])
+        raise SpanwiseError(
+            f"fine-tuning cannot add outputs to a span.scorer of your own, but the new trees have "
+            f"{len(added)} new label(s) or unary chain(s), such as {shown}; train on both treebanks"
+        )

@@ -54,7 +54,7 @@ class TorchScorer(SpanScorer):
     @torch.no_grad()
     def score(self, sentences: TokenLists, lengths: Array, spelling: Array | None) -> "TorchScores":
         """Run the network, add the bonus, and rule out the tags that a word's spelling forbids."""
-        spans, tags, boundaries = self._network(sentences)
+        spans, tags, *others = self._network(sentences)
         if self._bonus:
             spans.add_(self._bonus)
         if spelling is not None:
@@ -62,7 +62,7 @@ class TorchScorer(SpanScorer):
             tags = torch.embedding(self._tag_limits, classes).add_(tags).log_softmax(dim=2)
         # Small numbers make the download small.
         is_small = max(self._most_choices, spans.shape[1]) <= torch.iinfo(torch.int16).max
-        outputs = SpanOutputs(spans, tags, boundaries)
+        outputs = SpanOutputs(spans, tags, *others)
         numbers = torch.int16 if is_small else torch.int32
         return TorchScores(self._network, self._backend, outputs, lengths, numbers)
 
@@ -89,7 +89,7 @@ class TorchScores(BatchScores):
     ) -> None:
         self._network = network
         self._for_backend = backend.from_torch
-        self._spans, self.tags, self._boundaries = outputs
+        self._spans, self.tags, self._boundaries, self._label_table = outputs
         self._lengths = lengths
         self._numbers = numbers
         self._labels_every_span = backend.queues_work  # To pick some out, the host would wait.
@@ -102,13 +102,13 @@ class TorchScores(BatchScores):
         label = torch.zeros_like(phrase, dtype=self._numbers)
         if self._labels_every_span:
             start, end = upload(np.stack(span_bounds(phrase.shape[1] - 1)), phrase.device)
-            for rows, scores in self._network.labels_in_pieces(self._boundaries, start, end):
+            for rows, scores in self._network.labels_in_pieces(self._label_table, start, end):
                 label_scores, best = scores.max(dim=2)
                 phrase[rows, start, end] += label_scores
                 label[rows, start, end] = best.to(self._numbers)
         else:
             spans = self._promising_spans()
-            label_scores, best = self._network.labels(self._boundaries, *spans).max(dim=1)
+            label_scores, best = self._network.labels(self._label_table, *spans).max(dim=1)
             phrase[spans] += label_scores
             label[spans] = best.to(self._numbers)
         return self._for_backend(phrase), self._for_backend(label)
@@ -136,7 +136,7 @@ class TorchScores(BatchScores):
         ranked = scores.sort(dim=1, descending=True, stable=True)
         span_scores, places = (table[:, :count] for table in ranked)  # [batch, rank]
         row = torch.arange(sentences, device=device)[:, None].expand_as(places)
-        labels = self._network.labels_of_many(self._boundaries, row, places // size, places % size)
+        labels = self._network.labels_of_many(self._label_table, row, places // size, places % size)
         tables = [_compact(places, size**2), span_scores, *_likeliest(labels)]
         tables += _likeliest(self.tags)
         if request.given is not None:
@@ -144,7 +144,7 @@ class TorchScores(BatchScores):
             tables.append(self.tags.gather(2, given[..., None])[..., 0])
         if request.constrained is not None:
             spans = tuple(upload(request.constrained, device))
-            labels = self._network.labels(self._boundaries, *spans) + self._spans[spans][:, None]
+            labels = self._network.labels(self._label_table, *spans) + self._spans[spans][:, None]
             tables += _likeliest(labels.masked_fill(~upload(request.allowed, device), -torch.inf))
         download = Download(*tables)
         # The function below outlives the batch, and must not keep its scores in memory.
@@ -161,7 +161,7 @@ class TorchScores(BatchScores):
             order of `span_bounds`.
         """
         start, end = upload(np.stack(span_bounds(self._spans.shape[1] - 1)), self._spans.device)
-        for rows, labels in self._network.labels_in_pieces(self._boundaries, start, end):
+        for rows, labels in self._network.labels_in_pieces(self._label_table, start, end):
             scores = (labels.exp_() @ is_top).add_(_MIN_LABEL_PROBABILITY).log_()
             yield rows, scores.add_(self._spans[rows, start, end, None])
 
@@ -169,7 +169,7 @@ class TorchScores(BatchScores):
     def of_sentence(self, row: int) -> tuple[Array, Array]:
         """Copy every score of one sentence to the host, which waits for them."""
         length = self._lengths.item(row)
-        labels = self._network.all_labels(self._boundaries[row, : length + 1])
+        labels = self._network.all_labels(self._label_table[row : row + 1], length)[0]
         labels += self._spans[row, : length + 1, : length + 1, None]
         return labels.cpu().numpy(), self.tags[row, :length].cpu().numpy().copy()
 

@@ -3,7 +3,12 @@
 from spanwise.languages.english.augment import augment, with_other_script
 from spanwise.languages.english.detokenize import as_typed
 from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
-from spanwise.languages.english.labels import COLLINS, PENN_HEADS, PUNCTUATION_TAGS, UNSCORED_IN_INDUCTION
+from spanwise.languages.english.labels import (
+    COLLINS,
+    PENN_HEADS,
+    PUNCTUATION_TAGS,
+    UNSCORED_IN_INDUCTION,
+)
 from spanwise.languages.english.tokenizing.tokenizer import EnglishTokenizer
 from spanwise.languages.english.tokenizing.word_lists import OPENERS
 from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word

@@ -14,13 +14,13 @@ from spanwise.chart.backends.torch.backend import differentiable_totals
 from spanwise.chart.backends.torch.tables import ChartInput
 from spanwise.chart.backends.triton.chart import PackedChart
 from spanwise.chart.compiled import Semiring
+from spanwise.support.torch_modes import is_inside_a_transform
 
 
 def fused_totals(given: ChartInput) -> Tensor:
     """Return [batch], the log partition. Plain torch takes over for what the kernels cannot do."""
     scores = (given.rule, given.chain, given.tag, given.span)
-    # Torch has no public way to ask whether this call is inside one of `torch.func`'s transforms.
-    is_transformed = torch._C._are_functorch_transforms_active()  # noqa: SLF001
+    is_transformed = is_inside_a_transform()
     unpack: Any = forward_ad.unpack_dual
     has_tangent = any(unpack(table).tangent is not None for table in scores if table is not None)
     if given.tag.dtype != torch.float32 or is_transformed or has_tangent:

@@ -1,0 +1,1 @@
+"""Distributions over trees, as layers for a user's own torch model."""
