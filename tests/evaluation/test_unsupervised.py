@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+import spanwise
+
 GOLD = """
 (S (NP (DT The) (JJ old) (NN owl)) (, ,) (VP (VBD ate) (NP (DT a) (NN mouse))) (. .))
 (S (NP (PRP It)) (VP (VBD slept)) (. .))
@@ -49,6 +51,13 @@ def test_the_scores_are_those_worked_out_by_hand(evaluate, predicted):
     ]:
         assert rows[name]["sentence_f1"] == pytest.approx(100 * (2 * first / 7 + 1 + third / 2) / 4)
         assert rows[name]["f1"] == pytest.approx(100 * 2 * (first + third) / 12)
+
+
+def test_python_gives_the_same_scores(evaluate):
+    expected = json.loads(evaluate(BARE, "--json").out)
+    assert spanwise.evaluate(GOLD, BARE, unsupervised=True) == expected
+    with pytest.raises(spanwise.SpanwiseError, match="do not go with unsupervised"):
+        spanwise.evaluate(GOLD, BARE, unsupervised=True, beta=2)
 
 
 def test_the_table_has_the_baselines(evaluate):

@@ -9,7 +9,7 @@ import time
 import pytest
 from distributed import Client, LocalCluster
 
-from helpers import SAMPLE, command_after, sample_sentences
+from helpers import SAMPLE, command_after, own_parts, sample_sentences, tiny
 from spanwise.chart.backends import Hardware
 from spanwise.documents import sources
 from spanwise.documents.resumable import Progress
@@ -74,6 +74,16 @@ def test_a_workers_error_names_the_line(client, cli, sample_model):
     command = "parse", "--model", sample_model, "--input", "tokens", "--require", "ZZ:0-1"
     run = cli(*command, "--scheduler", client.scheduler.address, stdin="\nb")
     assert run.code == 2 and "<stdin>:2: the model has no phrase label 'ZZ'" in run.err
+
+
+@pytest.mark.slow
+def test_an_ensemble_with_trusted_code_reaches_the_workers(client, cli, sample_model, tmp_path):
+    tiny("span", {"span.loss": own_parts.Logistic}).save(own := tmp_path / "own.model")
+    command = "parse", "--model", sample_model, "--ensemble", own, "--input", "tokens"
+    there = *command, "--scheduler", client.scheduler.address
+    assert "if you trust that code" in cli(*there, stdin=TEXT).err
+    expected = cli(*command, "--trust-code", stdin=TEXT)
+    assert expected.code == 0 and cli(*there, "--trust-code", stdin=TEXT).out == expected.out
 
 
 def test_a_sweep_equals_the_local_one(client, cli, tmp_path):

@@ -32,6 +32,11 @@ def ensemble():
     return spanwise.load(MODELS, device="cpu")
 
 
+def gain(probability):
+    bounded = min(max(probability, 0.001), 0.999)
+    return math.log(bounded / (1 - bounded)) - math.log(0.4 / 0.6)
+
+
 def anchored(root):
     """Each span's unary chain, with the top label and the end of each child, or with its tag."""
 
@@ -61,7 +66,7 @@ def every_recombination(productions, item, tokens):
 
 @pytest.mark.parametrize("text", TEXTS)
 def test_it_ranks_every_tree_that_the_members_productions_make(ensemble, members, text):
-    own = [member.parse([text], k_best=8, marginals=True)[0] for member in members]
+    own = [member.parse([text], k_best=16, marginals=True)[0] for member in members]
     (result,) = ensemble.parse([text], k_best=8, marginals=True)
     spans = sum((Counter(each.span_marginals) for each in own), Counter())
     assert result.span_marginals == pytest.approx({key: p / 2 for key, p in spans.items()})
@@ -69,8 +74,8 @@ def test_it_ranks_every_tree_that_the_members_productions_make(ensemble, members
     def score_of(candidate):
         total = 0
         for span, count in Counter(candidate.spans()[1:]).items():
-            for p in (min(max(spans[span] / 2 - used, 0.001), 0.999) for used in range(count)):
-                total += math.log(p / (1 - p))
+            for used, each in product(range(count), own):
+                total += gain(each.span_marginals.get(span, 0) - used) / 2
         for word, tag in enumerate(candidate.tags()):
             total += math.log(max(sum(r.tag_marginals[word].get(tag, 0) for r in own) / 2, 0.001))
         return total
@@ -140,12 +145,13 @@ def test_induced_grammars_vote_on_spans_whatever_their_labels(tmp_path):
     paths = [tmp_path / f"{seed}.model" for seed in range(2)]
     for seed, path in enumerate(paths):
         tiny("neural-pcfg", {"seed": seed, "induction": {"phrases": 2, "tags": 1}}).save(path)
-    (result,) = spanwise.load(paths).parse(["the sailor left"], marginals=True)
-    by_span = Counter()
-    for (_, *span), marginal in result.span_marginals.items():
-        by_span[tuple(span)] += marginal
-    p = max(by_span[0, 2], by_span[1, 3])
-    assert result.score == pytest.approx(math.log(999) + math.log(p / (1 - p)), abs=1e-3)
+    totals = Counter()
+    for path in paths:
+        (own,) = spanwise.load(path).parse(["the sailor left"], marginals=True)
+        for span in [(0, 2), (1, 3)]:
+            totals[span] += gain(sum(own.span_marginals[label, *span] for label in ("NT0", "NT1")))
+    (result,) = spanwise.load(paths).parse(["the sailor left"])
+    assert result.score == pytest.approx(gain(1) + max(totals.values()) / 2, abs=1e-3)
 
 
 def test_it_is_saved_pickled_and_nested(ensemble, cli, tmp_path):

@@ -15,7 +15,12 @@ from helpers import SAMPLE, network_weights, sample_sentences, saved, tiny
 from helpers.frequencies import fits
 from spanwise import Sentence, SpanwiseError
 
-SMALL = {"induction.phrases": 2, "induction.tags": 2, "induction.size": 8}
+SMALL = {
+    "induction.phrases": 2,
+    "induction.tags": 2,
+    "induction.size": 8,
+    "induction.right_branching": 0,
+}
 WORDS = ["the", "cook", "left"]
 MARKED = ["(", "The", ",", "cook", "left", "!", ")"]
 
@@ -106,6 +111,13 @@ def test_decoding_for_brackets_takes_the_likeliest_spans(parser):
     assert [span[1:] for span in result.tree.spans()] == [(0, 3), (0, 3), best]
 
 
+@pytest.mark.parametrize(("lean", "spans"), [(15, [(1, 4), (2, 4)]), (-15, [(0, 3), (0, 2)])])
+def test_a_grammar_starts_with_the_lean_that_it_is_given(lean, spans):
+    parser = tiny("neural-pcfg", SMALL | {"induction.right_branching": lean})
+    (result,) = parser.parse(["the sailor left early"])
+    assert [span[1:] for span in result.tree.spans()[2:]] == spans
+
+
 def test_the_brackets_and_tags_of_a_treebank_change_nothing(write):
     def as_text(split):
         return write("\n".join(map(" ".join, sample_sentences(split))), f"{split}.txt")
@@ -154,12 +166,23 @@ def test_a_file_is_cut_into_its_sentences(name, text, sentences, write, caplog):
     assert not {"nn", "vb", "p"} & set(saved(parser).vocabularies["words"])
 
 
+def test_a_file_that_is_no_text_is_named(write, caplog):
+    tiny("neural-pcfg", SMALL | {"data.train": [SAMPLE / "train.mrg", write("", "empty.txt")]})
+    assert "empty.txt holds no sentences" in caplog.text
+    for text, message in [
+        ("He PRP B-NP\nleft VBD B-VP\n", "a word on each line"),
+        ("1\tGo\tgo\tVERB\tVB\t_\t0\troot\t_\t_\n", "this is CoNLL-U"),
+    ]:
+        with pytest.raises(SpanwiseError, match=message):
+            tiny("neural-pcfg", {"data.train": write(text, "rows.txt")})
+
+
 def test_sentences_that_are_left_out_are_counted(caplog):
     with caplog.at_level(logging.INFO, "spanwise"):
         tiny("neural-pcfg", SMALL | {"induction.max_length": 5})
     words = [sum(word[-1].isalnum() for word in own) for own in sample_sentences("train")]
     assert f"left out {sum(count > 5 for count in words)} of 48" in caplog.text
-    with pytest.raises(SpanwiseError, match="no training sentence has from 1 to 40 words"):
+    with pytest.raises(SpanwiseError, match="no training sentence has from 1 to 30 words"):
         tiny("neural-pcfg", {"data.train": ["(X (. .))"]})
 
 
@@ -182,3 +205,6 @@ def test_the_commands_train_fine_tune_and_score_it(cli, write, tmp_path):
     text = "--train", write("The cook left.", "a.txt"), "--dev", write("An owl left.", "b.txt")
     run = cli("train", "--from", model, *text, "--run", tmp_path / "run")
     assert run.code == 0 and "dev perplexity" in run.err and "has no F1" in run.err
+    grid = write('extends = "neural-pcfg"\nsweep = { seed = [0, 1] }', "seeds.toml")
+    run = cli("sweep", grid, *text, *small, "--out", tmp_path / "runs")
+    assert run.code == 0 and run.err.count("dev perplexity") == 2

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import pickle
 import re
 import sys
@@ -11,7 +12,8 @@ import torch
 from torch import nn
 
 import spanwise
-from helpers import SAMPLE, TINY, own_parts, sample_sentences, saved, tiny
+from helpers import REPO, SAMPLE, TINY, own_parts, sample_sentences, saved, tiny
+from helpers.serving import serving
 from spanwise import SpanwiseError
 from spanwise.kinds.recursive.composition import Graph, OwnComposition, compose_graph, levels_of
 from spanwise.kinds.span.margin import MarginLoss
@@ -218,6 +220,46 @@ def test_nothing_is_imported_until_the_user_trusts_it(beside, cli):
     for command in commands:
         run = cli(*command, "--trust-code", stdin="She left.")
         assert run.code == 0, run.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("models", [("both.model",), ("stock.model", "--ensemble", "a.model")])
+def test_worker_processes_import_it_from_the_current_folder(beside, cli, models, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(REPO / "tests"), prepend=os.pathsep)
+    monkeypatch.setattr("spanwise.documents.sources.SHARE_CHARACTERS", 100)
+    text = "\n".join(map(" ".join, sample_sentences()))
+    command = "parse", "--model", *models, "--trust-code", "--input=tokens"
+    in_workers = cli(*command, "--jobs=2", stdin=text)
+    assert in_workers.code == 0 and "mine" not in sys.modules
+    assert in_workers == cli(*command, "--jobs=1", stdin=text)
+
+
+@pytest.mark.slow
+def test_a_server_runs_trusted_code_and_no_request_can_name_any(beside):
+    arguments = "--model", "stock.model", "--ensemble", "a.model", "--trust-code"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    (expected,) = spanwise.load("both.model", trust_code=True).parse(["She left."])
+    with serving(*arguments, env=environment) as server:
+        assert str(expected.tree) in server.post("/parse", {"text": "She left."}).text
+        for naming in (
+            {"model": "a.model"},
+            {"model": "mine:Attention"},
+            {"ensemble": ["a.model"]},
+            {"trust_code": True},
+        ):
+            assert 400 <= server.refusal("/parse", text="She left.", **naming)[0] < 500
+
+
+@pytest.mark.slow
+def test_a_saved_spacy_pipeline_does_not_keep_its_trust(beside):
+    import spacy
+
+    nlp = spacy.blank("en")
+    nlp.add_pipe("spanwise", config={"model": "a.model"}).trust_code = True
+    assert next(nlp("She left.").sents)._.parse_string
+    nlp.to_disk("pipeline")
+    with pytest.raises(SpanwiseError, match="mine:Attention"):
+        spacy.load("pipeline")("She left.")
 
 
 def test_a_class_that_has_changed_is_refused(beside):

@@ -14,7 +14,8 @@ from spanwise.evaluation.compare import Comparison, compare, first_difference, k
 from spanwise.evaluation.function_tags import score_function_tags
 from spanwise.evaluation.params import read_params
 from spanwise.evaluation.scores import Metrics, summarize
-from spanwise.languages.defaults import DEFAULT_SCORING
+from spanwise.evaluation.unsupervised import score_unsupervised
+from spanwise.languages.defaults import DEFAULT_SCORING, DEFAULT_UNSCORED_IN_INDUCTION
 from spanwise.languages.language import Params
 from spanwise.support.files.reading import PathLike
 from spanwise.treebanks.brackets import LocatedTree
@@ -32,6 +33,7 @@ def evaluate(
     beta: float = 1.0,
     prm: PathLike | None = None,
     function_tags: bool = False,
+    unsupervised: bool = False,
 ) -> Metrics:
     """Score predicted trees against gold trees, with labeled precision, recall and F1.
 
@@ -44,6 +46,8 @@ def evaluate(
         prm: A file of EVALB parameters. By default they are those of Collins.
         function_tags: Also score the function tags, such as the SBJ of NP-SBJ, under the key
             "function_tags".
+        unsupervised: Score induced trees, as `spanwise evaluate --unsupervised` does. The keys
+            then include "sentence_f1" and "baselines".
 
     Returns:
         The dict that `spanwise evaluate --json` prints. Its keys include "precision", "recall" and
@@ -56,6 +60,10 @@ def evaluate(
     """
     params = DEFAULT_SCORING if prm is None else read_params(prm)
     trees = _located(gold, "gold", function_tags), _located(predicted, "predicted", function_tags)
+    if unsupervised:
+        if beta != 1 or prm is not None or function_tags:
+            raise SpanwiseError("beta, prm and function_tags do not go with unsupervised")
+        return score_unsupervised(*trees, DEFAULT_UNSCORED_IN_INDUCTION)
     scores = score(*trees, params, beta)
     if function_tags:
         scores["function_tags"] = score_function_tags(*trees, params, beta)

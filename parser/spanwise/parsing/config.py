@@ -156,6 +156,7 @@ class InductionOptions(Settings):
     words: int = Field(default=10_000, ge=1)
     max_length: int = Field(default=40, ge=1, le=1000)
     keep_punctuation: bool = False
+    right_branching: float = Field(default=0.0, ge=-20, le=20)
 
 
 class HybridOptions(Settings):

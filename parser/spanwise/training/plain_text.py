@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 
+from spanwise.chunks.columns import looks_like_columns
+from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config
 from spanwise.support.files.reading import PathLike, peek, sources_of
 from spanwise.text.documents import DocumentSplitter, HtmlNotice
@@ -37,9 +39,15 @@ def read_text_or_trees(paths: Sequence[PathLike], config: Config) -> Iterator[Lo
                 yield from reader.trees_in(lines, name)
                 continue
             refuse_other_formats("\n".join(head), name)
-            sentences = _sentences(head, lines, name, config.tokenizer)
+            if looks_like_columns(next(filter(str.strip, head), "")):
+                raise SpanwiseError(
+                    f"{name}: this has a word on each line; give a sentence on each"
+                )
+            sentences, number = _sentences(head, lines, name, config.tokenizer), 0
             for number, sentence in enumerate(sentences, 1):
                 yield LocatedTree(flat_tree(sentence.forms), name, number)
+            if not number:
+                log.warning("%s holds no sentences", name)
         reader.finish()
 
     return cleaned(raw_trees(), cleaning)

@@ -122,7 +122,9 @@ def _table_row(run: Run) -> list[Any]:
     try:
         metrics = json.loads((run.folder / METRICS).read_bytes())
         dev = metrics["dev"]
-        scores = dev["precision"], dev["recall"], dev["f1"], dev.get("short", {}).get("f1")
+        scores = [None] * 4  # A dev set of plain text has none.
+        if dev is not None:
+            scores = [dev["precision"], dev["recall"], dev["f1"], dev.get("short", {}).get("f1")]
         return [*map(str, run.point.values()), *scores, round(metrics["training_seconds"])]
     except (ValueError, LookupError, TypeError):
         raise SpanwiseError(f"{run.folder / METRICS}: damaged; remove it to run again") from None

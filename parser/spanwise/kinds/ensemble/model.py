@@ -1,10 +1,11 @@
-"""The ensemble, which averages its members' marginals and recombines their best trees."""
+"""The ensemble, which recombines its members' best trees by their mean log-odds."""
 
 import logging
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Self, TypeVar
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 
 Key = TypeVar("Key", bound=Hashable)
 
-_PROPOSALS = 8  # Each member proposes this many trees. More gain little, and cost in proportion.
+_PROPOSALS = 16  # Each member proposes this many trees. More gain little, and cost in proportion.
 _LEAST_PROBABILITY = 1e-3  # A member gives 0 to whatever it has pruned, which would be a veto.
 _SENTENCES_AT_ONCE = 512  # The members' trees and marginals are held for only so many.
 
@@ -134,18 +135,21 @@ class EnsembleModel(Model):
         for result in parsed:
             for tree, _ in result.k_best or ():
                 forest.add(tree)
-        spans = _mean([result.span_marginals or {} for result in parsed])
         by_word = zip(*(result.tag_marginals or () for result in parsed), strict=True)
         tags = list(map(_mean, by_word))
-        of_name: dict[tuple[str, int, int], float] = defaultdict(float)
-        for (label, start, end), marginal in spans.items():
-            of_name[self._name_of(label), start, end] += marginal
+        votes = list(map(self._marginals_by_name, parsed))
+        cost = _log_odds(self.config.decoding.bracket_cost)
+
+        @cache
+        def bracket_gain(name: str, start: int, end: int, uses_above: int) -> float:
+            # A marginal is an expected count, so a label's second use on a span gets the excess.
+            odds = [_log_odds(own.get((name, start, end), 0.0) - uses_above) for own in votes]
+            return sum(odds) / len(odds) - cost
 
         def gain_of(production: Production, start: int, end: int) -> float:
             names = [self._name_of(label) for label in production.phrases if label != ROOT]
-            # A marginal is an expected count, so a label's second use on a span gets the excess.
             total = sum(
-                _log_odds(of_name.get((name, start, end), 0.0) - names[:place].count(name))
+                bracket_gain(name, start, end, names[:place].count(name))
                 for place, name in enumerate(names)
             )
             if production.tag is not None:
@@ -155,8 +159,15 @@ class EnsembleModel(Model):
         ranked = forest.best(query.k_best or 1, gain_of)
         result = Result(tokens, *ranked[0], k_best=ranked if query.k_best else None)
         if query.marginals:
-            result.span_marginals, result.tag_marginals = spans, tags
+            result.span_marginals = _mean([own.span_marginals or {} for own in parsed])
+            result.tag_marginals = tags
         return result
+
+    def _marginals_by_name(self, result: Result) -> dict[tuple[str, int, int], float]:
+        totals: dict[tuple[str, int, int], float] = defaultdict(float)
+        for (label, start, end), marginal in (result.span_marginals or {}).items():
+            totals[self._name_of(label), start, end] += marginal
+        return totals
 
     def _name_of(self, label: str) -> str:
         """Return what the members vote on, of a label that may have function tags."""

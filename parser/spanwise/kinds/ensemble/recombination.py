@@ -3,7 +3,7 @@
 Voting on each bracket by itself can give a phrase children that no grammar would. So the units here
 are whole productions: a phrase, with its children's labels and spans. The proposals' productions
 make a packed forest, in which one member's sentence can have another's noun phrase. The search
-takes the tree whose brackets have the best mean marginals.
+takes the tree whose brackets the members like best.
 """
 
 from collections import defaultdict

@@ -4,7 +4,6 @@ Such a grammar spreads a phrase's probability over several symbols. So a span ea
 all its labels together, and the tree stays binary.
 """
 
-import numpy as np
 import torch
 
 from spanwise.chart.distributions.tree_crf import TreeCRF
@@ -28,13 +27,14 @@ def _likeliest_brackets(result: Result) -> Tree:
     """Return the tree with the most expected correct spans, each with its likeliest label."""
     assert result.span_marginals and result.tag_marginals
     size = len(result.tokens) + 1
-    totals = np.zeros((1, size, size, 1), np.float32)
+    totals = [[0.0] * size for _ in range(size)]
     label_of: dict[tuple[int, int], str] = {}
     for (label, start, end), marginal in result.span_marginals.items():  # The likeliest is first.
         if label != ROOT:
-            totals[0, start, end] += marginal
+            totals[start][end] += marginal
             label_of.setdefault((start, end), label)
-    chosen = TreeCRF(torch.from_numpy(totals)).argmax()[0, :, :, 0].nonzero().tolist()
+    scores = torch.tensor(totals, dtype=torch.float32, device="cpu")[None, :, :, None]
+    chosen = TreeCRF(scores).argmax()[0, :, :, 0].nonzero().tolist()
     outline = [(ROOT, size - 1, False)]
     for start, end in sorted(chosen, key=lambda span: (span[0], -span[1])):
         if end - start == 1:

@@ -90,7 +90,9 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Keep only the words of the training sentences, so that no bracket can reach the model."""
-        if config.encoder.module and not config.induction.latent_size:
+        encoder = config.encoder
+        names_one = encoder.module or encoder.transformer or encoder.vectors
+        if names_one and not config.induction.latent_size:
             raise SpanwiseError("only a compound PCFG has an encoder; set induction.latent_size")
         limit = config.induction.max_length
         sentences, numbers = CompactTrees(), []

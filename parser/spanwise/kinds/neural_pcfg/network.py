@@ -55,15 +55,20 @@ class GrammarNetwork(nn.Module):
         super().__init__()
         size, symbols = options.size, options.tags + options.phrases
         inputs = size + options.latent_size
-        self.tags = nn.Parameter(torch.empty(options.tags, size))
-        self.phrases = nn.Parameter(torch.empty(options.phrases, size))
-        self.root = nn.Parameter(torch.empty(1, size))
         self.to_word = _perceptron(inputs, size, words)
         self.to_children = nn.Linear(inputs, symbols**2)
         self.to_top = _perceptron(inputs, size, symbols)
         for weights in self.parameters():
             if weights.dim() > 1:
                 nn.init.xavier_uniform_(weights)
+        # With small embeddings the symbols start alike, and take many epochs to come apart.
+        self.tags = nn.Parameter(torch.randn(options.tags, size))
+        self.phrases = nn.Parameter(torch.randn(options.phrases, size))
+        self.root = nn.Parameter(torch.randn(1, size))
+        # A grammar settles early on a direction in which to branch, and seldom leaves it.
+        by_children = self.to_children.bias.detach().view(symbols, symbols)  # [left, right]
+        by_children[options.tags :] -= max(options.right_branching, 0)
+        by_children[:, options.tags :] -= max(-options.right_branching, 0)
         self.encoder = encoder if options.latent_size else None
         if self.encoder:
             self.to_latent = nn.Linear(encoder.size, 2 * options.latent_size)
