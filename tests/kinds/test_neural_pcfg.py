@@ -112,8 +112,9 @@ def test_decoding_for_brackets_takes_the_likeliest_spans(parser):
 
 
 @pytest.mark.parametrize(("lean", "spans"), [(15, [(1, 4), (2, 4)]), (-15, [(0, 3), (0, 2)])])
-def test_a_grammar_starts_with_the_lean_that_it_is_given(lean, spans):
-    parser = tiny("neural-pcfg", SMALL | {"induction.right_branching": lean})
+def test_a_grammar_learns_the_lean_that_it_is_given(lean, spans):
+    learning = {"training.epochs": 10, "training.learning_rate": 0.03}
+    parser = tiny("neural-pcfg", SMALL | learning | {"induction.right_branching": lean})
     (result,) = parser.parse(["the sailor left early"])
     assert [span[1:] for span in result.tree.spans()[2:]] == spans
 

@@ -123,8 +123,16 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
         return {}
 
     def prepare_loss(self, data: TrainingInput, token_lists: list[list[str]]) -> Loss:
-        """Return the negative log-likelihood, or for a compound PCFG its variational bound."""
-        return lambda batch: self._loss([token_lists[index] for index in batch])
+        """Return the negative log-likelihood, or for a compound PCFG its variational bound.
+
+        A grammar settles early on a direction in which to branch, and seldom leaves it. A cost on
+        the phrases of one side steers that. It is added after the rules are normalized, so the
+        network cannot learn to cancel it.
+        """
+        lean = self.config.induction.right_branching
+        is_phrase = self._rules.binary[:, 1 if lean > 0 else 2] >= self._rules.tags
+        costs = upload(np.float32(abs(lean)) * is_phrase, self.device)  # [rule]
+        return lambda batch: self._loss([token_lists[index] for index in batch], costs)
 
     def prepare_dev_score(self, data: TrainingInput) -> Callable[[], float]:
         """Judge an epoch by the perplexity of the dev set's words, and never by its trees."""
@@ -142,11 +150,11 @@ class NeuralPcfgModel(NeuralModel[GrammarNetwork]):
 
         return perplexity
 
-    def _loss(self, sentences: list[list[str]]) -> Tensor:
+    def _loss(self, sentences: list[list[str]], costs: Tensor | float = 0.0) -> Tensor:
         scores, divergence = self.network(sentences)
         words, lengths = self._numbered(sentences)
-        tags = scores.of_words(words)
-        totals = log_partition(self._rules, tags, scores.binary, scores.root, lengths=lengths)
+        tags, binary = scores.of_words(words), scores.binary - costs
+        totals = log_partition(self._rules, tags, binary, scores.root, lengths=lengths)
         return (divergence - totals).sum()
 
     def _numbered(self, sentences: Sequence[list[str]]) -> tuple[Tensor, Array]:

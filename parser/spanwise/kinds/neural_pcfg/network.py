@@ -65,10 +65,6 @@ class GrammarNetwork(nn.Module):
         self.tags = nn.Parameter(torch.randn(options.tags, size))
         self.phrases = nn.Parameter(torch.randn(options.phrases, size))
         self.root = nn.Parameter(torch.randn(1, size))
-        # A grammar settles early on a direction in which to branch, and seldom leaves it.
-        by_children = self.to_children.bias.detach().view(symbols, symbols)  # [left, right]
-        by_children[options.tags :] -= max(options.right_branching, 0)
-        by_children[:, options.tags :] -= max(-options.right_branching, 0)
         self.encoder = encoder if options.latent_size else None
         if self.encoder:
             self.to_latent = nn.Linear(encoder.size, 2 * options.latent_size)
