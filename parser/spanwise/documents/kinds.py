@@ -1,10 +1,9 @@
 """The kinds of input, which are the values of --input, and the options that go with them."""
 
-from pathlib import PurePath
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS
+from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
 
 INPUTS = ("text", *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
 TABLE_INPUTS = ("csv", "jsonl")
@@ -28,11 +27,6 @@ class InputOptions(NamedTuple):
                 raise SpanwiseError(f"--{option} needs --input csv or --input jsonl")
         if self.quoting != "auto" and self.kind != "csv":
             raise SpanwiseError("--quoting needs --input csv")
-
-
-def suffix_of(file: str) -> str:
-    """Return the suffix that tells a file's kind, which comes before any .gz or .xz."""
-    return PurePath(file.lower().removesuffix(".gz").removesuffix(".xz")).suffix
 
 
 def kind_of_file(file: str, kind: str | None) -> str:

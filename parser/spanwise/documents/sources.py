@@ -6,12 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.documents.kinds import TABLE_INPUTS, InputOptions, kind_of_file, suffix_of
+from spanwise.documents.kinds import TABLE_INPUTS, InputOptions, kind_of_file
 from spanwise.documents.reading import Layout, cut_into_passages
 from spanwise.documents.tables import Row, read_csv, read_json_lines
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import STDIN, find_files, name_of, printable_name, read_lines
 from spanwise.text.documents import HtmlNotice
+from spanwise.text.markup.kinds import suffix_of
 
 if TYPE_CHECKING:
     from spanwise.text.tokenizer import Tokenizer

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import filterfalse
 from typing import Any
 
-from spanwise.documents.kinds import suffix_of
 from spanwise.documents.tables import json_object
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import name_of, peek, printable_name
+from spanwise.text.markup.kinds import suffix_of
 from spanwise.treebanks.brackets import LocatedTree, TreeSource
 from spanwise.treebanks.dialects import Reading
 from spanwise.treebanks.reading import TreebankReader

@@ -156,15 +156,15 @@ def model_from_parts(
     config = _config_of(parts, name, max_length, encoder)
     with explaining_damage(name):
         if not trust_code:
-            refuse_code(name, _modules_of(parts, name))
+            refuse_code(name, _modules_of(config, parts))
         return model_class_of(config).opened(config, parts, hardware)
 
 
-def _modules_of(parts: ModelParts, name: str) -> list[str]:
+def _modules_of(config: Config, parts: ModelParts) -> list[str]:
     """List the classes that a model's file names, with those of any members."""
-    modules = list(_config_of(parts, name, None, None).own_modules.values())
-    for member_name, member in members_of(parts):
-        modules += _modules_of(member, member_name)
+    modules = list(config.own_modules.values())
+    for name, member in members_of(parts):
+        modules += _modules_of(_config_of(member, name, None, None), member)
     return modules
 
 

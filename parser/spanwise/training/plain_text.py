@@ -3,14 +3,13 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import PurePath
 
 from spanwise.chunks.columns import looks_like_columns
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config
 from spanwise.support.files.reading import PathLike, peek, sources_of
 from spanwise.text.documents import DocumentSplitter, HtmlNotice
-from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX
+from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, suffix_of
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokenizer import Tokenizer
@@ -64,8 +63,7 @@ def is_plain_text(trees: Iterable[LocatedTree]) -> bool:
 def _sentences(
     head: list[str], lines: Iterable[str], name: str, tokenizer: Tokenizer
 ) -> Iterable[Tokenized]:
-    suffix = PurePath(name.lower().removesuffix(".gz").removesuffix(".xz")).suffix
-    if markup := MARKUP_OF_SUFFIX.get(suffix):
+    if markup := MARKUP_OF_SUFFIX.get(suffix_of(name)):
         return DocumentSplitter(tokenizer, markup, None).split("\n".join(lines), name)
     lines = HtmlNotice("the suffix .html to the file's name").checked(lines, name)
     if _is_wrapped(head):

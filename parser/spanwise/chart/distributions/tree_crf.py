@@ -164,11 +164,7 @@ class TreeCRF(TreeDistribution):
             sentence; for a tree with fewer brackets, use `known`.
         """
         trees = self._checked(trees, "...")
-        labels = trees.sum(-1)  # [..., batch, start, end]
-        is_node = labels != 0
-        is_misplaced = is_node & ((labels != 1) | ~self._is_span | crossing(is_node))
-        is_complete = is_node.sum((-2, -1)) == 2 * self._lengths - 1
-        return self._log_prob([trees], is_complete & ~is_misplaced.any((-2, -1)))
+        return self._log_prob([trees], self._is_tree(trees))
 
     def to_trees(
         self,
@@ -193,7 +189,7 @@ class TreeCRF(TreeDistribution):
         node_lists: list[list[tuple[int, int, int]]] = [[] for _ in trees]
         for row, start, end, label in trees.nonzero().tolist():
             node_lists[row].append((label, start, end))
-        is_tree = type(self)(torch.zeros_like(trees), self._lengths).log_prob(trees).isfinite()
+        is_tree = self._is_tree(trees)
         for row, (nodes, is_sound) in enumerate(zip(node_lists, is_tree.tolist(), strict=True)):
             if nodes and not is_sound:
                 raise SpanwiseError(f"trees[{row}] is no binary tree with one label on each span")
@@ -218,6 +214,14 @@ class TreeCRF(TreeDistribution):
             wanted = ", ".join(filter(None, [more_axes, *map(str, shape)]))
             raise SpanwiseError(f"trees should be a tensor of [{wanted}], not {given}")
         return trees.to(self._given.dtype)
+
+    def _is_tree(self, trees: Tensor) -> Tensor:
+        """Return [..., batch], whether each is a binary tree with one label on each span."""
+        labels = trees.sum(-1)  # [..., batch, start, end]
+        is_node = labels != 0
+        is_misplaced = is_node & ((labels != 1) | ~self._is_span | crossing(is_node))
+        is_complete = is_node.sum((-2, -1)) == 2 * self._lengths - 1
+        return is_complete & ~is_misplaced.any((-2, -1))
 
     def _roots(self, marks: Tensor) -> Tensor:
         return span_sums.chart_of_roots(marks.long(), self._lengths, self._given.shape[1])

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from spanwise.chart.distributions.brackets import spans_within
 from spanwise.kinds.span.network import SpanNetwork
 from spanwise.neural.constants import TokenLists
 from spanwise.neural.own_parts import OwnPart
@@ -30,13 +31,12 @@ class OwnScorerNetwork(SpanNetwork):
 
     def _score_spans(self, boundaries: Tensor, sentences: TokenLists) -> tuple[Tensor, Tensor]:
         batch, size, _ = boundaries.shape
-        position = torch.arange(size, device=boundaries.device)
         lengths = upload(np.array([len(words) for words in sentences]), boundaries.device)
-        mask = position <= lengths[:, None]
+        mask = torch.arange(size, device=boundaries.device) <= lengths[:, None]
         scores = self.scorer(
             boundaries, mask, batch=batch, start=size, end=size, label=self._labels
         )
-        is_span = (position[:, None] < position) & mask[:, None]
+        is_span = spans_within(lengths, size - 1)
         scores = scores.masked_fill(~is_span[..., None], 0).clamp(min=_LEAST_SCORE)
         spans = scores.logsumexp(dim=3)
         return spans, scores - spans[..., None]

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from spanwise.chart.backends.base import Backend
 from spanwise.chart.compiled import Scores
+from spanwise.chart.distributions.brackets import spans_within
 from spanwise.chart.layout import span_bounds
 from spanwise.kinds.span.labels import SpanLabels
 from spanwise.kinds.span.network import SpanNetwork, SpanOutputs
@@ -127,10 +128,7 @@ class TorchScores(BatchScores):
         """Take as many spans as the limit allows. To apply the floors, the host would wait."""
         lengths, device = self._lengths, self._spans.device
         sentences, size, _ = self._spans.shape
-        position = torch.arange(size, device=device)
-        is_span = (position[:, None] < position) & (
-            position <= upload(lengths, device)[:, None, None]
-        )
+        is_span = spans_within(upload(lengths, device), size - 1)
         scores = self._spans.masked_fill(~is_span, -torch.inf).flatten(1)
         count = min(most_spans(size - 1), size * (size - 1) // 2)
         ranked = scores.sort(dim=1, descending=True, stable=True)

@@ -1,6 +1,7 @@
 """The kinds of markup, and how to tell them."""
 
 import re
+from pathlib import PurePath
 
 MARKUPS = ("html", "markdown", "subtitles")
 MARKUP_OF_SUFFIX = {
@@ -13,6 +14,11 @@ _HTML = re.compile(
     r"|(?:html|body)\b|!doctype html)",
     re.IGNORECASE,
 )
+
+
+def suffix_of(file: str) -> str:
+    """Return the suffix that tells a file's kind, which comes before any .gz or .xz."""
+    return PurePath(file.lower().removesuffix(".gz").removesuffix(".xz")).suffix
 
 
 def looks_like_html(text: str) -> bool:
