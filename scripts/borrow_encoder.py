@@ -39,7 +39,7 @@ def borrow_encoder(config_path: str, lender: str, out: Path) -> None:
     # Training adds its own counts to this model's, so only the last corpus is counted here.
     untrained = {"data.train": config.data.train[-1:], "data.weights": [], "training.epochs": 0}
     config = read_run(config_path, untrained)[1]
-    model = carry_out(config, Hardware("cpu"), RunOutputs(), scores_dev=False).model
+    model = carry_out(config, Hardware("cpu"), RunOutputs(), is_scored=False).model
     assert isinstance(model, GreedyModel)
     model.start_from_priors()
     parts = model.to_parts()

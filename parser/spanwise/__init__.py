@@ -2,7 +2,7 @@
 
 `load` opens a trained model and `train` makes one. Both return a `Parser`. `Grammar` parses with a
 grammar that you write, `evaluate` scores trees against a treebank, and `measure` gives the
-syntactic complexity of documents.
+syntactic complexity of documents. `sweep` runs an experiment, and `compare` tests two systems.
 """
 
 from spanwise import chart
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from spanwise.parsing.parser import Parser
     from spanwise.parsing.results import Merge, Phrase, Result
     from spanwise.text.sentences import Sentence
+    from spanwise.training.comparing import compare
     from spanwise.training.run import train
+    from spanwise.training.sweep import sweep
     from spanwise.treebanks.reading import read_trees
     from spanwise.trees.search.matches import Match
     from spanwise.trees.tree import Tree
@@ -39,10 +41,12 @@ __all__ = [
     "SpanwiseError",
     "Tree",
     "chart",
+    "compare",
     "evaluate",
     "load",
     "measure",
     "read_trees",
+    "sweep",
     "train",
 ]
 
@@ -58,10 +62,12 @@ __getattr__ = lazy_names(
     Result="parsing.results",
     Sentence="text.sentences",
     Tree="trees.tree",
+    compare="training.comparing",
     evaluate="evaluation.parseval",
     load="kinds.loading",
     measure="measures.measure",
     read_trees="treebanks.reading",
+    sweep="training.sweep",
     train="training.run",
 )
 

@@ -16,7 +16,7 @@ def supar_peer(setting: Setting, python: Path | None) -> None:
     if python is None:
         raise spanwise.SpanwiseError("the section 'supar' needs --supar-python")
     path = find_model(None)
-    config, vocabularies, _ = read_model(path)
+    config, vocabularies, *_ = read_model(path)
     request = {
         "sentences": setting.sentences,
         "encoder": config["encoder"],

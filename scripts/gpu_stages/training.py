@@ -20,6 +20,7 @@ from gpu_stages.common import (
     typical_seconds,
 )
 from gpu_stages.random_encoder import real_encoder
+from spanwise.neural.batches import Batch
 from spanwise.neural.training import Objective, Trainer
 
 # For a stage that is not named after a config: its config, and what it changes there.
@@ -60,9 +61,10 @@ def _words_a_second(config: str, settings: dict[str, Any], device: str) -> float
     times: list[float] = []
     rates: list[float] = []
 
-    def timed(trainer: Trainer, objective: Objective, batch: list[int], share: float) -> float:
-        times.append(seconds_of(lambda: step(trainer, objective, batch, share)))
-        rates.append(sum(objective.lengths[index] for index in batch) / times[-1])
+    def timed(trainer: Trainer, objective: Objective, update: list[Batch], share: float) -> float:
+        times.append(seconds_of(lambda: step(trainer, objective, update, share)))
+        words = sum(objective.lengths[index] for batch in update for index in batch.sentences)
+        rates.append(words / times[-1])
         if len(times) == _MOST_STEPS or sum(times[1:]) > _MOST_SECONDS:
             raise _EnoughStepsError
         return 0.0

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -97,3 +98,13 @@ def test_bad_arguments(changes, message):
     for function in (log_partition, best_trees):
         with pytest.raises(SpanwiseError, match=message):
             function(rules, **good | changes)
+
+
+def test_labels_that_no_symbol_has_get_a_warning():
+    rules = Rules(symbols=1, tags=1, root=0, binary=[(0, 0, 0)])
+    scores = torch.zeros(1, 3, 1), torch.zeros(1)
+    for function in (log_partition, best_trees):
+        with pytest.warns(UserWarning, match="has 4 labels, but the rules use only the first 1"):
+            function(rules, *scores, span_scores=torch.zeros(1, 4, 4, 4))
+        with warnings.catch_warnings(action="error"):
+            function(rules, *scores, span_scores=torch.zeros(1, 4, 4, 1))

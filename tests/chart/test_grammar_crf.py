@@ -15,7 +15,7 @@ from spanwise import SpanwiseError
 from spanwise.chart import GrammarCRF, Rules
 from spanwise.chart.compiled import Batch, CompiledGrammar
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*arg_constraints")
+pytestmark = pytest.mark.filterwarnings("ignore:.*arg_constraints", "ignore:span_scores has")
 SEEDS = [19, 38, 93, 56, 107, 131]
 
 

@@ -5,6 +5,7 @@ import inspect
 import click
 import pytest
 
+from helpers import SAMPLE
 from spanwise.chart.backends import Hardware
 from spanwise.cli import options
 from spanwise.cli.commands import spanwise
@@ -46,3 +47,19 @@ def test_an_unread_option_is_noticed():
 def test_search_rebrackets_in_penns_style(flags, count, cli):
     tree = "(NP (NN a) (-LRB- -LRB-) (NP (NN b)) (-RRB- -RRB-))"
     assert cli("search", "PRN", "--count", *flags, stdin=tree).out == count
+
+
+def test_an_option_that_is_given_twice_gets_a_warning(cli, sample_model):
+    run = cli("parse", "--model", "missing.model", "--model", sample_model, stdin="She left.")
+    assert (
+        run.code == 0
+        and f"--model is given 2 times, and only the last counts: {sample_model}" in run.err
+    )
+    gold = SAMPLE / "dev.mrg"
+    assert (
+        "--against is given 2" in cli("evaluate", gold, gold, "--against=x", "--against", gold).err
+    )
+    assert (
+        "--encoding is given 2" in cli("grammar", "check", "x", "--encoding=a", "--encoding=b").err
+    )
+    assert "is given" not in cli("train", "none", "--set=a=1", "--set=b=2").err

@@ -9,11 +9,13 @@ import time
 import pytest
 from distributed import Client, LocalCluster
 
-from helpers import SAMPLE, command_after, own_parts, sample_sentences, tiny
+from helpers import SAMPLE, TINY, command_after, own_parts, sample_sentences, tiny
 from spanwise.chart.backends import Hardware
 from spanwise.documents import sources
 from spanwise.documents.resumable import Progress
+from spanwise.jobs.cluster import as_finished
 from spanwise.jobs.worker_hardware import hardware_of_worker
+from spanwise.neural.training import Trainer
 from spanwise.parsing.config import Config
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
@@ -209,3 +211,39 @@ def test_a_lost_scheduler_is_named_in_a_line(separate_cluster, sample_model, wri
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 2
     assert errors.splitlines() == [f"spanwise: error: {address}: the scheduler is lost"]
+
+
+@pytest.mark.slow
+def test_a_run_that_was_cut_off_resumes_on_a_worker(client, cli, tmp_path, monkeypatch):
+    settings = TINY | {"data.dev": SAMPLE / "dev.mrg", "training.epochs": 3}
+    command = ["sweep", "span", *(f"--set={key}={value}" for key, value in settings.items())]
+    command += "--threads=1", "--device=cpu", "--out"
+    cli(*command, tmp_path / "whole")
+    step = Trainer._step
+
+    def stopping(trainer, *arguments):
+        if trainer._progress.epoch == 2:
+            raise KeyboardInterrupt
+        return step(trainer, *arguments)
+
+    monkeypatch.setattr(Trainer, "_step", stopping)
+    assert cli(*command, tmp_path / "cut").code == 130
+    assert cli(*command, tmp_path / "cut", "--scheduler", client.scheduler.address).code == 0
+    whole, cut = (next((tmp_path / name).glob("*/")) for name in ("whole", "cut"))
+    assert "after 2 epoch(s)" in (cut / "train.log").read_text()
+    assert (whole / "model.model").read_bytes() == (cut / "model.model").read_bytes()
+    assert {own.name for own in whole.iterdir()} == {own.name for own in cut.iterdir()}
+
+
+def test_a_worker_on_another_disk_sends_the_whole_record_back(client, cli, tmp_path, monkeypatch):
+    def elsewhere(address, work, tasks):
+        moved = [
+            (run._replace(folder=tmp_path / "none" / run.folder.name), own) for run, own in tasks
+        ]
+        return as_finished(address, work, moved)
+
+    monkeypatch.setattr("spanwise.jobs.cluster.as_finished", elsewhere)
+    run = cli("sweep", "sample", "--out", tmp_path, "--scheduler", client.scheduler.address)
+    (folder,) = tmp_path.glob("*/")
+    assert run.code == 0 and "trained on 48 trees" in (folder / "train.log").read_text()
+    assert (folder / "report.html").exists()

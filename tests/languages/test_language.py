@@ -34,6 +34,7 @@ TOY = Language(
     limits_tags=True,
     glosses=Glosses({"S": "saying"}, {"N": "name", "V": "deed", "P": "mark"}, {}),
     scoring=Params(deleted=frozenset({"TOP"}), cutoff_length=3),
+    constructions=None,
     augment=lambda line, rng: Variant(line.split(), line.upper().split()),
     augment_tagged=lambda words, tags, rng: [f"{word}." for word in words],
     vocabulary=Vocabulary("Toy", frozenset({"ka"}), {"lo", "mi"}.__contains__),

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 import safetensors.torch
+import tomli_w
 from safetensors import safe_open
 
 import spanwise
@@ -49,7 +50,7 @@ def test_version_2_resumes_and_is_saved_as_the_current_one(resume, tmp_path, cap
     assert bias == pytest.approx([0.1403, -0.1478, 0.1156], abs=2e-3)  # As that release ended it.
     assert "grammar" in saved(parser).vocabularies
     progress = progress_in(tmp_path / "run.checkpoint")
-    assert (progress["version"], progress["epoch"], progress["omitted"]) == (3, 2, [])
+    assert (progress["version"], progress["epoch"], progress["omitted"]) == (4, 2, [])
 
 
 def test_version_2_may_hold_a_run_that_began_in_version_1(write, tmp_path):
@@ -66,11 +67,20 @@ def test_version_2_may_hold_a_run_that_began_in_version_1(write, tmp_path):
 
 
 def test_a_later_version_asks_for_an_upgrade(resume, tmp_path):
-    rewrite(tmp_path / "run.checkpoint", version=4, new_field=1)
-    with pytest.raises(spanwise.SpanwiseError, match=r"has version 4.*upgrade spanwise"):
+    rewrite(tmp_path / "run.checkpoint", version=5, new_field=1)
+    with pytest.raises(spanwise.SpanwiseError, match=r"has version 5.*upgrade spanwise"):
         resume()
 
 
 def test_another_language_is_another_run(resume):
     with pytest.raises(spanwise.SpanwiseError, match="another config"):
         resume(language="english")
+
+
+def test_an_earlier_version_gives_the_history_what_it_has(cli, write, tmp_path):
+    shutil.copy(FIXTURES / "0ae31c0/span.checkpoint", tmp_path / "model.model.checkpoint")
+    tables = {table: keys for table, keys in SETTINGS.items() if isinstance(keys, dict)}
+    config = tables | {"model": {"kind": "span"}, "span": {"size": 8}}
+    assert cli("train", write(tomli_w.dumps(config), "run.toml"), "--run", tmp_path).code == 0
+    first, second = map(json.loads, (tmp_path / "history.jsonl").read_text().splitlines())
+    assert first.keys() == {"epoch", "complete", "dev_f1", "kept"} and second["loss"] > 0

@@ -186,3 +186,45 @@ def test_a_student_trains_and_saves_an_ordinary_model(labelled, write, monkeypat
     (labelled / "soft/news/0000.safetensors").write_text("damaged")
     code, message = train()
     assert code == 2 and "0000.safetensors: cannot read" in message
+
+
+def test_trees_of_other_text_or_another_teacher_are_not_kept(label, write, tmp_path):
+    _, files = label()
+    assert f"{len(files)} of {len(files)} files are labelled already" in label()[0].err
+    for change in (["--model", TEACHER], ["--seed", 1]):
+        run, after = label(*change)
+        assert run.code == 2 and "other text, another teacher or another seed" in run.err
+        assert after == files
+    write("Who stayed?", "talk.txt")
+    assert "talk/0000.mrg: these trees are of other text" in label()[0].err
+    (tmp_path / "out/talk/.0000.mrg.sha256").unlink()  # As an earlier release leaves it.
+    assert "do not say what they were made from" in label()[0].err
+
+
+def labelled_words(cli, text, model, tmp_path, *options):
+    assert cli("label", text, "--model", model, "--out", tmp_path / "out", *options).code == 0
+    return sorted(tree.leaves() for tree in spanwise.read_trees(tmp_path / "out"))
+
+
+def test_the_teachers_own_tokenizer_cuts_the_text(cli, write, train_on, tmp_path):
+    train_on("(S (N a) (N b) (N c) (N d))", {"text.tokenizer": "whitespace"}).save(tmp_path / "m")
+    lines = [f"Don't e-mail {number}x, now!" for number in range(50)]
+    found = labelled_words(cli, write("\n".join(lines), "a.txt"), tmp_path / "m", tmp_path)
+    assert found == sorted(line.split() for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "options"),
+    [
+        ("a.html", "<p>She <b>left</b>. We\nran <code>ls -l</code></p><script>x</script>", []),
+        ("a.md", "She **left**. We\nran `ls -l`", []),
+        ("a.txt", "<p>She left.</p><p>We ran code</p>", ["--input=html"]),
+        ("a.txt", "She left. We\nran code", ["--input=text"]),
+    ],
+)
+def test_markup_and_prose_are_read_as_parse_reads_them(
+    name, text, options, cli, write, sample_model, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(distill, "_is_augmented", lambda _: False)
+    found = labelled_words(cli, write(text, name), sample_model, tmp_path, *options)
+    assert found == [["She", "left", "."], ["We", "ran", "code"]]

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 import spanwise
-from helpers import REPO, SAMPLE, sample_sentences, saved
+from helpers import REPO, SAMPLE, read_config, sample_sentences, saved
 from spanwise.documents import sources
 from spanwise.kinds.pcfg.model import PcfgModel
 
@@ -57,7 +57,7 @@ def test_a_sweep_skips_what_is_finished(cli, write, tmp_path):
     next(out.glob("vertical=1*/metrics.json")).unlink()
     assert cli("sweep", config, *DATA, "--out", out).err.count("trained on") == 1
     changed = cli("sweep", config, *DATA[:2], "--dev", SAMPLE / "train.mrg", "--out", out)
-    assert "0 of 2 runs" in changed.err and len(list(out.iterdir())) == 4
+    assert "0 of 2 runs" in changed.err and len(list(out.glob("*/"))) == 4
     assert "run it with spanwise sweep" in cli("train", config, *DATA).err
 
 
@@ -67,7 +67,7 @@ def test_a_sweep_skips_what_is_finished(cli, write, tmp_path):
         ("[sweep]\ngrammar.vertical = 2", "s.toml:2: 'sweep.grammar.vertical': should be a list"),
         ("[sweep]\ngrammar.vertical = [1, 0]", "'grammar.vertical': should be greater"),
         ("[sweep]\ngrammar.vertcal = [1]", "did you mean 'vertical'"),
-        ("seed = 1", "has no [sweep] table"),
+        ("[sweep]\nseed = []", "'sweep.seed': should be a list"),
     ],
 )
 def test_a_bad_grid_is_refused_before_any_run(table, message, cli, write, tmp_path):
@@ -151,4 +151,10 @@ def test_info(cli, sample_model):
 
 def test_training_the_config_english_says_that_it_is_not_the_model(cli, tmp_path):
     run = cli("train", "english", "--train", tmp_path / "none.mrg", "--out", tmp_path / "m")
-    assert "to start from the shipped model, use --from" in run.err
+    assert run.err.count("--from") == 1 and "starts from random weights" in run.err
+
+
+def test_no_research_recipe_has_a_time_budget():
+    assert not [
+        file for file in (REPO / "configs").rglob("*.toml") if read_config(file).training.minutes
+    ]

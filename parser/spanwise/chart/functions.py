@@ -1,5 +1,6 @@
 """The engine's public functions, which take torch tensors."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
@@ -244,7 +245,8 @@ def check_arguments(
     sizes = upload(host_sizes, tags.device)[:, None]
     is_past_end = end > sizes  # [batch, boundary]
     is_no_span = (end[:, None] >= end) | is_past_end[:, None]  # [batch, start, end]
-    labels = max(int(rules.labels.max()) + 1, 0 if spans is None else spans.shape[-1])
+    used_labels = int(rules.labels.max()) + 1
+    labels = max(used_labels, 0 if spans is None else spans.shape[-1])
     is_sound = {}
     # The last column marks the padding, which may hold anything.
     for name, scores, shape, is_padding in (
@@ -270,6 +272,13 @@ def check_arguments(
     for name, answer in zip(is_sound, torch.stack([*is_sound.values()]).tolist(), strict=True):
         if not answer:
             raise SpanwiseError(f"{name} holds NaN or +inf")
+    if labels > used_labels:
+        # Python shows this once, where a log would repeat it at every step of a training loop.
+        warnings.warn(
+            f"span_scores has {labels} labels, but the rules use only the first {used_labels}, so "
+            "the others are ignored; to score every label on every span, use TreeCRF",
+            stacklevel=3,
+        )
     return binary, unary, host_sizes
 
 

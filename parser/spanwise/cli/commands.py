@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import sys
+from collections import Counter
 from collections.abc import Sequence
 
 import click
@@ -84,7 +85,29 @@ def _invoke(arguments: list[str]) -> int:
     """Run the command. Click's own `main` would hide a closed pipe behind the exit code 1."""
     try:
         with spanwise.make_context("spanwise", arguments) as context:
+            _warn_of_repeated_options(arguments)
             spanwise.invoke(context)
     except click.exceptions.Exit as stop:
         return stop.exit_code
     return 0
+
+
+def _warn_of_repeated_options(arguments: list[str]) -> None:
+    """Click keeps the last value of an option that is given twice, and says nothing."""
+    command: click.Command = spanwise
+    while isinstance(command, click.Group) and arguments and arguments[0] in command.commands:
+        command, arguments = command.commands[arguments[0]], arguments[1:]
+    lenient = click.Context(
+        command, resilient_parsing=True
+    )  # The command reports any fault itself.
+    values, _, given = command.make_parser(lenient).parse_args(list(arguments))
+    for option, count in Counter(given).items():
+        if (
+            count > 1
+            and isinstance(option, click.Option)
+            and not (option.multiple or option.is_flag)
+        ):
+            message = "%s is given %d times, and only the last counts: %s"
+            logging.getLogger(__name__).warning(
+                message, option.opts[-1], count, values[str(option.name)]
+            )

@@ -1,7 +1,6 @@
 """`spanwise evaluate`: score predicted trees or chunks against gold ones."""
 
 import json
-import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,7 +17,9 @@ from spanwise.treebanks.dialects import Reading
 
 if TYPE_CHECKING:
     from spanwise.languages.language import Params
+    from spanwise.parsing.config import Config
     from spanwise.parsing.model import Model
+    from spanwise.training.comparing import Source
     from spanwise.treebanks.brackets import LocatedTree
 
     TreePair = tuple[list[LocatedTree], list[LocatedTree]]
@@ -54,15 +55,19 @@ class _Systems(NamedTuple):
         expected = read_gold([self.gold], system.config.cleaning, self.reading, function_tags)
         return expected, predict(system, expected, query)
 
-    def other_trees(self, name: str, expected: "list[LocatedTree]") -> "list[LocatedTree]":
-        """Return the trees of --against, which names a file of trees or a model."""
-        is_model_file = Path(name).is_file() and zipfile.is_zipfile(name)
-        is_shipped_model = not Path(name).exists() and name in shipped_models()
-        if not (is_model_file or is_shipped_model):
-            return self.trees(name)[1]
+    def source(self, name: str) -> "Source":
+        """See whether a name is that of trees, of a model or of a run."""
+        from spanwise.training.comparing import source_of
+
+        return source_of(name, self.gold)
+
+    def other_trees(self, source: "Source", expected: "list[LocatedTree]") -> "list[LocatedTree]":
+        """Read or make the trees of --against."""
+        if not source.is_model:
+            return self.trees(source.path)[1]
         from spanwise.training.scoring import predict
 
-        return predict(self.load([name]), expected, Query())
+        return predict(self.load([source.path]), expected, Query())
 
     def chunks(self, system: "str | Model", with_tags: bool) -> "TreePair":
         """Read the gold chunks, and read or make the predicted ones."""
@@ -87,6 +92,7 @@ class _Report(NamedTuple):
     as_json: bool
     html: str | None
     against: str | None
+    errors: bool
     chunks: bool
     no_tags: bool
     unsupervised: bool
@@ -106,6 +112,7 @@ class _Report(NamedTuple):
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as one JSON object.")
 @click.option("--html", metavar="FILE", help="Also write a report, with the worst trees drawn.")
 @click.option("--against", metavar="FILE|MODEL|RUN", help="Another system, for a paired bootstrap.")
+@click.option("--errors", is_flag=True, help="Also sort the wrong brackets by construction.")
 @click.option("--chunks", is_flag=True, help="Score chunks. A chunker or a column file implies it.")
 @click.option("--no-tags", is_flag=True, help="Do not give a chunker the gold tags.")
 @click.option("--unsupervised", is_flag=True, help="Score induced trees. A neural PCFG implies it.")
@@ -135,8 +142,11 @@ def evaluate(
     if (encoder or ensemble) and not model:
         raise click.UsageError(f"{'--encoder' if encoder else '--ensemble'} goes with --model")
     models = [] if model is None else [model, *ensemble]
-    predicted = predicted and _predictions_if_a_run(predicted)
-    report = report._replace(against=report.against and _predictions_if_a_run(report.against))
+    config = None
+    if predicted and Path(predicted).is_dir():
+        predicted, is_model, config = systems.source(predicted)
+        if is_model:
+            models, predicted = [predicted], None
     params = read_params(report.prm) if report.prm else None
     check_beta(report.beta)
     files = [file for file in (systems.gold, predicted) if file]
@@ -147,27 +157,26 @@ def evaluate(
     has_columns = (holds_columns(file, systems.reading.encoding) for file in files)
     if report.unsupervised or (loaded and loaded.is_unsupervised):
         _refuse("--unsupervised", prm=report.prm, evalb=report.evalb, chunks=report.chunks)
-        _refuse("--unsupervised", html=page, against=report.against, beta=report.beta != 1)
+        _refuse(
+            "--unsupervised",
+            html=page,
+            against=report.against,
+            errors=report.errors,
+            beta=report.beta != 1,
+        )
         _refuse("--unsupervised", function_tags=report.function_tags)
         _print_unsupervised(systems.trees(system), loaded, report)
     elif report.chunks or (loaded and _is_chunker(loaded)) or any(has_columns):
         _refuse("chunks", prm=report.prm, evalb=report.evalb)
         _refuse("chunks", html=page, against=report.against, function_tags=report.function_tags)
+        _refuse("chunks", errors=report.errors)
         _print_chunks(systems.chunks(system, with_tags=not report.no_tags), report)
     elif report.evalb:
         _refuse("--evalb", html=page, against=report.against, function_tags=report.function_tags)
+        _refuse("--evalb", errors=report.errors)
         _print_evalb(systems.trees(system, as_written=True), params, report)
     else:
-        _print_brackets(systems, system, params, page, report)
-
-
-def _predictions_if_a_run(path: str) -> str:
-    """Let the folder of a run stand for its predictions. Any other folder is one of trees."""
-    if not Path(path).is_dir():
-        return path
-    from spanwise.training.records import PREDICTIONS, VERSIONS
-
-    return str(Path(path) / PREDICTIONS) if (Path(path) / VERSIONS).is_file() else path
+        _print_brackets(systems, system, loaded.config if loaded else config, params, page, report)
 
 
 def _inputs(files: list[str], models: list[str], report: _Report) -> list[PathLike]:
@@ -202,11 +211,13 @@ def _print_evalb(trees: "TreePair", params: "Params", report: _Report) -> None:
 def _print_brackets(
     systems: _Systems,
     system: "str | Model",
+    config: "Config | None",
     params: "Params",
     page: OutputFile | None,
     report: _Report,
 ) -> None:
-    from spanwise.evaluation.bootstrap import format_bootstrap, paired_bootstrap
+    from spanwise.evaluation.bootstrap import bracket_counts, format_bootstrap, significance
+    from spanwise.evaluation.error_analysis import analyse_errors, format_errors
     from spanwise.evaluation.function_tags import format_function_tag_scores, score_function_tags
     from spanwise.evaluation.parseval import compare_all
     from spanwise.evaluation.report import report_page
@@ -219,10 +230,23 @@ def _print_brackets(
     if report.function_tags:
         scores["function_tags"] = score_function_tags(expected, predicted, params, report.beta)
         text += f"\n\n{format_function_tag_scores(scores['function_tags'])}"
-    if other := report.against:
-        other_counts = compare_all(expected, systems.other_trees(other, expected), params)
-        scores["against"] = paired_bootstrap(counts, other_counts)
-        text += f"\n\n{format_bootstrap(scores['against'], other)}"
+    language = config.language_name if config else None
+    other_errors = None
+    if report.against:
+        from spanwise.training.comparing import warn_of_one_seed
+
+        source = systems.source(report.against)
+        other = systems.other_trees(source, expected)
+        other_counts = compare_all(expected, other, params)
+        scores["against"] = significance([bracket_counts(counts)], [bracket_counts(other_counts)])
+        text += f"\n\n{format_bootstrap(scores['against'], report.against)}"
+        warn_of_one_seed([config, source.config])
+        if report.errors:
+            other_errors = analyse_errors(expected, other, params, language)
+            scores["against"]["errors"] = other_errors
+    if report.errors:
+        scores["errors"] = analyse_errors(expected, predicted, params, language)
+        text += f"\n\n{format_errors(scores['errors'], other_errors)}"
     if page:
         page.write(report_page(expected, predicted, counts, params).encode())
     print(json.dumps(scores) if report.as_json else text)

@@ -17,12 +17,23 @@ _PACKAGES = ("spanwise", "torch", "numba", "numpy", "triton", "transformers", "d
 @click.argument("model", required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--labels", is_flag=True, help="List the model's labels and tags instead.")
+@click.option("--card", is_flag=True, help="Print a model card in Markdown instead.")
 @options.encoder
 @options.trust_code
 def info(
-    model: str | None, as_json: bool, labels: bool, encoder: str | None, trust_code: bool
+    model: str | None,
+    as_json: bool,
+    labels: bool,
+    card: bool,
+    encoder: str | None,
+    trust_code: bool,
 ) -> None:
     """Describe MODEL, or the default one, and the devices and backends at hand."""
+    if card:
+        if as_json or labels:
+            raise click.UsageError("--card goes with neither --json nor --labels")
+        print(_card_of(model))
+        return
     found: dict[str, dict[str, Any]]
     if labels:
         found = _describe_labels(model, encoder, trust_code)
@@ -41,6 +52,17 @@ def info(
                 value = [f"{key} = {entry}" for key, entry in value.items()]
             lines = value if isinstance(value, list) else [value]
             print((f"  {name:<15} " + f"\n{'':<18}".join(map(str, lines))).rstrip())
+
+
+def _card_of(name: str | None) -> str:
+    from spanwise.kinds.loading import config_of
+    from spanwise.parsing.model_file import read_model
+    from spanwise.support.shipped import find_model
+    from spanwise.training.model_card import model_card
+
+    path = find_model(name)
+    parts = read_model(path)
+    return model_card(path, parts, config_of(parts, str(path)))
 
 
 def _describe_labels(
@@ -65,6 +87,7 @@ def _describe_model(name: str | None, encoder: str | None, trust_code: bool) -> 
     from spanwise.parsing.members import members_of
     from spanwise.parsing.model_file import read_model
     from spanwise.support.shipped import find_model
+    from spanwise.training.model_card import shown_settings
 
     path = find_model(name)
     parts = read_model(path)
@@ -86,7 +109,7 @@ def _describe_model(name: str | None, encoder: str | None, trust_code: bool) -> 
         sizes["parameters"] = sum(table.size for table in weights)
     members = [f"{own} ({part.config['model']['kind']})" for own, part in members_of(parts)]
     settings: dict[str, Any] = {}
-    for table, changed in model.config.model_dump(exclude_defaults=True).items():
+    for table, changed in shown_settings(model.config).items():
         if isinstance(changed, dict):
             settings |= {f"{table}.{key}": value for key, value in changed.items()}
         else:

@@ -1,11 +1,14 @@
 """`spanwise label`: distill a teacher model, by having it parse plain text into training trees."""
 
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from spanwise.cli import options
+from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
 
 if TYPE_CHECKING:
     from spanwise.jobs.runner import Runner
@@ -32,6 +35,12 @@ _COUNT = click.IntRange(min=0)
 @click.option("--int8", is_flag=True, help="Run any transformer in integers, as adapters are run.")
 @click.option("--dev", metavar="PATH", help="First print the teacher's F1 on these trees.")
 @click.option("--seed", default=0, metavar="N", help="For the order and the augmentation.")
+@click.option(
+    "--input",
+    "kind",
+    type=click.Choice(["lines", "text", *MARKUPS]),
+    help="A sentence a line, or running prose.  [default: markup by the file's suffix, or lines]",
+)
 @options.encoding
 @options.hardware_and_jobs
 @options.grouped(runner=options.runner_of)
@@ -44,10 +53,11 @@ def label(
     exclude: tuple[str, ...],
     dev: str | None,
     seed: int,
+    kind: str | None,
     encoding: str | None,
     runner: "Runner",
 ) -> None:
-    """Parse each TEXT, which has one untokenized sentence a line, and save the trees to train on.
+    """Parse each TEXT, which is a sentence a line or has markup, and save the trees to train on.
 
     The trees are model-labelled, and some sentences are varied to look casually typed. Run the same
     command again to resume, or with a larger --words to label more. A file for --exclude has a
@@ -56,7 +66,7 @@ def label(
     from spanwise.training.distill import label_shards, plan_shards, shards_between
 
     inputs: list[str | Path] = [*texts, *exclude, *runner.source.paths]
-    shards = plan_shards(texts, exclude, seed, encoding)
+    shards = plan_shards(texts, exclude, seed, encoding, partial(_sentences_of, runner, kind))
     if dev:
         from spanwise.training.scoring import read_gold, score_dev
         from spanwise.treebanks.dialects import Reading
@@ -67,3 +77,22 @@ def label(
         del teacher  # Workers have their own.
     chosen = list(shards_between(shards, skip, words))
     label_shards(runner, chosen, seed, (out, soft), inputs)
+
+
+def _sentences_of(
+    runner: "Runner", kind: str | None, file: str, encoding: str | None
+) -> Iterable[str]:
+    """Read a file as `parse` would, and give the text of each sentence without its markup."""
+    from spanwise.support.files.reading import name_of, read_lines
+    from spanwise.text.documents import DocumentSplitter, HtmlNotice
+    from spanwise.text.markup.splitting import plain_sentences
+
+    lines, name = read_lines(file, encoding), name_of(file)
+    kind = kind or MARKUP_OF_SUFFIX.get(suffix_of(file), "lines")
+    if kind == "lines":
+        return HtmlNotice("--input html").checked(lines, name)
+    source, tokenizer = "\n".join(lines), runner.source.tokenizer
+    if kind in MARKUPS:
+        return plain_sentences(source, kind, name, tokenizer)
+    sentences = DocumentSplitter(tokenizer, None, "--input html").split(source, name)
+    return (" ".join(sentence.text.split()) for sentence in sentences)

@@ -241,11 +241,14 @@ def treebank(command: Command) -> Command:
 
 
 def config(command: Command) -> Command:
-    """Add the options --train, --dev, --dialect and --set to a command that takes a config."""
+    """Add --train, --dev, --test, --dialect and --set to a command that takes a config."""
     for decorator in (
         dialect,
         click.option(
             "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Replaces any key."
+        ),
+        click.option(
+            "--test", multiple=True, metavar="PATH", help="Replaces data.test; repeatable."
         ),
         click.option("--dev", multiple=True, metavar="PATH", help="Replaces data.dev; repeatable."),
         click.option(
@@ -257,13 +260,17 @@ def config(command: Command) -> Command:
 
 
 def overrides_of(
-    train: Sequence[str], dev: Sequence[str], settings: Sequence[str], dialect: str
+    train: Sequence[str],
+    dev: Sequence[str],
+    test: Sequence[str],
+    settings: Sequence[str],
+    dialect: str,
 ) -> dict[str, Any]:
     """Return what the options of `config` ask for, by dotted key."""
     from spanwise.training.config_file import parse_override
 
     overrides = dict(map(parse_override, settings))
-    for key, paths in (("data.train", train), ("data.dev", dev)):
+    for key, paths in (("data.train", train), ("data.dev", dev), ("data.test", test)):
         if paths:
             overrides[key] = list(paths)
     if dialect != "auto":

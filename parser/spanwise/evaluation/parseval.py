@@ -11,6 +11,7 @@ from typing import Any
 
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.compare import Comparison, compare, first_difference, kept_words
+from spanwise.evaluation.error_analysis import analyse_errors
 from spanwise.evaluation.function_tags import score_function_tags
 from spanwise.evaluation.params import read_params
 from spanwise.evaluation.scores import Metrics, summarize
@@ -34,6 +35,7 @@ def evaluate(
     prm: PathLike | None = None,
     function_tags: bool = False,
     unsupervised: bool = False,
+    errors: bool = False,
 ) -> Metrics:
     """Score predicted trees against gold trees, with labeled precision, recall and F1.
 
@@ -48,6 +50,7 @@ def evaluate(
             "function_tags".
         unsupervised: Score induced trees, as `spanwise evaluate --unsupervised` does. The keys
             then include "sentence_f1" and "baselines".
+        errors: Also sort the wrong brackets by construction, under the key "errors".
 
     Returns:
         The dict that `spanwise evaluate --json` prints. Its keys include "precision", "recall" and
@@ -59,18 +62,24 @@ def evaluate(
         100.0
     """
     params = DEFAULT_SCORING if prm is None else read_params(prm)
-    trees = _located(gold, "gold", function_tags), _located(predicted, "predicted", function_tags)
+    trees = (
+        as_located(gold, "gold", function_tags),
+        as_located(predicted, "predicted", function_tags),
+    )
     if unsupervised:
-        if beta != 1 or prm is not None or function_tags:
-            raise SpanwiseError("beta, prm and function_tags do not go with unsupervised")
+        if beta != 1 or prm is not None or function_tags or errors:
+            raise SpanwiseError("beta, prm, function_tags and errors do not go with unsupervised")
         return score_unsupervised(*trees, DEFAULT_UNSCORED_IN_INDUCTION)
     scores = score(*trees, params, beta)
     if function_tags:
         scores["function_tags"] = score_function_tags(*trees, params, beta)
+    if errors:
+        scores["errors"] = analyse_errors(*trees, params, None)
     return scores
 
 
-def _located(trees: Any, name: str, function_tags: bool) -> list[LocatedTree]:
+def as_located(trees: Any, name: str, function_tags: bool = False) -> list[LocatedTree]:
+    """Read and clean trees in any of the forms that `evaluate` takes."""
     is_brackets = isinstance(trees, str) and trees.lstrip().startswith("(")
     if isinstance(trees, str | os.PathLike):
         raw = read_raw([io.StringIO(str(trees)) if is_brackets else trees], Reading())

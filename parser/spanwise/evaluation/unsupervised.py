@@ -45,6 +45,20 @@ def score_unsupervised(
             If the sentences that are not scored have no trees, they are passed over.
         unscored: The gold tags whose words are taken out.
     """
+    counts = count_spans(gold, predicted, unscored)
+    if not counts["predicted"]:
+        raise SpanwiseError("nothing to score: no gold tree has two words besides punctuation")
+    return {
+        "sentences": len(counts["predicted"]),
+        **_totals(counts["predicted"]),
+        "baselines": {name: _totals(counts[name]) for name in _BASELINES},
+    }
+
+
+def count_spans(
+    gold: Sequence[LocatedTree], predicted: Sequence[LocatedTree], unscored: Collection[str]
+) -> dict[str, list[_Counts]]:
+    """Count the spans of each scored sentence, for the "predicted" trees and for each baseline."""
     counts: dict[str, list[_Counts]] = {name: [] for name in ("predicted", *_BASELINES)}
     for expected, found in _pairs(gold, predicted, unscored):
         is_scored = [tag not in unscored for tag in expected.tree.tags()]
@@ -60,13 +74,7 @@ def score_unsupervised(
             counts[name].append(_Counts(len(wanted & spans), len(wanted), len(spans)))
         # A binary tree can have every gold span, but must have two fewer spans than words.
         counts["best_binary"].append(_Counts(len(wanted), len(wanted), length - 2))
-    if not counts["predicted"]:
-        raise SpanwiseError("nothing to score: no gold tree has two words besides punctuation")
-    return {
-        "sentences": len(counts["predicted"]),
-        **_totals(counts["predicted"]),
-        "baselines": {name: _totals(counts[name]) for name in _BASELINES},
-    }
+    return counts
 
 
 def format_unsupervised(scores: Metrics) -> str:

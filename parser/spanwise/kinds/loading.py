@@ -28,7 +28,7 @@ class Kind(NamedTuple):
     is_chunker: bool = False  # It is trained and scored on chunks instead of trees.
     learns_function_tags: bool = False
     reads_plain_text: bool = False  # It learns from words alone.
-    own_parts: tuple[str, ...] = ()  # The tables, besides [encoder], whose classes it would use.
+    tables: tuple[str, ...] = ()  # Those of a config that it reads, and some other kind does not.
 
 
 def _recursive_class(config: Config) -> str:
@@ -37,26 +37,40 @@ def _recursive_class(config: Config) -> str:
     return "spanwise.kinds.recursive.rerank.model:RerankModel"
 
 
+_PCFG_TABLES = "grammar", "lexicon"
+_NEURAL_TABLES = "encoder", "training"
 # The keys are the values of `model.kind` in a config.
 KINDS = {
-    "pcfg": Kind("spanwise.kinds.pcfg.model:PcfgModel"),
-    "recursive": Kind(_recursive_class, is_neural=True, own_parts=("recursive",)),
+    "pcfg": Kind("spanwise.kinds.pcfg.model:PcfgModel", tables=_PCFG_TABLES),
+    "recursive": Kind(
+        _recursive_class, is_neural=True, tables=(*_PCFG_TABLES, *_NEURAL_TABLES, "recursive")
+    ),
     "span": Kind(
         "spanwise.kinds.span.model:SpanModel",
         is_neural=True,
         learns_function_tags=True,
-        own_parts=("span",),
+        tables=(*_NEURAL_TABLES, "span"),
     ),
     "hybrid": Kind(
         "spanwise.kinds.hybrid.model:HybridModel",
         is_neural=True,
         learns_function_tags=True,
-        own_parts=("span",),
+        tables=(*_PCFG_TABLES, *_NEURAL_TABLES, "span", "hybrid"),
     ),
-    "lexicalized": Kind("spanwise.kinds.lexicalized.model:LexicalizedModel"),
-    "chunker": Kind("spanwise.kinds.chunker.model:ChunkerModel", is_neural=True, is_chunker=True),
+    "lexicalized": Kind(
+        "spanwise.kinds.lexicalized.model:LexicalizedModel", tables=(*_PCFG_TABLES, "lexicalized")
+    ),
+    "chunker": Kind(
+        "spanwise.kinds.chunker.model:ChunkerModel",
+        is_neural=True,
+        is_chunker=True,
+        tables=_NEURAL_TABLES,
+    ),
     "neural-pcfg": Kind(
-        "spanwise.kinds.neural_pcfg.model:NeuralPcfgModel", is_neural=True, reads_plain_text=True
+        "spanwise.kinds.neural_pcfg.model:NeuralPcfgModel",
+        is_neural=True,
+        reads_plain_text=True,
+        tables=(*_NEURAL_TABLES, "induction"),
     ),
     ENSEMBLE: Kind("spanwise.kinds.ensemble.model:EnsembleModel"),
 }
@@ -65,6 +79,14 @@ KINDS = {
 def kind_of(config: Config) -> Kind:
     """Return the row of `KINDS` that a config names."""
     return KINDS[config.model.kind]
+
+
+def ignores(config: Config, key: str) -> bool:
+    """Say whether a dotted key lies in a table that only other kinds of model read."""
+    table = key.partition(".")[0]
+    return table not in kind_of(config).tables and any(
+        table in own.tables for own in KINDS.values()
+    )
 
 
 def model_class_of(config: Config) -> type[Model]:
@@ -97,8 +119,9 @@ def load(
 
     Args:
         model: A model file, the folder of a run, or the name of a shipped model: "english", which
-            is the default, "english-large", "english-pcfg" or "english-recursive". A list of them
-            makes an ensemble, for which they must all have marginals.
+            is the default, "english-large", "english-pcfg" or "english-recursive". Or
+            "hf://OWNER/NAME", for a model on Hugging Face. A list of them makes an ensemble, for
+            which they must all have marginals.
         device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one,
             unless the model is a PCFG or a lexicalized one, which would probably be slower there.
         backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest
@@ -153,7 +176,7 @@ def model_from_parts(
     trust_code: bool = False,
 ) -> Model:
     """Build a model from the contents of its file. `name` is the file's name, for messages."""
-    config = _config_of(parts, name, max_length, encoder)
+    config = config_of(parts, name, max_length, encoder)
     with explaining_damage(name):
         if not trust_code:
             refuse_code(name, _modules_of(config, parts))
@@ -164,12 +187,12 @@ def _modules_of(config: Config, parts: ModelParts) -> list[str]:
     """List the classes that a model's file names, with those of any members."""
     modules = list(config.own_modules.values())
     for name, member in members_of(parts):
-        modules += _modules_of(_config_of(member, name, None, None), member)
+        modules += _modules_of(config_of(member, name), member)
     return modules
 
 
-def _config_of(
-    parts: ModelParts, name: str, max_length: int | None, encoder: PathLike | None
+def config_of(
+    parts: ModelParts, name: str, max_length: int | None = None, encoder: PathLike | None = None
 ) -> Config:
     """Return a model file's config, with the changes that the arguments of `load` ask for."""
     try:

@@ -62,6 +62,17 @@ def with_glosses(names: Iterable[str], glosses: dict[str, str]) -> dict[str, str
     return {name: glosses.get(base_label(name), "") for name in sorted(names)}
 
 
+class Constructions(NamedTuple):
+    """The labels and tags by which `evaluate --errors` tells one construction from another."""
+
+    prepositional: frozenset[str]
+    clauses: frozenset[str]
+    modifiers: frozenset[str]
+    conjunctions: frozenset[str]
+    noun_phrases: frozenset[str]
+    inside_noun_phrases: frozenset[str]  # The other phrases that a base noun phrase may hold.
+
+
 class Vocabulary(NamedTuple):
     """What tells a language's text from other text."""
 
@@ -83,6 +94,7 @@ class Language(NamedTuple):
     limits_tags: bool  # Whether a span model gives an emoji that tag, and no word one of those.
     glosses: Glosses
     scoring: Params  # How a model's trees are scored, unless the user gives a .prm file.
+    constructions: Constructions | None  # Without them, errors are sorted only by their shape.
     # For distillation, the first of these tokenizes a line and may make it look casually typed.
     # The second may change its words again, once their tags are known.
     augment: Callable[[str, Random], Variant]

@@ -17,7 +17,7 @@ from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.files.output import OutputFile
 
 _FORMAT = "spanwise-checkpoint-1"  # The key of the metadata, in every version.
-_VERSION = 3
+_VERSION = 4
 _CHECKSUM = "sha256"
 # The config keys that are newer than version 1. One enters the fingerprint only when it is set, so
 # that adding a key changes no run's fingerprint.
@@ -40,10 +40,10 @@ def fingerprint_of(config: Config, data: TrainingInput) -> str:
     """Hash the settings and the trees of a run.
 
     The data's paths and the limits on time are left out. So the files may move, and the time budget
-    may grow, and it is still the same run.
+    may grow, and it is still the same run. The size of an update is in the run's `Progress`.
     """
     left_out: dict[str, Any] = {"data": True, "text": True, "model": {"init"}}
-    left_out["training"] = {"minutes", "patience"}
+    left_out["training"] = {"minutes", "patience", "accumulate", "tensorboard"}
     changed = config.model_dump(exclude_defaults=True)
     left_out |= {entry: True for entry in _LATER_ENTRIES if entry not in changed}
     for table, keys in _LATER_KEYS.items():
@@ -75,6 +75,11 @@ class Progress:
     starting_f1: float | None = None  # In fine-tuning, that of epoch 0.
     # The entries of a model's vocabularies, or of its encoder's, that this run goes without.
     omitted: list[str] = field(default_factory=list)
+    batches_per_update: int = 1  # It stays the same, however many processes resume the run.
+    finished: list[dict[str, Any]] = field(default_factory=list)  # The facts of each epoch.
+    loss: float = 0.0  # Summed over the finished batches of the next epoch.
+    words: int = 0  # In those batches.
+    is_cut_short: bool = False  # Whether the time budget has changed any update.
 
 
 @dataclass(frozen=True)
@@ -147,9 +152,11 @@ def _migrated(saved: Any) -> tuple[int, dict[str, Any]]:
     """Return the version of a file's progress, and the same progress in the current version's form.
 
     Version 1 has no checksum, and its run must end with the kind of model that it began with.
-    Version 2 has a flag for such a run. Only from version 3 on does a file state its version.
+    Version 2 has a flag for such a run. Only from version 3 on does a file state its version, and
+    only from version 4 on does it hold more of an epoch than its dev score.
     """
     saved = dict(saved)
+    saved.setdefault("finished", [{"complete": True}] * saved["epoch"])
     if "version" in saved:
         return saved.pop("version"), saved
     version = 2 if "is_older_network" in saved else 1

@@ -1,5 +1,6 @@
 """The base class of the models that have a network. It trains, saves and batches them."""
 
+import logging
 from abc import abstractmethod
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -12,7 +13,7 @@ from torch import Tensor, nn
 from spanwise.chart.backends import Hardware
 from spanwise.chart.batching import Started, run_batches
 from spanwise.errors import SpanwiseError
-from spanwise.neural.checkpoint import Checkpoint, fingerprint_of
+from spanwise.neural.checkpoint import Checkpoint, Progress, fingerprint_of
 from spanwise.neural.constants import EDGE_WORDS
 from spanwise.neural.encoder import Encoder, WordEncoder
 from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
@@ -28,6 +29,8 @@ from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Result
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.torch_modes import torch_threads
 from spanwise.text.sentences import CheckedSentence, joined
+
+log = logging.getLogger(__name__)
 
 Network = TypeVar("Network", bound=nn.Module)
 # Takes the indices of some training trees, and returns their summed loss.
@@ -81,12 +84,12 @@ class NeuralModel(Model, Generic[Network]):
     @classmethod
     def train(cls, config: Config, data: TrainingInput) -> Self:
         """Fit a network to the training trees. It starts from `data.init`, or at random."""
-        checkpoint = progress = None
+        checkpoint = None
         if data.checkpoint:
             checkpoint = Checkpoint(data.checkpoint, fingerprint_of(config, data))
-            # This refuses another run's checkpoint before any work is done.
-            progress = checkpoint.progress()
-        omitted = progress.omitted if progress else []
+        # This refuses another run's checkpoint before any work is done.
+        progress = _progress_of(checkpoint, config.training.accumulate * data.group.size)
+        omitted = progress.omitted
         if "function_tags" in omitted:
             data = data._replace(function_tags=[])
         token_lists = [tree.leaves() for tree in data.trees]
@@ -99,6 +102,7 @@ class NeuralModel(Model, Generic[Network]):
             if config.training.epochs:
                 lengths = [model.encoder.input_length(tokens) for tokens in token_lists]
                 words = float(data.weights @ (np.array(lengths) + EDGE_WORDS))
+                words /= progress.batches_per_update
                 options = fit_to_treebank(config.training, words, is_fresh=data.init is None)
                 objective = Objective(
                     lengths=lengths,
@@ -108,7 +112,7 @@ class NeuralModel(Model, Generic[Network]):
                     measure=cls.dev_measure,
                     new_outputs=model.new_outputs,
                 )
-                run = config.seed, checkpoint, progress, data.began
+                run = config.seed, checkpoint, progress, data
                 Trainer(network, model.encoder, options, *run, cls.adam_betas).fit(objective)
         model.drop_training_parts()
         # Round the weights as the model file does, so that saving and loading changes no tree.
@@ -208,6 +212,19 @@ class NeuralModel(Model, Generic[Network]):
             # Gradients are switched off inside `work`, since the switch belongs to each thread.
             without_gradients = torch.no_grad()(work)
             return run_batches(self.backend, lengths, batch_size, without_gradients, OUT_OF_MEMORY)
+
+
+def _progress_of(checkpoint: Checkpoint | None, batches_per_update: int) -> Progress:
+    """Return how far the run has come, which without a saved checkpoint is nowhere."""
+    saved = checkpoint and checkpoint.progress()
+    if saved and saved.batches_per_update != batches_per_update:
+        log.warning(
+            "this run began with %d batch(es) in each update, and keeps that size, though "
+            "training.accumulate and the number of processes now come to %d",
+            saved.batches_per_update,
+            batches_per_update,
+        )
+    return saved or Progress(batches_per_update=batches_per_update)
 
 
 def _encoder_class(config: Config) -> type[Encoder]:

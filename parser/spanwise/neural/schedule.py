@@ -20,7 +20,8 @@ def fit_to_treebank(options: TrainingOptions, words: float, is_fresh: bool) -> T
 
     Args:
         options: The [training] table.
-        words: How many words one epoch reads, counted as the batches count them.
+        words: How many words one epoch reads, counted as the batches count them, and divided by
+            the number of batches in an update.
         is_fresh: Whether the network starts from random weights.
     """
     updates = options.epochs * math.ceil(words / options.batch_words)

@@ -1,8 +1,11 @@
 """The training loop that every neural kind uses.
 
-The randomness of each step comes from the seed and the step's number. So a checkpoint needs no
+The randomness of each batch comes from the seed and the batch's number. So a checkpoint needs no
 generator state, and a resumed run takes the same steps as it would have without the break. On a CPU
 it ends with the same weights. A GPU adds in no fixed order, so no two of its runs are identical.
+
+An update averages the gradients of one or more batches. It makes no difference whether one process
+takes those in turn, or several take them at once.
 """
 
 import logging
@@ -18,12 +21,13 @@ from torch import Tensor, nn
 from tqdm import tqdm
 
 from spanwise.errors import SpanwiseError
+from spanwise.neural.batches import Batch, batches_of_epoch, group_by_length, own_share
 from spanwise.neural.checkpoint import Checkpoint, Progress
-from spanwise.neural.constants import EDGE_WORDS
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.new_outputs import NewOutputs, start_from_confusions, train_alone
 from spanwise.parsing.config import TrainingOptions
-from spanwise.parsing.training_input import draw_epoch
+from spanwise.parsing.history import History, StopReason
+from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.arrays import Array
 
 log = logging.getLogger(__name__)
@@ -35,7 +39,6 @@ _MAX_GRADIENT_NORM = 1.0
 _CHECKPOINT_SECONDS = 300  # Within an epoch. The end of each epoch is always saved.
 _NEW_OUTPUT_STEPS = 80  # A new label that is in none of so many batches is too rare to do harm.
 _BFLOAT16_CAPABILITY = 8  # Ampere
-_SEED_RANGE = 1 << 32
 
 
 class Measure(NamedTuple):
@@ -69,8 +72,8 @@ class Trainer:
         options: The [training] table.
         seed: The seed of all the run's randomness.
         checkpoint: Where to save the run's state, if anywhere.
-        progress: How far the run in `checkpoint` came, if it holds one.
-        began: When the run started, by `time.perf_counter`. The time budget counts from then.
+        progress: How far the run in `checkpoint` came, or else that of a new run.
+        data: Says when the run began, which processes share it, and whom to report to.
         betas: Adam's.
     """
 
@@ -81,15 +84,17 @@ class Trainer:
         options: TrainingOptions,
         seed: int,
         checkpoint: Checkpoint | None,
-        progress: Progress | None,
-        began: float,
+        progress: Progress,
+        data: TrainingInput,
         betas: tuple[float, float],
     ) -> None:
         self._network = network
         self._options = options
         self._seed = seed
         self._checkpoint = checkpoint
-        self._began = began
+        self._began = data.began
+        self._group = data.group
+        self._report = data.report
         self._last_saved = time.perf_counter()
         self._device = next(network.parameters()).device
         encoder.trains_in_bfloat16 = _wants_bfloat16(options.precision, self._device)
@@ -102,36 +107,33 @@ class Trainer:
             weight_decay=options.weight_decay,
             fused=True,
         )
-        self._progress = Progress()
+        self._progress = progress
         self._best_weights: dict[str, Tensor] = {}
-        if checkpoint and progress:
-            self._progress = progress
+        if checkpoint and (progress.epoch or progress.batch):
             self._best_weights = checkpoint.restore(network, self._optimizer)
             self._began = time.perf_counter() - progress.seconds
             log.info("resuming from %s after %d epoch(s)", checkpoint.file.name, progress.epoch)
 
     def fit(self, objective: Objective) -> None:
         """Train the network. It ends with its best epoch's weights, or with no dev set its last."""
-        progress = self._progress
-        if objective.new_outputs and progress.epoch == progress.batch == 0:
+        progress, group = self._progress, self._group
+        sizes = len(objective.lengths), sum(objective.lengths), progress.batches_per_update
+        if not group.agrees_on([*sizes, self._seed, progress.epoch, progress.batch]):
+            raise SpanwiseError(
+                "the processes of this run do not all see the same config, data and checkpoint; "
+                "keep those on a disk that they share"
+            )
+        if objective.new_outputs and progress.epoch == progress.batch == 0 and group.leads:
             self._epoch_zero(objective, objective.new_outputs)
-        while progress.epoch < self._options.epochs:
-            if reason := self._reason_to_stop(objective.measure):
-                log.log(logging.INFO if progress.epoch else logging.WARNING, "stopping: %s", reason)
-                break
-            loss = self._epoch(objective)
-            progress.epoch += 1
-            progress.batch = 0
-            report = f"epoch {progress.epoch}: loss {loss:.4f} a word"
-            self._network.eval()
-            if objective.dev_score:
-                score = objective.dev_score()
-                progress.dev_f1.append(objective.measure.sign * score)
-                report += f", dev {objective.measure.name} {score:.2f}"
-                if progress.dev_f1[-1] >= max(*progress.dev_f1, progress.starting_f1 or -math.inf):
-                    self._keep_as_best()
-            self._save()
-            log.info("%s, %.1f min", report, progress.seconds / 60)
+        group.copy_leaders(list(self._network.state_dict().values()))
+        while not (reason := self._reason_to_stop(objective.measure)):
+            is_complete = self._epoch(objective)
+            if is_complete or progress.batch:
+                self._finish_epoch(objective, is_complete)
+        progress.is_cut_short |= reason == "time"
+        if progress.is_cut_short:
+            self._report_budget(reason)
+        self._report(self._history(objective.measure, reason))
         self._network.eval()
         if self._best_weights:
             self._network.load_state_dict(self._best_weights)
@@ -145,7 +147,7 @@ class Trainer:
         """Teach the starting network its new labels, and let it compete with the later epochs."""
         rng = np.random.default_rng(self._seed)
         every_tree, lengths = np.arange(len(objective.lengths)), np.array(objective.lengths)
-        one_pass = _batches(every_tree, lengths, self._options.batch_words, rng)
+        one_pass = group_by_length(every_tree, lengths, self._options.batch_words, rng)
         batches = (one_pass * self._options.epochs)[:_NEW_OUTPUT_STEPS]
 
         def score() -> None:
@@ -175,59 +177,85 @@ class Trainer:
         weights = self._network.state_dict().items()
         self._best_weights = {name: tensor.to("cpu", copy=True) for name, tensor in weights}
 
-    def _reason_to_stop(self, measure: Measure) -> str | None:
-        scores = self._progress.dev_f1
-        patience = self._options.patience
-        if patience and len(scores) > patience:
-            earlier, recent = scores[:-patience], scores[-patience:]
+    def _reason_to_stop(self, measure: Measure) -> StopReason | None:
+        progress, patience = self._progress, self._options.patience
+        if progress.epoch >= self._options.epochs:
+            return "epochs" if progress.finished[-1]["complete"] else "time"
+        if patience and len(progress.dev_f1) > patience:
+            earlier, recent = progress.dev_f1[:-patience], progress.dev_f1[-patience:]
             if max(recent) <= max(earlier):
                 change = "risen" if measure.sign > 0 else "fallen"
-                return f"dev {measure.name} has not {change} for {patience} epoch(s)"
-        if self._time_left() <= 0:
-            return f"the budget of {self._options.minutes:g} minutes is spent"
-        return None
+                log.info(
+                    "stopping: dev %s has not %s for %d epoch(s)", measure.name, change, patience
+                )
+                return "patience"
+        return "time" if self._time_left() <= 0 else None
 
-    def _epoch(self, objective: Objective) -> float:
-        """Run what is left of the current epoch, and return its mean loss for a word."""
-        progress = self._progress
-        rng = np.random.default_rng([self._seed, progress.epoch])
-        drawn = draw_epoch(objective.weights, self._seed, progress.epoch)
-        batches = _batches(drawn, np.array(objective.lengths), self._options.batch_words, rng)
-        seeds = rng.integers(_SEED_RANGE, size=len(batches)).tolist()
-        total_loss = 0.0
-        words = 0
+    def _report_budget(self, reason: StopReason) -> None:
+        """Say that the time budget has changed the result. With no update, there is no result."""
+        minutes = self._options.minutes
+        budget = f"the budget of {minutes:g} minutes" if minutes else "an earlier time budget"
+        if not (self._progress.epoch or self._progress.batch):
+            raise SpanwiseError(
+                f"{budget} was spent before the first update, so nothing was learned; "
+                "raise training.minutes, or leave it out"
+            )
+        effect = "lowered the learning rate early"
+        if reason == "time":
+            done = sum(facts["complete"] for facts in self._progress.finished)
+            effect = f"stopped training after {done} of {self._options.epochs} epochs"
+        log.warning("%s %s, so the score depends on this machine's speed", budget, effect)
+
+    def _epoch(self, objective: Objective) -> bool:
+        """Run what is left of the current epoch. Say whether there was time for all of it."""
+        progress, size = self._progress, self._progress.batches_per_update
+        lengths, batch_words = np.array(objective.lengths), self._options.batch_words
+        batches = batches_of_epoch(
+            objective.weights, lengths, batch_words, self._seed, progress.epoch
+        )
         self._network.train()
+        firsts = range(0, len(batches), size)
         remaining = tqdm(
-            batches[progress.batch :],
+            [first for first in firsts if first >= progress.batch],
             desc=f"epoch {progress.epoch + 1}",
-            total=len(batches),
-            initial=progress.batch,
+            total=len(firsts),
+            initial=progress.batch // size,
             leave=False,
             disable=None,
         )
-        for batch in remaining:
-            rate_share = self._rate_share(len(batches))
+        for first in remaining:
+            rate_share = self._rate_share(len(firsts))
             if rate_share <= 0:
-                break
-            with seeded(seeds[progress.batch], self._device):
-                total_loss += self._step(objective, batch, rate_share)
-            words += sum(objective.lengths[index] for index in batch)
-            progress.batch += 1
+                return False
+            update = batches[first : first + size]
+            progress.loss += self._step(objective, update, rate_share)
+            progress.words += sum(int(lengths[batch.sentences].sum()) for batch in update)
+            progress.batch += len(update)
             if time.perf_counter() - self._last_saved > _CHECKPOINT_SECONDS:
                 self._save()
-        return total_loss / max(words, 1)
+        return True
 
-    def _rate_share(self, batches_per_epoch: int) -> float:
+    def _rate_share(self, updates_per_epoch: int) -> float:
         """Return the share of the full learning rate. It rises quickly, and then falls to 0."""
-        steps = self._options.epochs * batches_per_epoch
-        step = self._progress.epoch * batches_per_epoch + self._progress.batch
-        warming_up = (step + 1) / (_WARM_UP * steps)
-        return min(warming_up, 1 - step / steps, self._time_left() / _COOL_DOWN)
+        progress = self._progress
+        steps = self._options.epochs * updates_per_epoch
+        step = progress.epoch * updates_per_epoch + progress.batch // progress.batches_per_update
+        planned = min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
+        in_time = self._time_left() / _COOL_DOWN
+        progress.is_cut_short |= in_time < planned
+        return min(planned, in_time)
 
-    def _step(self, objective: Objective, batch: list[int], rate_share: float) -> float:
-        loss = objective.loss(batch)
+    def _step(self, objective: Objective, update: list[Batch], rate_share: float) -> float:
+        """Make one update, and return the summed loss of its batches."""
+        size = self._progress.batches_per_update
         self._optimizer.zero_grad()
-        torch.autograd.backward(loss / self._options.batch_words)
+        total = torch.zeros((), device=self._device)
+        for batch in own_share(update, size, self._group):
+            with seeded(batch.seed, self._device):
+                loss = objective.loss(batch.sentences)
+                torch.autograd.backward(loss / (size * self._options.batch_words))
+            total = total + loss.detach()
+        total = self._group.sum_gradients(self._network, total)
         norm = nn.utils.clip_grad_norm_(self._network.parameters(), _MAX_GRADIENT_NORM)
         if not math.isfinite(norm):
             raise SpanwiseError(
@@ -237,17 +265,66 @@ class Trainer:
         for group, rate in zip(self._optimizer.param_groups, self._rates, strict=True):
             group["lr"] = rate_share * rate
         self._optimizer.step()
-        return loss.item()
+        return total.item()
+
+    def _finish_epoch(self, objective: Objective, is_complete: bool) -> None:
+        """Score the epoch, keep its weights if they are the best, and save the run."""
+        progress = self._progress
+        loss = progress.loss / max(progress.words, 1)
+        report = f"epoch {progress.epoch + 1}: loss {loss:.4f} a word"
+        self._network.eval()
+        if objective.dev_score:
+            score = self._group.leaders(objective.dev_score() if self._group.leads else 0)
+            progress.dev_f1.append(objective.measure.sign * score)
+            report += f", dev {objective.measure.name} {score:.2f}"
+        seconds = round(time.perf_counter() - self._began, 1)
+        updates = math.ceil(progress.batch / progress.batches_per_update)
+        progress.finished.append(
+            {"loss": loss, "updates": updates, "seconds": seconds, "complete": is_complete}
+        )
+        progress.epoch += 1
+        progress.batch = progress.words = 0
+        progress.loss = 0.0
+        if objective.dev_score and self._kept_epoch() == progress.epoch:
+            self._keep_as_best()
+        self._save()
+        log.info("%s, %.1f min", report, progress.seconds / 60)
+        self._report(self._history(objective.measure, None))
+
+    def _kept_epoch(self) -> int:
+        """Return the last of the epochs with the best dev score, or with no dev set the last."""
+        scores = dict(enumerate(self._progress.dev_f1, 1))
+        if self._progress.starting_f1 is not None:
+            scores[0] = self._progress.starting_f1
+        return max(scores, key=lambda epoch: (scores[epoch], epoch), default=self._progress.epoch)
+
+    def _history(self, measure: Measure, stopped: StopReason | None) -> History:
+        progress, key = self._progress, f"dev_{measure.name.lower()}"
+        lines = [{"epoch": number, **facts} for number, facts in enumerate(progress.finished, 1)]
+        for line, score in zip(lines, progress.dev_f1, strict=False):  # There may be no dev set.
+            line[key] = measure.sign * score
+        if progress.starting_f1 is not None:
+            lines.insert(0, {"epoch": 0, key: progress.starting_f1})
+        return History(
+            lines,
+            self._options.epochs,
+            self._kept_epoch(),
+            stopped,
+            progress.is_cut_short,
+            progress.batches_per_update,
+            self._began,
+        )
 
     def _time_left(self) -> float:
         """Return the share of the time budget that is left."""
-        minutes = self._options.minutes or math.inf
-        return 1 - (time.perf_counter() - self._began) / (60 * minutes)
+        if not (minutes := self._options.minutes):
+            return 1.0
+        return self._group.leaders(1 - (time.perf_counter() - self._began) / (60 * minutes))
 
     def _save(self) -> None:
         self._last_saved = time.perf_counter()
         self._progress.seconds = self._last_saved - self._began
-        if self._checkpoint:
+        if self._checkpoint and self._group.leads:
             self._checkpoint.save(
                 self._progress, self._network, self._optimizer, self._best_weights
             )
@@ -275,17 +352,3 @@ def _wants_bfloat16(precision: str, device: torch.device) -> bool:
         return False
     capabilities = torch.cpu.get_capabilities()
     return bool(capabilities.get("amx_bf16") or capabilities.get("avx512_bf16"))
-
-
-def _batches(
-    drawn: Array, lengths: Array, batch_words: int, rng: np.random.Generator
-) -> list[list[int]]:
-    """Group the `drawn` sentences by length into shuffled batches of about `batch_words`."""
-    shortest_first = drawn[np.lexsort((rng.random(len(drawn)), lengths[drawn]))]
-    batches: list[list[int]] = []
-    for index in shortest_first.tolist():
-        padded_length = lengths.item(index) + EDGE_WORDS
-        if not batches or (len(batches[-1]) + 1) * padded_length > batch_words:
-            batches.append([])
-        batches[-1].append(index)
-    return [batches[index] for index in rng.permutation(len(batches))]

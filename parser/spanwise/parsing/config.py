@@ -42,13 +42,14 @@ class DataOptions(Settings):
     weights: list[Annotated[float, Field(gt=0, le=1000)]] = []
     dialect: DialectName = "auto"
     soft_targets: list[str] = []
+    test: list[str] = []
 
     @property
     def reading(self) -> Reading:
         """How to read the treebanks."""
         return Reading(self.encoding, self.skip_broken, self.dialect)
 
-    @field_validator("train", "dev", "soft_targets", mode="before")
+    @field_validator("train", "dev", "test", "soft_targets", mode="before")
     @classmethod
     def _one_or_many(cls, paths: Any) -> Any:
         return [paths] if isinstance(paths, str) else paths
@@ -102,6 +103,8 @@ class TrainingOptions(Settings):
     weight_decay: float = Field(default=0.05, ge=0, allow_inf_nan=False)
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     min_updates: int = Field(default=0, ge=0)
+    accumulate: int = Field(default=1, ge=1)
+    tensorboard: bool = False
 
 
 class RecursiveOptions(Settings):
@@ -217,9 +220,14 @@ class Config(Settings):
         return {key: name for key, name in names.items() if is_module_name(name)}
 
     @property
-    def language_record(self) -> Language:
+    def language_name(self) -> str | None:
         """The language that the config names, or else any that its cleaning implies."""
-        return language_named(self.language or self.cleaning.implied_language)
+        return self.language or self.cleaning.implied_language
+
+    @property
+    def language_record(self) -> Language:
+        """All that depends on that language."""
+        return language_named(self.language_name)
 
     @property
     def heads(self) -> HeadFinder:

@@ -78,6 +78,7 @@ class Model(ABC):
 
     # Builds the same model on other hardware. A model on a GPU has it, once it is trained.
     reopen: Callable[[Hardware], "Model"] | None = None
+    provenance: dict[str, Any] | None = None  # As in `ModelParts`.
     _stand_in: "Model | None" = None
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
@@ -101,7 +102,7 @@ class Model(ABC):
 
     @abstractmethod
     def to_parts(self) -> ModelParts:
-        """Return the contents of the model's file."""
+        """Return the contents of the model's file, apart from its provenance."""
 
     @abstractmethod
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
@@ -119,7 +120,12 @@ class Model(ABC):
             model = with_cpu_in_reserve(hardware, reopen)
         if model.is_on_gpu:
             model.reopen = reopen
+        model.provenance = parts.provenance
         return model
+
+    def file_parts(self) -> ModelParts:
+        """Return all that the model's file holds."""
+        return self.to_parts()._replace(provenance=self.provenance)
 
     @property
     def is_on_gpu(self) -> bool:

@@ -27,6 +27,7 @@ class ModelParts(NamedTuple):
     config: dict[str, Any]
     vocabularies: dict[str, Any]
     tensors: dict[str, "Array"]
+    provenance: dict[str, Any] | None = None  # How it was trained, and what it then scored.
 
 
 def model_bytes(parts: ModelParts) -> bytes:
@@ -34,6 +35,8 @@ def model_bytes(parts: ModelParts) -> bytes:
     import safetensors.numpy
 
     manifest = {"format": FORMAT, "version": VERSION, "config": parts.config}
+    if parts.provenance:
+        manifest["provenance"] = parts.provenance
     members = {
         "manifest.json": json.dumps(manifest, indent=2).encode(),
         "vocabularies.json": json.dumps(parts.vocabularies).encode(),
@@ -50,18 +53,19 @@ def read_model(path: PathLike | io.BytesIO) -> ModelParts:
     """Read a model file, or raise an error that says why it cannot be read."""
     import safetensors.numpy
 
-    with _opened(path) as (config, archive):
+    with _opened(path) as (manifest, archive):
         return ModelParts(
-            config,
+            manifest["config"],
             json.loads(archive.read("vocabularies.json")),
             safetensors.numpy.load(archive.read("tensors.safetensors")),
+            manifest.get("provenance"),
         )
 
 
 def read_config(path: PathLike) -> dict[str, Any]:
     """Read only the config of a model file, which is quick however large the model is."""
-    with _opened(path) as (config, _):
-        return config
+    with _opened(path) as (manifest, _):
+        return manifest["config"]
 
 
 def read_vocabularies(path: PathLike) -> dict[str, Any]:
@@ -84,7 +88,7 @@ def explaining_damage(name: str) -> Iterator[None]:
 
 @contextmanager
 def _opened(path: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], zipfile.ZipFile]]:
-    """Check a file's format, and give its config and its archive. Explain any failure to read."""
+    """Check a file's format, and give its manifest and its archive. Explain any failure to read."""
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))
@@ -95,7 +99,7 @@ def _opened(path: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], zipfi
                     f"{path}: the model has format {manifest['version']}, and this spanwise "
                     f"reads up to {VERSION}; upgrade spanwise"
                 )
-            yield manifest["config"], archive
+            yield manifest, archive
     except SpanwiseError:
         raise
     except OSError as error:

@@ -41,7 +41,7 @@ class Parser:
         # A pickle holds what the model's file does. Tables and compiled code are built again.
         return {
             "model_class": type(self._model),
-            "parts": self._model.to_parts()._asdict(),
+            "parts": self._model.file_parts()._asdict(),
             "hardware": asdict(self._model.hardware),
             "trained_from": list(self._trained_from),
         }
@@ -226,7 +226,7 @@ class Parser:
         Args:
             path: The file to write. It must not be one that this parser was trained from.
         """
-        OutputFile(path, self._trained_from).write(model_bytes(self._model.to_parts()))
+        OutputFile(path, self._trained_from).write(model_bytes(self._model.file_parts()))
 
     def grammar(self) -> "Grammar":
         """Export the model's PCFG. Only the PCFG, lexicalized and recursive kinds have one.

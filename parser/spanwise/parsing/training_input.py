@@ -1,6 +1,6 @@
 """What a kind of model is given to train from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from spanwise.chart.backends import Hardware
 from spanwise.evaluation.parseval import score
 from spanwise.languages.language import Params
+from spanwise.parsing.history import History
 from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.support.arrays import Array
 from spanwise.support.files.output import OutputFile
+from spanwise.support.process_group import ProcessGroup
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.function_tags import FunctionTags
 from spanwise.trees.tree import Tree
@@ -32,6 +34,8 @@ class TrainingInput(NamedTuple):
     function_tags: Sequence[Sequence[FunctionTags]]
     soft_targets: Sequence[SoftTarget]  # A teacher's, for the first trees.
     scoring: Params  # For the dev set.
+    group: ProcessGroup = ProcessGroup()
+    report: Callable[[History], None] = lambda _: None  # It is called after each epoch.
 
     def weighted_trees(self, seed: int) -> list[Tree]:
         """Repeat or leave out trees by their weights, for a kind that counts them only once."""

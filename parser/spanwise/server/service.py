@@ -15,6 +15,7 @@ from spanwise.parsing.results import FallbackCounter, Result
 from spanwise.server import limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.worker import Worker, is_costly
+from spanwise.support.hub import hub_address, is_on_hub
 from spanwise.support.shipped import DEFAULT_MODEL, find_model, shipped_models
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence
 
@@ -38,6 +39,9 @@ def load_models(
     for path in given or [DEFAULT_MODEL]:
         absolute = Path(path).absolute()
         name = absolute.name if absolute.is_dir() else absolute.stem
+        if is_on_hub(path):
+            address = hub_address(path)
+            name = Path(address.file).stem if address.file else Path(address.repository).name
         if name in paths:
             raise SpanwiseError(
                 f"{paths[name][0]} and {path} would both be called {name}; rename one"

@@ -170,7 +170,7 @@ class ConstituencyComponent:
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         """Return the model's file, so that a saved pipeline does not depend on the original."""
-        return self._saved or model_bytes(self._model.to_parts())
+        return self._saved or model_bytes(self._model.file_parts())
 
     def from_bytes(self, content: bytes, *, exclude: Iterable[str] = ()) -> Self:
         """Use the model that `to_bytes` gave."""

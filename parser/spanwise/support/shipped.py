@@ -5,6 +5,7 @@ from pathlib import Path
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import PathLike
+from spanwise.support.hub import fetch_model, is_on_hub
 
 DEFAULT_MODEL = "english"
 MODEL_OF_A_RUN = "model.model"
@@ -28,6 +29,8 @@ def find_model(model: PathLike | None) -> Path:
         return shipped[DEFAULT_MODEL]
     if not isinstance(model, str | os.PathLike):
         raise SpanwiseError(f"a model is given by its name or its path, not as {model!r:.60}")
+    if is_on_hub(model):
+        return fetch_model(str(model), MODEL_OF_A_RUN)
     if str(model) in shipped and not Path(model).is_file():
         return shipped[str(model)]
     if not Path(model).exists():

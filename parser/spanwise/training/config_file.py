@@ -12,13 +12,14 @@ from spanwise.kinds.loading import check_config
 from spanwise.parsing.config import Config
 from spanwise.parsing.trust import refuse_code
 from spanwise.support.files.reading import STDIN, PathLike, find_files, name_of, read_lines
+from spanwise.support.hub import is_on_hub
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs, shipped_models
 from spanwise.training import fine_tuning
 
 _PATH_KEYS = (
-    "data.train", "data.dev", "data.soft_targets", "encoder.vectors", "encoder.transformer",
-    "model.init",
+    "data.train", "data.dev", "data.test", "data.soft_targets", "encoder.vectors",
+    "encoder.transformer", "model.init",
 )  # fmt: skip
 # Setting one of these keys drops an inherited value of another, which was chosen to go with it.
 _DROPS = {
@@ -57,26 +58,26 @@ class ConfigFile(NamedTuple):
         return config
 
     def run_config(self, overrides: Mapping[str, Any]) -> Config:
-        """Return the config of a run. With another treebank, its own dev set may be absent."""
+        """Return the config of a run. With another treebank, its held-out sets may be absent."""
         config = self.config(overrides)
-        if "data.train" in overrides and "data.dev" not in overrides:
-            try:
-                find_files(config.data.dev)
-            except SpanwiseError:
-                return self.config({**overrides, "data.dev": []})
-        return config
+        absent: dict[str, Any] = {}
+        for key in ("data.dev", "data.test"):
+            if "data.train" in overrides and key not in overrides:
+                try:
+                    find_files(config.value_of(key))
+                except SpanwiseError:
+                    absent[key] = []
+        return self.config({**overrides, **absent}) if absent else config
 
 
 NO_CONFIG = ConfigFile("", {}, {}, [])
 
 
 def read_config_file(path: PathLike, is_sweep: bool = False) -> ConfigFile:
-    """Read a config by its path or its shipped name. It must have a [sweep] just if `is_sweep`."""
+    """Read a config by its path or its shipped name. It may have a [sweep] only if `is_sweep`."""
     file = _read(_find(path), ())
     if file.grid and not is_sweep:
         raise SpanwiseError(f"{path}: has a [sweep] table, so run it with spanwise sweep")
-    if is_sweep and not file.grid:
-        raise SpanwiseError(f"{path}: has no [sweep] table, such as grammar.vertical = [1, 2]")
     return file
 
 
@@ -89,6 +90,19 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return key.strip(), value
+
+
+def plain_values(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert paths, classes and tuples to the strings and lists that a TOML file would give."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, type):
+            return f"{value.__module__}:{value.__qualname__}"
+        return str(value) if isinstance(value, Path) else value
+
+    return {key: plain(value) for key, value in overrides.items()}
 
 
 def _find(path: PathLike) -> PathLike:
@@ -191,7 +205,7 @@ def _resolve(config_path: PathLike, key: str, value: Any) -> Any:
     """Make a path relative to the folder of the config that names it. Leave other values."""
     if isinstance(value, list) and key.startswith("data."):
         return [_resolve(config_path, key, entry) for entry in value]
-    if not isinstance(value, str) or key not in _PATH_KEYS:
+    if not isinstance(value, str) or key not in _PATH_KEYS or is_on_hub(value):
         return value
     if Path(config_path).is_relative_to(PACKAGE_FOLDER):
         # An installed config looks under the current folder, where `spanwise fetch` writes.

@@ -1,9 +1,11 @@
 """Knowledge distillation: a teacher model parses plain text, to make a student's training trees."""
 
+import hashlib
+import json
 import logging
 import random
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, zip_longest
@@ -13,11 +15,13 @@ from typing import Any, NamedTuple
 from spanwise.errors import SpanwiseError
 from spanwise.jobs.job import Count, Job
 from spanwise.jobs.runner import Runner
+from spanwise.languages.language import Variant
 from spanwise.parsing import soft_targets
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
 from spanwise.support.files.output import OutputFile
-from spanwise.support.files.reading import PathLike, find_files, read_lines
+from spanwise.support.files.reading import PathLike, checksum_of, find_files, read_lines
+from spanwise.text.convention import OWN_TOKENIZER
 from spanwise.text.sentences import OK
 from spanwise.trees.tree import with_words
 
@@ -36,9 +40,13 @@ class Shard(NamedTuple):
 
 
 def plan_shards(
-    texts: Sequence[PathLike], exclude: Sequence[PathLike], seed: int, encoding: str | None
+    texts: Sequence[PathLike],
+    exclude: Sequence[PathLike],
+    seed: int,
+    encoding: str | None,
+    sentences_of: Callable[[str, str | None], Iterable[str]] = read_lines,
 ) -> list[Shard]:
-    """Cut each file into shards, and take one from each file in turn.
+    """Cut each file's sentences into shards, and take one from each file in turn.
 
     So the first shards are a mix of every genre. A line is used only the first time that it occurs,
     and never if a file of `exclude` has it before a tab.
@@ -49,7 +57,7 @@ def plan_shards(
     left_out = 0
     for path in find_files(texts):
         lines = []
-        for line in filter(str.strip, read_lines(path, encoding)):
+        for line in filter(str.strip, sentences_of(path, encoding)):
             if (key := _letters_of(line)) and key not in seen:
                 seen.add(key)
                 lines.append(line)
@@ -87,7 +95,7 @@ def label_shards(
     folders: tuple[Path, Path | None],
     inputs: Sequence[PathLike],
 ) -> None:
-    """Label each shard that has no file yet.
+    """Label each shard that has no file yet. Refuse to keep one of other text or another teacher.
 
     Args:
         runner: Runs the teacher.
@@ -97,6 +105,13 @@ def label_shards(
         inputs: What the work reads, which it must not overwrite.
     """
     out, soft = folders
+    teacher = [checksum_of(path) for path in runner.source.paths]
+
+    def stamp_of(shard: Shard) -> tuple[OutputFile, bytes]:
+        """Return the hidden file that says what a shard's trees were made from, and its content."""
+        path = out / shard.name
+        digest = hashlib.sha256(json.dumps([teacher, seed, shard.lines]).encode()).hexdigest()
+        return OutputFile(path.with_name(f".{path.name}.sha256"), inputs), f"{digest}\n".encode()
 
     def files_of(shard: Shard) -> list[OutputFile]:
         """The trees are saved last, since their file marks the shard as done."""
@@ -107,15 +122,33 @@ def label_shards(
         files = files_of(shard)
         # Each shard has its own lock, so that runs on different text may share a folder.
         with files[-1].locked():
-            return all(file.path.exists() for file in files)
+            if not all(file.path.exists() for file in files):
+                return False
+            stamp, expected = stamp_of(shard)
+            if not stamp.path.exists():
+                unchecked.append(files[-1].name)
+            elif stamp.path.read_bytes() != expected:
+                raise SpanwiseError(
+                    f"{files[-1].name}: these trees are of other text, another teacher or another "
+                    "seed; choose another --out, or remove their folder"
+                )
+            return True
 
+    unchecked: list[str] = []
     waiting = [shard for shard in shards if not is_done(shard)]
+    if len(waiting) < len(shards):
+        log.info("%d of %d files are labelled already", len(shards) - len(waiting), len(shards))
+    if unchecked:
+        message = "%d file(s), such as %s, do not say what they were made from, and are kept"
+        log.warning(message, len(unchecked), unchecked[0])
     total = sum(shard.words for shard in shards)
     done = done_earlier = total - sum(shard.words for shard in waiting)
     began = time.perf_counter()
     with closing(runner.run(_LabelJob(seed, bool(soft)), waiting)) as outputs:
         for shard, (saved, contents) in zip(waiting, outputs, strict=True):
-            for file, content in zip(files_of(shard), contents, strict=True):
+            files = files_of(shard)
+            files[-1].remove()  # Earlier trees must never stand beside the new stamp.
+            for file, content in [stamp_of(shard), *zip(files, contents, strict=True)]:
                 with file.locked():
                     file.write(content)
             done += shard.words
@@ -136,7 +169,11 @@ class _LabelJob(Job[Shard, tuple[int, list[bytes]]]):
 
     def read(self, model: Model, share: Shard) -> tuple[Any, Count]:
         rng = random.Random(f"{self.seed} {share.name}")
-        variants = [model.language.augment(line, rng) for line in share.lines]
+        if _is_augmented(model):
+            variants = [model.language.augment(line, rng) for line in share.lines]
+        else:
+            cut = map(model.tokenizer.tokenize, share.lines)
+            variants = [Variant(sentence.forms, sentence.forms) for sentence in cut]
         return (rng, [own for own in variants if 0 < len(own.tokens) <= MAX_TOKENS]), Count()
 
     def parse(self, model: Model, read: Any, before: Count) -> Any:
@@ -157,12 +194,18 @@ class _LabelJob(Job[Shard, tuple[int, list[bytes]]]):
             sentences = [tuple(variant.tokens) for variant, _ in pairs]
             in_order = [targets[tokens] for tokens in sentences]
             contents.append(soft_targets.to_bytes(in_order, list(map(len, sentences))))
-        augment_tagged = model.language.augment_tagged
-        trees = (
-            with_words(result.tree, augment_tagged(variant.shown, result.tree.tags(), rng))
-            for variant, result in pairs
-        )
+        trees = []
+        for variant, result in pairs:
+            words = variant.shown
+            if _is_augmented(model):
+                words = model.language.augment_tagged(words, result.tree.tags(), rng)
+            trees.append(with_words(result.tree, words))
         return len(pairs), [*contents, "".join(f"{tree}\n" for tree in trees).encode()]
+
+
+def _is_augmented(model: Model) -> bool:
+    """Say whether a teacher has its language's own tokenizer, which augmentation stands in for."""
+    return model.config.text.tokenizer == OWN_TOKENIZER
 
 
 def _letters_of(text: str) -> str:

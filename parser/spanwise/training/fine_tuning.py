@@ -13,6 +13,7 @@ from spanwise.parsing.members import ENSEMBLE
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import read_config
 from spanwise.support.shipped import find_model
+from spanwise.training.config_paths import last_name
 from spanwise.training.scoring import score_dev
 from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.tree import Tree
@@ -86,6 +87,8 @@ def check_fits(config: Config, saved: Config) -> None:
         for key in keys:
             wanted = getattr(getattr(config, table), key)
             found = getattr(getattr(saved, table), key)
+            if key == "vectors" and wanted and found:  # A model keeps only their file's name.
+                wanted, found = last_name(wanted), last_name(found)
             if wanted != found:
                 raise SpanwiseError(
                     f"{table}.{key} is {wanted!r}, but {config.model.init} has {found!r}, and "

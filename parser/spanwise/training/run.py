@@ -6,29 +6,32 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spanwise.chart.backends import Hardware
 from spanwise.chart.backends.failures import with_cpu_in_reserve
-from spanwise.chunks.reading import read_chunked
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.scores import Metrics
-from spanwise.kinds.loading import kind_of, load_model, model_class_of
+from spanwise.kinds.loading import ignores, kind_of, load_model, model_class_of
 from spanwise.parsing.config import OPTIONS_OF_MODULE, Config
 from spanwise.parsing.model import Model
-from spanwise.parsing.model_file import read_model
+from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.parser import Parser
 from spanwise.parsing.training_input import TrainingInput, draw_epoch
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import STDIN, PathLike, find_files
+from spanwise.support.process_group import ProcessGroup
 from spanwise.support.shipped import find_model, shipped_models
 from spanwise.support.torch_modes import without_autocast
-from spanwise.training.config_file import NO_CONFIG, ConfigFile, read_config_file
+from spanwise.training.config_file import NO_CONFIG, ConfigFile, plain_values, read_config_file
+from spanwise.training.config_paths import without_folders
 from spanwise.training.fine_tuning import encoder_folder_of, report_fit
 from spanwise.training.in_memory import take_trees
-from spanwise.training.plain_text import is_plain_text, read_text_or_trees
-from spanwise.training.records import Outcome, RunOutputs, checksums, record_of
-from spanwise.training.scoring import read_gold, score_dev
+from spanwise.training.journal import Journal
+from spanwise.training.model_card import provenance_of
+from spanwise.training.records import MODEL, RunOutputs, checksums, record_of
+from spanwise.training.reports.page import write_run_report
+from spanwise.training.scoring import has_scores, read_held_out, score_dev, sentences_per_second
 from spanwise.training.training_trees import as_dev_trees, read_training_trees
 from spanwise.treebanks.brackets import LocatedTree
 
@@ -75,12 +78,11 @@ def train(
     values = dict(overrides or {})
     train_trees = take_trees(values, "data.train")
     dev_trees = take_trees(values, "data.dev")
-    plain = {key: _plain(value) for key, value in values.items()}
-    file, checked = read_run(config, plain, trust_code)
+    file, checked = read_run(config, plain_values(values), trust_code)
     inputs = inputs_of_run(file, checked)
     checkpoint_file = None if checkpoint is None else OutputFile(checkpoint, inputs)
     outputs = RunOutputs(checkpoint=checkpoint_file)
-    outcome = carry_out(checked, hardware, outputs, train_trees, dev_trees, scores_dev=False)
+    outcome = carry_out(checked, hardware, outputs, train_trees, dev_trees, is_scored=False)
     return Parser(outcome.model, trained_from=list(_existing_files(inputs)))
 
 
@@ -93,7 +95,8 @@ def read_run(
     file = NO_CONFIG if path is None else read_config_file(path)
     config = file._replace(trusts_code=trust_code).run_config(overrides)
     name = Path(file.name).stem
-    looks_like_fine_tuning = name in shipped_models() and "data.train" in overrides
+    is_by_name = str(path) == name
+    looks_like_fine_tuning = name in shipped_models() and (is_by_name or "data.train" in overrides)
     if looks_like_fine_tuning and kind_of(config).is_neural and config.model.init is None:
         log.warning(
             "this is the recipe of %s, and starts from random weights; "
@@ -108,7 +111,15 @@ def inputs_of_run(file: ConfigFile, config: Config) -> list[PathLike]:
     """List the paths that a run reads, which none of its outputs may overwrite."""
     others = *config.data.soft_targets, config.encoder.vectors, config.encoder.transformer
     init = [find_model(config.model.init)] if config.model.init else []
-    return [*file.files, *config.data.train, *config.data.dev, *filter(None, others), *init]
+    data = *config.data.train, *config.data.dev, *config.data.test
+    return [*file.files, *data, *filter(None, others), *init]
+
+
+class Outcome(NamedTuple):
+    """A trained model, with its scores on whichever of "dev" and "test" it was scored on."""
+
+    model: Model
+    scores: dict[str, Metrics]
 
 
 def carry_out(
@@ -117,10 +128,11 @@ def carry_out(
     outputs: RunOutputs,
     train_trees: Iterable[LocatedTree] | None = None,
     dev_trees: Iterable[LocatedTree] | None = None,
-    scores_dev: bool = True,
+    is_scored: bool = True,
     on_starting_score: Callable[[Metrics], None] | None = None,
+    group: ProcessGroup = ProcessGroup(),  # noqa: B008 - it cannot be changed
 ) -> Outcome:
-    """Read the dev set, train, score and save, with the outputs locked all the while.
+    """Read the held-out sets, train, score and save, with the outputs locked all the while.
 
     Args:
         config: The run's config.
@@ -128,95 +140,132 @@ def carry_out(
         outputs: Where to save. The checkpoint is removed once the model is saved.
         train_trees: Trees to train on, in place of the files of `data.train`.
         dev_trees: Trees to score on, in place of those of `data.dev`.
-        scores_dev: Whether to score the trained model.
+        is_scored: Whether to score the trained model.
         on_starting_score: In fine-tuning, is given the dev scores of the starting model.
+        group: The processes that train together. This one leads, and the others call `assist`.
     """
-    with outputs.locked():
+    journal = Journal(config, outputs)
+    with outputs.locked(), journal.kept():
         sums = checksums(config) if outputs.folder else {}
-        dev = []  # It is read first, so that a fault in it wastes no training.
+        # These are read first, so that a fault in them wastes no training.
+        dev = []
         if dev_trees:
             dev = list(as_dev_trees(dev_trees, config))
-        elif scores_dev or kind_of(config).is_neural:
-            dev = _read_dev(config)
-        is_scored = bool(dev) and not (kind_of(config).reads_plain_text and is_plain_text(dev))
-        if on_starting_score and config.model.init and is_scored:
+        elif is_scored or kind_of(config).is_neural:
+            dev = _read_split(config, "dev")
+        held_out = {"dev": dev, "test": _read_split(config, "test")} if is_scored else {}
+        gold = {split: trees for split, trees in held_out.items() if has_scores(trees, config)}
+        if on_starting_score and config.model.init and "dev" in gold:
             # Reading the config has already refused any code that is not trusted.
             start = load_model(config.model.init, hardware, None, encoder_folder_of(config), True)
             on_starting_score(score_dev(start, dev)[0])
             del start  # A transformer takes much memory.
         began = time.perf_counter()
-        model = _train_model(config, dev, hardware, outputs.checkpoint, train_trees)
-        seconds = time.perf_counter() - began
-        outputs.save_model(model)
-        scores, predicted = score_dev(model, dev) if scores_dev and is_scored else (None, [])
-        outcome = Outcome(model, seconds, scores, predicted)
-        outputs.finish(record_of(outcome, sums) if outputs.folder else None)
-    return outcome
+        data = _training_input(config, dev, hardware, outputs.checkpoint, train_trees, group)
+        model = _train_model(config, data._replace(report=journal.note))
+        history = journal.history
+        seconds = time.perf_counter() - (history.began if history else began)
+        resolved, model.config = model.config, without_folders(model.config)
+        training = history.summary() if history else {}
+        scores: dict[str, Metrics] = {}
+        predicted: dict[str, list[LocatedTree]] = {"dev": []}
+        try:
+            for split, trees in gold.items():
+                scores[split], predicted[split] = score_dev(model, trees)
+                log.debug("%s F1 %.2f", split, scores[split]["f1"])
+        finally:  # A failure in scoring must not lose the model.
+            model.provenance = provenance_of(len(data.trees), training, scores)
+            if file := outputs.separate_model_file:
+                file.write(model_bytes(model.file_parts()))
+        record = {}
+        if outputs.folder:
+            timed = gold.get("dev") or gold.get("test")
+            metrics = {
+                "training_seconds": round(seconds, 1),
+                "sentences_per_second": timed and round(sentences_per_second(model, timed), 1),
+                "training": training,
+                "dev": None,
+            }
+            record = record_of(resolved, sums, metrics | scores, predicted) | journal.files()
+            record[MODEL] = model_bytes(model.file_parts())
+        outputs.finish(record)
+        if outputs.folder:
+            write_run_report(outputs.folder, config, gold)
+    return Outcome(model, scores)
 
 
-def _read_dev(config: Config) -> list[LocatedTree]:
-    data = config.data
-    trained_on = {Path(file).resolve() for file in find_files(data.train)}
-    if kind_of(config).reads_plain_text:
-        trees = list(read_text_or_trees(data.dev, config))
-    else:
-        read = read_chunked if kind_of(config).is_chunker else read_gold
-        trees = list(read(data.dev, config.cleaning, data.reading))
-    if data.dev and not trees:
-        raise SpanwiseError(f"{', '.join(data.dev)}: no trees to score")
-    if shared := [file for file in find_files(data.dev) if Path(file).resolve() in trained_on]:
-        log.warning("%s is in both train and dev, so the dev score is too high", shared[0])
-    return trees
+def assist(
+    config: Config, hardware: Hardware, checkpoint: OutputFile | None, group: ProcessGroup
+) -> None:
+    """Take a share of the batches of a run that another process carries out. Write nothing."""
+    dev = read_held_out(config.data.dev, config)
+    _train_model(config, _training_input(config, dev, hardware, checkpoint, None, group))
 
 
-def _train_model(
+def warn_of_overlap(config: Config, split: str) -> None:
+    """Warn if a file of the "dev" or the "test" set also serves to make or to choose the model."""
+    files = find_files(config.value_of(f"data.{split}"))
+    for other in ("train", "dev") if split == "test" else ("train",):
+        used = {Path(file).resolve() for file in find_files(config.value_of(f"data.{other}"))}
+        if shared := [file for file in files if Path(file).resolve() in used]:
+            message = "%s is in both %s and %s, so the %s score is too high"
+            log.warning(message, shared[0], other, split, split)
+
+
+def _read_split(config: Config, split: str) -> list[LocatedTree]:
+    warn_of_overlap(config, split)
+    return read_held_out(config.value_of(f"data.{split}"), config)
+
+
+def _training_input(
     config: Config,
     dev: Sequence[LocatedTree],
     hardware: Hardware,
     checkpoint: OutputFile | None,
     in_memory: Iterable[LocatedTree] | None,
-) -> Model:
-    """Train a config's kind of model, on its treebanks or else on the trees `in_memory`."""
+    group: ProcessGroup,
+) -> TrainingInput:
+    """Read a config's treebanks, or else take the trees `in_memory`."""
     began = time.perf_counter()
     config.tokenizer.check()  # A wrong name should not wait for the end of training.
     _warn_of_idle_parts(config)
-    read = read_training_trees(config, in_memory)
-    # The text conventions are learned from the corpora in their weighted proportions.
-    drawn = draw_epoch(read.weights, config.seed, 0).tolist()
-    if not drawn:
-        raise SpanwiseError("data.weights are so small that no tree is left to train on")
-    text = config.text.learned_from(word for index in drawn for word in read.trees[index].leaves())
-    config = config.model_copy(update={"text": text})
-    init = read_model(find_model(config.model.init)) if config.model.init else None
-    data = TrainingInput(
-        **read._asdict(),
+    return TrainingInput(
+        **read_training_trees(config, in_memory)._asdict(),
         dev=dev,
         hardware=hardware,
         checkpoint=checkpoint,
         began=began,
-        init=init,
+        init=read_model(find_model(config.model.init)) if config.model.init else None,
         scoring=config.language_record.scoring,
+        group=group,
     )
+
+
+def _train_model(config: Config, data: TrainingInput) -> Model:
+    # The text conventions are learned from the corpora in their weighted proportions.
+    drawn = draw_epoch(data.weights, config.seed, 0).tolist()
+    if not drawn:
+        raise SpanwiseError("data.weights are so small that no tree is left to train on")
+    text = config.text.learned_from(word for index in drawn for word in data.trees[index].leaves())
+    config = config.model_copy(update={"text": text})
     model_class = model_class_of(config)
     with without_autocast():
         model = with_cpu_in_reserve(
-            hardware, lambda own: model_class.train(config, data._replace(hardware=own))
+            data.hardware, lambda own: model_class.train(config, data._replace(hardware=own))
         )
     if model.is_on_gpu:
         model.reopen = partial(model_class.from_parts, model.config, model.to_parts())
-    log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - began)
-    if init and config.training.epochs and not model.is_unsupervised:
+    log.info("trained on %d trees in %.1f s", len(data.trees), time.perf_counter() - data.began)
+    if data.init and config.training.epochs and not model.is_unsupervised:
         report_fit(model, data.trees)
     return model
 
 
 def _warn_of_idle_parts(config: Config) -> None:
-    kind = kind_of(config)
-    tables = ("encoder", *kind.own_parts) if kind.is_neural else ()
     for key, options_key in OPTIONS_OF_MODULE.items():
         if key not in config.own_modules and config.value_of(options_key):
             log.warning("%s is not used, since %s names no class of your own", options_key, key)
-        if key in config.own_modules and key.partition(".")[0] not in tables:
+        if key in config.own_modules and ignores(config, key):
             log.warning("%s is not used by a model of the kind %s", key, config.model.kind)
 
 
@@ -225,12 +274,3 @@ def _existing_files(paths: Iterable[PathLike]) -> Iterator[Path]:
     for path in paths:
         with suppress(SpanwiseError):
             yield from (Path(file).absolute() for file in find_files([path]) if file != STDIN)
-
-
-def _plain(value: Any) -> Any:
-    """Convert paths, classes and tuples to the strings and lists that a TOML file would give."""
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, type):
-        return f"{value.__module__}:{value.__qualname__}"
-    return str(value) if isinstance(value, Path) else value

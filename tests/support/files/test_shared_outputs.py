@@ -78,7 +78,7 @@ def test_a_killed_run_leaves_nothing_that_blocks_the_next(parse, tmp_path):
 def test_training_labelling_and_sweeps_are_locked_too(cli, sample_model, write, tmp_path):
     sweep = "sweep", write('extends = "pcfg-plain"\nsweep.seed = [0]', "s.toml"), *DATA, "--out"
     assert cli(*sweep, tmp_path / "runs").code == 0
-    (run,) = (tmp_path / "runs").iterdir()
+    (run,) = (tmp_path / "runs").glob("*/")
     (run / "metrics.json").unlink()
     label = "label", write(TEXT, "a.txt"), "--model", sample_model, "--out", tmp_path
     for path, command in {

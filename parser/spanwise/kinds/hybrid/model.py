@@ -40,6 +40,7 @@ log = logging.getLogger(__name__)
 
 _END = " end"  # The extra word, and also its tag. No treebank word can hold a blank.
 _WEIGHTS_TRIED = (0.5, 1.0, 2.0, 4.0)
+_LEAST_WEIGHT, _GREATEST_WEIGHT = 1 / 64, 64
 _WEIGHT_WITHOUT_DEV = 1.0
 # The network's scores spread the figures of merit further apart, so the beam widens by this share
 # for each unit of the network's weight.
@@ -102,13 +103,15 @@ class HybridModel(TorchSpanModel):
             self.set_weight(_WEIGHT_WITHOUT_DEV)
             return
         token_lists = [located.tree.leaves() for located in data.dev]
-        f1 = {}
-        for weight in _WEIGHTS_TRIED:
+
+        def dev_f1(weight: float) -> float:
             self.set_weight(weight)
             results = self.parse(map(joined, token_lists), Query())
-            f1[weight] = data.dev_f1([result.tree for result in results])
-            log.info("hybrid.weight %g: dev F1 %.2f", weight, f1[weight])
-        self.set_weight(max(f1, key=f1.__getitem__))
+            f1 = data.dev_f1([result.tree for result in results])
+            log.info("hybrid.weight %g: dev F1 %.2f", weight, f1)
+            return f1
+
+        self.set_weight(best_weight(dev_f1))
 
     def set_weight(self, weight: float) -> None:
         """Set `hybrid.weight` in the model's config."""
@@ -191,6 +194,23 @@ class HybridModel(TorchSpanModel):
             labels.mul_(weight).masked_fill_((end > lengths[rows])[..., None], 0)
             by_span[rows, start[:, None], end[:, None], self._phrase_groups] = labels
         return by_tag, by_span
+
+
+def best_weight(dev_f1: Callable[[float], float]) -> float:
+    """Try some weights, and go on halving or doubling for as long as the outermost is the best."""
+    f1 = {weight: dev_f1(weight) for weight in _WEIGHTS_TRIED}
+    while True:
+        best = max(f1, key=f1.__getitem__)  # A tie goes to the one that was tried first.
+        if min(f1) < best < max(f1):
+            return best
+        further = best / 2 if best == min(f1) else best * 2
+        if not _LEAST_WEIGHT <= further <= _GREATEST_WEIGHT:
+            alone = "grammar" if further < best else "network"
+            log.warning(
+                "hybrid.weight is at its limit of %g; the %s alone may do better", best, alone
+            )
+            return best
+        f1[further] = dev_f1(further)
 
 
 def _with_paired_labels(

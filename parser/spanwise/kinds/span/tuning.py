@@ -1,6 +1,7 @@
 """Choosing the weight and the bonus of a span model's grammar."""
 
 import logging
+from collections.abc import Sequence
 
 from spanwise.kinds.span.decoder import SpanDecoder
 from spanwise.kinds.span.forest.search import ForestSearch
@@ -18,6 +19,7 @@ _WEIGHT_WITHOUT_DEV = 0.25
 # Each phrase costs log probability, so the bonus that makes up for it grows with the weight.
 _BONUS_PER_WEIGHT = 2.0
 _WEIGHTS_TRIED = (0.25, 0.15, 0.4, 0.6, 0.05, 0.0)
+_FURTHER_WEIGHTS = (1.0, 1.6, 2.5, 4.0)
 _BONUSES_PER_WEIGHT_TRIED = (2.0, 1.0, 3.0, 4.0)
 # Fine-tuning keeps its model's values unless others gain this many brackets, since fewer is chance.
 _LEAST_GAIN_IN_FINE_TUNING = 5
@@ -47,6 +49,13 @@ def with_chosen_weights(
         grammar = PhraseGrammar(tables, labels, config.cleaning.rename_under)
         f1 = _dev_scores(settings, data._replace(dev=dev), grammar, decoder, labels)
         best = max(settings, key=f1.__getitem__)  # A tie goes to the first.
+        # The search goes on for as long as the greatest weight is the best.
+        for further in _FURTHER_WEIGHTS if config.span.grammar_weight is None else ():
+            if best[0] == max(own for own, _ in settings) < further:
+                pairs = _with_bonuses([further], config.span.grammar_bonus)
+                f1 |= _dev_scores(pairs, data._replace(dev=dev), grammar, decoder, labels)
+                settings += pairs
+                best = max(settings, key=f1.__getitem__)
         brackets = sum(len(gold.tree.spans()) - 1 for gold in dev)
         gain = (f1[best] - f1[weight, bonus]) / 100 * brackets
         if not data.init or gain >= _LEAST_GAIN_IN_FINE_TUNING:
@@ -65,11 +74,17 @@ def _settings_to_try(config: Config, data: TrainingInput) -> list[tuple[float, f
         # If that model has no grammar, the new trees alone may be too few to trust.
         earlier = Config.checked(data.init.config).span
         first = earlier.grammar_weight or 0.0, earlier.grammar_bonus or 0.0
-    weights = _WEIGHTS_TRIED if weight is None else [weight]
-    pairs = [(own, round(own * ratio, 6)) for own in weights for ratio in _BONUSES_PER_WEIGHT_TRIED]
+    pairs = _with_bonuses(_WEIGHTS_TRIED if weight is None else [weight], bonus)
     if weight in (None, first[0]):
-        pairs.insert(0, first)
-    return list(dict.fromkeys(pairs if bonus is None else [(own, bonus) for own, _ in pairs]))
+        pairs.insert(0, first if bonus is None else (first[0], bonus))
+    return list(dict.fromkeys(pairs))
+
+
+def _with_bonuses(weights: Sequence[float], bonus: float | None) -> list[tuple[float, float]]:
+    """Pair each weight with the config's bonus, or else with each of those that are tried."""
+    if bonus is not None:
+        return [(own, bonus) for own in weights]
+    return [(own, round(own * ratio, 6)) for own in weights for ratio in _BONUSES_PER_WEIGHT_TRIED]
 
 
 def _dev_scores(

@@ -1,6 +1,6 @@
 """The Penn Treebank's punctuation, its head rules, and how its trees are scored."""
 
-from spanwise.languages.language import Params
+from spanwise.languages.language import Constructions, Params
 from spanwise.trees.heads import ANY_LABEL, HeadFinder
 
 PUNCTUATION_TAGS = frozenset({",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH"})
@@ -10,6 +10,14 @@ COLLINS = Params(
     deleted=frozenset({"TOP", "-NONE-", ",", ":", "``", "''", "."}),
     uncounted=frozenset({"-NONE-"}),
     equal_labels=(("ADVP", "PRT"),),
+)
+PENN_CONSTRUCTIONS = Constructions(
+    prepositional=frozenset({"PP", "WHPP"}),
+    clauses=frozenset({"S", "SBAR", "SBARQ", "SINV", "SQ", "RRC", "VP"}),
+    modifiers=frozenset({"ADJP", "ADVP", "PRT", "JJ", "JJR", "JJS", "RB", "RBR", "RBS", "RP"}),
+    conjunctions=frozenset({"CC", "CONJP"}),
+    noun_phrases=frozenset({"NP", "NML", "NX", "NAC", "WHNP"}),
+    inside_noun_phrases=frozenset({"ADJP", "QP"}),
 )
 
 _NOUN_PHRASE = [

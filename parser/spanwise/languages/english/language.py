@@ -5,6 +5,7 @@ from spanwise.languages.english.detokenize import as_typed
 from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
 from spanwise.languages.english.labels import (
     COLLINS,
+    PENN_CONSTRUCTIONS,
     PENN_HEADS,
     PUNCTUATION_TAGS,
     UNSCORED_IN_INDUCTION,
@@ -25,6 +26,7 @@ ENGLISH = Language(
     limits_tags=True,
     glosses=Glosses(PHRASE_GLOSSES, TAG_GLOSSES, FUNCTION_TAG_GLOSSES),
     scoring=COLLINS,
+    constructions=PENN_CONSTRUCTIONS,
     augment=augment,
     augment_tagged=with_other_script,
     vocabulary=Vocabulary("English", COMMON_WORDS, is_english_word),

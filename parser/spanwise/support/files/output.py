@@ -52,10 +52,11 @@ class OutputFile:
         return self._descriptor is not None or (self.path.exists() and not self.path.is_file())
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, waits: bool = False) -> Iterator[None]:
         """Refuse any other run that would write this file, until the end of a `with` block.
 
-        The lock is the operating system's, so it ends with its process, however that dies.
+        The lock is the operating system's, so it ends with its process, however that dies. With
+        `waits`, this run waits for any other that holds it, and is not refused.
         """
         if self.is_stream:
             yield
@@ -63,7 +64,7 @@ class OutputFile:
         import filelock
 
         lock_path = self.path.with_name(f".{self.path.name}.lock")
-        lock = filelock.FileLock(lock_path, timeout=0)
+        lock = filelock.FileLock(lock_path, timeout=-1 if waits else 0)
         with self._explaining_errors():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:

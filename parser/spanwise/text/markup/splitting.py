@@ -18,6 +18,26 @@ _MASK = "o"  # No tokenizer cuts a run of this letter, or takes it for an abbrev
 
 def split_markup(source: str, markup: str, name: str, tokenizer: Tokenizer) -> Iterator[Tokenized]:
     """Stream a document's sentences. `markup` is one of `MARKUPS`, and `name` is for messages."""
+    for sentence, block in _in_blocks(source, markup, name, tokenizer):
+        yield in_source(sentence, block.mapped, source)
+
+
+def plain_sentences(source: str, markup: str, name: str, tokenizer: Tokenizer) -> Iterator[str]:
+    """Stream the same sentences as plain text. Inline code is the word that a model sees for it."""
+    for sentence, _ in _in_blocks(source, markup, name, tokenizer):
+        text, last_end = "", sentence.offsets[0][0] if sentence.tokens else 0
+        for token, form, (start, end) in zip(
+            sentence.tokens, sentence.forms, sentence.offsets, strict=True
+        ):
+            text += " " * (start > last_end) + (form if form == _CODE_FORM else token)
+            last_end = end
+        yield text
+
+
+def _in_blocks(
+    source: str, markup: str, name: str, tokenizer: Tokenizer
+) -> Iterator[tuple[Tokenized, Block]]:
+    """Yield each sentence with its block, to whose text its offsets refer."""
     if markup == "html":
         blocks = blocks_of(source, name)
     else:
@@ -27,7 +47,7 @@ def split_markup(source: str, markup: str, name: str, tokenizer: Tokenizer) -> I
     for block in blocks:
         for sentence in _sentences_of(block, tokenizer):
             has_text = True
-            yield in_source(sentence, block.mapped, source)
+            yield sentence, block
     if source.strip() and not has_text:
         log.warning("%s: holds no text outside its markup and its code", name)
 

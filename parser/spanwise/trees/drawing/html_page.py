@@ -18,12 +18,12 @@ label:has(:checked) + .pair { display: block } label:has(:checked) + .pair svg {
 PAGE_CLOSING = "</body>\n</html>\n"
 
 
-def page_opening(title: str) -> str:
+def page_opening(title: str, more_style: str = "") -> str:
     """Write the start of a page, up to and including the opening of its body."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width">\n'
-        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}{more_style}</style>\n</head>\n<body>\n"
     )
 
 

@@ -1,0 +1,1 @@
+"""From the folders of finished runs to a table and a page of results."""
