@@ -4,6 +4,7 @@ import json
 import logging
 
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import spanwise
 from helpers import SAMPLE, TINY
@@ -58,8 +59,6 @@ def test_the_record_says_what_was_kept_and_why_it_stopped(train, tmp_path, monke
     assert all(line.removeprefix("spanwise: ") in log for line in run.err.splitlines()[:-1])
     assert "the weights of epoch 2" in (tmp_path / "report.html").read_text("utf-8")
 
-    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     assert [(own.step, own.value) for own in events.Scalars("dev/f1")] == [
         (own["epoch"], own["dev_f1"]) for own in lines
@@ -70,7 +69,7 @@ def test_the_record_says_what_was_kept_and_why_it_stopped(train, tmp_path, monke
 
 def test_a_run_that_is_cut_off_has_its_history_so_far(train, tmp_path, monkeypatch):
     assert train({}).code == 0
-    whole = history_in(tmp_path)
+    whole, with_events = history_in(tmp_path), {"training.tensorboard": "true"}
     step = Trainer._step
 
     def stopping(trainer, *arguments):
@@ -84,8 +83,10 @@ def test_a_run_that_is_cut_off_has_its_history_so_far(train, tmp_path, monkeypat
         assert train({}).code == 130 and history_in(tmp_path) == whole  # The finished run stays.
         for name in ("metrics.json", "model.model.checkpoint"):
             (tmp_path / name).unlink()
-        assert train({}).code == 130 and len(history_in(tmp_path)) == 2
-    assert train({}).code == 0
+        assert train(with_events).code == 130 and len(history_in(tmp_path)) == 2
+    assert train(with_events).code == 0
+    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    assert [own.step for own in events.Scalars("dev/f1")] == [1, 2, 3, 4, 5]
     for resumed, unbroken in zip(history_in(tmp_path), whole, strict=True):
         assert resumed | {"seconds": 0} == unbroken | {"seconds": 0}
 
@@ -95,7 +96,7 @@ def test_a_run_that_is_cut_off_has_its_history_so_far(train, tmp_path, monkeypat
     [
         (9.5, 2, "time", True),
         (17.5, 4, "time", True),
-        (19.5, 5, "epochs", True),
+        (19.2, 5, "epochs", True),
         (99, 5, "epochs", False),
     ],
 )

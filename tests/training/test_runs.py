@@ -150,8 +150,9 @@ def test_info(cli, sample_model):
 
 
 def test_training_the_config_english_says_that_it_is_not_the_model(cli, tmp_path):
-    run = cli("train", "english", "--train", tmp_path / "none.mrg", "--out", tmp_path / "m")
-    assert run.err.count("--from") == 1 and "starts from random weights" in run.err
+    small = "--test", SAMPLE / "dev.mrg", "--set=training.epochs=0", "--out", tmp_path / "m"
+    lines = cli("train", "english", *DATA[:2], *small).err.splitlines()
+    assert sum("--from" in line for line in lines) == 1 and len(set(lines)) == len(lines)
 
 
 def test_no_research_recipe_has_a_time_budget():

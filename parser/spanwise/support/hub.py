@@ -12,7 +12,7 @@ _NAME = r"\w[\w.-]*"
 _ADDRESS = re.compile(rf"hf://?({_NAME}/{_NAME})(?:@([^/]+))?((?:/{_NAME})*)/?")
 # The client's errors by name, since they have moved between its modules.
 _CAUSES = {
-    "LocalEntryNotFoundError": "it is not in the cache, and Hugging Face cannot be reached",
+    "LocalEntryNotFoundError": "it is not in the cache, and no server gave {file}{answer}",
     "OfflineModeIsEnabled": "it is not in the cache, and HF_HUB_OFFLINE is set",
     "EntryNotFoundError": "the repository has no {file}; name its model, as hf://{repository}/FILE",
     "RevisionNotFoundError": "the repository has no revision {revision}",
@@ -57,5 +57,9 @@ def fetch_model(name: str, default_file: str) -> Path:
         known = [own.__name__ for own in type(error).__mro__ if own.__name__ in _CAUSES]
         cause = f"{type(error).__name__}: {str(error).strip()}".partition("\n")[0]
         if known:
-            cause = _CAUSES[known[0]].format(repository=repository, revision=revision, file=file)
+            # A mirror may refuse a file without saying why.
+            response = getattr(error.__cause__, "response", None)
+            answer = "" if response is None else f" (HTTP {response.status_code})"
+            names = {"repository": repository, "revision": revision, "file": file}
+            cause = _CAUSES[known[0]].format(**names, answer=answer)
         raise SpanwiseError(f"{name}: cannot fetch the model: {cause}") from None

@@ -214,7 +214,7 @@ def warn_of_overlap(config: Config, split: str) -> None:
 
 def _read_split(config: Config, split: str) -> list[LocatedTree]:
     warn_of_overlap(config, split)
-    return read_held_out(config.value_of(f"data.{split}"), config)
+    return read_held_out(config.value_of(f"data.{split}"), config, says_how=split == "dev")
 
 
 def _training_input(

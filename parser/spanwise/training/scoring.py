@@ -31,22 +31,29 @@ _MOST_TIMED_SENTENCES = 1000
 
 
 def read_gold(
-    paths: Sequence[PathLike], cleaning: Cleaning, reading: Reading, function_tags: bool = False
+    paths: Sequence[PathLike],
+    cleaning: Cleaning,
+    reading: Reading,
+    function_tags: bool = False,
+    says_how: bool = True,
 ) -> list[LocatedTree]:
     """Read gold trees, and clean them as the training trees were, but always without traces."""
     options = cleaning.model_copy(update={"keep_traces": False})
-    if changes := options.unusual_changes():
+    if says_how and (changes := options.unusual_changes()):
         log.info("the treebank is read as the model's config says, which %s", changes)
     return list(cleaned(read_raw(paths, reading), options, function_tags))
 
 
-def read_held_out(paths: Sequence[str], config: Config) -> list[LocatedTree]:
+def read_held_out(
+    paths: Sequence[str], config: Config, says_how: bool = False
+) -> list[LocatedTree]:
     """Read a dev set or a test set, in the form that a config's kind of model is scored on."""
     if kind_of(config).reads_plain_text:
         trees = list(read_text_or_trees(paths, config))
+    elif kind_of(config).is_chunker:
+        trees = list(read_chunked(paths, config.cleaning, config.data.reading))
     else:
-        read = read_chunked if kind_of(config).is_chunker else read_gold
-        trees = list(read(paths, config.cleaning, config.data.reading))
+        trees = read_gold(paths, config.cleaning, config.data.reading, says_how=says_how)
     if paths and not trees:
         raise SpanwiseError(f"{', '.join(paths)}: no trees to score")
     return trees

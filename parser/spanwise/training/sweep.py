@@ -88,7 +88,9 @@ def sweep(
             log.info("finished %s (%d of %d)", run.folder, number, len(waiting))
         results = [_results_of(system, gold, hardware) for system in systems]
         rows = rows_of(results, None if baseline is None else results[baseline])
-        page.write(report_page(f"The sweep {folder.resolve().name}", results, rows))
+        page.write(
+            report_page(f"Results of {len(runs)} run(s) in {folder.resolve().name}", results, rows)
+        )
     _warn_of_misleading_rows(results, rows)
     log.info("the report is %s", page.name)
     return rows

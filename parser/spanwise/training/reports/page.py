@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from html import escape
+from pathlib import Path
 from statistics import fmean, stdev
 
 import numpy as np
@@ -19,11 +20,14 @@ from spanwise.treebanks.brackets import LocatedTree
 from spanwise.trees.drawing.html_page import PAGE_CLOSING, page_opening
 
 _STYLE = """
-body { max-width: 76em; margin: 2em auto; padding: 0 1em } h1, li, dd { overflow-wrap: anywhere }
+body { max-width: 76em; margin: 2em auto; padding: 0 1em } h1 { font-size: 1.6em }
+h1, li, dl { overflow-wrap: anywhere }
 h2 { margin: 1.6em 0 .2em } p { margin: .2em 0 .8em; color: #555; max-width: 56em }
-.scrolls { overflow-x: auto } table { font-size: 15px; font-variant-numeric: tabular-nums }
+.scrolls { overflow-x: auto; max-width: 100% }
+table { font-size: 14px; font-variant-numeric: tabular-nums }
 th { text-align: left; vertical-align: bottom; line-height: 1.25 } th, td { padding: .3em .6em }
-.number { text-align: right } td.number { white-space: nowrap }
+.number { text-align: right } td { white-space: nowrap }
+.long { white-space: normal; min-width: 18em }
 .charts { display: flex; flex-wrap: wrap; gap: 1em 2em; align-items: start }
 .chart { width: 560px; max-width: 100%; font-size: 13px }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1.5em; list-style: none; padding: 0 }
@@ -33,6 +37,8 @@ dd small { display: inline-block; width: 5.5em } .chart text { fill: #444 }
 _CURVES = {"dev_f1": "Dev F1", "dev_perplexity": "Dev perplexity", "loss": "Training loss a word"}
 _LENGTH_STEP = 10
 _LENGTH_BANDS = 6  # The last has all the longer sentences.
+_DASH = "\u2013\u2060"  # The second character keeps a range on one line.
+_LONG_CELL = 28  # Characters. A longer cell may wrap.
 _STOP_REASONS = {
     "epochs": "its epochs were done",
     "patience": "its dev score no longer improved",
@@ -48,7 +54,7 @@ def write_run_report(
     """Write the page of a finished run. `gold` has the trees of each set that it was scored on."""
     name = folder.path.resolve().name
     system = SystemResults(name, {}, config, [folder.path], gold.get(reported_split(config), []))
-    folder.files[REPORT].write(report_page(f"The run {name}", [system], rows_of([system])))
+    folder.files[REPORT].write(report_page(f"Results in {name}", [system], rows_of([system])))
 
 
 def report_page(title: str, systems: Sequence[SystemResults], rows: Sequence[Row]) -> bytes:
@@ -112,7 +118,7 @@ def _learning_curves(systems: Numbered) -> list[str]:
 
 
 def _by_length(systems: Numbered) -> list[str]:
-    names = [f"{n * _LENGTH_STEP + 1}\u2013{(n + 1) * _LENGTH_STEP}" for n in range(_LENGTH_BANDS)]
+    names = [f"{n * _LENGTH_STEP + 1}{_DASH}{(n + 1) * _LENGTH_STEP}" for n in range(_LENGTH_BANDS)]
     names[-1] = f"{(_LENGTH_BANDS - 1) * _LENGTH_STEP + 1}+"
     lines, sizes = [], []
     for number, system in systems:
@@ -123,13 +129,19 @@ def _by_length(systems: Numbered) -> list[str]:
         }
         lines.append(Line(system.name, number, f1))
         sizes.append(np.bincount(bands, minlength=_LENGTH_BANDS).tolist())
-    columns = [Column("System", ["Sentences", *(line.name for line in lines)], is_number=False)]
+    columns = [
+        Column("Words", ["Number of sentences", *(line.name for line in lines)], is_number=False)
+    ]
     for band in sorted({band for line in lines for band in line.values}):
         counts = " or ".join(dict.fromkeys(str(own[band]) for own in sizes))
         cells = [_mean_and_spread(line.values.get(band, [])) for line in lines]
         columns.append(Column(names[band], [counts, *cells], is_number=True))
     chart = line_chart(lines, "Words in the sentence", "F1", names)
-    return ["<h2>F1 by length</h2>", _legend(lines), chart, _table(columns)]
+    return [
+        "<h2>F1 by length</h2>",
+        _legend(lines),
+        f'<div class="charts">{chart}{_table(columns)}</div>',
+    ]
 
 
 def _kinds_of_error(systems: Numbered) -> list[str]:
@@ -149,7 +161,7 @@ def _kinds_of_error(systems: Numbered) -> list[str]:
     ]
     for _, system in systems:
         entries = [
-            f"<dt>{kind['name']} <small>{escape(example['place'])}</small></dt>"
+            f"<dt>{kind['name']} <small>{escape(Path(example['place']).name)}</small></dt>"
             f"<dd><small>Gold</small><code>{escape(example['gold'])}</code></dd>"
             f"<dd><small>Predicted</small><code>{escape(example['predicted'])}</code></dd>"
             for kind in system.errors[0].values()
@@ -176,11 +188,13 @@ def _legend(lines: Sequence[Line]) -> str:
 
 
 def _table(columns: Sequence[Column]) -> str:
-    def row(tag: str, texts: Sequence[str]) -> str:
-        kinds = (' class="number"' * column.is_number for column in columns)
-        cells = zip(kinds, map(escape, texts), strict=True)
-        return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for kind, text in cells)}</tr>"
+    def cell(tag: str, column: Column, text: str) -> str:
+        kind = "number" if column.is_number else "long" if len(text) > _LONG_CELL else "short"
+        return f'<{tag} class="{kind}">{escape(text)}</{tag}>'
 
-    body = (row("td", texts) for texts in zip(*(own.cells for own in columns), strict=True))
-    heading = row("th", [column.title for column in columns])
-    return f'<div class="scrolls"><table>{heading}{"".join(body)}</table></div>'
+    rows = [[cell("th", own, own.title.replace(", s", ",\u00a0s")) for own in columns]]
+    rows += [
+        [cell("td", own, own.cells[n]) for own in columns] for n in range(len(columns[0].cells))
+    ]
+    body = "".join(f"<tr>{''.join(row)}</tr>" for row in rows)
+    return f'<div class="scrolls"><table>{body}</table></div>'
