@@ -116,6 +116,21 @@ def test_a_time_budget_leaves_its_trace(
     )
 
 
+def test_a_run_may_resume_with_its_budget_already_spent(train, tmp_path, monkeypatch):
+    step = Trainer._step
+
+    def stopping(trainer, *arguments):
+        if trainer._progress.batch == 2:
+            raise KeyboardInterrupt
+        return step(trainer, *arguments)
+
+    monkeypatch.setattr(training, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(Trainer, "_step", stopping)
+    assert train({}).code == 130 and train({"training.minutes": 1e-9}).code == 0
+    (line,) = history_in(tmp_path)
+    assert (line["updates"], line["complete"], line["stopped"]) == (2, False, "time")
+
+
 def test_a_budget_that_allows_no_update_is_an_error(train, tmp_path):
     run = train({"training.minutes": 1e-9})
     assert run.code == 2 and "spent before the first update" in run.err

@@ -11,7 +11,7 @@ import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from huggingface_hub import ModelCard, constants, file_download, hf_hub_url
+from huggingface_hub import ModelCard, constants, file_download, hf_hub_url, utils
 from markdown_it import MarkdownIt
 
 import spanwise
@@ -20,6 +20,9 @@ from helpers.serving import serving
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
 WORDS = [["The", "sailor", "painted", "the", "boat", "."]]
+
+# An older client reads its switch for working offline only when it opens a session.
+forget_sessions = getattr(utils, "reset_sessions", lambda: None)
 
 
 class Hub(BaseHTTPRequestHandler):
@@ -52,6 +55,11 @@ class Hub(BaseHTTPRequestHandler):
         pass
 
 
+def set_offline(is_offline, monkeypatch):
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", is_offline)
+    forget_sessions()
+
+
 @pytest.fixture
 def hub(sample_model, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
@@ -65,11 +73,12 @@ def hub(sample_model, tmp_path, monkeypatch):
             monkeypatch.setattr(module, "HUGGINGFACE_CO_URL_TEMPLATE", template, raising=False)
         assert hf_hub_url("a/b", "c").startswith(server.url), "the client would leave loopback"
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+        set_offline(False, monkeypatch)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
+        forget_sessions()
 
 
 def pointing_at(hub, folder):
@@ -85,7 +94,7 @@ def test_an_address_names_a_repository_a_revision_and_a_file(end, hub, sample_mo
     expected = spanwise.load(FIXTURES / "span.model" if end else sample_model).parse(WORDS)
     assert spanwise.load(f"hf://ann/parser-1.2{end}").parse(WORDS) == expected
     hub.requests.clear()
-    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
+    set_offline(True, monkeypatch)
     assert spanwise.load(f"hf://ann/parser-1.2{end}").parse(WORDS) == expected and not hub.requests
     with pytest.raises(spanwise.SpanwiseError, match="not in the cache"):
         spanwise.load("hf://ann/other")

@@ -157,14 +157,8 @@ def evaluate(
     has_columns = (holds_columns(file, systems.reading.encoding) for file in files)
     if report.unsupervised or (loaded and loaded.is_unsupervised):
         _refuse("--unsupervised", prm=report.prm, evalb=report.evalb, chunks=report.chunks)
-        _refuse(
-            "--unsupervised",
-            html=page,
-            against=report.against,
-            errors=report.errors,
-            beta=report.beta != 1,
-        )
-        _refuse("--unsupervised", function_tags=report.function_tags)
+        _refuse("--unsupervised", html=page, against=report.against, beta=report.beta != 1)
+        _refuse("--unsupervised", function_tags=report.function_tags, errors=report.errors)
         _print_unsupervised(systems.trees(system), loaded, report)
     elif report.chunks or (loaded and _is_chunker(loaded)) or any(has_columns):
         _refuse("chunks", prm=report.prm, evalb=report.evalb)

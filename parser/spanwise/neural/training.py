@@ -127,9 +127,10 @@ class Trainer:
             self._epoch_zero(objective, objective.new_outputs)
         group.copy_leaders(list(self._network.state_dict().values()))
         while not (reason := self._reason_to_stop(objective.measure)):
-            is_complete = self._epoch(objective)
-            if is_complete or progress.batch:
-                self._finish_epoch(objective, is_complete)
+            if self._epoch(objective):
+                self._finish_epoch(objective, is_complete=True)
+        if progress.batch:  # The time ran out within an epoch, perhaps before the run was resumed.
+            self._finish_epoch(objective, is_complete=False)
         progress.is_cut_short |= reason == "time"
         if progress.is_cut_short:
             self._report_budget(reason)
@@ -195,7 +196,7 @@ class Trainer:
         """Say that the time budget has changed the result. With no update, there is no result."""
         minutes = self._options.minutes
         budget = f"the budget of {minutes:g} minutes" if minutes else "an earlier time budget"
-        if not (self._progress.epoch or self._progress.batch):
+        if not self._progress.epoch:
             raise SpanwiseError(
                 f"{budget} was spent before the first update, so nothing was learned; "
                 "raise training.minutes, or leave it out"
