@@ -1,6 +1,5 @@
 import json
 import re
-from html.parser import HTMLParser
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -9,24 +8,11 @@ import numpy as np
 import pytest
 
 from helpers import GRAMMARS, SAMPLE, tree
+from helpers.pages import Page
 from spanwise import Grammar, Tree
 
 MARKUP = ["<b>", "&", "%", "_", "</svg><script>", "a]{b\\", "\x1b[2J", "猫猫"]
 MARKED_UP = Tree("TOP", [Tree("<i>", [Tree("PRP$", [word]) for word in MARKUP])])
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.texts = set(), []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        assert not {"src", "href"} & dict(attributes).keys()
-
-    def handle_data(self, data):
-        self.texts.append(data.strip())
 
 
 def texts_of(svg):
@@ -76,7 +62,9 @@ def test_a_very_deep_tree_gets_an_outline():
 
 def test_the_page_is_self_contained(cli):
     page = Page(cli("parse", "--input", "tokens", "--format", "html", stdin=" ".join(MARKUP)).out)
-    assert "svg" in page.tags and not {"b", "script", "link"} & page.tags and "<b>" in page.texts
+    assert (
+        "svg" in page.tags and not {"b", "script", "link"} & set(page.tags) and "<b>" in page.texts
+    )
 
 
 def test_the_report_marks_the_wrong_brackets(cli, write, tmp_path):

@@ -10,12 +10,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 from helpers import SAMPLE, TINY, command_after, own_parts, sample_sentences, tiny
+from helpers.interruptions import interrupt_at
 from spanwise.chart.backends import Hardware
 from spanwise.documents import sources
 from spanwise.documents.resumable import Progress
 from spanwise.jobs.cluster import as_finished
 from spanwise.jobs.worker_hardware import hardware_of_worker
-from spanwise.neural.training import Trainer
 from spanwise.parsing.config import Config
 
 TEXT = "".join(" ".join(words) + "\n" for words in sample_sentences("train")) * 4
@@ -219,14 +219,7 @@ def test_a_run_that_was_cut_off_resumes_on_a_worker(client, cli, tmp_path, monke
     command = ["sweep", "span", *(f"--set={key}={value}" for key, value in settings.items())]
     command += "--threads=1", "--device=cpu", "--out"
     cli(*command, tmp_path / "whole")
-    step = Trainer._step
-
-    def stopping(trainer, *arguments):
-        if trainer._progress.epoch == 2:
-            raise KeyboardInterrupt
-        return step(trainer, *arguments)
-
-    monkeypatch.setattr(Trainer, "_step", stopping)
+    interrupt_at(monkeypatch, epoch=2)
     assert cli(*command, tmp_path / "cut").code == 130
     assert cli(*command, tmp_path / "cut", "--scheduler", client.scheduler.address).code == 0
     whole, cut = (next((tmp_path / name).glob("*/")) for name in ("whole", "cut"))

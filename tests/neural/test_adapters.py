@@ -6,8 +6,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import torch
@@ -23,6 +21,7 @@ from helpers import (
     tiny,
     tiny_transformers,
 )
+from helpers.mock_hub import mock_hub
 from spanwise import SpanwiseError
 from spanwise.neural.adapters import AdaptedLinear
 from spanwise.parsing.model_file import model_bytes, read_model
@@ -135,35 +134,7 @@ def test_a_model_cannot_name_files_outside_its_encoder(roberta, saved, tmp_path)
 
 @pytest.mark.slow
 def test_the_encoder_is_fetched_once_with_a_notice(roberta, saved, tmp_path):
-    asked = []
-
-    class Hub(BaseHTTPRequestHandler):
-        def do_HEAD(self):
-            asked.append(self.path)
-            content = (roberta / self.path.rpartition("/")[2]).read_bytes()
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(content)))
-            self.send_header("ETag", hashlib.sha256(content).hexdigest())
-            self.send_header("X-Repo-Commit", REVISION)
-            self.end_headers()
-            return content
-
-        def do_GET(self):
-            self.wfile.write(self.do_HEAD())
-
-        def log_message(self, *_):
-            pass
-
     model = with_source(saved, tmp_path / "m.model", name="makers/tiny", revision=REVISION)
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Hub)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    # The library reads these when it is imported, so the three steps share one new process.
-    address = f"http://127.0.0.1:{server.server_port}"
-    settings = {
-        "HF_ENDPOINT": address,
-        "HF_HUB_CACHE": str(tmp_path / "hub"),
-        "no_proxy": "127.0.0.1",
-    }
     steps = f"""
 import sys, spanwise
 from huggingface_hub import constants, utils
@@ -174,15 +145,17 @@ for constants.HF_HUB_OFFLINE in (True, False, True):
     except spanwise.SpanwiseError as error:
         print(error, file=sys.stderr)
 """
-    environment = os.environ | settings
-    done = subprocess.run([sys.executable, "-c", steps], env=environment, capture_output=True)
-    server.shutdown()
-    server.server_close()
+    files = {file.name: file for file in roberta.iterdir()}
+    with mock_hub({"makers/tiny": {REVISION: files}}) as hub:
+        # The library reads these when it is imported, so the three steps share one new process.
+        environment = os.environ | {"HF_ENDPOINT": hub.url, "no_proxy": "127.0.0.1"}
+        environment["HF_HUB_CACHE"] = str(tmp_path / "hub")
+        done = subprocess.run([sys.executable, "-c", steps], env=environment, capture_output=True)
     lines = [line for line in done.stderr.decode().splitlines() if line and "%|" not in line]
     notice = "fetching the encoder makers/tiny from Hugging Face, once (0 MB)"
     assert lines[0] == notice and lines[2:] == [notice, "ok", "ok"]
     assert lines[1].startswith("cannot fetch the encoder makers/tiny") and "--encoder" in lines[1]
-    assert f"/makers/tiny/resolve/{REVISION}/model.safetensors" in asked
+    assert f"/makers/tiny/resolve/{REVISION}/model.safetensors" in hub.requests
 
 
 def test_a_missing_extra_is_named(saved, monkeypatch):

@@ -12,6 +12,7 @@ import safetensors.numpy
 import torch
 
 from helpers import SAMPLE, TINY, tiny
+from helpers.interruptions import interrupt_at
 from spanwise.neural import training
 from spanwise.neural.batches import Batch, own_share
 from spanwise.neural.training import Trainer
@@ -138,14 +139,7 @@ def test_a_kill_and_a_resume_change_nothing_on_any_number_of_processes(torchrun,
 @pytest.mark.slow
 def test_a_run_of_one_process_resumes_on_two(torchrun, cli, tmp_path, monkeypatch):
     cli(*arguments("span", tmp_path / "whole", NO_DROPOUT))
-    step = Trainer._step
-
-    def stopping(trainer, *others):
-        if trainer._progress.epoch:
-            raise KeyboardInterrupt
-        return step(trainer, *others)
-
-    monkeypatch.setattr(Trainer, "_step", stopping)
+    interrupt_at(monkeypatch, epoch=1)
     command = arguments("span", tmp_path / "cut", NO_DROPOUT)
     assert cli(*command).code == 130 and "after 1 epoch(s)" in torchrun(command).stderr
     assert_same_weights(tmp_path / "whole", tmp_path / "cut", tolerance=5e-3)

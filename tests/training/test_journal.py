@@ -8,6 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import spanwise
 from helpers import SAMPLE, TINY
+from helpers.interruptions import interrupt_at
 from spanwise.neural import training
 from spanwise.neural.training import Trainer
 from spanwise.parsing.training_input import TrainingInput
@@ -70,16 +71,9 @@ def test_the_record_says_what_was_kept_and_why_it_stopped(train, tmp_path, monke
 def test_a_run_that_is_cut_off_has_its_history_so_far(train, tmp_path, monkeypatch):
     assert train({}).code == 0
     whole, with_events = history_in(tmp_path), {"training.tensorboard": "true"}
-    step = Trainer._step
-
-    def stopping(trainer, *arguments):
-        if (trainer._progress.epoch, trainer._progress.batch) == (2, 2):
-            raise KeyboardInterrupt
-        return step(trainer, *arguments)
-
     monkeypatch.setattr(training, "_CHECKPOINT_SECONDS", 0)
     with monkeypatch.context() as patch:
-        patch.setattr(Trainer, "_step", stopping)
+        interrupt_at(patch, epoch=2, batch=2)
         assert train({}).code == 130 and history_in(tmp_path) == whole  # The finished run stays.
         for name in ("metrics.json", "model.model.checkpoint"):
             (tmp_path / name).unlink()
@@ -117,15 +111,8 @@ def test_a_time_budget_leaves_its_trace(
 
 
 def test_a_run_may_resume_with_its_budget_already_spent(train, tmp_path, monkeypatch):
-    step = Trainer._step
-
-    def stopping(trainer, *arguments):
-        if trainer._progress.batch == 2:
-            raise KeyboardInterrupt
-        return step(trainer, *arguments)
-
     monkeypatch.setattr(training, "_CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(Trainer, "_step", stopping)
+    interrupt_at(monkeypatch, epoch=0, batch=2)
     assert train({}).code == 130 and train({"training.minutes": 1e-9}).code == 0
     (line,) = history_in(tmp_path)
     assert (line["updates"], line["complete"], line["stopped"]) == (2, False, "time")

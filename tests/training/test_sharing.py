@@ -1,14 +1,11 @@
 """Models from Hugging Face, which a mock on loopback stands in for, and model cards."""
 
-import hashlib
 import json
 import os
 import subprocess
 import sys
-import threading
 import tomllib
 import zipfile
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from huggingface_hub import ModelCard, constants, file_download, hf_hub_url, utils
@@ -16,6 +13,7 @@ from markdown_it import MarkdownIt
 
 import spanwise
 from helpers import FIXTURES, SAMPLE, own_parts, tiny
+from helpers.mock_hub import mock_hub
 from helpers.serving import serving
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
@@ -25,36 +23,6 @@ WORDS = [["The", "sailor", "painted", "the", "boat", "."]]
 forget_sessions = getattr(utils, "reset_sessions", lambda: None)
 
 
-class Hub(BaseHTTPRequestHandler):
-    def do_HEAD(self):
-        self.server.requests.append(self.path)
-        repository, _, rest = self.path[1:].partition("/resolve/")
-        revision, _, name = rest.partition("/")
-        found, error = self.server.files, None
-        for key, code in (
-            (repository, "RepoNotFound"),
-            (revision, "RevisionNotFound"),
-            (name, "EntryNotFound"),
-        ):
-            if not error and (found := found.get(key)) is None:
-                error = code
-        content = b"" if error else found.read_bytes()
-        self.send_response(404 if error else 200)
-        self.send_header(
-            "X-Error-Code" if error else "ETag", error or hashlib.sha1(content).hexdigest()
-        )
-        self.send_header("X-Repo-Commit", hashlib.sha1(revision.encode()).hexdigest())
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        return content
-
-    def do_GET(self):
-        self.wfile.write(self.do_HEAD())
-
-    def log_message(self, *_):
-        pass
-
-
 def set_offline(is_offline, monkeypatch):
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", is_offline)
     forget_sessions()
@@ -62,11 +30,9 @@ def set_offline(is_offline, monkeypatch):
 
 @pytest.fixture
 def hub(sample_model, tmp_path, monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
-        server.requests, server.url = [], f"http://127.0.0.1:{server.server_port}"
-        main = {"model.model": sample_model, "more/span.model": FIXTURES / "span.model"}
-        old = {"model.model": FIXTURES / "span.model"}
-        server.files = {"ann/parser-1.2": {"main": main, "v1": old, "refs%2Fpr%2F1": old}}
+    main = {"model.model": sample_model, "more/span.model": FIXTURES / "span.model"}
+    old = {"model.model": FIXTURES / "span.model"}
+    with mock_hub({"ann/parser-1.2": {"main": main, "v1": old, "refs%2Fpr%2F1": old}}) as server:
         template = server.url + "/{repo_id}/resolve/{revision}/{filename}"
         monkeypatch.setattr(constants, "ENDPOINT", server.url)
         for module in (constants, file_download):  # An older client has a copy in the second.
@@ -75,9 +41,7 @@ def hub(sample_model, tmp_path, monkeypatch):
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
         set_offline(False, monkeypatch)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
-        server.shutdown()
         forget_sessions()
 
 

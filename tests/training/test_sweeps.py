@@ -7,14 +7,14 @@ import re
 import shutil
 import statistics
 import subprocess
-from html.parser import HTMLParser
 
 import pytest
 from markdown_it import MarkdownIt
 
 import spanwise
 from helpers import SAMPLE, TINY
-from spanwise.neural.training import Trainer
+from helpers.interruptions import interrupt_at
+from helpers.pages import Page
 from spanwise.training.reports.table import format_table
 
 DATA = "--train", SAMPLE / "train.mrg", "--dev", SAMPLE / "dev.mrg"
@@ -53,16 +53,8 @@ def test_the_one_command_resumes_and_prints_the_same_scores(
     command = ["sweep", "pcfg", "recursive-greedy", "span", "--seeds", 3, "--against", "pcfg"]
     command += [f"--{split}={path}" for split, path in splits.items()]
     command += [*SET_SMALL, "--out", tmp_path, "--format", "json", "--device", "cpu"]
-    step, steps = Trainer._step, []
-
-    def stopping(trainer, *arguments):
-        steps.append(trainer)
-        if len(set(steps)) == 2 and trainer._progress.epoch == 2:
-            raise KeyboardInterrupt
-        return step(trainer, *arguments)
-
     with monkeypatch.context() as patch:
-        patch.setattr(Trainer, "_step", stopping)
+        interrupt_at(patch, epoch=2, seed=1)
         assert cli(*command).code == 130
     again = cli(*command)
     assert "2 of 7 runs are finished" in again.err and again.err.count("trained on") == 5
@@ -125,26 +117,12 @@ def test_the_formats_agree(swept):
     assert list(table[1]) == list(rows[1]) and float(table[1]["test_f1"]) == rows[1]["test_f1"]
 
 
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.texts, self.attributes = [], [], set()
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes |= {name for name, _ in attributes}
-
-    def handle_data(self, data):
-        self.texts.append(data)
-
-
 def test_the_page_has_its_parts_and_needs_no_network(swept):
     page = Page((swept[0] / "report.html").read_text("utf-8"))
     assert {"Learning curves", "F1 by length", "Kinds of error", "PP attachment"} < set(page.texts)
     assert f"{swept[1][1]['test_f1']:.2f} ± {swept[1][1]['test_f1_sd']:.2f}" in page.texts
     assert page.tags.count("polyline") == 3 + 2 + 3  # Dev F1, the loss, and F1 by length.
-    assert not {"src", "href"} & page.attributes and "script" not in page.tags
+    assert "script" not in page.tags  # `Page` itself refuses any src or href.
 
 
 @pytest.fixture

@@ -97,17 +97,12 @@ def _warn_of_repeated_options(arguments: list[str]) -> None:
     command: click.Command = spanwise
     while isinstance(command, click.Group) and arguments and arguments[0] in command.commands:
         command, arguments = command.commands[arguments[0]], arguments[1:]
-    lenient = click.Context(
-        command, resilient_parsing=True
-    )  # The command reports any fault itself.
-    values, _, given = command.make_parser(lenient).parse_args(list(arguments))
+    # This parsing is lenient, since the command reports any fault itself.
+    parser = command.make_parser(click.Context(command, resilient_parsing=True))
+    values, _, given = parser.parse_args(list(arguments))
+    log = logging.getLogger(__name__)
     for option, count in Counter(given).items():
-        if (
-            count > 1
-            and isinstance(option, click.Option)
-            and not (option.multiple or option.is_flag)
-        ):
+        takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if takes_one and count > 1:
             message = "%s is given %d times, and only the last counts: %s"
-            logging.getLogger(__name__).warning(
-                message, option.opts[-1], count, values[str(option.name)]
-            )
+            log.warning(message, option.opts[-1], count, values[str(option.name)])

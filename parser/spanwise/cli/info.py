@@ -87,7 +87,7 @@ def _describe_model(name: str | None, encoder: str | None, trust_code: bool) -> 
     from spanwise.parsing.members import members_of
     from spanwise.parsing.model_file import read_model
     from spanwise.support.shipped import find_model
-    from spanwise.training.model_card import shown_settings
+    from spanwise.training.config_paths import shown_settings
 
     path = find_model(name)
     parts = read_model(path)

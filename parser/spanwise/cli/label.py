@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 from spanwise.cli import options
-from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
+from spanwise.documents.kinds import kind_of_file
+from spanwise.text.markup.kinds import MARKUPS
 
 if TYPE_CHECKING:
     from spanwise.jobs.runner import Runner
@@ -88,7 +89,7 @@ def _sentences_of(
     from spanwise.text.markup.splitting import plain_sentences
 
     lines, name = read_lines(file, encoding), name_of(file)
-    kind = kind or MARKUP_OF_SUFFIX.get(suffix_of(file), "lines")
+    kind = kind_of_file(file, kind, default="lines")
     if kind == "lines":
         return HtmlNotice("--input html").checked(lines, name)
     source, tokenizer = "\n".join(lines), runner.source.tokenizer

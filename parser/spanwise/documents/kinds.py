@@ -29,6 +29,6 @@ class InputOptions(NamedTuple):
             raise SpanwiseError("--quoting needs --input csv")
 
 
-def kind_of_file(file: str, kind: str | None) -> str:
+def kind_of_file(file: str, kind: str | None, default: str = "text") -> str:
     """Return the kind that the user has named, or else the one that the file's suffix shows."""
-    return kind or MARKUP_OF_SUFFIX.get(suffix_of(file), "text")
+    return kind or MARKUP_OF_SUFFIX.get(suffix_of(file), default)

@@ -78,11 +78,16 @@ def evaluate(
     return scores
 
 
+def is_path(trees: Any) -> bool:
+    """Tell the path of a treebank from trees that are given in any other form, such as brackets."""
+    is_brackets = isinstance(trees, str) and trees.lstrip().startswith("(")
+    return isinstance(trees, str | os.PathLike) and not is_brackets
+
+
 def as_located(trees: Any, name: str, function_tags: bool = False) -> list[LocatedTree]:
     """Read and clean trees in any of the forms that `evaluate` takes."""
-    is_brackets = isinstance(trees, str) and trees.lstrip().startswith("(")
     if isinstance(trees, str | os.PathLike):
-        raw = read_raw([io.StringIO(str(trees)) if is_brackets else trees], Reading())
+        raw = read_raw([trees if is_path(trees) else io.StringIO(str(trees))], Reading())
         trees = (located.tree for located in cleaned(raw, Cleaning(), function_tags))
     elif hasattr(trees, "label") or not isinstance(trees, Iterable):
         trees = [trees]

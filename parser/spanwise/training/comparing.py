@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.evaluation.bootstrap import bracket_counts, significance
-from spanwise.evaluation.parseval import as_located, compare_all
+from spanwise.evaluation.parseval import as_located, compare_all, is_path
 from spanwise.evaluation.scores import Metrics
 from spanwise.kinds.loading import check_config, load_model
 from spanwise.languages.defaults import DEFAULT_SCORING
@@ -18,7 +18,7 @@ from spanwise.parsing.config import Config
 from spanwise.parsing.model_file import read_config
 from spanwise.parsing.query import Query
 from spanwise.support.arrays import Array
-from spanwise.support.files.reading import STDIN, PathLike, find_files
+from spanwise.support.files.reading import PathLike
 from spanwise.support.hub import is_on_hub
 from spanwise.support.shipped import find_model, shipped_models
 from spanwise.training import records
@@ -61,10 +61,10 @@ def compare(
         (-0.92, False)
     """
     expected = as_located(gold, "gold")
-    gold_path = str(gold) if _is_path(gold) else None
+    gold_path = str(gold) if is_path(gold) else None
 
     def counts_of(run: Any, name: str, is_alone: bool) -> Array:
-        if _is_path(run):
+        if is_path(run):
             source = source_of(str(run), gold_path)
             predicted = _trees_of(source, expected)
             if is_alone:
@@ -120,20 +120,16 @@ def warn_of_one_seed(configs: Iterable[Config | None]) -> None:
         )
 
 
-def _is_path(given: Any) -> bool:
-    is_brackets = isinstance(given, str) and given.lstrip().startswith("(")
-    return isinstance(given, str | os.PathLike) and not is_brackets
-
-
 def _split_with(gold: str | None, folder: Path) -> str | None:
     """Return which of a run's sets has the contents of `gold`, if either has."""
-    if gold is None or not all(
-        file != STDIN and Path(file).is_file() for file in find_files([gold])
-    ):
+    if gold is None:
         return None
-    return next(
-        (own for own in records.PREDICTIONS if records.was_scored_on(folder, own, [gold])), None
-    )
+    try:
+        sums = records.checksums_of([gold])
+    except SpanwiseError:  # A pipe can be read only once. Its reader will report any other fault.
+        return None
+    splits = (split for split in records.PREDICTIONS if records.was_scored_on(folder, split, sums))
+    return next(splits, None)
 
 
 def _trees_of(source: Source, expected: list[LocatedTree]) -> list[LocatedTree]:

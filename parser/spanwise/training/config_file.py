@@ -16,11 +16,8 @@ from spanwise.support.hub import is_on_hub
 from spanwise.support.settings import SettingError
 from spanwise.support.shipped import PACKAGE_FOLDER, shipped_configs, shipped_models
 from spanwise.training import fine_tuning
+from spanwise.training.config_paths import PATH_KEYS
 
-_PATH_KEYS = (
-    "data.train", "data.dev", "data.test", "data.soft_targets", "encoder.vectors",
-    "encoder.transformer", "model.init",
-)  # fmt: skip
 # Setting one of these keys drops an inherited value of another, which was chosen to go with it.
 _DROPS = {
     ("data", "train"): "weights",
@@ -205,7 +202,7 @@ def _resolve(config_path: PathLike, key: str, value: Any) -> Any:
     """Make a path relative to the folder of the config that names it. Leave other values."""
     if isinstance(value, list) and key.startswith("data."):
         return [_resolve(config_path, key, entry) for entry in value]
-    if not isinstance(value, str) or key not in _PATH_KEYS or is_on_hub(value):
+    if not isinstance(value, str) or key not in PATH_KEYS or is_on_hub(value):
         return value
     if Path(config_path).is_relative_to(PACKAGE_FOLDER):
         # An installed config looks under the current folder, where `spanwise fetch` writes.

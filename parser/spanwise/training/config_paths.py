@@ -1,13 +1,17 @@
 """The paths in a config. A run's record has them in full, and a model has only their names."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from spanwise.parsing.config import Config
 from spanwise.support.hub import is_on_hub
 
-_LISTS = "train", "dev", "test", "soft_targets"
+_DATA_KEYS = "data.train", "data.dev", "data.test", "data.soft_targets"
+# These may also hold a name, such as that of a shipped model.
+_OTHER_KEYS = "encoder.vectors", "encoder.transformer", "model.init"
+PATH_KEYS = (*_DATA_KEYS, *_OTHER_KEYS)
 
 
 def with_absolute_paths(config: Config) -> Config:
@@ -19,8 +23,10 @@ def with_absolute_paths(config: Config) -> Config:
     def if_it_exists(name: str) -> str:
         return absolute(name) if Path(absolute(name)).exists() else name
 
-    others = ["encoder.vectors", "encoder.transformer", "model.init"]
-    return _changed(config, absolute, dict.fromkeys(others, if_it_exists))
+    values = config.model_dump()
+    _change(values, _DATA_KEYS, absolute)
+    _change(values, _OTHER_KEYS, if_it_exists)
+    return Config.checked(values)
 
 
 def without_folders(config: Config) -> Config:
@@ -29,7 +35,16 @@ def without_folders(config: Config) -> Config:
     A model is shared, and its folders would say who made it and where. That of a transformer stays,
     since adapters find their encoder by it.
     """
-    return _changed(config, last_name, dict.fromkeys(["encoder.vectors", "model.init"], last_name))
+    values = config.model_dump()
+    _change(values, set(PATH_KEYS) - {"encoder.transformer"}, last_name)
+    return Config.checked(values)
+
+
+def shown_settings(config: Config) -> dict[str, Any]:
+    """Return the settings that differ from the defaults. An absolute path shows only its name."""
+    values = config.model_dump(exclude_defaults=True)
+    _change(values, PATH_KEYS, lambda path: last_name(path) if Path(path).is_absolute() else path)
+    return values
 
 
 def last_name(path: str) -> str:
@@ -37,13 +52,8 @@ def last_name(path: str) -> str:
     return path if is_on_hub(path) else Path(os.path.abspath(path)).name  # noqa: PTH100 - keeps links
 
 
-def _changed(
-    config: Config, of_data: Callable[[str], str], others: dict[str, Callable[[str], str]]
-) -> Config:
-    values = config.model_dump()
-    for key in _LISTS:
-        values["data"][key] = list(map(of_data, values["data"][key]))
-    for dotted, change in others.items():
-        table, key = dotted.split(".")
-        values[table][key] = values[table][key] and change(values[table][key])
-    return Config.checked(values)
+def _change(values: dict[str, Any], keys: Iterable[str], change: Callable[[str], str]) -> None:
+    """Change, in place, each path that a config's tables hold under some dotted keys."""
+    for table, key in (dotted.split(".") for dotted in keys):
+        if value := values.get(table, {}).get(key):
+            values[table][key] = [*map(change, value)] if isinstance(value, list) else change(value)

@@ -44,7 +44,7 @@ def plan_shards(
     exclude: Sequence[PathLike],
     seed: int,
     encoding: str | None,
-    sentences_of: Callable[[str, str | None], Iterable[str]] = read_lines,
+    sentences_of: Callable[[str, str | None], Iterable[str]],
 ) -> list[Shard]:
     """Cut each file's sentences into shards, and take one from each file in turn.
 

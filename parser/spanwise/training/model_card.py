@@ -14,7 +14,7 @@ from spanwise.parsing.members import members_of
 from spanwise.parsing.model_file import ModelParts, explaining_damage
 from spanwise.support.shipped import MODEL_OF_A_RUN
 from spanwise.training import records
-from spanwise.training.config_paths import last_name
+from spanwise.training.config_paths import last_name, shown_settings
 from spanwise.training.reports.results import unit_of
 from spanwise.training.reports.table import as_markdown_text
 
@@ -28,7 +28,6 @@ _SCORES = {
     "tagging_accuracy": "Tagging accuracy",
 }
 _SPLITS = {"train": "Training", "dev": "Dev", "test": "Test"}
-_PATH_KEYS = {"train", "dev", "test", "soft_targets", "vectors", "transformer", "init"}
 
 
 def provenance_of(trees: int, training: Metrics, scores: dict[str, Metrics]) -> dict[str, Any]:
@@ -37,21 +36,6 @@ def provenance_of(trees: int, training: Metrics, scores: dict[str, Metrics]) -> 
         split: {key: own[key] for key in _SCORES if key in own} for split, own in scores.items()
     }
     return {"training_trees": trees, "training": training, "scores": headline}
-
-
-def shown_settings(config: Config) -> dict[str, Any]:
-    """Return the settings that differ from the defaults. An absolute path shows only its name."""
-
-    def shown(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(shown, value))
-        return last_name(value) if value and Path(value).is_absolute() else value
-
-    settings = config.model_dump(exclude_defaults=True)
-    for table in ("data", "encoder", "model"):
-        for key in settings.get(table, {}).keys() & _PATH_KEYS:
-            settings[table][key] = shown(settings[table][key])
-    return settings
 
 
 def model_card(file: Path, parts: ModelParts, config: Config) -> str:
@@ -74,7 +58,7 @@ def model_card(file: Path, parts: ModelParts, config: Config) -> str:
         sections = [
             _metadata(name, config, data, scores),
             f"# {as_markdown_text(name)}",
-            _description(parts, config),
+            _description(parts, config, settings.get("model", {}).get("init")),
             "## Use",
             _use(file.name, config),
             "## Data",
@@ -113,7 +97,7 @@ def _metadata(name: str, config: Config, data: dict[str, Any], scores: dict[str,
     return "\n".join(["---", *(f"{key}: {json.dumps(own)}" for key, own in fields.items()), "---"])
 
 
-def _description(parts: ModelParts, config: Config) -> str:
+def _description(parts: ModelParts, config: Config, init: str | None) -> str:
     text = (
         f"This is a model for the constituency parser spanwise, of the kind `{config.model.kind}`."
     )
@@ -121,7 +105,7 @@ def _description(parts: ModelParts, config: Config) -> str:
         f"{last_name(name)} ({own.config['model']['kind']})" for name, own in members_of(parts)
     ]:
         text += f" Its members are {as_markdown_text(', '.join(members))}."
-    if init := shown_settings(config).get("model", {}).get("init"):
+    if init:
         text += f" It was fine-tuned from {as_markdown_text(init)}."
     if training := (parts.provenance or {}).get("training"):
         text += (

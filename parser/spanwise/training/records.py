@@ -139,11 +139,11 @@ def checksums_of(paths: Sequence[PathLike]) -> dict[str, str]:
     return {file: checksum_of(file) for file in files}
 
 
-def was_scored_on(folder: Path, split: str, paths: Sequence[PathLike]) -> bool:
-    """Say whether some files have the contents of a run's "dev" or "test" set, in its order."""
+def was_scored_on(folder: Path, split: str, sums: dict[str, str]) -> bool:
+    """Say whether the files with these `checksums_of` are a run's "dev" or "test" set, in order."""
     recorded = read_entry(folder, CHECKSUMS).get(split, {})
     is_scored = bool(read_entry(folder, METRICS).get(split))
-    return is_scored and [*recorded.values()] == [*checksums_of(paths).values()]
+    return is_scored and [*recorded.values()] == [*sums.values()]
 
 
 def record_of(

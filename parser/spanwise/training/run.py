@@ -160,11 +160,10 @@ def carry_out(
             start = load_model(config.model.init, hardware, None, encoder_folder_of(config), True)
             on_starting_score(score_dev(start, dev)[0])
             del start  # A transformer takes much memory.
-        began = time.perf_counter()
         data = _training_input(config, dev, hardware, outputs.checkpoint, train_trees, group)
         model = _train_model(config, data._replace(report=journal.note))
         history = journal.history
-        seconds = time.perf_counter() - (history.began if history else began)
+        seconds = time.perf_counter() - (history.began if history else data.began)
         resolved, model.config = model.config, without_folders(model.config)
         training = history.summary() if history else {}
         scores: dict[str, Metrics] = {}
@@ -175,8 +174,10 @@ def carry_out(
                 log.debug("%s F1 %.2f", split, scores[split]["f1"])
         finally:  # A failure in scoring must not lose the model.
             model.provenance = provenance_of(len(data.trees), training, scores)
+            is_saved = outputs.model_file or outputs.folder
+            content = model_bytes(model.file_parts()) if is_saved else b""
             if file := outputs.separate_model_file:
-                file.write(model_bytes(model.file_parts()))
+                file.write(content)
         record = {}
         if outputs.folder:
             timed = gold.get("dev") or gold.get("test")
@@ -187,7 +188,7 @@ def carry_out(
                 "dev": None,
             }
             record = record_of(resolved, sums, metrics | scores, predicted) | journal.files()
-            record[MODEL] = model_bytes(model.file_parts())
+            record[MODEL] = content
         outputs.finish(record)
         if outputs.folder:
             write_run_report(outputs.folder, config, gold)

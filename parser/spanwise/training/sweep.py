@@ -156,9 +156,12 @@ def _results_of(system: System, gold: _GoldSets, hardware: Hardware) -> SystemRe
     """Read a system's runs. One that was finished without this test set is first scored on it."""
     config = system.runs[0].config
     trees = gold.of(config)
+    test_sums = records.checksums_of(config.data.test)
     for run in system.runs:
-        folder, test = RunFolder(run.folder, run.inputs), config.data.test
-        lacks_test = test and trees and not records.was_scored_on(run.folder, "test", test)
+        folder = RunFolder(run.folder, run.inputs)
+        lacks_test = (
+            test_sums and trees and not records.was_scored_on(run.folder, "test", test_sums)
+        )
         if lacks_test:
             log.info("scoring %s on the test set", run.folder)
             warn_of_overlap(config, "test")

@@ -1,7 +1,7 @@
 """Reading the finished runs of one system, and measuring their predictions."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -100,7 +100,7 @@ class SystemResults:
     @cached_property
     def counts(self) -> Array:
         """[run, sentence, (matched, gold, predicted)]."""
-        return np.stack([self._counts_of(trees) for trees in self._predictions()])
+        return np.stack([counts for counts, _ in self._measured])
 
     @property
     def lengths(self) -> Array:
@@ -108,19 +108,26 @@ class SystemResults:
         params = self.config.language_record.scoring
         return np.array([sentence_length(own.tree, params) for own in self.gold])
 
-    @cached_property
+    @property
     def errors(self) -> list[dict[str, Metrics]]:
-        """The kinds of error of each run."""
-        params, language = self.config.language_record.scoring, self.config.language_name
-        return [analyse_errors(self.gold, own, params, language) for own in self._predictions()]
+        """The kinds of error of each run. Only labeled brackets have any."""
+        return [errors for _, errors in self._measured]
 
-    def _predictions(self) -> Iterator[list[LocatedTree]]:
+    @cached_property
+    def _measured(self) -> list[tuple[Array, dict[str, Metrics]]]:
+        """Each run's counts and its errors, from one reading of its predictions."""
+        params, language = self.config.language_record.scoring, self.config.language_name
+        measured = []
         for file in (folder / PREDICTIONS[self.split] for folder in self.folders):
             trees = list(parse_brackets(read_lines(file, "utf-8"), str(file)))
             with explaining_damage(file):
                 if len(trees) != len(self.gold):
                     raise ValueError(file)
-            yield trees
+            counts, errors = self._counts_of(trees), {}
+            if self.unit == BRACKETS:
+                errors = analyse_errors(self.gold, trees, params, language)
+            measured.append((counts, errors))
+        return measured
 
     def _counts_of(self, predicted: list[LocatedTree]) -> Array:
         language = self.config.language_record
