@@ -68,7 +68,7 @@ def measure_work(model: str | Path, work: Callable[[spanwise.Parser], Any], roun
         rehearsal = _load(model, _Rehearsal("cpu", None, 0))
         with _Recorder() as recorder:
             expected = work(rehearsal)
-        parser = _load(model, TritonBackend("meta", None, 0))
+        parser = _load(model, TritonBackend("meta", 1, 0))
         found = []
         for _ in range(1 + rounds):
             costs = Costs()

@@ -59,6 +59,15 @@ def real_encoder() -> Path | None:
         return None
 
 
+def random_backbone_for_training(_: object) -> tuple[Backbone, dict[str, Any]]:
+    """Stand in for `fresh_backbone`. Training takes the library's class, which has dropout."""
+    from spanwise.neural.pretrained import takes_ready_mask, untrained_transformer
+
+    model, config = untrained_transformer({"model_type": "roberta", **_BASE._asdict()})
+    subwords: Any = _SubwordsByLength()
+    return Backbone(model, config, subwords, takes_ready_mask(config)), {"normalizes": True}
+
+
 def with_random_encoder(device: str, backend: str = "auto") -> spanwise.Parser:
     """Return the shipped adapters and heads, over the same random weights on any device."""
     parts = read_model(find_model("english-large"))
@@ -71,7 +80,6 @@ def with_random_encoder(device: str, backend: str = "auto") -> spanwise.Parser:
     subwords: Any = _SubwordsByLength()
     backbone = Backbone(roberta, _BASE, subwords, takes_ready_mask=True)
     encoder = TransformerEncoder(config.encoder, parts.vocabularies["encoder"], backbone)
-    encoder.prefers_integers = False
     tables = {name: table for name, table in parts.tensors.items() if not is_weight(name)}
     hardware = Hardware(device, backend)
     model = TorchSpanModel(config, parts._replace(tensors=tables), encoder, hardware)

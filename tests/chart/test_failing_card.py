@@ -108,3 +108,18 @@ def test_tensors_of_two_devices_do_not_mix():
         on_card.detach().numpy()
     on_card.cpu().sum().backward()
     assert on_card.grad.is_cuda
+
+
+@pytest.mark.parametrize(
+    ("model", "fills_charts"),
+    [
+        *((name, False) for name in ("english", "english-recursive")),
+        *((FIXTURES / f"{kind}.model", False) for kind in ("recursive", "chunker")),
+        *((FIXTURES / f"{kind}.model", True) for kind in ("span", "pcfg", "hybrid")),
+    ],
+)
+def test_only_a_model_that_fills_charts_waits_for_tritons_check(model, fills_charts, monkeypatch):
+    checked = []
+    monkeypatch.setattr(check, "checked_triton", lambda backend: checked.append(1) or backend)
+    spanwise.load(model, device="cuda")
+    assert len(checked) == fills_charts

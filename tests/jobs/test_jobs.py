@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from helpers import FIXTURES, command_after, sample_sentences
+from spanwise.chart.backends import has_cuda
 from spanwise.documents import sources
 from spanwise.documents.kinds import InputOptions
 from spanwise.documents.sources import Sources
@@ -68,7 +69,15 @@ def parse_files(kind, write):
 @pytest.mark.parametrize("kind", INPUTS)
 def test_no_cut_between_shares_shows_in_the_output(kind, cli, write, small_shares):
     style = "conllu" if kind in ("conllu", "tokens") else "json"
-    command = *parse_files(kind, write), "--jobs=1", "--format", style, "--samples=1"
+    # On a GPU, the last digits of a score depend on its batch.
+    command = (
+        *parse_files(kind, write),
+        "--jobs=1",
+        "--device=cpu",
+        "--format",
+        style,
+        "--samples=1",
+    )
     whole = cli(*command)
     for size in (1, 300):
         small_shares(size)
@@ -155,6 +164,32 @@ def test_workers_run_on_the_device(device, cli, small_shares, started_workers):
     run = cli(*command, "--device", named, "--jobs=2", stdin=INPUTS["lines"])
     assert (run.code, run.out) == (0, expected.out)
     assert [own.device.partition(":")[0] for own in started_workers] == [device] * 2
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not has_cuda(), reason="it needs CUDA")
+def test_auto_starts_no_gpu_for_one_share_unless_torch_is_needed_anyway(
+    cli, small_shares, monkeypatch
+):
+    load, opened = ModelSource.load, []
+    monkeypatch.setattr(
+        ModelSource, "load", lambda *given: opened.append(load(*given)) or opened[-1]
+    )
+    monkeypatch.setattr("spanwise.jobs.runner._PATIENCE_SECONDS", 60)
+
+    def takes_gpu(model, *options):
+        opened.clear()
+        run = cli(
+            "parse", "--model", model, "--input=lines", "--jobs=1", *options, stdin="Go\n" * 4
+        )
+        assert (run.code, run.out.count("\n"), len(opened)) == (0, 4, 1)
+        return opened[0].is_on_gpu
+
+    assert not takes_gpu(MODEL)
+    assert takes_gpu(MODEL, "--device=cuda") and takes_gpu(MODEL, "--backend=torch")
+    assert takes_gpu(FIXTURES / "recursive-greedy.model")
+    small_shares(6)
+    assert takes_gpu(MODEL)
 
 
 def test_the_parent_imports_no_model(write):

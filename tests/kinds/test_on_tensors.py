@@ -7,8 +7,10 @@ import spanwise
 from helpers import FIXTURES, sample_sentences
 from spanwise.kinds.recursive.greedy import model as greedy
 from spanwise.kinds.span import network
+from spanwise.kinds.span.forest import search
 from spanwise.neural import operations, training
 from spanwise.neural.pretrained import PLAIN_ATTENTION, takes_ready_mask, untrained_transformer
+from spanwise.support.threads import map_on_threads
 
 KINDS = ["pcfg", "span", "hybrid", "recursive", "recursive-greedy", "chunker"]
 
@@ -34,7 +36,9 @@ def test_masked_merging_goes_on_if_its_steps_run_out(device, width, monkeypatch)
     monkeypatch.setattr(greedy, "_STEPS_PER_WORD", 0)
     options = {"beam_width": width, "trace": True, "vectors": True}
     for own, other in zip(*assert_same("recursive-greedy", device, **options), strict=True):
-        assert [merge[:4] for merge in own.merges] == [merge[:4] for merge in other.merges]
+        # The same merges in another order have the same total, so in a beam rounding picks one.
+        arrange = sorted if width > 1 else list
+        assert arrange(m[:4] for m in own.merges) == arrange(m[:4] for m in other.merges)
         for span, vector in other.vectors.items():
             assert own.vectors[span] == pytest.approx(vector, abs=1e-4)
 
@@ -100,3 +104,19 @@ def test_a_ready_mask_gives_the_states_of_a_plain_one(family):
     assert torch.allclose(plain, ready, atol=1e-6) and not torch.allclose(
         plain, unmasked, atol=1e-6
     )
+
+
+@pytest.mark.parametrize("threads", [2, 7, 100])
+def test_threads_share_the_search_of_a_batch_and_change_nothing(threads, device, monkeypatch):
+    monkeypatch.setattr(search, "_LEAST_WORDS_FOR_A_THREAD", 1)
+    sentences, shares = [words[:9] for words in sample_sentences("train") if len(words) > 6], []
+    parser = spanwise.load(device=device, backend="torch", threads=1)
+    expected = parser.parse(sentences)
+
+    def noting(work, pieces, count):
+        shares.append(len(pieces))
+        return map_on_threads(work, pieces, count)
+
+    monkeypatch.setattr(search, "map_on_threads", noting)
+    parser._model._decoder._start_search.__self__._threads = threads
+    assert parser.parse(sentences) == expected and shares == [min(threads, len(sentences))]

@@ -145,7 +145,7 @@ def test_frozen_layers_keep_their_weights(bert, transformer):
     moved = {
         name
         for name, weights in after.state_dict().items()
-        if not torch.equal(weights, before[name].half().float())
+        if not torch.equal(weights.cpu(), before[name].cpu().half().float())
     }
     assert moved and all(name.startswith("encoder.layer.1.") for name in moved)
     with pytest.raises(SpanwiseError, match="frozen_layers: the transformer has only 2"):

@@ -144,7 +144,7 @@ def test_the_command_needs_no_config_and_prints_f1_before_and_after(cli, tmp_pat
     monkeypatch.chdir(tmp_path)
     model, dev = FIXTURES / "span.model", SAMPLE / "dev.mrg"
     command = "train", "--from", model, "--train", SAMPLE / "train.mrg"
-    run = cli(*command, "--dev", dev, "--run", "run")
+    run = cli(*command, "--dev", dev, "--run", "run", "--device=cpu")  # A GPU repeats no run.
 
     def f1(model):
         return json.loads(cli("evaluate", dev, "--model", model, "--json").out)["f1"]
@@ -152,7 +152,7 @@ def test_the_command_needs_no_config_and_prints_f1_before_and_after(cli, tmp_pat
     before, after = run.out.splitlines()
     assert before == f"dev F1 {f1(model):.2f} before fine-tuning"
     assert after.startswith(f"dev F1 {f1('run/model.model'):.2f} (")
-    assert cli("train", "run/config.toml", "--out", "again.model").code == 0
+    assert cli("train", "run/config.toml", "--out", "again.model", "--device=cpu").code == 0
     repeated, first = read_model("again.model").tensors, read_model("run/model.model").tensors
     assert all((repeated[name] == first[name]).all() for name in first)
     assert cli(*command).code == 0 and spanwise.load("fine-tuned.model").parse(["a"])

@@ -80,7 +80,7 @@ def test_an_own_scorer_answers_every_query_with_its_own_scores():
     network, words = parser._model.network, ["The", "cook", "left"]
     with torch.no_grad():
         fenceposts = network([words]).boundaries
-        scores = network.scorer.own_module(fenceposts, torch.ones(1, 4, dtype=torch.bool))[0]
+        scores = network.scorer.own_module(fenceposts, fenceposts.new_ones(1, 4).bool())[0]
     (result,) = parser.parse([words], marginals=True, k_best=2, samples=2, decode="brackets")
     # Nothing crosses the span of one word, so its labels compete only with each other.
     expected = nn.functional.pad(scores[1, 2], (0, 1)).softmax(0)

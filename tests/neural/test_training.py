@@ -202,7 +202,7 @@ def test_nor_does_it_when_the_network_is_large_enough_for_integers(config):
     parser = with_network(scrambled(tiny(config, settings, device="cpu", threads=2), 0.2))
     sentences = sample_sentences() + sample_sentences("train")[:20]
     together = parser.parse(sentences)
-    assert parser._model.encoder._integers is not None
+    assert parser._model.encoder._rounded is not None
     for words, result in zip(sentences, together, strict=True):
         (alone,) = parser.parse([words])
         assert result.tree == alone.tree and result.score == pytest.approx(alone.score, abs=2e-4)

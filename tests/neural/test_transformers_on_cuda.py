@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import spanwise
-from helpers import sample_sentences, tiny
+from helpers import sample_sentences, scrambled, tiny
 from helpers.tiny_transformers import roberta
 from spanwise.neural import transformer
 
@@ -54,3 +54,39 @@ def test_a_long_address_does_not_pad_the_other_sentences(kind, folder, monkeypat
     parser.parse([["zqxjkvw"] * 6, *[["the"] * 6] * 300])
     assert sum(map(len, groups)) == 301 and len(groups) < 8
     assert all(len(group) * max(group) == sum(group) <= 1000 for group in groups)
+
+
+@pytest.fixture(scope="module")
+def adapted(tmp_path_factory):
+    """The file of a model whose adapters matter, on a transformer that is wide enough to round."""
+    folder = tmp_path_factory.mktemp("adapted")
+    settings = {"encoder.transformer": roberta(folder, size=256), "encoder.adapter_rank": 2}
+    parser = tiny("span", settings | {"training.epochs": 0}, device="cpu")
+    scrambled(parser, 0.1).save(path := tmp_path_factory.mktemp("saved") / "m")
+    return path
+
+
+@torch.no_grad()
+def states_of(parser):
+    return parser._model.encoder(sample_sentences()).cpu()
+
+
+def test_adapters_parse_in_half_precision_except_on_the_torch_backend(adapted):
+    exact = states_of(spanwise.load(adapted, device="cpu", backend="torch"))
+
+    def error(parser):
+        return (states_of(parser) - exact).norm() / exact.norm()
+
+    assert error(spanwise.load(adapted, device="cuda", backend="torch")) < 2e-5
+    parser = spanwise.load(adapted, device="cuda")
+    assert 1e-4 < error(parser) < 5e-3 and torch.backends.cuda.cudnn_sdp_enabled()
+    parser._model.encoder.may_use_float16 = False  # The model's own weights are as they were.
+    assert error(parser) < 2e-5
+
+
+def test_a_transformer_that_overflows_half_precision_stays_in_float32(adapted, caplog):
+    parsers = [spanwise.load(adapted, device="cuda", backend=name) for name in ("auto", "torch")]
+    for parser in parsers:
+        parser._model.encoder.model.embeddings.word_embeddings.weight.mul_(1e8)
+    assert torch.allclose(*map(states_of, parsers), atol=1e-4)
+    assert caplog.text.count("half precision would change") == 1

@@ -20,7 +20,7 @@ SETTINGS = TINY | {"data.dev": SAMPLE / "dev.mrg", "span.grammar_weight": 0, "tr
 def train(cli, tmp_path):
     def train(changes):
         settings = [f"--set={key}={value}" for key, value in (SETTINGS | changes).items()]
-        return cli("train", "span", *settings, "--run", tmp_path)
+        return cli("train", "span", *settings, "--run", tmp_path, "--device=cpu")
 
     return train
 

@@ -180,17 +180,19 @@ def _connected(address: str) -> Iterator[Any]:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Hide what Dask's client logs as it loses a scheduler. One line says that."""
+    """Hide what Dask's client logs as it loses or leaves a scheduler. One line tells of a loss."""
 
     def is_shown(record: logging.LogRecord) -> bool:
         return not (record.exc_info or record.getMessage().startswith("Failed to reconnect"))
 
-    client_log = logging.getLogger("distributed.client")
-    client_log.addFilter(is_shown)
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(is_shown)
     try:
         yield
     finally:
-        client_log.removeFilter(is_shown)
+        for logger in loggers:
+            logger.removeFilter(is_shown)
 
 
 def _check_installs(client: Any, address: str) -> None:

@@ -1,6 +1,7 @@
 """Where a worker finds its model, and what the parent can know of it without opening it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -66,17 +67,20 @@ class ModelSource:
     def bytes_in_a_worker(self) -> int:
         """Estimate the memory that one worker takes. It is on the high side."""
         size = _PROCESS_BYTES + _BYTES_PER_SAVED_BYTE * sum(p.stat().st_size for p in self.paths)
-        needs_torch = False
-        with explaining_damage(" and ".join(map(str, self.paths))):
+        with self._explaining_damage():
             for config, vocabularies in self._each():
-                encoder = config.get("encoder", {})
-                parts = encoder.get("transformer"), encoder.get("module")
-                needs_torch |= any(parts) or bool(config.get("span", {}).get("scorer"))
-                needs_torch |= config["model"]["kind"] not in ("span", "pcfg")
-                if encoder.get("adapter_rank"):
+                if config.get("encoder", {}).get("adapter_rank"):
                     files = vocabularies()["encoder"]["source"]["files"].values()
                     size += _BYTES_PER_ENCODER_BYTE * sum(file["bytes"] for file in files)
-        return size + _TORCH_BYTES * needs_torch
+        return size + _TORCH_BYTES * self.needs_torch()
+
+    def needs_torch(self) -> bool:
+        """Say whether the model would import torch even on a CPU."""
+        with self._explaining_damage():
+            return any(_needs_torch(config) for config, _ in self._each())
+
+    def _explaining_damage(self) -> AbstractContextManager[None]:
+        return explaining_damage(" and ".join(map(str, self.paths)))
 
     def _each(self) -> Iterator[tuple[dict[str, Any], Callable[[], dict[str, Any]]]]:
         """Yield the config of each model or member, and a function that gives its vocabularies."""
@@ -87,3 +91,9 @@ class ModelSource:
                 continue
             for _, member in members_of(ModelParts(config, read_vocabularies(path), {})):
                 yield member.config, member.vocabularies.copy
+
+
+def _needs_torch(config: dict[str, Any]) -> bool:
+    encoder, span = config.get("encoder", {}), config.get("span", {})
+    own_parts = encoder.get("transformer"), encoder.get("module"), span.get("scorer")
+    return any(own_parts) or config["model"]["kind"] not in ("span", "pcfg")

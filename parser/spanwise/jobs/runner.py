@@ -1,13 +1,13 @@
 """Choosing where a command's job runs: in this process, in workers, or on a cluster."""
 
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Generic
 
-from spanwise.chart.backends import Hardware
+from spanwise.chart.backends import Hardware, may_have_cuda
 from spanwise.jobs.job import Count, Job, Output, Share, in_this_process
 from spanwise.jobs.model_source import ModelSource
 from spanwise.jobs.ordering import in_order
@@ -35,6 +35,16 @@ class Runner:
         """The model in this process. It is opened only if it is needed here."""
         return self.source.load(self._request.hardware)
 
+    @cached_property
+    def _model_on_cpu(self) -> "Model":
+        return self.source.load(self._request.hardware.preferring_cpu())
+
+    def _is_quicker_to_start_on_cpu(self) -> bool:
+        """Say whether a CPU, if we may choose it, would parse a share before CUDA had started."""
+        hardware = self._request.hardware
+        is_open = hardware.device == hardware.backend == "auto"
+        return is_open and may_have_cuda() and not self.source.needs_torch()
+
     def run(
         self,
         job: Job[Share, Output],
@@ -58,16 +68,20 @@ class Runner:
             with on_cluster(self._scheduler, model.to_parts(), self._request, job) as workers:
                 yield from in_order(workers, shares, before)
             return
+        if not before.sentences and self._is_quicker_to_start_on_cpu():
+            is_small = is_typed
+            if not is_typed:
+                head = _Head(shares, 2)
+                head.wait(meanwhile=lambda: job.check(self._model_on_cpu))
+                shares, is_small = head.all_shares(), head.has_ended
+            if is_small:
+                yield from in_this_process(self._model_on_cpu, job, shares, before, is_typed)
+                return
         placed: list[Hardware] = []
         if not is_typed and (most := self._request.most_workers()) > 1:
             fewest = 2 if self._request.jobs else _FEWEST_SHARES
             head = _Head(shares, max(most, fewest))
-            if not head.wait_for_share():
-                job.check(self.model)  # A slow input must not delay an error, or the first tree.
-                while not head.wait_for_share():
-                    pass
-            while not head.is_complete and head.wait_for_share():
-                pass
+            head.wait(meanwhile=lambda: job.check(self.model))
             shares, known = head.all_shares(), head.size if head.has_ended else most
             if known >= fewest or not head.has_ended:
                 placed = place_workers(self._request, self.source, known)
@@ -96,7 +110,19 @@ class _Head(Generic[Share]):
         self._news = threading.Semaphore(0)
         start_abandonable(lambda: self._read_first(wanted))
 
-    def wait_for_share(self) -> bool:
+    def wait(self, meanwhile: Callable[[], None]) -> None:
+        """Wait for the first share, and for the others as long as they come quickly.
+
+        If the first is slow, call `meanwhile`, so that neither an error nor the first tree is late.
+        """
+        if not self._wait_for_share():
+            meanwhile()
+            while not self._wait_for_share():
+                pass
+        while not self.is_complete and self._wait_for_share():
+            pass
+
+    def _wait_for_share(self) -> bool:
         """Wait a moment for the next share or for the end, and say whether it came."""
         return self._news.acquire(timeout=_PATIENCE_SECONDS)
 

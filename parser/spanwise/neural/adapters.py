@@ -4,6 +4,7 @@ The transformer's own weights become buffers that `state_dict` leaves out. So th
 checkpoint and a model file all see only the adapters, without knowing that anything else is there.
 """
 
+import copy
 import math
 
 import torch
@@ -67,3 +68,19 @@ def add_adapters(model: nn.Module, layers: nn.ModuleList, first_adapted: int, ra
         raise SpanwiseError(
             "encoder.adapter_rank: the transformer has no linear layer above encoder.frozen_layers"
         )
+
+
+@torch.no_grad()
+def in_float16(model: nn.Module) -> nn.Module:
+    """Return a copy of a transformer in half precision, with its adapters merged into it."""
+    layers = [layer for layer in model.modules() if isinstance(layer, AdaptedLinear)]
+    # `deepcopy` takes these in place of the tensors that they are made from.
+    rounded = {id(layer.weight): layer.merged_weight().half() for layer in layers}
+    for tensor in (*model.parameters(), *model.buffers()):
+        if id(tensor) not in rounded:
+            rounded[id(tensor)] = tensor.half() if tensor.dtype == torch.float32 else tensor
+    twin = copy.deepcopy(model, rounded)
+    for layer in twin.modules():
+        if isinstance(layer, AdaptedLinear):
+            layer.rank = 0
+    return twin

@@ -37,16 +37,17 @@ class Encoder(nn.Module):
     trains_in_bfloat16 = False
     may_use_integers = False  # Whether parsing may run compiled kernels in place of torch's.
     prefers_integers = False  # Whether a transformer then does.
+    may_use_float16 = False  # Whether parsing on a GPU may run a transformer in half precision.
 
     def __init__(self, options: EncoderOptions, vocabulary: dict[str, Any]) -> None:
         super().__init__()
         self.vocabulary = vocabulary
         self._options = options
-        self._integers: object = None  # What a subclass has rounded its weights to.
+        self._rounded: object = None  # What a subclass has rounded its weights to.
 
     def train(self, mode: bool = True) -> Self:
         """Also forget the rounded weights, since a fused optimizer may not change versions."""
-        self._integers = None
+        self._rounded = None
         return super().train(mode)
 
     @classmethod
@@ -99,7 +100,7 @@ class WordEncoder(Encoder):
                 direction.append(nn.LSTM(self.size, options.hidden_size))
             self.size = 2 * options.hidden_size
         # The versions of the weights, and the copy that was made from them.
-        self._integers: tuple[list[int], BiLstm] | None = None
+        self._rounded: tuple[list[int], BiLstm] | None = None
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -182,11 +183,11 @@ class WordEncoder(Encoder):
         if not (self.may_use_integers and is_parsing and is_large):
             return None
         versions = [weights._version for weights in self.parameters()]  # noqa: SLF001
-        if self._integers is None or self._integers[0] != versions:
+        if self._rounded is None or self._rounded[0] != versions:
             weights = self.state_dict()
             sizes = options.layers, options.embedding_size, options.hidden_size
-            self._integers = versions, BiLstm(lambda name, _: weights[name].numpy(), *sizes)
-        return self._integers[1]
+            self._rounded = versions, BiLstm(lambda name, _: weights[name].numpy(), *sizes)
+        return self._rounded[1]
 
     def _without_tf32(self, device: torch.device) -> AbstractContextManager[None]:
         """Parse in float32, so that a GPU gives the CPU's trees. Training may use TF32."""

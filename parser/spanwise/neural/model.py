@@ -17,6 +17,7 @@ from spanwise.neural.checkpoint import Checkpoint, Progress, fingerprint_of
 from spanwise.neural.constants import EDGE_WORDS
 from spanwise.neural.encoder import Encoder, WordEncoder
 from spanwise.neural.new_outputs import NewOutputs, find_new_outputs
+from spanwise.neural.operations import multiplies_float16
 from spanwise.neural.schedule import fit_to_treebank
 from spanwise.neural.training import ADAM_BETAS, F1, Objective, Trainer, seeded
 from spanwise.neural.transfer import AxisNames, copy_weights
@@ -61,6 +62,7 @@ class NeuralModel(Model, Generic[Network]):
         encoder.language = self.language
         encoder.may_use_integers = not self.backend.uses_tensors
         self.device = torch.device(self.backend.device)
+        encoder.may_use_float16 = hardware.backend != "torch" and multiplies_float16(self.device)
         # When several batches run at once, torch gets one thread for each. That keeps the cores
         # busier than splitting each operation between them.
         self._batch_threads = 1 if self.backend.workers > 1 else hardware.threads

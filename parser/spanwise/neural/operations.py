@@ -1,4 +1,4 @@
-"""Two of torch's operations, made to work alike on every device."""
+"""What a network must know of its device, and operations that work alike on every one."""
 
 import threading
 from collections.abc import Iterator
@@ -9,7 +9,14 @@ import torch
 from torch import Tensor, nn
 
 _LACKS_EMBEDDING_BAG = {"mps"}  # Torch added it there in version 2.10.
-_changing_precision = threading.Lock()
+_TENSOR_CORE_CAPABILITY = 7
+_changing_a_switch = threading.Lock()
+
+
+def multiplies_float16(device: torch.device) -> bool:
+    """Say whether a device has tensor cores, which are several times as fast in half precision."""
+    is_cuda = device.type == "cuda"
+    return is_cuda and torch.cuda.get_device_capability(device)[0] >= _TENSOR_CORE_CAPABILITY
 
 
 def sum_rows(table: Tensor, rows: Tensor, weights: Tensor | None = None) -> Tensor:
@@ -41,10 +48,26 @@ def lstm_in_float32() -> Iterator[None]:
         owner = torch.backends.cudnn
         name = "allow_tf32"
         exact = False
-    with _changing_precision:
+    with _changing_a_switch:
         before = getattr(owner, name)
         setattr(owner, name, exact)
         try:
             yield
         finally:
             setattr(owner, name, before)
+
+
+@contextmanager
+def attention_without_cudnn() -> Iterator[None]:
+    """Keep attention from cuDNN's kernel, which builds a plan for each new shape of batch.
+
+    This switch is global too.
+    """
+    switches: Any = torch.backends.cuda
+    with _changing_a_switch:
+        before = switches.cudnn_sdp_enabled()
+        switches.enable_cudnn_sdp(False)
+        try:
+            yield
+        finally:
+            switches.enable_cudnn_sdp(before)

@@ -17,11 +17,12 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from spanwise.chart.batching import may_pad
 from spanwise.errors import SpanwiseError
-from spanwise.neural.adapters import add_adapters
+from spanwise.neural.adapters import add_adapters, in_float16
 from spanwise.neural.backbones import Backbone, fresh_backbone, saved_backbone
 from spanwise.neural.constants import EDGE_WORDS, TokenLists
 from spanwise.neural.encoder import Encoder
 from spanwise.neural.integer.byte_products import multiplies_bytes
+from spanwise.neural.operations import attention_without_cudnn
 from spanwise.parsing.config import EncoderOptions
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import upload
@@ -33,10 +34,6 @@ _MOST_ROUNDING_ERROR = 0.1
 _CPU_GROUP_SUBWORDS = 512  # On a CPU, larger batches are no faster.
 _GPU_GROUP_SUBWORDS = 1 << 16  # A base-sized transformer then needs about 3 GB.
 _SMALLEST_INTEGER_TRANSFORMER = 256  # A narrower one gains little, and loses more to rounding.
-_TRAINING_ATTENTION = {
-    "cpu": [SDPBackend.MATH],
-    "cuda": [SDPBackend.EFFICIENT_ATTENTION, SDPBackend.MATH],
-}
 _CASINGS = _NO_CAPITAL, _FIRST_CAPITAL, _ALL_CAPITALS = range(3)
 
 _rounding = threading.Lock()  # Batches run on several threads, and the first rounds the weights.
@@ -74,8 +71,10 @@ class TransformerEncoder(Encoder):
         # A model that holds its whole transformer parses in float32, unless --int8 is given.
         is_large = config.hidden_size >= _SMALLEST_INTEGER_TRANSFORMER
         self.prefers_integers = bool(options.adapter_rank and is_large)
+        # Families other than BERT's and RoBERTa's, such as T5's, can overflow float16.
+        self._prefers_float16 = self.prefers_integers and self._takes_ready_mask
         # The versions of the weights, and the copy that was made from them.
-        self._integers: tuple[list[int], nn.Module | None] | None = None
+        self._rounded: tuple[list[int], nn.Module | None] | None = None
 
     @classmethod
     def fresh(cls, options: EncoderOptions, sentences: TokenLists, encoding: str | None) -> Self:
@@ -105,7 +104,7 @@ class TransformerEncoder(Encoder):
         # The table of states begins with the first edge, and then the last edge, which also pads.
         pieces: list[Tensor] = [self.edges]
         first_row = np.empty(len(windows), np.int64)  # Where each window is in that table.
-        model = self._integer_model() or self.model
+        model = self._rounded_model() or self.model
         for group in self._groups(windows):
             states = self._run(model, [windows[index] for index in group])
             first_row[group] = sum(map(len, pieces)) + states.shape[1] * np.arange(len(group))
@@ -125,37 +124,43 @@ class TransformerEncoder(Encoder):
             row[1 : len(words) + 1] = [_casing(word) for word in words]
         return states + self.capitals(upload(casings, device))
 
-    def _integer_model(self) -> nn.Module | None:
-        """Return the transformer in 8-bit integers, if that is what should run just now."""
-        is_parsing = not (self.training or torch.is_grad_enabled())
-        if not (self.may_use_integers and self.prefers_integers and is_parsing):
+    def _rounded_model(self) -> nn.Module | None:
+        """Return the transformer in 8-bit integers or in float16, if that should run just now."""
+        if self.training or torch.is_grad_enabled():
             return None
-        if not multiplies_bytes():
+        in_integers = self.may_use_integers and self.prefers_integers and multiplies_bytes()
+        if not (in_integers or (self.may_use_float16 and self._prefers_float16)):
             return None
         versions = [weights._version for weights in self.model.parameters()]  # noqa: SLF001
         with _rounding:
-            if self._integers is None or self._integers[0] != versions:
-                self._integers = versions, self._checked_integers()
-            return self._integers[1]
+            if self._rounded is None or self._rounded[0] != versions:
+                self._rounded = versions, self._checked_twin(in_integers)
+            return self._rounded[1]
 
-    def _checked_integers(self) -> nn.Module | None:
-        """Round the transformer to integers, unless that changes its states too much."""
+    def _checked_twin(self, in_integers: bool) -> nn.Module | None:
+        """Return a rounded copy of the transformer, unless that changes its states too much."""
         from spanwise.neural.integer import transformer
 
         calibration, check = (
             self._split_into_windows([text.split()])[0][0]
             for text in (transformer.CALIBRATION_TEXT, transformer.CHECK_TEXT)
         )
-        twin = transformer.in_integers(self.model, calibration)
-        error = transformer.rounding_error(self.model, twin, check)
+        if in_integers:
+            twin = transformer.in_integers(self.model, calibration)
+        else:
+            twin = in_float16(self.model)
+        ids = upload(np.array([check]), self.edges.device)
+        with self._attention(ids.device):
+            error = transformer.rounding_error(self.model, twin, ids)
         if error <= _MOST_ROUNDING_ERROR:
             return twin
         log.warning(
-            "8-bit integers would change this transformer's states by %.0f%%, so it runs in "
-            "float32, which is slower",
+            "%s would change this transformer's states by %.0f%%, so it runs in float32, which "
+            "is slower",
+            "8-bit integers" if in_integers else "half precision",
             100 * error,
         )
-        self.prefers_integers = False
+        self.prefers_integers = self._prefers_float16 = False
         return None
 
     def _groups(self, windows: list[list[int]]) -> list[list[int]]:
@@ -204,13 +209,11 @@ class TransformerEncoder(Encoder):
         return nn.functional.layer_norm(states, states.shape[2:])
 
     def _attention(self, device: torch.device) -> AbstractContextManager[Any]:
-        """Choose the kernel of attention for training.
-
-        A CPU takes plain products, since its fused kernel is slow to run backward. CUDA takes the
-        memory-efficient kernel, since cuDNN's would build a plan for each shape of batch.
-        """
-        kernels = _TRAINING_ATTENTION.get(device.type) if self.training else None
-        return sdpa_kernel(kernels) if kernels else nullcontext()
+        """Choose the kernel of attention. A CPU's fused one is slow to run backward."""
+        if device.type == "cuda":
+            return attention_without_cudnn()
+        is_plain = self.training and device.type == "cpu"
+        return sdpa_kernel([SDPBackend.MATH]) if is_plain else nullcontext()
 
     def _freeze(self, layer_count: int) -> None:
         """Train only the layers above the lowest `frozen_layers`, or only their adapters."""

@@ -68,6 +68,7 @@ class Model(ABC):
     takes_constraints: ClassVar[bool] = True  # Whether it can require and forbid spans.
     gains_from_gpu: ClassVar[bool] = True  # Whether the device "auto" should take one.
     keeps_unknown_tags: ClassVar[bool] = False  # Whether its output may have tags that it lacks.
+    fills_charts = True  # Whether its backend ever does. If not, it needs none of Triton's kernels.
     is_unsupervised = False  # Whether its labels are its own, so that only its spans can be scored.
 
     # The model's part-of-speech tags and phrase labels. A constructor sets them.
@@ -88,6 +89,8 @@ class Model(ABC):
         self.tokenizer = config.tokenizer
         if not self.gains_from_gpu:
             hardware = hardware.preferring_cpu()
+        if not self.fills_charts:
+            hardware = hardware.without_triton()
         self.backend = choose_backend(hardware, config.decoding.batch_memory_bytes)
 
     @classmethod

@@ -22,12 +22,12 @@ AWKWARD = [["Hello"], ["the", "the", "the"], [".", "of", "zzz", ",", "ran"]]
 
 @pytest.fixture(scope="module")
 def greedy():
-    return scrambled(tiny("recursive-greedy", UNTRAINED))
+    return scrambled(tiny("recursive-greedy", UNTRAINED, device="cpu"))
 
 
 @pytest.fixture(scope="module")
 def reranker():
-    return scrambled(tiny("recursive", RICH))
+    return scrambled(tiny("recursive", RICH, device="cpu"))
 
 
 def pcfg_like(parser):
@@ -39,7 +39,9 @@ def pcfg_like(parser):
 
 @pytest.mark.parametrize("label_scores", [False, True])
 def test_batched_merges_equal_a_plain_loop(label_scores):
-    parser = tiny("recursive-greedy", UNTRAINED | {"recursive.label_scores": label_scores})
+    parser = tiny(
+        "recursive-greedy", UNTRAINED | {"recursive.label_scores": label_scores}, device="cpu"
+    )
     plain, sentences = PlainModel(scrambled(parser)), sample_sentences() + AWKWARD
     for words, result in zip(sentences, parser.parse(sentences, trace=True), strict=True):
         expected = plain.search_beam(words, 1)
@@ -198,7 +200,7 @@ def test_the_written_out_gradient_is_right(activation):
 
 
 def test_rare_pairs_share_a_matrix_and_w_starts_near_the_mean():
-    parser = tiny("recursive-greedy", UNTRAINED | {"recursive.size": 32})
+    parser = tiny("recursive-greedy", UNTRAINED | {"recursive.size": 32}, device="cpu")
     ids, matrix_of = parser._model._categories, parser._model.network.matrix_of
     dt, nn, np_, vp = (
         ids[k] for k in [("DT", "tag"), ("NN", "tag"), ("NP", "phrase"), ("VP", "phrase")]

@@ -42,6 +42,11 @@ class Hardware:
         """Settle "auto" as the CPU, unless a backend for GPUs was asked for."""
         return replace(self, device="cpu") if self.device == self.backend == "auto" else self
 
+    def without_triton(self) -> "Hardware":
+        """Settle the backend "auto" as torch on a GPU, so that Triton need not be checked."""
+        is_open = self.backend == "auto" and self.chosen_device != "cpu"
+        return replace(self, backend="torch") if is_open else self
+
     @property
     def chosen_device(self) -> str:
         """The device that "auto" comes to on this machine, or else the one that was named."""

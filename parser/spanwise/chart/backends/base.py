@@ -43,6 +43,7 @@ class Backend(ABC):
 
     name: str
     workers: int  # How many batches may run at once, each on a thread of its own.
+    host_threads = 1  # How many threads may share the host's part of the work on one batch.
     queues_work = False  # Whether its calls return at once, and a device then works by itself.
     device: Any = "cpu"  # Where a network should run, in a form that torch takes.
     # A model reads these two only to choose how it makes its scores.

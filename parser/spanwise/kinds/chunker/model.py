@@ -32,6 +32,7 @@ class ChunkerModel(NeuralModel[ChunkNetwork]):
     description = "a chunker"
     query_options = frozenset({"exact"})
     takes_constraints = False
+    fills_charts = False
     keeps_unknown_tags = True
 
     def __init__(

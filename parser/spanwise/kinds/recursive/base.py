@@ -31,6 +31,8 @@ class RecursiveModel(ModelWithPcfg, NeuralModel[RecursiveNetwork]):
     so is one group of the PCFG's `Labeling`. The categories of tags come first.
     """
 
+    fills_charts = False  # The reranker lists its candidates on a CPU backend of its own.
+
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:

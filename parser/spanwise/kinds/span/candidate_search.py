@@ -41,9 +41,15 @@ _STRICT_BONUS = 5.4
 
 
 class CandidateSearch:
-    """Answers the queries of a span model that has a grammar."""
+    """Answers the queries of a span model that has a grammar.
 
-    def __init__(self, grammar: PhraseGrammar, labels: SpanLabels, config: Config) -> None:
+    The search for a batch's best trees is shared among up to `threads` threads.
+    """
+
+    def __init__(
+        self, grammar: PhraseGrammar, labels: SpanLabels, config: Config, threads: int = 1
+    ) -> None:
+        self._threads = threads
         self._grammar = grammar
         self._labels = labels
         self._config = config
@@ -108,8 +114,8 @@ class CandidateSearch:
     def _best(
         self, sentences: list[CheckedSentence], candidates: Candidates, query: Query
     ) -> list[Answer]:
-        """Find the best trees of a whole batch in one call of compiled code."""
-        found = self._search.best_trees(candidates)
+        """Find the best trees of a whole batch in compiled code."""
+        found = self._search.best_trees(candidates, self._threads)
         if not np.isfinite(found.scores).all():  # The network has overflowed on some sentence.
             alone = (iter([candidates.sentence(row)]) for row in range(len(sentences)))
             return [self._answer(*pair, None, query) for pair in zip(sentences, alone, strict=True)]

@@ -37,6 +37,11 @@ _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of th
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
 
 
+def uses_grammar(grammar: GrammarTables | None, config: Config) -> bool:
+    """Say whether a model has a grammar, and gives it a weight or a bonus."""
+    return bool(grammar and (config.span.grammar_weight or config.span.grammar_bonus))
+
+
 class SpanDecoder:
     """Runs a scorer on batches of sentences, and searches its scores under the model's grammar.
 
@@ -53,9 +58,11 @@ class SpanDecoder:
         config: Config,
     ) -> None:
         self._start_search = self._search_without_grammar
-        if grammar and (config.span.grammar_weight or config.span.grammar_bonus):
+        if grammar and uses_grammar(grammar, config):
             compiled = PhraseGrammar(grammar, labels, config.cleaning.rename_under)
-            self._start_search = CandidateSearch(compiled, labels, config).start
+            self._start_search = CandidateSearch(
+                compiled, labels, config, backend.host_threads
+            ).start
         self._scorer = scorer
         self._labels = labels
         self._backend = backend

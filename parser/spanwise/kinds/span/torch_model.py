@@ -7,7 +7,7 @@ import torch
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.base import SpanBase
-from spanwise.kinds.span.decoder import SpanDecoder
+from spanwise.kinds.span.decoder import SpanDecoder, uses_grammar
 from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
 from spanwise.kinds.span.grammar import count_grammar
 from spanwise.kinds.span.loss import Chain, SpanLoss, chains_of
@@ -32,6 +32,8 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
     def __init__(
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
+        grammar = tables.vocabularies.get("grammar")
+        self.fills_charts = not uses_grammar(grammar, config)  # The host searches under a grammar.
         super().__init__(config, tables, encoder, hardware)
         labels = self._read_labels(tables)
         network_class = OwnScorerNetwork if config.span.scorer else SpanNetwork
@@ -39,7 +41,6 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
         if labels.function_tags:
             self.network.function_tagger = FunctionTagger(encoder.size, labels)
         self._scorer = TorchScorer(self.network, labels, config, self.backend, self._batch_threads)
-        grammar = tables.vocabularies.get("grammar")
         self._decoder = SpanDecoder(self._scorer, labels, grammar, self.backend, config)
 
     @classmethod

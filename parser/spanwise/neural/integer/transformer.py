@@ -32,14 +32,13 @@ CHECK_TEXT = (
 
 
 @torch.no_grad()
-def rounding_error(model: nn.Module, twin: nn.Module, ids: list[int]) -> float:
+def rounding_error(model: nn.Module, twin: nn.Module, ids: Tensor) -> float:
     """Return how far the copy's last layer is from the model's, as a share of its variation.
 
     What all positions have in common is left out. It can be large, and tells a parser nothing.
+    `ids` is [1, position], the subwords of a text.
     """
-    exact, rounded = (
-        own(input_ids=torch.tensor([ids])).last_hidden_state[0] for own in (model, twin)
-    )
+    exact, rounded = (own(input_ids=ids).last_hidden_state[0].float() for own in (model, twin))
     exact, rounded = (nn.functional.layer_norm(own, own.shape[1:]) for own in (exact, rounded))
     return float((rounded - exact).norm() / (exact - exact.mean(dim=0)).norm())
 

@@ -25,6 +25,7 @@ from spanwise.chart.compiled import NO_LABEL, Batch, CollapsedDerivations, Compi
 from spanwise.chart.layout import span_rows
 from spanwise.support.arrays import Array
 from spanwise.support.device_copies import Download, upload
+from spanwise.support.limits import cores
 from spanwise.support.torch_modes import torch_threads
 
 _MAX_BATCH_SIZE = 1024
@@ -57,6 +58,7 @@ class TorchBackend(Backend):
         self.device = working_device(device)
         self.is_gpu = self.device.type != "cpu"
         self.threads = threads
+        self.host_threads = (threads or cores()) if self.is_gpu else 1
         self.memory = memory
         self.gpu_share = gpu_share
 

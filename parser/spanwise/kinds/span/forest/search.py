@@ -1,6 +1,7 @@
 """Running the forest's kernels, and finding the memory for them."""
 
 import threading
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from spanwise.kinds.span.forest.tables import (
 from spanwise.support.arrays import Array
 from spanwise.support.jit.sizes import LANES
 from spanwise.support.jit.standalone import Reused, StandaloneKernels
+from spanwise.support.threads import map_on_threads
 
 if TYPE_CHECKING:
     from spanwise.kinds.span.forest import inside
@@ -38,6 +40,7 @@ _GROWTH = 3
 _MOST_KEPT_ROWS = 1 << 20  # A larger chart, as an exact search needs, is freed after use.
 # Each word adds at most a tag and two phrases to a derivation, and each of those adds one row.
 _NODES_PER_WORD = 6
+_LEAST_WORDS_FOR_A_THREAD = 1500  # They take about 2 ms, which pays for starting it.
 
 
 class ForestSearch:
@@ -52,9 +55,15 @@ class ForestSearch:
     def __reduce__(self) -> tuple[type, tuple[Automaton]]:
         return ForestSearch, (self.grammar,)
 
-    def best_trees(self, candidates: Candidates) -> BestTrees:
+    def best_trees(self, candidates: Candidates, threads: int = 1) -> BestTrees:
         """Find the best tree and the log partition of each sentence of a batch."""
-        return self._run(candidates, None)[0]
+        sentences = len(candidates.lengths)
+        count = min(threads, len(candidates.tags) // _LEAST_WORDS_FOR_A_THREAD, sentences)
+        if count <= 1:
+            return self._run(candidates, None)[0]
+        cuts = (sentences * number // count for number in range(count + 1))
+        pieces = [candidates.sentences(first, end) for first, end in pairwise(cuts)]
+        return BestTrees.joined(pieces, map_on_threads(self.best_trees, pieces, count))
 
     def forest(self, candidates: Candidates, marks: Array | None = None) -> "Forest":
         """Fill the chart of one sentence. It is valid until this thread's next search."""

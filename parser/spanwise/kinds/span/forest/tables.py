@@ -72,11 +72,20 @@ class Candidates(NamedTuple):
 
     def sentence(self, row: int) -> "Candidates":
         """Return one sentence's candidates, as a batch of one."""
-        first_word = self.lengths[:row].sum()
-        words = slice(first_word, first_word + self.lengths[row])
-        own = slice(self.firsts[row], self.firsts[row + 1])
-        tags = self.tags[words], self.tag_scores[words]
-        return self.of_one(*tags, self.phrases[own], self.phrase_scores[own])
+        return self.sentences(row, row + 1)
+
+    def sentences(self, first: int, end: int) -> "Candidates":
+        """Return the candidates of some sentences in a row, as a smaller batch."""
+        words = slice(self.lengths[:first].sum(), self.lengths[:end].sum())
+        phrases = slice(self.firsts[first], self.firsts[end])
+        return Candidates(
+            self.lengths[first:end],
+            self.tags[words],
+            self.tag_scores[words],
+            self.firsts[first : end + 1] - phrases.start,
+            self.phrases[phrases],
+            self.phrase_scores[phrases],
+        )
 
 
 class Chart(NamedTuple):
@@ -102,3 +111,15 @@ class BestTrees(NamedTuple):
     scores: Array  # [batch, (BEST, INSIDE)] the best tree's score, and the log partition
     node_start: Array  # [batch + 1]; a sentence with no tree has no nodes
     nodes: Array  # [(symbol, end), node] in preorder, for `Labeling.build`
+
+    @classmethod
+    def joined(cls, pieces: list[Candidates], found: list["BestTrees"]) -> "BestTrees":
+        """Put together what was found in the pieces of a batch."""
+        nodes, words_before = [], 0
+        for piece, own in zip(pieces, found, strict=True):
+            symbols, ends = own.nodes[:, : own.node_start[-1]]
+            nodes.append([symbols, ends + words_before])  # Positions run on through a batch.
+            words_before += len(piece.tags)
+        sizes = np.concatenate([np.diff(own.node_start) for own in found])
+        scores = np.concatenate([own.scores for own in found])
+        return cls(scores, np.append(0, sizes.cumsum()), np.concatenate(nodes, axis=1))
