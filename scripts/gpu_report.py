@@ -51,10 +51,10 @@ def checks(is_pretend: bool) -> list[Stage]:
 
 def timings() -> list[Stage]:
     return [
-        *(own_stage("parse", model, weight=35 if "large" in model else 18) for model in MODELS),
-        own_stage("command", weight=80),
-        own_stage("dense_chart", weight=12),
-        *(own_stage("train", kind, weight=15) for kind in TRAINED),
+        *(own_stage("parse", model, weight=50 if "large" in model else 25) for model in MODELS),
+        own_stage("command", weight=90),
+        own_stage("dense_chart", weight=8),
+        *(own_stage("train", kind, weight=25 if kind == "transformer" else 12) for kind in TRAINED),
     ]
 
 

@@ -120,3 +120,13 @@ def test_threads_share_the_search_of_a_batch_and_change_nothing(threads, device,
     monkeypatch.setattr(search, "map_on_threads", noting)
     parser._model._decoder._start_search.__self__._threads = threads
     assert parser.parse(sentences) == expected and shares == [min(threads, len(sentences))]
+
+
+def test_a_large_batch_gets_the_lstms_own_states_and_gradients(gpu):
+    lstm = torch.nn.LSTM(6, 8).to(gpu)
+    inputs = torch.randn(5, operations._MOST_UNPACKED_SENTENCES + 1, 6, device=gpu)
+    with operations.lstm_in_float32():
+        both = operations.run_lstm(lstm, inputs), lstm(inputs)[0]
+        gradients = [torch.autograd.grad(own.square().sum(), lstm.weight_hh_l0) for own in both]
+    torch.testing.assert_close(*both, atol=1e-4, rtol=0)
+    torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)

@@ -12,7 +12,7 @@ from spanwise.languages.table import OTHER
 from spanwise.neural.constants import EDGE_WORDS, RESIDUAL_SCALE, TokenLists
 from spanwise.neural.features import Features, column_of, frequent_features, vector_rows
 from spanwise.neural.integer.layers import BiLstm
-from spanwise.neural.operations import lstm_in_float32, sum_rows
+from spanwise.neural.operations import lstm_in_float32, run_lstm, sum_rows
 from spanwise.neural.own_parts import OwnPart
 from spanwise.neural.transfer import AxisNames, copy_weights
 from spanwise.neural.word_vectors import read_vectors
@@ -153,7 +153,8 @@ class WordEncoder(Encoder):
 
         for layer, rightward in enumerate(self.rightward):
             with self.precision(states.device), self._without_tf32(states.device):
-                halves = rightward(states)[0], reverse(self.leftward[layer](reverse(states))[0])
+                leftward = run_lstm(self.leftward[layer], reverse(states))
+                halves = run_lstm(rightward, states), reverse(leftward)
             # Without normalizing, an LSTM's states start tiny, and the layers above learn slowly.
             both = torch.stack(halves, dim=2).float()
             both = self._dropout(nn.functional.layer_norm(both, both.shape[3:]).flatten(2))

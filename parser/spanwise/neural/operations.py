@@ -7,9 +7,11 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
 
 _LACKS_EMBEDDING_BAG = {"mps"}  # Torch added it there in version 2.10.
 _TENSOR_CORE_CAPABILITY = 7
+_MOST_UNPACKED_SENTENCES = 192
 _changing_a_switch = threading.Lock()
 
 
@@ -31,6 +33,19 @@ def sum_rows(table: Tensor, rows: Tensor, weights: Tensor | None = None) -> Tens
         return nn.functional.embedding_bag(rows, table, mode="sum", per_sample_weights=weights)
     members = nn.functional.embedding(rows, table)  # [bag, member, size]
     return members.sum(dim=1) if weights is None else (weights[:, None] @ members)[:, 0]
+
+
+def run_lstm(lstm: nn.Module, inputs: Tensor) -> Tensor:
+    """Return [position, batch, size], an LSTM's states for [position, batch, input].
+
+    For an LSTM of up to 192 units, torch takes cuDNN's persistent kernel, which is the fastest only
+    for a small batch. For a packed sequence it takes matrix products, even if nothing is left out.
+    """
+    positions, batch, _ = inputs.shape
+    if inputs.device.type != "cuda" or batch <= _MOST_UNPACKED_SENTENCES:
+        return lstm(inputs)[0]
+    packed = PackedSequence(inputs.flatten(0, 1), torch.full((positions,), batch, device="cpu"))
+    return lstm(packed)[0].data.view(positions, batch, -1)
 
 
 @contextmanager

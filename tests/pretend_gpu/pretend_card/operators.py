@@ -4,6 +4,7 @@ import threading
 
 import torch
 from torch import Tensor
+from torch.nn.utils.rnn import PackedSequence
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from pretend_card.places import HOST, is_on_card, place_of, put, state
@@ -81,6 +82,7 @@ def _lstm_forward(lstm, inputs, *state, plain=torch.nn.LSTM.forward):
         raise RuntimeError("cudnn RNN backward can only be called in training mode")
 
     outputs, last_state = plain(lstm, inputs, *state)
-    if is_on_card(inputs) and outputs.requires_grad and not lstm.training:
-        outputs.register_hook(refuse)
+    states = outputs.data if isinstance(outputs, PackedSequence) else outputs
+    if is_on_card(states) and states.requires_grad and not lstm.training:
+        states.register_hook(refuse)
     return outputs, last_state

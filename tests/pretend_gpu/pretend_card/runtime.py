@@ -35,6 +35,7 @@ def install():
     torch.cuda.device = _current_device
     torch.cuda.Event = _Event
     torch.random.fork_rng = lambda *_, plain=torch.random.fork_rng, **__: plain([])
+    torch.distributed.is_nccl_available = lambda: False  # It would look for real cards.
     torch.autocast = _Autocast
     torch.is_autocast_enabled = _is_autocast_enabled
 
