@@ -29,6 +29,7 @@ SETTINGS = TINY | {
 # It saves a checkpoint after every update, and may have one process kill itself before another.
 SCRIPT = """
 import os, signal
+from pathlib import Path
 from spanwise.cli import main
 from spanwise.neural import training
 
@@ -44,7 +45,11 @@ def counted(trainer, *arguments):
     return step(trainer, *arguments)
 
 training.Trainer._step = counted
-main()
+try:
+    main()
+finally:  # A thread of gloo's that outlives Python may abort the process.
+    names = [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+    assert not any("gloo" in name for name in names), names
 """
 
 

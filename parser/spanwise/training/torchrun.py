@@ -35,6 +35,10 @@ def joining(group: ProcessGroup, hardware: Hardware) -> Iterator[Hardware]:
         return
     import torch
 
+    # An optimizer imports this, and its default arguments would then hold the group for ever.
+    # Gloo's threads would outlive Python, and sometimes abort the process as it ends.
+    import torch.distributed.nn
+
     hardware = _own_hardware(group, hardware)
     backend = "gloo"
     if hardware.device.startswith("cuda"):
