@@ -89,7 +89,7 @@ def test_each_pair_is_in_one_tile_and_children_are_shared(english):
     assert np.array_equal(tiles.left[tile, left], layout.pair_left[pair])
     assert np.array_equal(tiles.right[tile, right], layout.pair_right[pair])
     assert np.array_equal(tiles.splits[tile].any(axis=1), pair >= layout.wide_pairs)
-    assert tiles.loads.sum() < len(pair)  # Without tiles, each pair makes two loads.
+    assert tiles.loads.sum() < 1.2 * len(pair)  # Without tiles, each pair makes two loads.
 
 
 @pytest.fixture

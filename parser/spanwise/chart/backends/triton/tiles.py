@@ -11,7 +11,7 @@ import numpy as np
 from spanwise.chart.layout import Layout
 from spanwise.support.arrays import Array
 
-TILE_SIDE = 8  # A thread holds the square of this many totals in its registers.
+TILE_SIDE = 4  # A thread holds the square of this many totals. Larger tiles are mostly empty.
 _UNUSED = -1
 
 
