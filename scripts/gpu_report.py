@@ -16,7 +16,8 @@ import click
 from tabulate import tabulate
 
 REPO = Path(__file__).resolve().parents[1]
-MODELS = ("english", "english-pcfg", "english-recursive", "english-large")
+# Each has the weight of its stage.
+MODELS = {"english": 20, "english-pcfg": 25, "english-recursive": 55, "english-large": 40}
 TRAINED = ("span", "span-crf", "hybrid", "recursive-greedy", "recursive", "chunker", "transformer")
 _SHARE_FOR_CHECKS = 0.36  # Of the whole time. The checks are not timed, so they run at once.
 _LEEWAY = 1.8  # A stage may take so many times its even share of the time that is left.
@@ -51,10 +52,10 @@ def checks(is_pretend: bool) -> list[Stage]:
 
 def timings() -> list[Stage]:
     return [
-        *(own_stage("parse", model, weight=50 if "large" in model else 25) for model in MODELS),
-        own_stage("command", weight=90),
+        *(own_stage("parse", model, weight=weight) for model, weight in MODELS.items()),
+        own_stage("command", weight=105),
         own_stage("dense_chart", weight=8),
-        *(own_stage("train", kind, weight=25 if kind == "transformer" else 12) for kind in TRAINED),
+        *(own_stage("train", kind, weight=20 if kind == "transformer" else 10) for kind in TRAINED),
     ]
 
 

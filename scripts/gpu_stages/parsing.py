@@ -110,7 +110,7 @@ def command() -> None:
     first = {device: _seconds_to_first_tree(device) for device in (DEVICE, "cpu", "auto")}
     times = ", ".join(f"{seconds:.1f} s with `{device}`" for device, seconds in first.items())
     report_fact(f"For a single sentence, the whole command takes {times}.")
-    for jobs in (1, 2) if IS_REHEARSAL else sorted({1, max(cores() // 4, 2), max(cores(), 2)}):
+    for jobs in (1, 2) if IS_REHEARSAL else sorted({1, max(cores() // 2, 2), max(cores(), 2)}):
         ours, on_cpu = _command_rates(DEVICE, jobs), _command_rates("cpu", jobs)
         for part, *rates in zip(("whole", "its last two thirds"), ours, on_cpu, strict=True):
             report_rate(f"The command, `english`, `--jobs {jobs}`, {part}", "sentences/s", *rates)

@@ -1,5 +1,6 @@
 """On a real cluster, bound to loopback, whose workers are processes."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -14,7 +15,7 @@ from helpers.interruptions import interrupt_at
 from spanwise.chart.backends import Hardware
 from spanwise.documents import sources
 from spanwise.documents.resumable import Progress
-from spanwise.jobs.cluster import as_finished
+from spanwise.jobs.cluster import _without_tracebacks, as_finished
 from spanwise.jobs.worker_hardware import hardware_of_worker
 from spanwise.parsing.config import Config
 
@@ -240,3 +241,12 @@ def test_a_worker_on_another_disk_sends_the_whole_record_back(client, cli, tmp_p
     (folder,) = tmp_path.glob("*/")
     assert run.code == 0 and "trained on 48 trees" in (folder / "train.log").read_text()
     assert (folder / "report.html").exists()
+
+
+@pytest.mark.parametrize("name", ["distributed.client", "distributed.batched"])
+def test_dasks_tracebacks_are_hidden_only_while_connected(name):
+    closed = logging.makeLogRecord({"msg": "Comm Closed", "exc_info": (OSError, OSError(), None)})
+    logger = logging.getLogger(name)
+    with _without_tracebacks():
+        assert not logger.filter(closed) and logger.filter(logging.makeLogRecord({"msg": "A note"}))
+    assert logger.filter(closed)

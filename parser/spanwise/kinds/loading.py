@@ -123,7 +123,7 @@ def load(
             "hf://OWNER/NAME", for a model on Hugging Face. A list of them makes an ensemble, for
             which they must all have marginals.
         device: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a CUDA GPU if there is one,
-            unless the model is a PCFG or a lexicalized one, which would probably be slower there.
+            unless the model is a PCFG or a lexicalized one, whose pruned search needs a CPU.
         backend: The code that fills the chart: "cpu", "torch" or "triton". "auto" takes the fastest
             one for the device.
         threads: How many CPU threads to use. By default all the cores are used.

@@ -258,7 +258,7 @@ def test_trace_and_vectors_on_the_command_line(greedy, cli, tmp_path):
         assert line.split()[1:3] == [f"{merge.start}-{merge.end}", merge.label]
         assert f"{merge.neural:.2f}" in line.split() and f"{merge.log_p:.2f}" in line.split()
     assert lines[5].endswith(" 007") and lines[-4:] == [str(result.tree), "", "", ""]
-    flags = "--trace", "--vectors", "--format", "json"
+    flags = "--trace", "--vectors", "--format", "json", "--device", "cpu"
     record = json.loads(cli("parse", "--model", model, *flags, stdin="the dog ran 007").out)
     assert len(record["merges"]) == len(result.merges)
     phrases = {(v["label"], v["start"], v["end"]): v["vector"] for v in record["vectors"]}

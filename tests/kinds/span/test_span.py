@@ -80,7 +80,10 @@ def test_samples_follow_the_distribution(model):
 
 @pytest.mark.slow
 def test_the_crf_loss_is_the_negative_log_likelihood(model):
-    parser, trees = with_network(spanwise.load(model)), every_tree(model, tuple(WORDS))
+    parser, trees = (
+        with_network(spanwise.load(model, device="cpu")),
+        every_tree(model, tuple(WORDS)),
+    )
     gold = list(trees)[:: len(trees) // 3]
     loss = parser._model.prepare_loss(training_input(gold), [WORDS] * len(gold))
     total = np.logaddexp.reduce(list(trees.values()))
