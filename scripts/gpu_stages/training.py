@@ -1,7 +1,7 @@
 """Timing a training step of each neural kind, and the dense chart of a neural PCFG."""
 
 import statistics
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib.util import find_spec
 from typing import Any
 from unittest.mock import patch
@@ -21,6 +21,7 @@ from gpu_stages.common import (
     typical_seconds,
 )
 from gpu_stages.random_encoder import random_backbone_for_training, real_encoder
+from spanwise.neural import transformer
 from spanwise.neural.batches import Batch
 from spanwise.neural.training import Objective, Trainer
 
@@ -43,19 +44,22 @@ class _EnoughStepsError(Exception):
 def train(kind: str) -> None:
     """Time the steps of a shipped recipe. The first is left out, since it makes tables."""
     config, changes = _VARIANTS.get(kind, (kind, {}))
-    name, encoder = f"`{kind}`", None
+    name = f"`{kind}`"
+    stand_in: AbstractContextManager[object] = nullcontext()
     if kind == "transformer":
         if not find_spec("transformers"):
             report_fact("Training a transformer is not timed, since that library is not here.")
             return
-        changes = changes | {"encoder.transformer": (encoder := real_encoder()) or "random"}
-        name += "" if encoder else " with random weights"
+        folder = real_encoder()
+        changes = changes | {"encoder.transformer": folder or "random"}
+        if not folder:
+            name += " with random weights"
+            stand_in = patch.object(transformer, "fresh_backbone", random_backbone_for_training)
     lines = TREES.read_text("utf-8").splitlines(keepends=True)
     trees = OUT / f"stages/{kind}.mrg"
     trees.write_text("".join((sorted(lines, key=len) if IS_REHEARSAL else lines)[:_TREES]), "utf-8")
     settings = {"data.train": trees, "data.dev": [], "training.epochs": 10} | changes
-    stand_in = patch("spanwise.neural.transformer.fresh_backbone", random_backbone_for_training)
-    with nullcontext() if encoder else stand_in:
+    with stand_in:
         rates = [_words_a_second(config, settings, device) for device in (DEVICE, "cpu")]
     trees.unlink()
     report_rate(f"A training step, {name}", "words/s", *rates)

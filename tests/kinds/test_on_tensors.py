@@ -36,8 +36,8 @@ def test_masked_merging_goes_on_if_its_steps_run_out(device, width, monkeypatch)
     monkeypatch.setattr(greedy, "_STEPS_PER_WORD", 0)
     options = {"beam_width": width, "trace": True, "vectors": True}
     for own, other in zip(*assert_same("recursive-greedy", device, **options), strict=True):
-        # The same merges in another order have the same total, so in a beam rounding picks one.
-        arrange = sorted if width > 1 else list
+        # The same merges in another order have the same total, so a GPU's rounding picks one.
+        arrange = sorted if width > 1 and device != "cpu" else list
         assert arrange(m[:4] for m in own.merges) == arrange(m[:4] for m in other.merges)
         for span, vector in other.vectors.items():
             assert own.vectors[span] == pytest.approx(vector, abs=1e-4)

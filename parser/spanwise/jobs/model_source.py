@@ -67,17 +67,21 @@ class ModelSource:
     def bytes_in_a_worker(self) -> int:
         """Estimate the memory that one worker takes. It is on the high side."""
         size = _PROCESS_BYTES + _BYTES_PER_SAVED_BYTE * sum(p.stat().st_size for p in self.paths)
+        needs_torch = False
         with self._explaining_damage():
             for config, vocabularies in self._each():
+                needs_torch |= _needs_torch(config)
                 if config.get("encoder", {}).get("adapter_rank"):
                     files = vocabularies()["encoder"]["source"]["files"].values()
                     size += _BYTES_PER_ENCODER_BYTE * sum(file["bytes"] for file in files)
-        return size + _TORCH_BYTES * self.needs_torch()
+        return size + _TORCH_BYTES * needs_torch
 
-    def needs_torch(self) -> bool:
-        """Say whether the model would import torch even on a CPU."""
+    def needs_torch_only_on_gpu(self) -> bool:
+        """Say whether the model has a network, and on a CPU can run it without torch."""
         with self._explaining_damage():
-            return any(_needs_torch(config) for config, _ in self._each())
+            configs = [config for config, _ in self._each()]
+            has_network = any(config["model"]["kind"] == "span" for config in configs)
+            return has_network and not any(map(_needs_torch, configs))
 
     def _explaining_damage(self) -> AbstractContextManager[None]:
         return explaining_damage(" and ".join(map(str, self.paths)))

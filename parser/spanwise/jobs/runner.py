@@ -43,7 +43,7 @@ class Runner:
         """Say whether a CPU, if we may choose it, would parse a share before CUDA had started."""
         hardware = self._request.hardware
         is_open = hardware.device == hardware.backend == "auto"
-        return is_open and may_have_cuda() and not self.source.needs_torch()
+        return is_open and may_have_cuda() and self.source.needs_torch_only_on_gpu()
 
     def run(
         self,
@@ -77,6 +77,7 @@ class Runner:
             if is_small:
                 yield from in_this_process(self._model_on_cpu, job, shares, before, is_typed)
                 return
+            vars(self).pop("_model_on_cpu", None)
         placed: list[Hardware] = []
         if not is_typed and (most := self._request.most_workers()) > 1:
             fewest = 2 if self._request.jobs else _FEWEST_SHARES

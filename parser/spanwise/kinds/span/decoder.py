@@ -37,9 +37,9 @@ _TAGGED_AT_ONCE = 256  # The words of a fallback tree are tagged in pieces of th
 _SPANS_PER_WORD = 64  # The scores of this many spans take as much memory as one encoded word.
 
 
-def uses_grammar(grammar: GrammarTables | None, config: Config) -> bool:
-    """Say whether a model has a grammar, and gives it a weight or a bonus."""
-    return bool(grammar and (config.span.grammar_weight or config.span.grammar_bonus))
+def grammar_in_use(grammar: GrammarTables | None, config: Config) -> GrammarTables | None:
+    """Return a model's grammar, unless its config gives that no weight and no bonus."""
+    return grammar if config.span.grammar_weight or config.span.grammar_bonus else None
 
 
 class SpanDecoder:
@@ -58,11 +58,10 @@ class SpanDecoder:
         config: Config,
     ) -> None:
         self._start_search = self._search_without_grammar
-        if grammar and uses_grammar(grammar, config):
+        if grammar := grammar_in_use(grammar, config):
             compiled = PhraseGrammar(grammar, labels, config.cleaning.rename_under)
-            self._start_search = CandidateSearch(
-                compiled, labels, config, backend.host_threads
-            ).start
+            search = CandidateSearch(compiled, labels, config, backend.host_threads)
+            self._start_search = search.start
         self._scorer = scorer
         self._labels = labels
         self._backend = backend

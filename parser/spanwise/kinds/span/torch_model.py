@@ -7,7 +7,7 @@ import torch
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.span.base import SpanBase
-from spanwise.kinds.span.decoder import SpanDecoder, uses_grammar
+from spanwise.kinds.span.decoder import SpanDecoder, grammar_in_use
 from spanwise.kinds.span.function_tags import FunctionTagger, count_function_tags
 from spanwise.kinds.span.grammar import count_grammar
 from spanwise.kinds.span.loss import Chain, SpanLoss, chains_of
@@ -33,7 +33,8 @@ class TorchSpanModel(SpanBase, NeuralModel[SpanNetwork]):
         self, config: Config, tables: ModelParts, encoder: Encoder, hardware: Hardware
     ) -> None:
         grammar = tables.vocabularies.get("grammar")
-        self.fills_charts = not uses_grammar(grammar, config)  # The host searches under a grammar.
+        # Under a grammar, the host does the search.
+        self.fills_charts = not grammar_in_use(grammar, config)
         super().__init__(config, tables, encoder, hardware)
         labels = self._read_labels(tables)
         network_class = OwnScorerNetwork if config.span.scorer else SpanNetwork
