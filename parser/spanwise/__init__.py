@@ -25,10 +25,13 @@ if TYPE_CHECKING:
     from spanwise.treebanks.reading import read_trees
     from spanwise.trees.search.matches import Match
     from spanwise.trees.tree import Tree
+    from spanwise.trees.universal.graph import Word
+    from spanwise.trees.universal.predicates import Argument, Predicate
     from spanwise.written.forest import Forest
     from spanwise.written.grammar import Grammar
 
 __all__ = [
+    "Argument",
     "Chunked",
     "Forest",
     "Grammar",
@@ -36,10 +39,12 @@ __all__ = [
     "Merge",
     "Parser",
     "Phrase",
+    "Predicate",
     "Result",
     "Sentence",
     "SpanwiseError",
     "Tree",
+    "Word",
     "chart",
     "compare",
     "evaluate",
@@ -52,6 +57,7 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
+    Argument="trees.universal.predicates",
     Chunked="chunks.iob",
     Forest="written.forest",
     Grammar="written.grammar",
@@ -59,9 +65,11 @@ __getattr__ = lazy_names(
     Merge="parsing.results",
     Parser="parsing.parser",
     Phrase="parsing.results",
+    Predicate="trees.universal.predicates",
     Result="parsing.results",
     Sentence="text.sentences",
     Tree="trees.tree",
+    Word="trees.universal.graph",
     compare="training.comparing",
     evaluate="evaluation.parseval",
     load="kinds.loading",

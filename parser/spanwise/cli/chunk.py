@@ -7,7 +7,7 @@ from spanwise.cli import options
 from spanwise.documents.formats import format_chunks
 from spanwise.documents.kinds import kind_of_file
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.reading import name_of, read_lines
+from spanwise.support.files.reading import name_of, read_text
 from spanwise.text.sentences import SentenceError
 
 
@@ -46,7 +46,8 @@ def chunk(
     loaded = load_model(files, hardware, max_length, encoder, trust_code)
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
-    lines, kind = read_lines(file, encoding), kind_of_file(file, kind)
+    kind = kind_of_file(file, kind)
+    lines = read_text(file, encoding, is_prose=kind == "text")
     try:
         for group in read_sentences(lines, name_of(file), kind, loaded.tokenizer, is_typed):
             for found in loaded.chunk(group):

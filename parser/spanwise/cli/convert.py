@@ -1,6 +1,8 @@
 """`spanwise convert`: print a treebank in another format."""
 
 import json
+from collections.abc import Iterable
+from itertools import count, groupby
 from typing import TYPE_CHECKING
 
 import click
@@ -8,12 +10,16 @@ import click
 from spanwise.cli import options
 from spanwise.documents.formats import TREE_FORMATS, OutputFormat, format_chunks
 from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.support.files.reading import peek
 from spanwise.treebanks.dialects import Reading
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import UNKNOWN_TAG, Tree
 
 if TYPE_CHECKING:
+    from spanwise.treebanks.brackets import LocatedTree
     from spanwise.treebanks.clean import Cleaning
     from spanwise.trees.binarize import Direction
+
+_TREES_TO_JUDGE = 100
 
 
 @click.command()
@@ -21,7 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--format",
     "name",
-    type=click.Choice([*TREE_FORMATS, "json", "tokens", "tagged", "chunks"]),
+    type=click.Choice([*TREE_FORMATS, "ud", "json", "tokens", "tagged", "chunks"]),
     default="bracket",
 )
 @options.head_rules
@@ -56,8 +62,14 @@ def convert(
 
     if horizontal is not None and not binarize:
         raise click.UsageError("--horizontal needs --binarize")
-    if binarize and name in ("heads", "conllu", "chunks"):
+    if binarize and name in ("heads", "conllu", "ud", "chunks"):
         raise click.UsageError(f"--format {name} needs whole phrases; leave out --binarize")
+    if name == "ud":
+        options.refuse_head_rules(name, head_rules)
+        if cleaning.keep_traces:
+            raise click.UsageError("--format ud has no empty elements; leave out --keep-traces")
+        _print_ud(cleaned(read_raw(paths, reading), cleaning, function_tags=True))
+        return
     heads = DEFAULT_HEADS.with_overrides(options.read_head_rules(head_rules).rules)
     output_format = OutputFormat(name, heads)
     opening, closing = output_format.frame
@@ -67,6 +79,20 @@ def convert(
             tree = binarized(tree, binarize, horizontal or 0, heads)
         print(output_format.of_trees([tree]) if name in TREE_FORMATS else _as_words(tree, name))
     print(closing, end="")
+
+
+def _print_ud(all_trees: Iterable["LocatedTree"]) -> None:
+    """Print Universal Dependencies, unless the tags of a file's first trees are not English's."""
+    from spanwise.documents.universal_output import tree_as_ud
+    from spanwise.languages.table import name_by_tags, universal_rules
+
+    numbers = count(1)
+    for file, of_file in groupby(all_trees, lambda located: located.file):
+        first, trees = peek((located.tree for located in of_file), _TREES_TO_JUDGE, lambda _: 1)
+        tags = [tag for tree in first for tag in tree.tags() if tag != UNKNOWN_TAG]
+        rules = universal_rules(name_by_tags(None, tags), file)
+        for tree in trees:
+            print(tree_as_ud(tree, next(numbers), rules))
 
 
 def _as_words(tree: Tree, name: str) -> str:

@@ -5,7 +5,7 @@ import json
 import logging
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -16,8 +16,8 @@ from spanwise.cli import options
 from spanwise.documents.formats import OutputFormat
 from spanwise.documents.word_tables import HEADER, word_rows
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.reading import STDIN, name_of, read_lines
-from spanwise.text.sentences import OK, check_sentence, split_tokens
+from spanwise.support.files.reading import STDIN, name_of, read_lines, read_text
+from spanwise.text.sentences import OK, check_sentence, cut_at_blanks
 
 if TYPE_CHECKING:
     from spanwise.trees.tree import Scored
@@ -119,7 +119,7 @@ def _answer_each(
     )
     parse_all([])  # This refuses bad options before waiting for input.
     is_typed = options.announce_typing(file)
-    lines = read_lines(file, encoding)
+    lines = read_text(file, encoding)
     groups: Any = ([line] for line in lines) if is_typed else [lines]
     forests = (forest for group in groups for forest in parse_all(group))
     for number, forest in enumerate(forests, 1):
@@ -178,7 +178,7 @@ def parse(
     if surprisal:
         bits_of([])  # This refuses a grammar without weights before any output.
     if name == "csv":
-        _print_word_table(bits_of, sentences.file, sentences.encoding)
+        _print_word_table(bits_of, rules.word_ids, sentences.file, sentences.encoding)
         return
     table: Any = frames and Frames.read(frames, sentences.encoding)
     rank = rank or (table and "lexical-preference")
@@ -210,18 +210,20 @@ def parse(
 
 
 def _print_word_table(
-    surprisal: Callable[[str], list[float]], file: str, encoding: str | None
+    surprisal: Callable[[str], list[float]], words: Container[str], file: str, encoding: str | None
 ) -> None:
     is_typed = options.announce_typing(file)
     print(HEADER, end="")
-    for number, line in enumerate(read_lines(file, encoding), 1):
-        if tokens := split_tokens(line):
+    for number, line in enumerate(read_text(file, encoding), 1):
+        tokens, _, offsets, *_ = cut_at_blanks(line)
+        if tokens:
             try:
                 bits = surprisal(line)
             except SpanwiseError as error:
                 log.warning("%s:%d: %s", name_of(file), number, error)
                 bits = [math.nan] * (len(tokens) + 1)
-            print(word_rows({}, number, tokens, bits), flush=is_typed)
+            is_unknown = [token not in words for token in tokens]
+            print(word_rows({}, number, tokens, bits, is_unknown, offsets), flush=is_typed)
 
 
 def _tree_lines(
@@ -285,7 +287,7 @@ def train(
     output = OutputFile(out, [source.path, file]) if out else None
     rules = source.rules(file)
     options.announce_typing(file)
-    sentences = map(check_sentence, read_lines(file, source.encoding), itertools.count())
+    sentences = map(check_sentence, read_text(file, source.encoding), itertools.count())
     settings = TrainingOptions(iterations, seed, device, None, lambda n: f"{name_of(file)}:{n + 1}")
     with output.locked() if output else nullcontext():
         text = str(_as_grammar(trained(rules, sentences, settings)))

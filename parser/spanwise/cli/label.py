@@ -1,6 +1,6 @@
 """`spanwise label`: distill a teacher model, by having it parse plain text into training trees."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ import click
 
 from spanwise.cli import options
 from spanwise.documents.kinds import kind_of_file
-from spanwise.text.markup.kinds import MARKUPS
+from spanwise.text.markup.kinds import MARKUPS, suffix_of
 
 if TYPE_CHECKING:
     from spanwise.jobs.runner import Runner
@@ -81,19 +81,22 @@ def label(
 
 
 def _sentences_of(
-    runner: "Runner", kind: str | None, file: str, encoding: str | None
+    runner: "Runner", kind: str | None, file: str, lines: Iterator[str]
 ) -> Iterable[str]:
     """Read a file as `parse` would, and give the text of each sentence without its markup."""
-    from spanwise.support.files.reading import name_of, read_lines
+    from spanwise.support.files.office.opening import OFFICE_SUFFIXES
+    from spanwise.support.files.reading import name_of
     from spanwise.text.documents import DocumentSplitter, HtmlNotice
     from spanwise.text.markup.splitting import plain_sentences
+    from spanwise.text.other_formats import noticing_formats
 
-    lines, name = read_lines(file, encoding), name_of(file)
-    kind = kind_of_file(file, kind, default="lines")
+    name = name_of(file)
+    kind = kind_of_file(file, kind, "text" if suffix_of(file) in OFFICE_SUFFIXES else "lines")
+    if kind in MARKUPS:
+        return plain_sentences("\n".join(lines), kind, name, runner.source.tokenizer)
+    lines = noticing_formats(lines, name)
     if kind == "lines":
         return HtmlNotice("--input html").checked(lines, name)
-    source, tokenizer = "\n".join(lines), runner.source.tokenizer
-    if kind in MARKUPS:
-        return plain_sentences(source, kind, name, tokenizer)
-    sentences = DocumentSplitter(tokenizer, None, "--input html").split(source, name)
+    splitter = DocumentSplitter(runner.source.tokenizer, None, "--input html")
+    sentences = splitter.split("\n".join(lines), name)
     return (" ".join(sentence.text.split()) for sentence in sentences)

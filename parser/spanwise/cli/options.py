@@ -1,5 +1,6 @@
 """Options that several commands share, and the typed values that groups of them come to."""
 
+import csv
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
@@ -156,6 +157,19 @@ def tables(command: Command) -> Command:
     return column(quoting(markup(command)))
 
 
+def _names_of_fields(text: str) -> tuple[str, ...]:
+    """Read a list of names as a row of CSV, so that one with a comma can be put in quotes."""
+    return tuple(name.strip() for row in csv.reader(text.splitlines()) for name in row if name)
+
+
+fields = click.option(
+    "--fields",
+    type=_names_of_fields,
+    metavar="NAME,...",
+    help="The other columns of a table to keep. With '', none are.  [default: all]",
+)
+
+
 def hardware(command: Command) -> Command:
     """Add the options --device, --backend and --threads to a command."""
     threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
@@ -296,6 +310,12 @@ def read_head_rules(path: str | None) -> HeadRulesOption:
     if not rules:
         raise SpanwiseError(f"{path}: has no [grammar.head_rules] table")
     return HeadRulesOption(rules, file.files)
+
+
+def refuse_head_rules(format_name: str, path: str | None) -> None:
+    """Refuse --head-rules for the formats whose heads are those of Universal Dependencies."""
+    if path and format_name in ("ud", "predicates"):
+        raise click.UsageError(f"--format {format_name} has its own heads; leave out --head-rules")
 
 
 def announce_typing(file: str, kind: str | None = "tokens") -> bool:

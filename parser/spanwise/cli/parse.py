@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from spanwise.cli import options
-from spanwise.documents.formats import TREE_FORMATS, OutputFormat
+from spanwise.documents.formats import TREE_FORMATS, UNIVERSAL_FORMATS, OutputFormat
 from spanwise.documents.kinds import TABLE_INPUTS, InputOptions
 from spanwise.parsing.query import OPTIONS, Query
 from spanwise.support.files.reading import checksum_of
@@ -43,11 +43,13 @@ def _span(text: str) -> Span:
 @options.trust_code
 @options.input_kind(TABLE_INPUTS, "Or a table, with --column.")
 @options.tables
+@options.fields
 @click.option(
     "--format",
     "name",
-    type=click.Choice([*TREE_FORMATS, "json", "csv"]),
-    help="CSV is for --surprisal.  [default: bracket, or else csv]",
+    type=click.Choice([*TREE_FORMATS, *UNIVERSAL_FORMATS, "json", "csv"]),
+    help="ud is Universal Dependencies, predicates is a table of verbs and their arguments, "
+    "and csv is for --surprisal.  [default: bracket, or else csv]",
 )
 @click.option("--out", metavar="FILE", help="Write there. The same command resumes a broken run.")
 @options.head_rules
@@ -94,30 +96,40 @@ def parse(
     from spanwise.documents import sources
     from spanwise.documents.printing import PrintJob
     from spanwise.documents.resumable import Progress, ResumableOutput, files_of_a_broken_run
+    from spanwise.documents.spreadsheets import csv_line
     from spanwise.parsing.collector import collector_relaxed
 
     name = options.format_of(name, query.surprisal)
     _check_format(name, query)
+    options.refuse_head_rules(name, head_rules)
+    if inputs.fields is not None and inputs.kind not in TABLE_INPUTS:
+        raise click.UsageError("--fields needs --input csv or --input jsonl")
     rules, rule_files = options.read_head_rules(head_rules)
     files = sources.Sources(file, inputs, files_of_a_broken_run(out) if out else ())
     model = runner.source
     output = ResumableOutput(out, [*files.files, *model.paths, *rule_files]) if out else None
-    job = PrintJob(query, inputs.markup, require, forbid, name, rules)
-    frame = OutputFormat(name).frame
     is_typed = options.announce_typing(files.files[0], inputs.kind)
     size = sources.SHARE_CHARACTERS // max(query.trees_per_sentence // _TREES_IN_A_WHOLE_SHARE, 1)
     shares = files.shares(files.opened(), lambda: model.tokenizer, size, is_typed)
+    frame = OutputFormat(name).frame
+    field_names: tuple[str, ...] = ()
+    if name == "predicates":
+        from spanwise.documents.universal_output import PREDICATE_COLUMNS
+
+        columns, shares = sources.field_columns(shares, inputs, PREDICATE_COLUMNS)
+        frame, field_names = (csv_line([*PREDICATE_COLUMNS, *columns.header]), ""), columns.names
+    job = PrintJob(query, inputs.markup, require, forbid, name, rules, field_names)
     progress = Progress()
 
-    def texts(waiting: Iterable[sources.Share]) -> Iterator[bytes]:
+    def texts(waiting: Iterable[sources.Share]) -> Iterator[list[bytes]]:
         outputs = stack.enter_context(closing(runner.run(job, waiting, progress.count, is_typed)))
         # A progress bar would get in the way of typing, and of trees printed to the terminal.
         hides_bar = is_typed or (sys.stdout.isatty() and not out)
         with tqdm(unit=" sentences", leave=False, disable=True if hides_bar else None) as bar:
-            for text, count, warnings in outputs:
+            for pieces, count, warnings in outputs:
                 progress.add(count, warnings)
                 bar.update(count.sentences)
-                yield text
+                yield pieces
                 end_window()
 
     with collector_relaxed() as end_window, short_gil_interval(), ExitStack() as stack:
@@ -127,10 +139,10 @@ def parse(
         else:
             opening, ending = frame
             # The opening waits for the first trees, so that an error in the options comes alone.
-            for text in texts(shares):
-                _print(opening.encode() + text)
+            for pieces in texts(shares):
+                _print([opening.encode(), *pieces])
                 opening = ""
-            _print(f"{opening}{ending}".encode())
+            _print([f"{opening}{ending}".encode()])
     progress.warnings.report()
     if name == "svg" and progress.count.sentences > 1:
         log.warning("each line is an SVG file of its own; --format html gives one page")
@@ -146,13 +158,16 @@ def _check_format(name: str, query: Query) -> None:
                 )
         if query.k_best and query.samples:
             raise click.UsageError("only JSON holds more than one list of trees; add --format json")
+    if name in UNIVERSAL_FORMATS and (query.k_best or query.samples):
+        raise click.UsageError(f"--format {name} takes only the best tree of each sentence")
     if query.trace and name not in ("bracket", "json"):
         raise click.UsageError("--trace goes with --format bracket or json")
 
 
-def _print(text: bytes) -> None:
+def _print(pieces: list[bytes]) -> None:
     if os.linesep != "\n" or not hasattr(sys.stdout, "buffer"):
-        print(text.decode(), end="", flush=True)
+        sys.stdout.writelines(map(bytes.decode, pieces))
+        sys.stdout.flush()
     else:  # Decoding and encoding again would be much of the parent's work.
-        sys.stdout.buffer.write(text)
+        sys.stdout.buffer.writelines(pieces)
         sys.stdout.buffer.flush()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spanwise.parsing.results import Result
 
 TREE_FORMATS = ("bracket", "pretty", "svg", "html", "latex", "heads", "conllu")
+UNIVERSAL_FORMATS = ("ud", "predicates")  # `universal_output.py` writes these.
 _encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 _NEW_DOCUMENT = re.compile(r"#\s*newdoc\b")
 _SENTENCE_ID = re.compile(r"#\s*sent_id\s*=?(.*)")
@@ -44,7 +45,7 @@ class OutputFormat(NamedTuple):
         """Format one sentence's result. If there are several files, say which it is from."""
         record, comments = (origin.record, origin.comments) if origin else ({}, ())
         if self.name == "json":
-            return _as_json(result, record | _comment_fields(comments) if comments else record)
+            return "{" + ", ".join([*json_members(record), *result_members(result, comments)]) + "}"
         heading = list(comments) if self.name == "conllu" else []
         has_own_name = any(map(_NEW_DOCUMENT.match, heading))
         if origin and origin.starts_file and "file" in record and not has_own_name:
@@ -128,19 +129,21 @@ def _comment_fields(comments: Sequence[str]) -> dict[str, Any]:
     return {"sent_id": named[1].strip() if named else None, "comments": comments}
 
 
-def _as_json(result: "Result", origin: dict[str, Any]) -> str:
-    """Write `origin | result.to_dict()`, without making a dict for each node."""
+def json_members(record: dict[str, Any]) -> list[str]:
+    """Write each member of a JSON object whose keys need no escapes."""
+    return [f'"{key}": {_encode_json(value)}' for key, value in record.items()]
+
+
+def result_members(result: "Result", comments: Sequence[str]) -> list[str]:
+    """Write the members of `result.to_dict()`, without making a dict for each node."""
     # These import NumPy, which would delay the commands that need no model.
     from spanwise.parsing.results import fields_but_for_nodes
     from spanwise.trees.packed import to_json
 
-    members = {
-        key: _encode_json(own) for key, own in (origin | fields_but_for_nodes(result)).items()
-    }
+    members = json_members(_comment_fields(comments)) if comments else []
     # A sentence that the command has read has offsets if it has words.
-    offsets = result.offsets
-    members["nodes"] = to_json(result.tree, result.tokens, offsets) if offsets else "null"
-    return "{" + ", ".join([f'"{key}": {text}' for key, text in members.items()]) + "}"
+    nodes = to_json(result.tree, result.tokens, result.offsets) if result.offsets else "null"
+    return [*members, *json_members(fields_but_for_nodes(result)), f'"nodes": {nodes}']
 
 
 def _merge_table(result: "Result") -> str:

@@ -7,6 +7,7 @@ from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
 
 INPUTS = ("text", *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
 TABLE_INPUTS = ("csv", "jsonl")
+TABLE_OF_SUFFIX = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl"}
 TREES = "trees"
 A_SENTENCE_A_LINE = ("lines", "tokens", "tagged")
 
@@ -19,6 +20,7 @@ class InputOptions(NamedTuple):
     encoding: str | None = None
     quoting: str = "auto"
     markup: str | None = None
+    fields: tuple[str, ...] | None = None
 
     def check(self) -> None:
         """Refuse an option that the kind of input has no use for."""

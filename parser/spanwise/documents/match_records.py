@@ -1,34 +1,58 @@
 """Describing matches as records, for JSON and for CSV."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
+from spanwise.trees.dependencies import head_position, whole_word
+from spanwise.trees.heads import HeadFinder
 from spanwise.trees.search.matches import Match, Offsets, locate
 from spanwise.trees.tree import Tree
 
 PLACE_COLUMNS = ("file", "sentence", "line")
 NODE_COLUMNS = ("start", "end", "label", "words", "tree")
-_TYPED_COLUMNS = ("text", "char_start", "char_end")  # For a sentence that came as text.
+TYPED_COLUMNS = ("text", "char_start", "char_end")  # For a sentence that came as text.
+_HEAD_COLUMNS = ("head", "lemma", "tag")
+_SIDE_COLUMNS = ("left", "right")
+
+
+class Extras(NamedTuple):
+    """What else to say of each node."""
+
+    heads: HeadFinder | None = None  # With these rules, its head word.
+    sides: bool = False  # The text on either side of it.
+    language: str | None = None  # Whose lemmas to give. By default the tree's tags decide.
+
+    @property
+    def columns(self) -> list[str]:
+        """The keys that they add."""
+        return [*_HEAD_COLUMNS * bool(self.heads), *_SIDE_COLUMNS * self.sides]
 
 
 def match_records(
-    matches: list[Match], tree: Tree, text: str | None, offsets: Offsets | None
+    matches: list[Match],
+    tree: Tree,
+    text: str | None,
+    offsets: Offsets | None,
+    extras: Extras = Extras(),  # noqa: B008 - a tuple cannot change
 ) -> Iterator[dict[str, Any]]:
     """Describe one tree's matches and their named nodes, with any offsets into its text."""
     if not matches:
         return
-    words = tree.leaves()
-    if text and offsets and len(offsets) == len(words):  # Cleaning may have removed some.
-        locate(matches, text, offsets)
-    context = " ".join(words)
+    sentence = _Sentence(tree, text, offsets, extras)
+    if sentence.text and sentence.offsets:
+        locate(matches, sentence.text, sentence.offsets)
+    context = " ".join(sentence.words)
     for match in matches:
-        named = {name: _node_record(node) for name, node in match.named.items()}
-        yield _node_record(match) | {"context": context, "named": named}
+        named = {name: sentence.describe(node) for name, node in match.named.items()}
+        yield sentence.describe(match) | {"context": context, "named": named}
 
 
-def with_named_columns(record: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+def with_named_columns(
+    record: Mapping[str, Any], names: Iterable[str], extra_columns: Sequence[str] = ()
+) -> dict[str, Any]:
     """Give each of a record's named nodes columns of its own, such as subject.words."""
-    columns = [*NODE_COLUMNS, *(_TYPED_COLUMNS if "char_start" in record else ())]
+    columns = [*NODE_COLUMNS, *(TYPED_COLUMNS if "char_start" in record else ()), *extra_columns]
     flat = {key: value for key, value in record.items() if key != "named"}
     for name in names:
         node = record["named"].get(name, {})
@@ -36,9 +60,54 @@ def with_named_columns(record: Mapping[str, Any], names: Iterable[str]) -> dict[
     return flat
 
 
-def _node_record(match: Match) -> dict[str, Any]:
-    values = match.start, match.end, match.label, " ".join(match.words), str(match)
-    record = dict(zip(NODE_COLUMNS, values, strict=True))
-    if match.char_start is not None:
-        record |= {column: getattr(match, column) for column in _TYPED_COLUMNS}
-    return record
+class _Sentence:
+    def __init__(
+        self, tree: Tree, text: str | None, offsets: Offsets | None, extras: Extras
+    ) -> None:
+        self.words = tree.leaves()
+        fits = text and offsets and len(offsets) == len(self.words)  # Cleaning may remove words.
+        self.text, self.offsets = (text, offsets) if fits else (None, None)
+        self._tree = tree
+        self._extras = extras
+
+    def describe(self, match: Match) -> dict[str, Any]:
+        values = match.start, match.end, match.label, " ".join(match.words), str(match)
+        record = dict(zip(NODE_COLUMNS, values, strict=True))
+        if match.char_start is not None:
+            record |= {column: getattr(match, column) for column in TYPED_COLUMNS}
+        if heads := self._extras.heads:
+            record |= dict(zip(_HEAD_COLUMNS, self._head_of(match, heads), strict=True))
+        if self._extras.sides:
+            record |= dict(zip(_SIDE_COLUMNS, self._sides_of(match), strict=True))
+        return record
+
+    def _head_of(self, match: Match, heads: HeadFinder) -> tuple[str, str | None, str]:
+        head = match.start + (
+            0 if isinstance(match.node, str) else head_position(match.node, heads)
+        )
+        span = match.start, match.end
+        start, end = whole_word(self.words, self._tags, self.offsets, head, span)
+        lemma = self._graph and self._graph.whole_word(head, self.offsets, span)[1]
+        return "".join(self.words[start:end]), lemma, self._tags[head]
+
+    def _sides_of(self, match: Match) -> tuple[str, str]:
+        if not (self.text and self.offsets):
+            return " ".join(self.words[: match.start]), " ".join(self.words[match.end :])
+        origin, start, end = (
+            self.offsets[0][0],
+            self.offsets[match.start],
+            self.offsets[match.end - 1],
+        )
+        return self.text[: start[0] - origin], self.text[end[1] - origin :]
+
+    @cached_property
+    def _tags(self) -> list[str]:
+        return self._tree.tags()
+
+    @cached_property
+    def _graph(self) -> Any:
+        """The graph that has the lemmas, or None if the language has no rules for them."""
+        from spanwise.languages.table import LANGUAGES, name_by_tags
+
+        load = LANGUAGES[name_by_tags(self._extras.language, self._tags)].universal
+        return load and load().to_graph(self._tree)

@@ -11,11 +11,13 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from spanwise.chunks.columns import looks_like_columns, read_words
+from spanwise.documents.kinds import TABLE_OF_SUFFIX
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import peek
 from spanwise.text.colour_codes import shown
 from spanwise.text.documents import DocumentSplitter, HtmlNotice
-from spanwise.text.markup.kinds import MARKUPS
+from spanwise.text.markup.kinds import MARKUPS, suffix_of
+from spanwise.text.other_formats import noticing_formats
 from spanwise.text.prose import paragraphs_of
 from spanwise.text.sentences import Origin, Tokenized, joined, split_on_blanks
 from spanwise.treebanks.other_formats import CONLLU_ROW
@@ -53,6 +55,8 @@ def cut_into_passages(
         return Layout(kind), [(0, "\n".join(lines))]
     if kind in ("text", "lines"):
         lines = HtmlNotice("--input html").checked(lines, name)
+    if kind in ("text", "lines", "tokens") and suffix_of(name) not in TABLE_OF_SUFFIX:
+        lines = noticing_formats(lines, name)
     if not is_typed:
         kind, lines = _check_kind(kind, lines, name)
     if kind == "text":

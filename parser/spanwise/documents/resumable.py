@@ -25,8 +25,8 @@ from spanwise.support.files.reading import PathLike
 
 log = logging.getLogger(__name__)
 
-# Turns a stream of shares into a stream of their texts. It may read ahead.
-Render = Callable[[Iterator[Share]], Iterator[bytes]]
+# Turns a stream of shares into a stream of their texts, each in pieces. It may read ahead.
+Render = Callable[[Iterator[Share]], Iterator[list[bytes]]]
 
 _PROGRESS_LINE = re.compile(rb"([0-9a-f]{64}) (\d+) (\[[^\n]*\])\n")
 
@@ -92,7 +92,7 @@ class ResumableOutput:
         opening, closing = (text.encode() for text in frame)
         if self._file.is_stream:  # A device or a pipe cannot be resumed.
             with self._file.appending() as append:
-                for text in chain([opening], render(iter(shares)), [closing]):
+                for text in chain([opening], chain.from_iterable(render(iter(shares))), [closing]):
                     append(text)
             return
         # Locking a file also removes the drafts of it that a killed run has left.
@@ -130,9 +130,10 @@ class ResumableOutput:
         size = int(kept[-1][2]) if kept else 0
         with self._partial.appending(size) as add_text, self._progress.appending() as add_line:
             if size == 0:
-                add_text(opening)
-            for text in texts:
-                size = add_text(text)
+                size = add_text(opening)
+            for pieces in texts:
+                for piece in pieces:
+                    size = add_text(piece)
                 add_line(b"%s %d %s\n" % (hashes.popleft(), size, progress.to_json()))
             add_text(closing)
 

@@ -6,11 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spanwise.documents.kinds import TABLE_INPUTS, InputOptions, kind_of_file
+from spanwise.documents.fields import FieldChoice, FieldColumns
+from spanwise.documents.kinds import TABLE_INPUTS, TABLE_OF_SUFFIX, InputOptions, kind_of_file
 from spanwise.documents.reading import Layout, cut_into_passages
 from spanwise.documents.tables import Row, read_csv, read_json_lines
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.reading import STDIN, find_files, name_of, printable_name, read_lines
+from spanwise.support.files.reading import STDIN, find_files, name_of, peek, printable_name
+from spanwise.support.files.text_files import open_texts
 from spanwise.text.documents import HtmlNotice
 from spanwise.text.markup.kinds import suffix_of
 
@@ -23,7 +25,6 @@ log = logging.getLogger(__name__)
 SHARE_CHARACTERS = 5 << 16
 _FILE_CHARACTERS = 20  # What a file counts for, so that empty ones fill a share too.
 _FIELD_CHARACTERS_PER_CHARACTER = 16
-_TABLE_OF_SUFFIX = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl"}
 
 
 class Excerpt(NamedTuple):
@@ -60,10 +61,12 @@ class Sources:
         # A folder names its files even if it has only one, so that scripts can rely on that.
         self._names_files = len(self.files) > 1 or any(Path(path).is_dir() for path in paths)
         self.options = options
+        self._fields = FieldChoice(options.fields)
 
     def opened(self) -> Files:
         """Open each file in its turn."""
-        return ((file, read_lines(file, self.options.encoding)) for file in self.files)
+        is_prose = self.options.kind in (None, "text")
+        return open_texts(self.files, self.options.encoding, is_prose, self._names_files)
 
     def shares(
         self, files: Files, tokenizer: Callable[[], "Tokenizer"], size: int, is_typed: bool = False
@@ -100,19 +103,43 @@ class Sources:
         name, kind = name_of(file), kind_of_file(file, self.options.kind)
         if kind in TABLE_INPUTS:
             return Layout(kind), self._rows_of(lines, name)
-        if kind == "text" and (table := _TABLE_OF_SUFFIX.get(suffix_of(file))):
+        if kind == "text" and (table := TABLE_OF_SUFFIX.get(suffix_of(file))):
             message = "%s is read as prose; for a table, add --input %s --column NAME"
             log.warning(message, name, table)
         layout, passages = cut_into_passages(lines, name, kind, tokenizer, is_typed)
         return layout, ((passage, len(passage[1]) + 1) for passage in passages)
 
     def _rows_of(self, lines: Iterator[str], name: str) -> Iterator[tuple[Row, int]]:
-        kind, column, _, quoting, markup = self.options
+        kind, column, _, quoting, markup, _ = self.options
         read_rows = partial(read_csv, quoting=quoting) if kind == "csv" else read_json_lines
         notice = HtmlNotice("--markup html")
-        for row in read_rows(lines, name, column):
+        for whole_row in read_rows(lines, name, column):
+            row = whole_row._replace(fields=self._fields.of(whole_row.fields))
+            if kind == "csv":  # Its rows all have the same fields, so a slip shows at once.
+                self._fields.check(name)
             if not markup and isinstance(row.content, str):
                 notice.check(row.content, f"{name}:{row.line}")
             size = len(row.content if isinstance(row.content, str) else " ".join(row.content))
             # The other fields take memory too, but no time to parse.
             yield row, 1 + size + len(str(row.fields)) // _FIELD_CHARACTERS_PER_CHARACTER
+        self._fields.check(name)
+
+
+def field_columns(
+    shares: Iterator[Share], options: InputOptions, taken: Collection[str]
+) -> tuple[FieldColumns, Iterator[Share]]:
+    """Give the fields of the first share's rows their columns. Return all the shares too."""
+    if options.kind not in TABLE_INPUTS:
+        return FieldColumns([], taken), shares
+    head, shares = peek(shares, 1, lambda _: 1)
+    rows = (row for share in head for excerpt in share for row in excerpt.items)
+    columns = FieldColumns((row.fields for row in rows), taken)
+
+    def checked() -> Iterator[Share]:
+        for share in shares:
+            for excerpt in share:
+                for row in excerpt.items:
+                    columns.check(row.fields, f"{excerpt.name}:{row.line}")
+            yield share
+
+    return columns, checked()

@@ -3,16 +3,20 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import filterfalse
+from itertools import filterfalse, groupby
 from typing import Any
 
+from spanwise.documents.kinds import TREES
+from spanwise.documents.sources import Files, Sources
 from spanwise.documents.tables import json_object
 from spanwise.errors import SpanwiseError
+from spanwise.support.files.office.opening import OFFICE_SUFFIXES
 from spanwise.support.files.reading import name_of, peek, printable_name
-from spanwise.text.markup.kinds import suffix_of
+from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, suffix_of
 from spanwise.treebanks.brackets import LocatedTree, TreeSource
 from spanwise.treebanks.dialects import Reading
 from spanwise.treebanks.reading import TreebankReader
+from spanwise.treebanks.unusual_brackets import CONLL_2012_ROW
 from spanwise.trees.tree import Tree, with_words
 
 _FILE_HEADING = "# file: "
@@ -21,6 +25,9 @@ _MOST_HEAD_LINES = 200
 _COMMENT = re.compile(r"\s*+(?:[#%;]|\*x\*|$)")
 # Prose may begin with a bracket too, but not with two that have only a label between them.
 _TREE = re.compile(r"\s*+\(\s*+(?:[A-Z][^\s()]*+\s*+)?\(\s*+[A-Z`,.:-][^\s()a-z]*+[\s(]")
+_ABOVE_TREES = re.compile(r"\s*+(?:[#%;<\x1a]|//|/\*|\*x\*|\*{3}|$)")
+# A bracket that holds another, or is left open, or a lone leaf. "(CNN) It rained" is none of these.
+_ANY_TREE = re.compile(r"\s*+(?:\{|\(\s*+[^\s()]*+\s*+(?:\(|$|[^\s()]++\s*+(?:\(|\)\s*+(?:\(|$))))")
 _RESULT = re.compile(r'\s*+\{.*"tree": ')
 
 
@@ -29,6 +36,37 @@ def holds_trees(file: str, lines: Iterator[str]) -> tuple[bool, Iterator[str]]:
     head, lines = _head(lines, 3)
     is_marked = suffix_of(file) in _TREE_SUFFIXES
     return is_marked or bool(_TREE.match(head) or _RESULT.match(head)), lines
+
+
+def may_hold_trees(file: str, lines: Iterator[str]) -> tuple[bool, Iterator[str]]:
+    """Say whether a file may hold trees of any style, and not text. Return all its lines too."""
+    if suffix_of(file) in (*MARKUP_OF_SUFFIX, *OFFICE_SUFFIXES):
+        return False, lines
+    head, lines = peek(lines, 1, lambda line: not _ABOVE_TREES.match(line), _MOST_HEAD_LINES)
+    first = head[-1] if head else ""
+    is_text = not (
+        suffix_of(file) in _TREE_SUFFIXES
+        or _ABOVE_TREES.match(first)
+        or _ANY_TREE.match(first)
+        or CONLL_2012_ROW.match(first)
+        or any(
+            line.startswith(("#BOS ", "#FORMAT ")) for line in head
+        )  # Reading names this format.
+    )
+    return not is_text, lines
+
+
+def trees_or_text(
+    sources: Sources, has_trees: Callable[[str, Iterator[str]], tuple[bool, Iterator[str]]]
+) -> Iterator[tuple[bool, Files]]:
+    """Yield each run of files that are trees, or that are not. `has_trees` guesses, if it must."""
+    kind = sources.options.kind
+    judged = (
+        (file, *((kind == TREES, lines) if kind else has_trees(file, lines)))
+        for file, lines in sources.opened()
+    )
+    for are_trees, run in groupby(judged, lambda entry: entry[1]):
+        yield are_trees, ((file, lines) for file, _, lines in run)
 
 
 class TreeFiles:
@@ -78,6 +116,8 @@ class TreeFiles:
             result = json_object(line, f"{name}:{number}")
             named = {"file": printable_name(file)}
             named |= {key: result[key] for key in ("file", "row") if key in result}
+            if isinstance(result.get("fields"), dict):
+                named["fields"] = result["fields"]
             if named != document:
                 document = self._announced(named)
             if tree := _tree_of(result, f"{name}:{number}"):

@@ -10,6 +10,9 @@ from spanwise.trees.labels import base_label
 
 if TYPE_CHECKING:  # A command that opens no model is spared the import of pydantic.
     from spanwise.text.tokenizer import Tokenizer
+    from spanwise.trees.tree import Tree
+    from spanwise.trees.universal.graph import Graph
+    from spanwise.trees.universal.predicates import Predicate
 
 # Other treebanks use some of the same names with other meanings.
 _LEAST_GLOSSED_SHARE = 0.75
@@ -81,6 +84,16 @@ class Vocabulary(NamedTuple):
     is_word: Callable[[str], bool]
 
 
+class UniversalRules(NamedTuple):
+    """How to derive Universal Dependencies from a tree."""
+
+    to_graph: "Callable[[Tree], Graph]"
+    # It takes a graph, and any text and offsets that its sentence came with.
+    predicates: "Callable[[Graph, str | None, Sequence[tuple[int, int]] | None], list[Predicate]]"
+    # It spells and spaces a treebank's tokens as they would be typed, and keeps them apart.
+    as_words: Callable[[Sequence[str]], list[TypedToken]]
+
+
 class Language(NamedTuple):
     """One language. The config's key `language` chooses it from the table in `table.py`."""
 
@@ -100,3 +113,4 @@ class Language(NamedTuple):
     augment: Callable[[str, Random], Variant]
     augment_tagged: Callable[[Sequence[str], Sequence[str], Random], list[str]]
     vocabulary: Vocabulary | None  # With one, a model warns of text in another language.
+    universal: Callable[[], UniversalRules] | None  # It loads the rules, which few runs need.

@@ -7,10 +7,9 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from spanwise.documents import sources as cutting
-from spanwise.documents.kinds import TREES
 from spanwise.documents.pipeline import Parsed, ParseJob
 from spanwise.documents.sources import Files, Share, Sources
-from spanwise.documents.tree_files import TreeFiles, holds_trees
+from spanwise.documents.tree_files import TreeFiles, holds_trees, trees_or_text
 from spanwise.measures.rows import Document, Measurer, ParsedSentence, Part
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
@@ -22,6 +21,7 @@ from spanwise.treebanks.brackets import LocatedTree
 from spanwise.treebanks.clean import Cleaning
 from spanwise.treebanks.dialects import Reading
 from spanwise.treebanks.reading import cleaned
+from spanwise.trees.search.corpus import LabelNotes
 
 Record = dict[str, Any]  # One document's trees share one of these objects.
 
@@ -31,7 +31,7 @@ class Measured(NamedTuple):
 
     parts: list[Part]
     out_of_domain: CountedWarning
-    unseen: set[tuple[str, bool]]  # As `CorpusSearch.unseen` gives it.
+    notes: LabelNotes
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class MeasureJob(ParseJob[Measured]):
             names = {"file": printable_name(excerpt.name)} | _names(record)
             is_row = line is not None
             parts.append(self.measurer.part(names, own, is_row or excerpt.opens_file, is_row))
-        return Measured(parts, parsed.out_of_domain, self.measurer.search.unseen)
+        return Measured(parts, parsed.out_of_domain, self.measurer.search.notes)
 
 
 Run = Callable[[MeasureJob, Iterable[Share]], Iterator[Measured]]
@@ -79,19 +79,12 @@ class DocumentFiles:
 
     def parts(self, run: Run, tokenizer: Callable[[], Tokenizer]) -> Generator[Part, None, None]:
         """Measure each document. The two functions are called only if there is text to parse."""
-        for has_trees, group in groupby(self._opened(), lambda file: file[0]):
-            files = ((file, lines) for _, file, lines in group)
+        for has_trees, files in trees_or_text(self._sources, holds_trees):
             if has_trees:
                 for document in self._documents_of_trees(files):
                     yield from self._measurer.parts(document)
             else:
                 yield from self._of_text(files, run, tokenizer)
-
-    def _opened(self) -> Iterator[tuple[bool, str, Iterator[str]]]:
-        kind = self._sources.options.kind
-        for file, all_lines in self._sources.opened():
-            has_trees, lines = (kind == TREES, all_lines) if kind else holds_trees(file, all_lines)
-            yield has_trees, file, lines
 
     def _documents_of_trees(self, files: Files) -> Iterator[Document]:
         begun: deque[Record] = deque()  # The documents that reading has got ahead by.
@@ -111,9 +104,9 @@ class DocumentFiles:
         job = MeasureJob(query, markup, (), (), self._measurer)
         shares = self._sources.shares(files, tokenizer, cutting.SHARE_CHARACTERS)
         warnings = WarningTotals()
-        for parts, out_of_domain, unseen in run(job, shares):
+        for parts, out_of_domain, notes in run(job, shares):
             warnings.add([out_of_domain])
-            self._measurer.search.keep_unseen(unseen)
+            self._measurer.search.add_notes(notes)
             yield from parts
         warnings.report()
 

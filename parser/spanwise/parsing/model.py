@@ -23,6 +23,7 @@ from spanwise.chunks.iob import Chunked
 from spanwise.errors import SpanwiseError
 from spanwise.grammar.counts import GrammarCounts
 from spanwise.languages.out_of_domain import OutOfDomainCounter, scripts_of
+from spanwise.languages.table import name_by_tags
 from spanwise.parsing.collector import collector_paused
 from spanwise.parsing.config import Config
 from spanwise.parsing.given_tags import fit_given_tags
@@ -35,6 +36,7 @@ from spanwise.parsing.results import (
     Result,
     fallback_result,
     restore_words,
+    set_language,
 )
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
@@ -167,6 +169,13 @@ class Model(ABC):
         """Whether it can add function tags to a tree, or has them in its labels already."""
         return bool(self.known_function_tags) or self.config.cleaning.keep_function_tags
 
+    @cached_property
+    def language_name(self) -> str:
+        """The row of `LANGUAGES` whose labels its trees have."""
+        if self.is_unsupervised:
+            return "other"
+        return name_by_tags(self.config.language_name, self.known_tags)
+
     def check_query(self, options: Mapping[str, Any]) -> Query:
         """Check the options of `Parser.parse`, and refuse any that this kind cannot answer."""
         query = Query.checked(options)
@@ -284,6 +293,7 @@ class Model(ABC):
             if isinstance(answer, str):
                 with collector_paused():
                     answer = fallback_result(sentence, self._fallback_tags(sentence), answer, query)
+            set_language(answer, self.language_name)
             if sentence.source:
                 restore_words(answer, sentence.source)
             yield answer

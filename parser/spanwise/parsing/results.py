@@ -3,19 +3,25 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.languages.defaults import DEFAULT_HEADS
+from spanwise.languages.table import universal_rules
 from spanwise.parsing.query import Query
 from spanwise.support.arrays import Array
 from spanwise.support.counted_warnings import CountedWarning
 from spanwise.text.sentences import OK, CheckedSentence, Tokenized
 from spanwise.trees.converting import to_dict
+from spanwise.trees.dependencies import head_position, whole_word
 from spanwise.trees.function_tags import function_tags_of, has_label, lacks_function_tags
 from spanwise.trees.heads import HeadRules
 from spanwise.trees.search.matches import Match, locate, typed_span
 from spanwise.trees.tree import ROOT, Scored, Tree, with_words
+
+if TYPE_CHECKING:
+    from spanwise.trees.universal.graph import Word
+    from spanwise.trees.universal.predicates import Predicate
 
 # Some of the reasons why a sentence gets a fallback tree.
 EMPTY = "empty"
@@ -75,16 +81,15 @@ class Phrase(_PhraseFields):
 
     tree: Tree
     _head_rules: HeadRules | None = None
+    _offsets: list[tuple[int, int]] | None = None
 
     @property
     def head(self) -> str:
-        """The phrase's head word."""
-        heads = DEFAULT_HEADS.with_overrides(self._head_rules)
-        node: Tree | str = self.tree
-        while isinstance(node, Tree):
-            labels = [child if isinstance(child, str) else child.label for child in node.children]
-            node = node.children[heads.find(node.label, labels)]
-        return node
+        """The phrase's head word. A hyphenated word is given whole."""
+        head = head_position(self.tree, DEFAULT_HEADS.with_overrides(self._head_rules))
+        words = self.tree.leaves()
+        start, end = whole_word(words, self.tree.tags(), self._offsets, head, (0, len(words)))
+        return "".join(words[start:end])
 
 
 @dataclass(slots=True)
@@ -127,10 +132,11 @@ class Result:
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None
     surprisal: list[float] | None = None
+    _language: str = field(default="english", init=False, repr=False, compare=False)
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         # A pickle of an earlier release lacks the later fields.
-        for name, value in {"surprisal": None, **state[1]}.items():
+        for name, value in {"surprisal": None, "_language": "english", **state[1]}.items():
             setattr(self, name, value)
 
     def phrases(
@@ -188,6 +194,40 @@ class Result:
             locate(matches, self.text, self.offsets)
         return matches
 
+    def words(self) -> "list[Word]":
+        """List the words with their lemmas, universal tags and Universal Dependencies.
+
+        These are derived from the tree. They are a little more accurate if the parser was given
+        `function_tags=True`, as it is by `spanwise parse --format ud`.
+
+        Returns:
+            A `Word` for each token.
+
+        Examples:
+            >>> (result,) = spanwise.load().parse(["Dogs barked."], function_tags=True)
+            >>> [(word.lemma, word.head, word.relation) for word in result.words()]
+            [('dog', 1, 'nsubj'), ('bark', None, 'root'), ('.', 1, 'punct')]
+        """
+        graph = universal_rules(self._language).to_graph(self.tree)
+        return [graph.word(position, self.offsets) for position in range(len(graph.forms))]
+
+    def predicates(self) -> "list[Predicate]":
+        """List each verb with its subject, its objects and its other arguments.
+
+        They include those that a verb shares or leaves unsaid, as in a relative clause. Like
+        `words`, they gain from `function_tags=True`.
+
+        Returns:
+            A `Predicate` for each verb that is not an auxiliary, from left to right.
+
+        Examples:
+            >>> (result,) = spanwise.load().parse(["She promised him to leave."])
+            >>> [(each.subject.text, each.lemma) for each in result.predicates()]
+            [('She', 'promise'), ('She', 'leave')]
+        """
+        rules = universal_rules(self._language)
+        return rules.predicates(rules.to_graph(self.tree), self.text, self.offsets)
+
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain values, which `json.dumps` can write.
 
@@ -209,6 +249,7 @@ class Result:
         if self.text and self.offsets:
             text, char_start, char_end = typed_span(self.text, self.offsets, start, end)
             phrase = Phrase(tree.label, text, start, end, char_start, char_end)
+            phrase._offsets = self.offsets[start:end]  # noqa: SLF001
         else:
             phrase = Phrase(tree.label, " ".join(self.tokens[start:end]), start, end, None, None)
         phrase.tree, phrase._head_rules = tree, head_rules  # noqa: SLF001
@@ -307,6 +348,11 @@ class FallbackCounter(CountedWarning):
 def is_flat_tree(tree: Tree) -> bool:
     """Say whether a tree has the shape that `fallback_result` gives."""
     return [label for label, _, _ in tree.spans()] == [ROOT, _FALLBACK_LABEL]
+
+
+def set_language(result: Result, name: str) -> None:
+    """Say whose rules give a result's Universal Dependencies."""
+    result._language = name  # noqa: SLF001
 
 
 def restore_words(result: Result, source: Tokenized) -> None:

@@ -3,29 +3,36 @@
 import json
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from email.message import Message
 from encodings import aliases, normalize_encoding
 from itertools import accumulate
 from typing import Annotated, Any, NamedTuple
 
+from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 
 from spanwise.errors import SpanwiseError
+from spanwise.languages.language import UniversalRules
+from spanwise.languages.table import LANGUAGES, universal_rules
 from spanwise.parsing import query
+from spanwise.parsing.model import Model
 from spanwise.server.limits import RefusalError
 from spanwise.server.routing import json_response, read_json
 from spanwise.server.service import Service, cut_sentences
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import Tokenized, cut_at_blanks
 from spanwise.text.tokenizer import Tokenizer
+from spanwise.trees.function_tags import without_function_tags
 from spanwise.trees.search.labels import TREGEX_ROOT
 from spanwise.trees.tree import Tree
+from spanwise.trees.universal.graph import NO_HEAD, Arc, Graph
 
 log = logging.getLogger(__name__)
 
-_ANNOTATORS = ("tokenize", "ssplit", "pos", "parse")
-_ALWAYS_LISTED = "lemma"  # NLTK asks for it with every parse, and never reads it.
+_DEFAULT_ANNOTATORS = ("tokenize", "ssplit", "pos", "parse")
+_ANNOTATORS = (*_DEFAULT_ANNOTATORS, "lemma", "depparse")
+_ENHANCED_KEYS = ("enhancedDependencies", "enhancedPlusPlusDependencies")
 _FLAGS = ("tokenize.whitespace", "ssplit.eolonly", "ssplit.isOneSentence")
 _OTHER_PROPERTIES = ("annotators", "outputFormat", "parse.model")
 _WITHOUT_EFFECT = ("ner.useSUTime", "timeout")
@@ -68,27 +75,34 @@ def corenlp_routes(service: Service) -> APIRouter:
         model = service.model(wanted.model)
         text = _decoded(await request.body(), request.headers.get("content-type", ""))
         sentences = await cut_sentences(len(text), lambda: _cut(text, wanted, model.tokenizer))
-        trees: list[Tree | None] = [None] * len(sentences)
-        if wanted.annotators & {"pos", "parse"}:
-            parsed = service.parse(model, sentences, query.Query())
+        rules = _rules_for(model, wanted.annotators)
+        records = _records(text, [sentence.source for sentence in sentences if sentence.source])
+        if wanted.annotators - {"tokenize", "ssplit"}:
+            takes_roles = "depparse" in wanted.annotators and bool(model.known_function_tags)
+            parsed = service.parse(model, sentences, query.Query(function_tags=takes_roles))
             trees = [result.tree async for result in parsed]
-        sources = [sentence.source for sentence in sentences if sentence.source]
-        records = _records(text, sources, trees, "parse" in wanted.annotators)
+
+            def add_all() -> None:
+                for record, tree in zip(records, trees, strict=True):
+                    shown = without_function_tags(tree) if takes_roles else tree
+                    _add_tree(record, shown, "parse" in wanted.annotators)
+                    if rules:
+                        _add_graph(record, rules.to_graph(tree), "depparse" in wanted.annotators)
+
+            await to_thread.run_sync(add_all)
         return json_response(json.dumps({"sentences": records}, ensure_ascii=False))
 
     return router
 
 
 def _read_properties(given: Mapping[str, Any]) -> _Properties:
-    listed = str(given.get("annotators", ",".join(_ANNOTATORS)))
+    listed = str(given.get("annotators", ",".join(_DEFAULT_ANNOTATORS)))
     annotators = set(listed.replace(",", " ").split())
-    if lacking := sorted(annotators - {*_ANNOTATORS, _ALWAYS_LISTED}):
+    if lacking := sorted(annotators - {*_ANNOTATORS}):
         offered = ", ".join(_ANNOTATORS)
         raise SpanwiseError(
             f"spanwise has no annotator {', '.join(lacking):.200}; it has {offered}"
         )
-    if _ALWAYS_LISTED in annotators:
-        log.warning("spanwise has no annotator %s, so the tokens have none", _ALWAYS_LISTED)
     known = [*_OTHER_PROPERTIES, *_FLAGS]
     if unknown := sorted(given.keys() - {*known, *_WITHOUT_EFFECT}):
         raise SpanwiseError(
@@ -105,6 +119,16 @@ def _read_properties(given: Mapping[str, Any]) -> _Properties:
 
     model = str(given["parse.model"]) if "parse.model" in given else None
     return _Properties(annotators, model, *map(flag, _FLAGS))
+
+
+def _rules_for(model: Model, annotators: set[str]) -> UniversalRules | None:
+    """Return the rules for lemmas and dependencies, if they are wanted."""
+    has_rules = LANGUAGES[model.language_name].universal is not None
+    if "depparse" in annotators or ("lemma" in annotators and has_rules):
+        return universal_rules(model.language_name)
+    if "lemma" in annotators:  # NLTK asks for them with every parse, so this is no error.
+        log.warning("only an English model has the annotator lemma, so the tokens have none")
+    return None
 
 
 def _decoded(body: bytes, content_type: str) -> str:
@@ -148,9 +172,7 @@ def _cut(text: str, wanted: _Properties, tokenizer: Tokenizer) -> Iterator[Token
         yield from split_prose(text.splitlines(keepends=True), tokenizer)
 
 
-def _records(
-    text: str, sentences: list[Tokenized], trees: list[Tree | None], has_parses: bool
-) -> list[dict[str, Any]]:
+def _records(text: str, sentences: list[Tokenized]) -> list[dict[str, Any]]:
     # Java counts a character beyond the first 65,536 as two.
     java_offsets = [0, *accumulate(1 + (character > "\uffff") for character in text)]
     spans = [span for sentence in sentences for span in sentence.offsets]
@@ -158,7 +180,7 @@ def _records(
     gaps = [text[end:start] for end, start in zip(ends, starts, strict=True)]
     records = []
     done = 0
-    for index, (sentence, tree) in enumerate(zip(sentences, trees, strict=True)):
+    for index, sentence in enumerate(sentences):
         tokens: list[dict[str, Any]] = [
             {
                 "index": position + 1,
@@ -176,12 +198,36 @@ def _records(
             )
         ]
         done += len(tokens)
-        record: dict[str, Any] = {"index": index, "tokens": tokens}
-        if tree is not None:
-            for token, tag in zip(tokens, tree.tags(), strict=True):
-                token["pos"] = tag
-            if has_parses:
-                # NLTK would read a word's last backslash as escaping the bracket after it.
-                record["parse"] = str(Tree(TREGEX_ROOT, tree.children)).replace("\\)", "\\ )")
-        records.append(record)
+        records.append({"index": index, "tokens": tokens})
     return records
+
+
+def _add_tree(record: dict[str, Any], tree: Tree, has_parse: bool) -> None:
+    for token, tag in zip(record["tokens"], tree.tags(), strict=True):
+        token["pos"] = tag
+    if has_parse:
+        # NLTK would read a word's last backslash as escaping the bracket after it.
+        record["parse"] = str(Tree(TREGEX_ROOT, tree.children)).replace("\\)", "\\ )")
+
+
+def _add_graph(record: dict[str, Any], graph: Graph, has_dependencies: bool) -> None:
+    def described(arcs: Iterable[tuple[int, Arc]]) -> list[dict[str, Any]]:
+        return [
+            {
+                "dep": TREGEX_ROOT if head == NO_HEAD else relation,
+                "governor": head + 1,
+                "governorGloss": TREGEX_ROOT if head == NO_HEAD else graph.forms[head],
+                "dependent": word + 1,
+                "dependentGloss": graph.forms[word],
+            }
+            # CoreNLP lists the root first.
+            for word, (head, relation) in sorted(arcs, key=lambda arc: arc[1][0] != NO_HEAD)
+        ]
+
+    for token, lemma in zip(record["tokens"], graph.lemmas, strict=True):
+        token["lemma"] = lemma
+    if has_dependencies:
+        basic = enumerate(zip(graph.heads, graph.relations, strict=True))
+        enhanced = ((word, arc) for word in range(len(graph.forms)) for arc in graph.arcs(word))
+        record["basicDependencies"] = described(basic)
+        record |= dict.fromkeys(_ENHANCED_KEYS, described(enhanced))

@@ -16,11 +16,11 @@ from spanwise.text.tokenizer import Tokenizer
 from spanwise.treebanks.brackets import parse_brackets
 from spanwise.treebanks.clean import Cleaning
 from spanwise.treebanks.reading import cleaned
+from spanwise.trees.function_tags import without_function_tags
 from spanwise.trees.heads import HeadFinder
-from spanwise.trees.labels import base_label
 from spanwise.trees.search.corpus import CorpusSearch
 from spanwise.trees.search.matching import Pattern
-from spanwise.trees.tree import Tree, fold, with_words
+from spanwise.trees.tree import Tree, with_words
 from spanwise.written.algorithms.choosing import Algorithms
 from spanwise.written.grammar import cfg_of_text
 
@@ -90,13 +90,8 @@ def fill_table(grammar: str, tokens: list[str], *reading: bool) -> str:
 
 def export(brackets: str, tokens: list[str], function_tags: bool, format_name: str) -> str:
     """Write a tree as the command does. Its `tokens` are its words before they were escaped."""
-
-    def relabeled(node: Tree, children: list[Any]) -> Tree:
-        return Tree(
-            node.label if function_tags or node.is_tag else base_label(node.label), children
-        )
-
-    tree = fold(Tree.fromstring(brackets), relabeled)
+    tree = Tree.fromstring(brackets)
+    tree = tree if function_tags else without_function_tags(tree)
     if len(tree.leaves()) != len(tokens):
         raise SpanwiseError(f"the tree has {len(tree.leaves())} words, not {len(tokens)}")
     return OutputFormat(format_name).of_trees([with_words(tree, tokens)]).rstrip("\n") + "\n"

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from spanwise.errors import SpanwiseError
 from spanwise.languages.language import with_glosses
+from spanwise.languages.table import LANGUAGES
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import ContestedMerge, Merge, Result
@@ -22,6 +23,7 @@ from spanwise.text.sentences import split_tokens
 from spanwise.trees.function_tags import function_tags_of
 from spanwise.trees.labels import base_label
 from spanwise.trees.tree import Scored, Tree
+from spanwise.trees.universal.graph import Graph
 
 _FOLDER = Path(__file__).with_name("page")
 # Windows takes these from its registry, which is often wrong about scripts.
@@ -96,7 +98,7 @@ def page_routes(service: Service) -> APIRouter:
         for query, takes_short in ((rich, True), (plain, False)):
             chosen = [s for s in sentences if is_short[s.number] == takes_short]
             results = [result async for result in service.parse(model, chosen, query)]
-            records |= {s.number: _sentence(r) for s, r in zip(chosen, results, strict=True)}
+            records |= {s.number: _sentence(r, model) for s, r in zip(chosen, results, strict=True)}
         in_order = [records[number] for number in sorted(records)]
         return json_response(json.dumps({"sentences": in_order, "glosses": _glosses(model)}))
 
@@ -149,12 +151,14 @@ def page_query(model: Model) -> Query:
     return model.check_query(options | {"function_tags": model.gives_function_tags})
 
 
-def _sentence(result: Result) -> dict[str, Any]:
+def _sentence(result: Result, model: Model) -> dict[str, Any]:
+    load_rules = LANGUAGES[model.language_name].universal
     total = result.log_probability if result.k_best else None
     trees = [
         {
             "brackets": str(tree),
             "nodes": _nodes(tree, result),
+            "words": _words(load_rules().to_graph(tree)) if load_rules else None,
             "score": score if math.isfinite(score) else None,
             "probability": None if total is None else min(math.exp(score - total), 1),
         }
@@ -168,6 +172,12 @@ def _sentence(result: Result) -> dict[str, Any]:
         "status": result.status,
         "trees": trees,
     }
+
+
+def _words(graph: Graph) -> list[dict[str, Any]]:
+    words = (graph.word(position, None) for position in range(len(graph.forms)))
+    keys = ("lemma", "upos", "head", "relation", "enhanced")
+    return [{key: getattr(word, key) for key in keys} for word in words]
 
 
 def _nodes(tree: Tree, result: Result) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """The spaCy component. spaCy imports this for every pipeline, so it loads nothing heavy."""
 
 import traceback
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spacy.language import Language
 
@@ -15,6 +15,7 @@ _DEFAULTS = {
     "max_length": None,
     "encoder": None,
     "function_tags": False,
+    "dependencies": False,
 }
 
 
@@ -27,6 +28,7 @@ def make_component(
     max_length: int | None,
     encoder: str | None = None,
     function_tags: bool = False,
+    dependencies: bool = False,
 ) -> "ConstituencyComponent":
     """Build what `nlp.add_pipe("spanwise")` adds. The settings are as for `load` and `parse`."""
     from spanwise.chart.backends import Hardware
@@ -35,8 +37,15 @@ def make_component(
 
     if not _is_loading_a_pipeline():  # A saved one brings its own copy of the model.
         find_model(model)
+    if dependencies:
+        from spanwise.spacy_pipe.dependencies import noun_chunks
+
+        vocab: Any = nlp.vocab
+        vocab.get_noun_chunks = noun_chunks
     hardware = Hardware(device, "auto", threads)
-    return ConstituencyComponent(name, model, hardware, max_length, encoder, function_tags)
+    return ConstituencyComponent(
+        name, model, hardware, max_length, encoder, function_tags, dependencies
+    )
 
 
 def _is_loading_a_pipeline() -> bool:

@@ -13,16 +13,19 @@ from spacy.util import raise_error
 from spanwise.chart.backends import Hardware
 from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import model_from_parts
+from spanwise.languages.table import universal_rules
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import model_bytes, read_model
 from spanwise.parsing.results import FallbackCounter, Result
 from spanwise.spacy_pipe.attributes import register_attributes
+from spanwise.spacy_pipe.dependencies import set_dependencies
 from spanwise.spacy_pipe.stored import store_trees, word_indices
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import PathLike
 from spanwise.support.shipped import find_model
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import OK, Tokenized
+from spanwise.trees.function_tags import without_function_tags
 from spanwise.trees.tree import Tree, fold
 
 _FILE_NAME = "parser.model"
@@ -37,6 +40,7 @@ class ConstituencyComponent:
     name = "spanwise"
     _encoder: str | None = None
     _function_tags = False
+    _dependencies = False
     _error_handler: ErrorHandler | None = None
     # As for `load`. It is no setting, or a stranger's saved pipeline could turn it on.
     trust_code = False
@@ -49,6 +53,7 @@ class ConstituencyComponent:
         max_length: int | None,
         encoder: str | None,
         function_tags: bool,
+        dependencies: bool = False,
     ) -> None:
         self.name = name
         self._name = model
@@ -56,6 +61,7 @@ class ConstituencyComponent:
         self._max_length = max_length
         self._encoder = encoder
         self._function_tags = function_tags
+        self._dependencies = dependencies
         self._saved: bytes | None = None  # A saved pipeline's own copy of the model file.
         self._loaded: Model | None = None
         register_attributes()
@@ -129,13 +135,22 @@ class ConstituencyComponent:
         for doc, spans in zip(docs, sentences, strict=True):
             parsed = list(zip(spans, results, strict=False))
             fallbacks.add([result.status for _, result in parsed])
-            store_trees(
-                doc, [(span, _agreeing_on_tags(span, result.tree)) for span, result in parsed]
-            )
+            trees = [(span, _agreeing_on_tags(span, result.tree)) for span, result in parsed]
+            if self._dependencies:
+                rules = universal_rules(self._model.language_name)
+                set_dependencies(doc, [(span, rules.to_graph(tree)) for span, tree in trees])
+            if self._takes_roles and not self._function_tags:
+                trees = [(span, without_function_tags(tree)) for span, tree in trees]
+            store_trees(doc, trees)
         fallbacks.report()
 
+    @property
+    def _takes_roles(self) -> bool:
+        """Whether the dependencies gain from function tags that the model can add."""
+        return self._dependencies and bool(self._model.known_function_tags)
+
     def _results(self, sentences: list[Span]) -> list[Result]:
-        query = self._model.check_query({"function_tags": self._function_tags})
+        query = self._model.check_query({"function_tags": self._function_tags or self._takes_roles})
         inputs = list(map(self._words_of, sentences))
         results = list(self._model.parse(inputs, query))
         # A grammar may have no tree for the tags that an earlier component chose.

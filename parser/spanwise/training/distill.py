@@ -21,6 +21,7 @@ from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import PathLike, checksum_of, find_files, read_lines
+from spanwise.support.files.text_files import open_texts
 from spanwise.text.convention import OWN_TOKENIZER
 from spanwise.text.sentences import OK
 from spanwise.trees.tree import with_words
@@ -44,7 +45,7 @@ def plan_shards(
     exclude: Sequence[PathLike],
     seed: int,
     encoding: str | None,
-    sentences_of: Callable[[str, str | None], Iterable[str]],
+    sentences_of: Callable[[str, Iterator[str]], Iterable[str]],
 ) -> list[Shard]:
     """Cut each file's sentences into shards, and take one from each file in turn.
 
@@ -55,9 +56,10 @@ def plan_shards(
     seen = {_letters_of(line.partition("\t")[0]) for line in excluded}
     by_file = []
     left_out = 0
-    for path in find_files(texts):
+    files = find_files(texts)
+    for path, typed in open_texts(files, encoding, is_prose=True, may_pass_over=len(files) > 1):
         lines = []
-        for line in filter(str.strip, sentences_of(path, encoding)):
+        for line in filter(str.strip, sentences_of(path, typed)):
             if (key := _letters_of(line)) and key not in seen:
                 seen.add(key)
                 lines.append(line)

@@ -7,9 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from spanwise.chunks.columns import looks_like_columns
 from spanwise.errors import SpanwiseError
 from spanwise.parsing.config import Config
-from spanwise.support.files.reading import PathLike, peek, sources_of
+from spanwise.support.files.office.opening import OFFICE_SUFFIXES
+from spanwise.support.files.reading import PathLike, find_files, name_of, peek
+from spanwise.support.files.text_files import open_texts
 from spanwise.text.documents import DocumentSplitter, HtmlNotice
 from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, suffix_of
+from spanwise.text.other_formats import noticing_formats
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokenizer import Tokenizer
@@ -32,7 +35,9 @@ def read_text_or_trees(paths: Sequence[PathLike], config: Config) -> Iterator[Lo
     cleaning = config.cleaning.model_copy(update={"keep_traces": False})
 
     def raw_trees() -> Iterator[LocatedTree]:
-        for name, all_lines in sources_of(paths, config.data.encoding):
+        files = find_files(paths)
+        for file, all_lines in open_texts(files, config.data.encoding, True, len(files) > 1):
+            name = name_of(file)
             head, lines = peek(all_lines, _EVIDENCE_LINES, lambda _: 1)
             if config.data.dialect != "auto" or _TREE.search("\n".join(head)):
                 yield from reader.trees_in(lines, name)
@@ -65,7 +70,10 @@ def _sentences(
 ) -> Iterable[Tokenized]:
     if markup := MARKUP_OF_SUFFIX.get(suffix_of(name)):
         return DocumentSplitter(tokenizer, markup, None).split("\n".join(lines), name)
+    lines = noticing_formats(lines, name)
     lines = HtmlNotice("the suffix .html to the file's name").checked(lines, name)
+    if suffix_of(name) in OFFICE_SUFFIXES:
+        return split_prose((f"{line}\n" for line in lines), tokenizer)
     if _is_wrapped(head):
         log.info("%s: read as wrapped prose, whose sentences run on over the ends of lines", name)
         return split_prose((f"{line}\n" for line in lines), tokenizer)

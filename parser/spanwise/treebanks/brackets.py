@@ -24,7 +24,7 @@ _NEW_ROOT = re.compile(r"\(\s*(\(|(TOP|ROOT|S1|VROOT)[\s(])")
 class TreeSource(NamedTuple):
     """What a file of trees says of the text that one of them was parsed from."""
 
-    document: dict[str, Any]  # Its "file", and any "row". One document's trees share this object.
+    document: dict[str, Any]  # Its "file", and any "row" and "fields". Its trees share this object.
     text: str | None = None
     offsets: Sequence[Sequence[int]] | None = None
 

@@ -1,12 +1,55 @@
 """A tree's head words, and the word-to-word dependencies that follow from them."""
 
 import re
+from collections.abc import Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
 from spanwise.trees.function_tags import function_tags_of
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.tree import Tree, fold
+
+_HYPHENS = ("-", "\u2010", "\u2011")
+_HYPHEN_TAG = "HYPH"
+
+
+def whole_word(
+    words: Sequence[str],
+    tags: Sequence[str],
+    offsets: Sequence[Sequence[int]] | None,
+    position: int,
+    within: tuple[int, int],
+) -> tuple[int, int]:
+    """Find the tokens of the hyphenated word that a token is part of, such as "check-in".
+
+    They stay `within` a span. A hyphen joins its neighbours if no space was typed beside it, or,
+    where that is not known, if it has a hyphen's tag.
+    """
+
+    def joins(hyphen: int) -> bool:
+        if not within[0] < hyphen < within[1] - 1 or words[hyphen] not in _HYPHENS:
+            return False
+        if not offsets:
+            return tags[hyphen] == _HYPHEN_TAG
+        return offsets[hyphen + 1][0] - offsets[hyphen - 1][1] == 1
+
+    start, end = position, position + 1
+    while joins(start - 1):
+        start -= 2
+    while joins(end):
+        end += 2
+    return start, end
+
+
+def head_position(tree: Tree, heads: HeadFinder) -> int:
+    """Return the position of a tree's head among its words."""
+    position = 0
+    node: Tree | str = tree
+    while isinstance(node, Tree):
+        labels = [child if isinstance(child, str) else child.label for child in node.children]
+        *before, node = node.children[: heads.find(node.label, labels) + 1]
+        position += sum(1 if isinstance(child, str) else len(child.leaves()) for child in before)
+    return position
 
 
 class Lexicalized(NamedTuple):
@@ -19,7 +62,8 @@ class Lexicalized(NamedTuple):
 
 def lexicalize(tree: Tree, heads: HeadFinder) -> Lexicalized:
     """Find the head word of every phrase."""
-    words = tree.leaves()
+    words, tags = tree.leaves(), tree.tags()
+    spans = [(position, position + 1) for position in range(len(words))]  # Of what each heads.
     governors: list[int | None] = [None] * len(words)
     headed: list[list[str]] = [[] for _ in words]
     positions = count()
@@ -45,7 +89,9 @@ def lexicalize(tree: Tree, heads: HeadFinder) -> Lexicalized:
             if position != head:
                 governors[position] = head
         headed[head].append(node.label)
-        return Tree(f"{node.label}[{words[head]}]", [child for child, _ in below]), head
+        spans[head] = spans[with_head[0][1]][0], spans[with_head[-1][1]][1]
+        head_word = "".join(words[slice(*whole_word(words, tags, None, head, spans[head]))])
+        return Tree(f"{node.label}[{head_word}]", [child for child, _ in below]), head
 
     lexicalized, _ = fold(tree, add_head, number_word)
     return Lexicalized(lexicalized, governors, headed)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from spanwise.trees.labels import base_label
-from spanwise.trees.tree import Tree
+from spanwise.trees.tree import Tree, fold
 
 FunctionTags = tuple[str, ...]  # Those of one phrase, in the order in which they are written.
 
@@ -38,6 +38,15 @@ def lacks_function_tags(tree: Tree) -> bool:
     return any(
         {"NP", "VP"} <= {getattr(child, "label", "") for child in children} for children in clauses
     )
+
+
+def without_function_tags(tree: Tree) -> Tree:
+    """Return a copy of a tree whose phrases have their bare labels."""
+
+    def relabeled(node: Tree, children: list[Any]) -> Tree:
+        return Tree(node.label if node.is_tag else base_label(node.label), children)
+
+    return fold(tree, relabeled)
 
 
 def with_function_tags(tree: Tree, tags: Iterable[FunctionTags]) -> Tree:

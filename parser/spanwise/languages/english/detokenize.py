@@ -25,6 +25,17 @@ _FUSED = frozenset({("gon", "na"), ("wan", "na"), ("got", "ta")})
 
 
 def as_typed(tokens: Sequence[str]) -> list[TypedToken]:
+    """Spell and space tokens for a transformer, which knows "don" and "'t", and not "n't"."""
+    words = as_words(tokens)
+    for position in range(1, len(words)):
+        before, word = words[position - 1 : position + 1]
+        if word.text.lower() == "n't" and before.text.isalpha():
+            words[position - 1] = before._replace(text=before.text + word.text[0])
+            words[position] = word._replace(text=word.text[1:])
+    return words
+
+
+def as_words(tokens: Sequence[str]) -> list[TypedToken]:
     """Undo a treebank's escapes, and say which tokens have a space before them."""
     texts = [_ESCAPE.sub(lambda escape: _ESCAPED[escape[0]], token) for token in tokens]
     spaces = [True] * (len(tokens) + 1)  # Before each token, and after the last.
@@ -46,11 +57,6 @@ def as_typed(tokens: Sequence[str]) -> list[TypedToken]:
         elif text in _JOINING_MARKS and before[-1:].isalnum() and after[:1].isalnum():
             spaces[position] = spaces[position + 1] = False
     spaces[0] = True  # So that a word is cut in the same way at the start of a sentence.
-    for position in range(1, len(texts)):
-        # A transformer knows "don" and "'t", and not "do" and "n't".
-        if texts[position].lower() == "n't" and texts[position - 1].isalpha():
-            texts[position - 1] += texts[position][0]
-            texts[position] = texts[position][1:]
     return list(map(TypedToken, texts, spaces))
 
 

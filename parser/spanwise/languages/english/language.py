@@ -1,7 +1,7 @@
 """The record of English."""
 
 from spanwise.languages.english.augment import augment, with_other_script
-from spanwise.languages.english.detokenize import as_typed
+from spanwise.languages.english.detokenize import as_typed, as_words
 from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
 from spanwise.languages.english.labels import (
     COLLINS,
@@ -13,7 +13,15 @@ from spanwise.languages.english.labels import (
 from spanwise.languages.english.tokenizing.tokenizer import EnglishTokenizer
 from spanwise.languages.english.tokenizing.word_lists import OPENERS
 from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word
-from spanwise.languages.language import Glosses, Language, Vocabulary
+from spanwise.languages.language import Glosses, Language, UniversalRules, Vocabulary
+
+
+def _universal_rules() -> UniversalRules:
+    from spanwise.languages.english.universal.convert import to_graph
+    from spanwise.languages.english.universal.predicates import predicates_of
+
+    return UniversalRules(to_graph, predicates_of, as_words)
+
 
 ENGLISH = Language(
     tokenizer=EnglishTokenizer,
@@ -30,4 +38,5 @@ ENGLISH = Language(
     augment=augment,
     augment_tagged=with_other_script,
     vocabulary=Vocabulary("English", COMMON_WORDS, is_english_word),
+    universal=_universal_rules,
 )

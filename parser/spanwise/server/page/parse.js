@@ -14,8 +14,8 @@ export class ParseView {
   constructor(models, onChange) {
     this.models = models;
     this.onChange = onChange;
-    [this.text, this.pattern, this.model, this.roles, this.fit] = [
-      "text", "pattern", "parse-model", "roles", "fit",
+    [this.text, this.pattern, this.model, this.roles, this.arcs, this.fit] = [
+      "text", "pattern", "parse-model", "roles", "arcs", "fit",
     ].map(byId);
     this.trees = new Updater(byId("sentences"), () => this.askForTrees(), (reply) => this.showTrees(reply));
     this.matches = new Updater(
@@ -39,6 +39,9 @@ export class ParseView {
     this.pattern.addEventListener("input", () => this.matches.afterTyping());
     this.model.addEventListener("change", () => this.trees.now());
     this.fit.addEventListener("change", () => this.applyFit());
+    this.arcs.addEventListener("change", () => {
+      for (const card of this.cards) card.drawDependencies();
+    });
     this.roles.addEventListener("change", () => {
       for (const card of this.cards) card.draw();
       this.matches.now();
@@ -52,6 +55,7 @@ export class ParseView {
       model: this.model.value || null,
       pattern: this.pattern.value || null,
       roles: this.roles.checked,
+      arcs: this.arcs.checked,
       fit: this.fit.checked,
       trees: ranks.some((rank) => rank > 1) ? ranks.join(".") : null,
     };
@@ -61,6 +65,7 @@ export class ParseView {
     this.text.value = parameters.get("text") ?? TEXTS[0].text;
     this.pattern.value = parameters.get("pattern") ?? "";
     this.roles.checked = parameters.has("roles");
+    this.arcs.checked = parameters.has("arcs");
     this.fit.checked = parameters.has("fit");
     this.wantedRanks = (parameters.get("trees") ?? "").split(".").map((rank) => Number(rank) - 1);
     const name = parameters.get("model");
@@ -84,6 +89,7 @@ export class ParseView {
     const host = {
       glosses: answer.glosses,
       showsRoles: () => this.roles.checked,
+      showsArcs: () => this.arcs.checked,
       explain: (parts) => byId("explanation").replaceChildren(...(parts ?? [html("span", {}, HINT)])),
       onRank: () => {
         this.matches.now();

@@ -1,6 +1,7 @@
 // One sentence of the view "Parse": its best trees, and what pointing at a phrase shows.
 
 import { call } from "./api.js";
+import { drawArcs } from "./arcs.js";
 import { html, markOnly, moveFocus, showMessages } from "./dom.js";
 import { drawTree, preorder } from "./tree.js";
 
@@ -26,7 +27,7 @@ function glossed(gloss) {
 }
 
 export class SentenceCard {
-  /** `host` has the `glosses`, and the functions `showsRoles`, `explain` and `onRank`. */
+  /** `host` has the `glosses`, and the functions `showsRoles`, `showsArcs`, `explain` and `onRank`. */
   constructor(sentence, number, wantedRank, host) {
     Object.assign(this, { sentence, number, host });
     this.rank = sentence.trees[wantedRank] ? wantedRank : 0;
@@ -37,6 +38,7 @@ export class SentenceCard {
       html("button", { "aria-label": `Save as ${file.title}`, onclick: () => this.save(file) }, file.title),
     );
     this.pane = html("div", { class: "scrolls" });
+    this.arcPane = html("div", { class: "scrolls arc-pane" });
     this.messages = html("div", { class: "messages" });
     this.legend = html("p", { class: "legend" }, "A dashed node is not in the best tree.");
     const hasChoice = sentence.trees.length > 1;
@@ -51,6 +53,7 @@ export class SentenceCard {
         html("div", { class: "tools" }, ranks, html("div", { class: "saves" }, html("span", {}, "Save"), saveButtons)),
       ),
       this.messages,
+      this.arcPane,
       this.pane,
       this.legend,
     );
@@ -94,6 +97,15 @@ export class SentenceCard {
     }
     root.element.setAttribute("tabindex", 0);
     this.pane.replaceChildren(picture);
+    this.drawDependencies();
+  }
+
+  drawDependencies() {
+    const { words } = this.tree;
+    this.arcPane.hidden = !this.host.showsArcs();
+    if (this.arcPane.hidden) return this.arcPane.replaceChildren();
+    const lacking = html("p", { class: "legend" }, "Only an English model gives dependencies.");
+    this.arcPane.replaceChildren(words ? drawArcs(this.sentence.tokens, words) : lacking);
   }
 
   /** Turn the server's list of nodes into a tree that `drawTree` takes, and return its root. */

@@ -11,6 +11,7 @@ import re
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.likely_encodings import likely_encodings
+from spanwise.support.files.signatures import NotTextError
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +102,7 @@ class LineDecoder:
 
     def _check_may_be_western(self, raw: bytes, bad_byte: str, place: str) -> None:
         if self._encoding or bad_byte == "\x00":
-            raise SpanwiseError(
+            raise (NotTextError if bad_byte == "\x00" else SpanwiseError)(
                 f"{place}: byte 0x{ord(bad_byte) & 0xFF:02X} is not {self._encoding or 'utf-8'} "
                 "text; save the file as UTF-8, or name its encoding"
             )

@@ -18,7 +18,8 @@ from typing import IO, Any, TypeVar
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.encodings import LineDecoder, choose_encoding
-from spanwise.support.files.signatures import HEAD_BYTES, describe_binary
+from spanwise.support.files.office.opening import office_kind, paragraphs_of
+from spanwise.support.files.signatures import HEAD_BYTES, refuse_binary
 
 PathLike = str | os.PathLike[str]
 Line = TypeVar("Line")
@@ -118,8 +119,15 @@ def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
         path: A file, or "-" for standard input.
         encoding: The encoding of a file that has no byte-order mark. By default it is guessed.
     """
-    opener = partial(nullcontext, sys.stdin.buffer) if path == STDIN else partial(open, path, "rb")
-    return _decoded_lines(opener, name_of(path), encoding)
+    return _decoded_lines(_opener_of(path), name_of(path), encoding)
+
+
+def read_text(path: PathLike, encoding: str | None = None, is_prose: bool = False) -> Iterator[str]:
+    """Stream lines as `read_lines` does, but also those of a .docx, .odt or .pdf file.
+
+    Each paragraph of such a file is a line. If it `is_prose`, a blank line follows each.
+    """
+    return _decoded_lines(_opener_of(path), name_of(path), encoding, is_prose)
 
 
 def peek(
@@ -139,7 +147,14 @@ def peek(
     return head, chain(head, remaining)
 
 
-def _decoded_lines(opener: Callable[[], Any], name: str, encoding: str | None) -> Iterator[str]:
+def _opener_of(path: PathLike) -> Callable[[], Any]:
+    return partial(nullcontext, sys.stdin.buffer) if path == STDIN else partial(open, path, "rb")
+
+
+def _decoded_lines(
+    opener: Callable[[], Any], name: str, encoding: str | None, gap: bool | None = None
+) -> Iterator[str]:
+    """`gap` says whether a blank line follows each paragraph of a document. None refuses those."""
     number = 0
     try:
         with ExitStack() as stack:
@@ -152,8 +167,13 @@ def _decoded_lines(opener: Callable[[], Any], name: str, encoding: str | None) -
                 raw = stack.enter_context(gzip.open(raw))
             elif raw.peek(len(_XZ_SIGNATURE)).startswith(_XZ_SIGNATURE):
                 raw = stack.enter_context(lzma.open(raw))
-            if description := describe_binary(raw.peek(HEAD_BYTES)):
-                raise SpanwiseError(f"{name}: {description}")
+            if gap is not None and (kind := office_kind(raw.peek(HEAD_BYTES), name)):
+                for paragraph in paragraphs_of(kind, raw, name):
+                    yield from (
+                        [*paragraph.split("\n"), ""] if gap else [" ".join(paragraph.split())]
+                    )
+                return
+            refuse_binary(raw.peek(HEAD_BYTES), name)
             encoding = choose_encoding(raw.peek(4), encoding)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.

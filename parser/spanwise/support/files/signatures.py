@@ -2,9 +2,14 @@
 
 import re
 
+from spanwise.errors import SpanwiseError
+
 HEAD_BYTES = 4096
 
 _SAVE_AS_TEXT = "save it as plain text"
+_PICTURE = "a picture"
+_RECORDING = "a sound or a video"
+_GIVE_WORDS = "give its words as plain text"
 _UNPACK = "unpack it first"
 _ONLY_GZIP_AND_XZ = "unpack it first, since only gzip and xz are read directly"
 # The first that matches counts. A zip archive names its first members near its start.
@@ -23,15 +28,29 @@ _KINDS = [
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard (.zst)", _ONLY_GZIP_AND_XZ),
     (rb"7z\xbc\xaf|Rar!\x1a", "a 7z or RAR archive", _UNPACK),
     (rb".{257}ustar(?:\x00|  \x00)", "a tar archive", _UNPACK),
-    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "give its words as plain text"),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|II\*\x00|MM\x00\*", _PICTURE, _GIVE_WORDS),
+    (rb"BM.{4}\x00{4}|\x00.{3}ftyp(?:hei|avi|mif)", _PICTURE, _GIVE_WORDS),
+    (
+        rb"ID3[\x02-\x04]|OggS\x00|fLaC[\x00\x80]|RIFF.{4}(?:WAVE|AVI )|\x00.{3}ftyp",
+        _RECORDING,
+        _GIVE_WORDS,
+    ),
     (rb"PAR1\x15", "a Parquet table", "save it as CSV"),
     (rb".{4}\x00{4}\{\"", "a checkpoint or another safetensors file", "give a text file"),
 ]
 
 
-def describe_binary(head: bytes) -> str | None:
-    """Say what a file is and what to do about it, or return None if it may well be text."""
-    for pattern, name, advice in _KINDS:
+class NotTextError(SpanwiseError):
+    """No text can be had from a file. Among several files, such a one is passed over."""
+
+
+class PictureError(NotTextError):
+    """The file is a picture or a recording."""
+
+
+def refuse_binary(head: bytes, name: str) -> None:
+    """Raise an error that says what a file is, unless it may well be text."""
+    for pattern, kind, advice in _KINDS:
         if re.match(pattern, head[:HEAD_BYTES], re.DOTALL):
-            return f"this is {name}, not a text file; {advice}"
-    return None
+            error = PictureError if kind in (_PICTURE, _RECORDING) else NotTextError
+            raise error(f"{name}: this is {kind}, not a text file; {advice}")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from spanwise.errors import SpanwiseError
 from spanwise.trees.function_tags import function_tags_of
@@ -10,13 +10,20 @@ from spanwise.trees.heads import HeadFinder
 from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG
 from spanwise.trees.search.labels import TREGEX_ROOT, LabelTest
 from spanwise.trees.search.matches import Match
-from spanwise.trees.search.matching import Pattern
+from spanwise.trees.search.matching import Pattern, advice_on
 from spanwise.trees.search.nodes import Nodes
 from spanwise.trees.tree import Tree
 
 log = logging.getLogger(__name__)
 
 Found = TypeVar("Found")
+
+
+class LabelNotes(NamedTuple):
+    """What a search has noticed of its patterns' labels, each of which may be a slip."""
+
+    unseen: set[tuple[str, bool]]  # The tests of labels that no tree has passed.
+    missed: dict[str, str]  # As `Pattern.missed_labels` gives them.
 
 
 class CorpusSearch:
@@ -34,6 +41,7 @@ class CorpusSearch:
             for test in tests
             for label in test.labels
         }
+        self._missed: dict[str, str] = {}
 
     def counts(self, tree: Tree, place: str) -> dict[str, int]:
         """Count the matching nodes."""
@@ -44,16 +52,19 @@ class CorpusSearch:
         return self._run(Pattern.matches, tree, place)
 
     @property
-    def unseen(self) -> set[tuple[str, bool]]:
-        """The tests of labels that no tree has passed so far."""
-        return set(self._unseen)
+    def notes(self) -> LabelNotes:
+        """What the trees so far have shown."""
+        return LabelNotes(set(self._unseen), self._missed)
 
-    def keep_unseen(self, unseen: set[tuple[str, bool]]) -> None:
-        """Take in the `unseen` of a copy of this search, which has run on other trees."""
-        self._unseen = {key: test for key, test in self._unseen.items() if key in unseen}
+    def add_notes(self, notes: LabelNotes) -> None:
+        """Take in the `notes` of a copy of this search, which has run on other trees."""
+        self._unseen = {key: test for key, test in self._unseen.items() if key in notes.unseen}
+        self._missed = notes.missed | self._missed
 
     def report(self, function_tags_option: str) -> None:
-        """Give a notice of the labels that no tree had, since each may be a slip."""
+        """Give a notice of the labels that no tree had, and of those that missed tagged ones."""
+        if self._missed:
+            log.warning("%s", advice_on(self._missed))
         unseen = list(dict.fromkeys(label for label, _ in self._unseen))
         if not unseen:
             return
@@ -70,6 +81,8 @@ class CorpusSearch:
         nodes = Nodes(tree, self._heads)
         if self._unseen:
             self._note_labels({*nodes.labels, TREGEX_ROOT if tree.label in ROOT_LABELS else ""})
+        for pattern in self._patterns.values():
+            self._missed = pattern.missed_labels(nodes) | self._missed
         try:
             return {name: find(pattern, nodes) for name, pattern in self._patterns.items()}
         except SpanwiseError as error:

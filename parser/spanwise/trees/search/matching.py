@@ -5,13 +5,16 @@ ignores names. For a pattern with no names, that is the answer. Otherwise a seco
 from each node that is left, to bind the names and to check the back-references.
 """
 
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import compress
 
 from spanwise.errors import SpanwiseError
+from spanwise.trees.function_tags import function_tags_of
 from spanwise.trees.heads import HeadFinder
-from spanwise.trees.labels import ROOT_LABELS
+from spanwise.trees.labels import ROOT_LABELS, base_label
 from spanwise.trees.search.labels import TREGEX_ROOT
 from spanwise.trees.search.matches import Match
 from spanwise.trees.search.nodes import Nodes
@@ -33,6 +36,12 @@ class Pattern:
         described = descriptions_in(self._condition, with_negated=False)
         self.names = list(dict.fromkeys(node.name for node in described if node.name))
         self.label_tests = [node.label for node in descriptions_in(self._condition)]
+        literal = [
+            label for test in self.label_tests if not test.uses_base for label in test.labels
+        ]
+        # Someone who writes NP-SBJ somewhere in a pattern means a bare NP where they write that.
+        tagged = {base_label(label) for label in literal if function_tags_of(label)}
+        self._bare_labels = frozenset(filter(str.isupper, literal)) - tagged
         self._binding: set[Condition] = set()  # The conditions that the second pass must enter.
         self._inexact: set[Condition] = set()  # Those for which the first pass may keep too much.
         self._classify(self._condition)
@@ -49,6 +58,17 @@ class Pattern:
             owner = condition.target if isinstance(condition, Related) else condition
             for part in owner.conditions:
                 self._classify(part)
+
+    def missed_labels(self, nodes: Nodes) -> dict[str, str]:
+        """Map each label of the pattern, such as NP, to one that it misses, such as NP-SBJ."""
+        if not self._bare_labels:
+            return {}
+        return {
+            base_label(label): label
+            for label in sorted({label for label in nodes.labels if "-" in label}, reverse=True)
+            if base_label(label) in self._bare_labels and function_tags_of(label)
+            if any(isinstance(item, Tree) and item.label == label for item in nodes.items)
+        }
 
     def count(self, nodes: Nodes) -> int:
         """Count the matching nodes of a tree."""
@@ -83,7 +103,27 @@ def search_tree(tree: Tree, pattern: str, heads: HeadFinder) -> list[Match]:
     """List the nodes of one tree that match a pattern's text, which is compiled only once."""
     if not isinstance(pattern, str):
         raise SpanwiseError(f"a pattern is a string, not {type(pattern).__name__}")
-    return _cached_pattern(pattern).matches(Nodes(tree, heads))
+    compiled, nodes = _cached_pattern(pattern), Nodes(tree, heads)
+    if missed := compiled.missed_labels(nodes):
+        warnings.warn(advice_on(missed), stacklevel=_first_frame_outside())
+    return compiled.matches(nodes)
+
+
+def advice_on(missed: dict[str, str]) -> str:
+    """Explain what `Pattern.missed_labels` has found."""
+    bare, tagged = min(missed.items())
+    written = ", ".join(f"@{label}" for label in sorted(missed))
+    return (
+        f"as in Tregex, {bare} does not match {tagged}; to take any function tags, write {written}"
+    )
+
+
+def _first_frame_outside() -> int:
+    """Count the frames up to the user's call, which may have been to a tree or to a result."""
+    level, frame = 1, inspect.currentframe()
+    while frame and (frame := frame.f_back) and frame.f_globals["__name__"].startswith("spanwise."):
+        level += 1
+    return level
 
 
 class _Search:

@@ -1,18 +1,15 @@
 """The English words that the sentence splitter and the tokenizer know."""
 
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
+from spanwise.languages.english.vocabulary import words
 
 # These are always followed by more of their sentence.
-LEAD_INS = _words(
+LEAD_INS = words(
     "e.g i.e eg ie cf vs viz Mr Mrs Ms Mx Messrs Mme Mlle Prof Rev Hon Fr Gov Sen Rep Pres Supt "
     "Gen Col Lt Maj Capt Cmdr Adm Sgt Cpl Pvt Brig Insp Det Atty Amb Msgr Mt Ft Pt mr mrs prof"
 )
 
 # These are abbreviations in any casing, and no common word is spelled like one.
-ABBREVIATIONS = _words(
+ABBREVIATIONS = words(
     # Names and addresses
     "dr drs st jr sr esq ave blvd rd ln hwy pkwy ct apt ste bldg rm sq "
     # Organizations
@@ -29,19 +26,19 @@ ABBREVIATIONS = _words(
 )
 
 # These are ordinary words too. Before a number they are abbreviations, as in "No. 9".
-BEFORE_NUMBERS = _words("no fig art sec ref tab col par pt pg p v c n ver ex app ep num max min")
+BEFORE_NUMBERS = words("no fig art sec ref tab col par pt pg p v c n ver ex app ep num max min")
 
 # These are ordinary words too. With a capital, they are abbreviations if the sentence goes on.
-WITH_A_CAPITAL = _words("Sat Sun Wed Mar Ill Mass Miss Wash Ore Pa La Ind Del Ark Pl Co")
+WITH_A_CAPITAL = words("Sat Sun Wed Mar Ill Mass Miss Wash Ore Pa La Ind Del Ark Pl Co")
 
 # After a number, these may have a full stop in the middle of a sentence, or no space before them.
-UNITS = _words(
+UNITS = words(
     "oz lb lbs g gm mg kg ml l qt pt gal tsp tbsp tbs fl doz pkg in ft yd yds mi mm cm m km sq cu "
     "ms sec secs min mins h hr hrs wk wks mo mos yr yrs am pm mph kph kb mb gb tb mhz ghz k bn"
 )
 
 # With a capital, these very likely begin a sentence, even after an abbreviation.
-OPENERS = _words(
+OPENERS = words(
     "a after again all also although an and another any anyone anyway are as at because before "
     "both but by can could did do does during each even every everyone everything finally first "
     "for from had has have he hello her here hi his how however i if in instead is it its just "
@@ -53,21 +50,21 @@ OPENERS = _words(
 )
 
 # Even in lower case, these more likely begin a sentence than continue one after a full stop.
-LOWER_CASE_OPENERS = _words("i we you he she it they there this my our the then")
+LOWER_CASE_OPENERS = words("i we you he she it they there this my our the then")
 
 # A quoted question or cry may be followed by a name and one of these, in the same sentence.
-SAYING_VERBS = _words(
+SAYING_VERBS = words(
     "said says asked asks cried shouted yelled screamed exclaimed replied answered demanded "
     "whispered muttered called inquired wondered repeated"
 )
 
 # Treebanks that split words at hyphens leave these attached.
-PREFIXES = _words(
+PREFIXES = words(
     "a e u x agro ante anti arch be bi bio co counter cross cyber de eco ex extra inter intra "
     "macro mega micro mid mini multi neo non over pan para peri post pre pro pseudo quasi re semi "
     "sub super tri ultra un uni vice uh mm"
 )
-SUFFIXES = _words("esque ette fest fold gate itis less most wise")
+SUFFIXES = words("esque ette fest fold gate itis less most wise")
 
 # Words that are two tokens, each with the length of its first.
 FUSED = {"cannot": 3, "gonna": 3, "wanna": 3, "gotta": 3, "lemme": 3, "gimme": 3, "outta": 3}
@@ -88,29 +85,29 @@ BARE_CONTRACTIONS = {
 }
 # Some of those are also ordinary words. Each is a contraction only before one of these words.
 ONLY_BEFORE = {
-    "its": _words(
+    "its": words(
         "a an the my your his her our their not been so too just really like about also always "
         "never because going gonna getting got called ok okay me you what how that this"
     ),
-    "lets": _words("go see do get try say make have be take start talk look keep hope not"),
-    "ill": _words("be go get have take see try do give make call let send tell just never"),
-    "id": _words("like love rather say be have never prefer"),
+    "lets": words("go see do get try say make have be take start talk look keep hope not"),
+    "ill": words("be go get have take see try do give make call let send tell just never"),
+    "id": words("like love rather say be have never prefer"),
 }
 # These lists find a clause such as "its very cold today", where "its" has no noun to own.
-DEGREE_ADVERBS = _words(
+DEGREE_ADVERBS = words(
     "very pretty quite rather super extremely totally completely absolutely almost nearly still "
     "already kinda probably definitely actually usually only way much"
 )
-PREDICATES = _words(
+PREDICATES = words(
     "cold hot warm freezing raining snowing pouring sunny windy cloudy rainy dark late early nice "
     "good great fine bad hard easy difficult true false over done broken important possible "
     "impossible necessary funny weird strange sad better worse amazing awesome beautiful boring "
     "interesting expensive cheap safe dangerous ready mine yours ours here there"
 )
-CLOSING_ADVERBS = _words(
+CLOSING_ADVERBS = words(
     "again today tonight tomorrow now outside inside here there anyway though too already lately"
 )
-AFTER_PREDICATES = _words("to that for in at on if when because but than with outside today again")
-BEFORE_CLAUSES = _words(
+AFTER_PREDICATES = words("to that for in at on if when because but than with outside today again")
+BEFORE_CLAUSES = words(
     "and but so because if when though think thought know guess hope sure yes yeah no well"
 )

@@ -1,0 +1,194 @@
+"""Making paragraphs of the lines of printed pages, so that no page or column cuts a sentence."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+_PAGE_NUMBER = re.compile(r"\W*(?:page|p\.)? ?(?:\d{1,4}|[ivx]{1,6})(?: ?(?:of|/) ?\d+)?\W*", re.I)
+_FINISHED = re.compile(r"[.!?:][\"'\u201d\u2019)\]]*\d{0,3}$")
+_ITEM = re.compile(r"(?:[\u2022\u25aa\u25e6\uf0b7]|\(?\d{1,3}[.)]\s|\([a-z]\)\s)")
+_OUTER_LINES = 3  # So many at the top and at the bottom of a page may be its furniture.
+_MARGIN = 0.07  # As a share of the page's height, what is nearer to the edge is never body text.
+_NEAR_THE_EDGE = 0.2
+_WIDE_GAP = 1.3  # Times the usual distance between lines.
+_SIZE_TOLERANCE = 0.08
+_SLACK = 4  # In characters, since their widths are known only on average.
+_LONG_WORD = 15
+_MOST_BLOCKS_BETWEEN = 8  # Footnotes and captions that may stand within one sentence.
+
+
+class Line(NamedTuple):
+    """One printed line. Heights are measured down from the top of its page."""
+
+    text: str
+    left: float
+    right: float
+    top: float
+    bottom: float
+    page_height: float
+
+    @property
+    def size(self) -> float:
+        """The height of its type."""
+        return self.bottom - self.top
+
+
+class _Block(NamedTuple):
+    """Lines that stand together on a page."""
+
+    lines: list[Line]
+    page: int
+    is_full: bool  # Whether the margin, and not the writer, ended its last line.
+
+
+def without_furniture(pages: list[list[Line]]) -> tuple[list[list[Line]], list[str]]:
+    """Take out page numbers, and the headers and footers that recur. Also return their texts."""
+    size, pitch = _usual_size(pages), _usual_pitch(pages)
+    outer = [set(_outer_lines(page, pitch)) for page in pages]
+    pages_with: defaultdict[str, set[int]] = defaultdict(set)
+    for number, lines in enumerate(outer):
+        for line in lines:
+            pages_with[_without_numbers(line.text)].add(number)
+
+    def is_furniture(line: Line) -> bool:
+        recurs = len(pages_with[_without_numbers(line.text)]) > 1
+        is_heading = line.size > size * (1 + _SIZE_TOLERANCE)  # As "Chapter 2" would be.
+        looks_like_body = _FINISHED.search(line.text) and _is_same_size(line.size, size)
+        may_recur = _edge_distance(line) < _MARGIN or not (is_heading or looks_like_body)
+        return (recurs and may_recur) or bool(_PAGE_NUMBER.fullmatch(line.text))
+
+    furniture = [set(filter(is_furniture, lines)) for lines in outer]
+    pairs = list(zip(pages, furniture, strict=True))
+    kept = [[line for line in page if line not in left_out] for page, left_out in pairs]
+    return kept, [line.text for page, left_out in pairs for line in page if line in left_out]
+
+
+def _outer_lines(page: list[Line], pitch: float) -> Iterator[Line]:
+    """Yield the lines at the top and the bottom that a gap or the margin sets off."""
+    downward = sorted(page, key=lambda line: line.top)
+    for inward in (downward, downward[::-1]):
+        for count, (line, inner) in enumerate(pairwise([*inward[: _OUTER_LINES + 1], None]), 1):
+            assert line
+            if count > _OUTER_LINES or _edge_distance(line) > _NEAR_THE_EDGE:
+                break
+            if _edge_distance(line) < _MARGIN:
+                yield line
+            if inner is None or abs(inner.top - line.top) > _WIDE_GAP * pitch * line.size:
+                yield from inward[:count]
+                break
+
+
+def paragraphs_of(pages: list[list[Line]]) -> list[str]:
+    """Join the lines. Whatever stands within a sentence, such as a footnote, comes after it."""
+    pitch = _usual_pitch(pages)
+    blocks = [block for number, page in enumerate(pages) for block in _blocks(page, number, pitch)]
+    is_taken = [False] * len(blocks)
+    paragraphs = []
+    for first in range(len(blocks)):
+        index: int | None = None if is_taken[first] else first
+        lines: list[Line] = []
+        while index is not None:
+            is_taken[index] = True
+            lines += blocks[index].lines
+            index = _continuation(blocks, index, is_taken)
+        # The tokenizer decides whether a hyphen before a line break belongs to its word.
+        ends = ("\n" if re.search(r"\w[-\u2010\xad]$", line.text[-2:]) else " " for line in lines)
+        paragraphs.append("".join(line.text + end for line, end in zip(lines, ends, strict=True)))
+    return paragraphs
+
+
+def _blocks(page: list[Line], number: int, pitch: float) -> Iterator[_Block]:
+    start = 0
+    for index, line in enumerate(page):
+        following = page[index + 1] if index + 1 < len(page) else None
+        is_full = _is_full(line, following, page[max(index - 3, 0) : index + 4])
+        if following and _runs_on(line, following, is_full, pitch):
+            continue
+        yield _Block(page[start : index + 1], number, is_full)
+        start = index + 1
+
+
+def _is_full(line: Line, following: Line | None, nearby: list[Line]) -> bool:
+    """Say whether the next word would not have fitted in the column that the nearby lines show."""
+    margin = max((other.right for other in nearby if other.left < line.right), default=0)
+    needed = len(following.text.split()[0]) + _SLACK if following else _LONG_WORD
+    return line.right + needed * (line.right - line.left) / len(line.text) > margin
+
+
+def _runs_on(line: Line, following: Line, is_full: bool, pitch: float) -> bool:
+    step = following.bottom - line.bottom
+    if abs(step) < 0.6 * line.size:  # A raised mark or a wide space has cut one line in two.
+        return following.left >= line.left
+    if not 0 < step <= _WIDE_GAP * pitch * line.size or (
+        _ITEM.match(following.text) and not is_full
+    ):
+        return False
+    if following.text[0].islower():
+        return True
+    return _is_same_size(line.size, following.size) and (is_full or line.text[-1] == ",")
+
+
+def _continuation(blocks: list[_Block], index: int, is_taken: list[bool]) -> int | None:
+    """Find the block that finishes a block's last sentence, if that is unfinished."""
+    block = blocks[index]
+    last = block.lines[-1]
+    if _FINISHED.search(last.text):
+        return None
+    is_first_choice = True
+    for later in range(index + 1, min(index + 2 + _MOST_BLOCKS_BETWEEN, len(blocks))):
+        other = blocks[later]
+        first = other.lines[0]
+        if is_taken[later] or not _is_same_size(first.size, last.size):
+            continue
+        # A capital may be a name's, if the column ended in the middle of a line of prose.
+        starts_column = other.page > block.page or first.bottom < last.top
+        is_prose = block.is_full and last.text.count(" ") >= 4
+        if (first.text[0].islower() and (is_first_choice or starts_column)) or (
+            starts_column and is_prose and is_first_choice and not _may_be_header(blocks, later)
+        ):
+            return later
+        if len(other.lines) > 1 or not starts_column:
+            return None
+        is_first_choice = False
+    return None
+
+
+def _may_be_header(blocks: list[_Block], index: int) -> bool:
+    """Say whether a block is one line that ends no sentence, as a header or a heading is."""
+    lines = blocks[index].lines
+    return len(lines) == 1 and not _FINISHED.search(lines[0].text)
+
+
+def _usual_size(pages: list[list[Line]]) -> float:
+    sizes: Counter[float] = Counter()
+    for page in pages:
+        for line in page:
+            sizes[round(line.size, 1)] += len(line.text)
+    return max(sizes, key=sizes.__getitem__, default=0)
+
+
+def _usual_pitch(pages: list[list[Line]]) -> float:
+    """Return the distance between the lines of a paragraph, in heights of their type."""
+    pitches = [
+        (following.bottom - line.bottom) / line.size
+        for page in pages
+        for line, following in pairwise(page)
+        if following.text[0].islower()
+        and 0 < line.size / 2 < following.bottom - line.bottom < 3 * line.size
+    ]
+    return median(pitches) if pitches else 1.2
+
+
+def _is_same_size(first: float, second: float) -> bool:
+    return abs(first - second) <= _SIZE_TOLERANCE * max(first, second)
+
+
+def _edge_distance(line: Line) -> float:
+    return min(line.bottom, line.page_height - line.top) / (line.page_height or 1)
+
+
+def _without_numbers(text: str) -> str:
+    return " ".join(re.sub(r"\d+", "", text).split())
