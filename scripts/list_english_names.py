@@ -15,8 +15,7 @@ _INNER_CAPITAL = re.compile(r"(?<=[a-z,] )[A-Z][a-z]+\b")
 _LOWER_CASE = re.compile(r"(?<= )[a-z]+\b")
 _SURNAME = re.compile(r"\b(?:Mr|Mrs|Ms|Dr)\.? ([A-Z][a-z]+)\b(?! [A-Z])")
 _TWO_CAPITALS = re.compile(r"(?<=[a-z,] )([A-Z][a-z]+) (?:[A-Z]\. )?([A-Z][a-z]+)\b(?! [A-Z])")
-_AFTER_ARTICLE = re.compile(r"\b(?:the|a|an|in) ([A-Z][a-z]+)\b")
-_CAPITALS_FOR_EACH_LOWER_CASE = 10
+_AFTER_ARTICLE = re.compile(r"\b(?:[Tt]he|a|an|in|on) ([A-Z][a-z]+)\b")
 _MOST_SHARE_AFTER_ARTICLE = 0.15
 
 
@@ -37,14 +36,17 @@ def list_english_names(paths: tuple[str, ...]) -> None:
                 followers[first].add(second)
 
     def is_name(word: str) -> bool:
-        return counts[word.title()] >= _CAPITALS_FOR_EACH_LOWER_CASE * counts[word.lower()]
+        capitals, lower = counts[word.title()], counts[word.lower()]
+        # People often type a person's name in lower case, but they give it no article.
+        takes_article = after_article[word.title()] > _MOST_SHARE_AFTER_ARTICLE * capitals
+        return capitals >= (10 if takes_article else 2) * lower
 
     given = set()
     for word, seconds in followers.items():
         names = set(filter(is_name, seconds))
         if (
-            len(names) >= max(2, len(seconds) / 2)
-            and (is_name(word) or len(names & surnames) >= 3)
+            len(names) >= max(2, len(seconds) / 3)
+            and (is_name(word) or len(names & surnames) >= 2)
             and after_article[word] <= _MOST_SHARE_AFTER_ARTICLE * counts[word]
             and word.lower() not in TITLES
         ):

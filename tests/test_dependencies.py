@@ -13,7 +13,16 @@ from packaging.version import Version
 from helpers import REPO
 
 PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]
-USERS_EXTRAS = ("triton", "transformers", "hub", "tensorboard", "dask", "spacy", "server")
+USERS_EXTRAS = (
+    "triton",
+    "transformers",
+    "hub",
+    "tensorboard",
+    "dask",
+    "documents",
+    "spacy",
+    "server",
+)
 DECLARED = {
     requirement.name: requirement.specifier
     for extra in (None, *USERS_EXTRAS)

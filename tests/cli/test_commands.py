@@ -93,7 +93,7 @@ def test_convert(cli, options, line):
     ],
 )
 def test_bad_input_exits_2_with_one_line(cli, arguments, message):
-    run = cli(*arguments, stdin="(S (N a)")
+    run = cli(*arguments, stdin="a" if arguments[0] == "parse" else "(S (N a)")
     assert (run.code, run.out, run.err.count("\n")) == (2, "", 1) and message in run.err
 
 

@@ -38,6 +38,7 @@ TOY = Language(
     augment=lambda line, rng: Variant(line.split(), line.upper().split()),
     augment_tagged=lambda words, tags, rng: [f"{word}." for word in words],
     vocabulary=Vocabulary("Toy", frozenset({"ka"}), {"lo", "mi"}.__contains__),
+    universal=None,
 )
 
 

@@ -354,3 +354,23 @@ def test_a_notebook_s_table_lights_up_children_without_a_script(page, tmp_path):
     }
     lit = [text for text, colour in colours.items() if colour.startswith("rgba(245")]
     assert lit == ["NP 0.4 / 0.4", "VP 0.0096 / 0.0144"]
+
+
+def test_the_arcs_are_the_dependencies_that_python_gives(page, parser):
+    text = "I ate the steak that we ordered."
+    (result,) = parser.parse([text], function_tags=True)
+    page.open(text=text)
+    assert not page.all(".arcs")
+    page.one("#arcs").click()
+    basic = page.texts(".arc:not(.enhanced) text")
+    assert sorted(basic) == sorted(word.relation for word in result.words())
+    assert page.texts(".arc.enhanced text") == ["obj"]
+    page.open(text=HOSTILE, arcs="")
+    assert "".join(page.texts(".arcs .form")) == HOSTILE.replace(" ", "")
+    assert page.browser.execute_script("return window.hit") is None
+
+
+def test_a_bare_label_that_misses_a_role_gets_a_notice(page):
+    page.open(text="The dog chased a cat.", pattern="NP", roles="")
+    page.wait(lambda: page.all("#pattern-messages .notice"))
+    assert "write @NP" in page.one("#pattern-messages .notice").text

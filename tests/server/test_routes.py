@@ -348,13 +348,33 @@ def test_corenlp_s_tokens_have_java_s_offsets_and_their_spaces(server):
             )
 
 
+def test_nltk_gets_the_lemmas_and_dependencies_that_python_gives(server, parser):
+    text = "The steaks that we ordered were cold."
+    (result,) = parser.parse([text], function_tags=True)
+    graph = next(CoreNLPDependencyParser(server.url).raw_parse(text))
+    nodes = [graph.nodes[number + 1] for number in range(len(result.tokens))]
+    assert [(node["lemma"], node["head"], node["rel"]) for node in nodes] == [
+        (word.lemma, 0, "ROOT") if word.head is None else (word.lemma, word.head + 1, word.relation)
+        for word in result.words()
+    ]
+    response = server.post("/", data=text.encode(), params={"annotators": "parse,depparse"})
+    (sentence,) = response.json()["sentences"]
+    assert "-SBJ" not in sentence["parse"] and sentence["basicDependencies"][0]["dep"] == "ROOT"
+    enhanced = {
+        (arc["governorGloss"], arc["dep"], arc["dependentGloss"])
+        for arc in sentence["enhancedPlusPlusDependencies"]
+    }
+    assert {("ordered", "obj", "steaks"), ("steaks", "ref", "that")} <= enhanced
+    response = server.post("/", data=b"Dogs ran.", params={"annotators": "lemma"})
+    (sentence,) = response.json()["sentences"]
+    assert [token["lemma"] for token in sentence["tokens"]] == ["dog", "run", "."]
+    assert sentence.keys() == {"index", "tokens"} and not notices_of(response)
+
+
 def test_what_corenlp_has_and_spanwise_lacks_is_refused_by_name(server):
     with pytest.raises(requests.HTTPError) as failure:
         CoreNLPParser(server.url, tagtype="ner").tag(["Oslo"])
     assert "no annotator ner;" in failure.value.response.text
-    with pytest.raises(requests.HTTPError) as failure:
-        next(CoreNLPDependencyParser(server.url).raw_parse("Go."))
-    assert "no annotator depparse;" in failure.value.response.text
     for properties, message in [
         ({"outputFormat": "xml"}, "'xml'"),
         ({"pos.model": "a/tagger"}, "no property 'pos.model'"),

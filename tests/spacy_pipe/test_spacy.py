@@ -150,3 +150,27 @@ def test_cuda_in_a_forked_process_is_explained(nlp, monkeypatch):
     monkeypatch.setattr(nlp.get_pipe("spanwise")._model, "decode", refuse)
     with pytest.raises(spanwise.SpanwiseError, match="leave out n_process"):
         nlp("It rained.")
+
+
+def test_dependencies_make_noun_chunks_and_displacy_work_in_a_blank_pipeline(tmp_path):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("spanwise", config={"dependencies": True})
+    nlp.to_disk(tmp_path)
+    text = "\n Ann Smith gave the old dog's bowls to us.  They were\nbroken."
+    for pipeline in (nlp, spacy.load(tmp_path)):
+        doc, empty, blank = pipeline.pipe([text, "", " \n"])
+        assert not len(empty) and blank[0].dep_ == "ROOT"
+        assert [sentence.root.lemma_ for sentence in doc.sents] == ["give", "break"]
+        chunks = ["Ann Smith", "the old dog's bowls", "us", "They"]
+        assert [chunk.text for chunk in doc.noun_chunks] == chunks
+        assert "-SBJ" not in trees(doc)[0] and "nsubj:pass" in spacy.displacy.render(doc)
+    words = [token for token in next(doc.sents) if not token.is_space]
+    (result,) = spanwise.load().parse([[word.text for word in words]], function_tags=True)
+    assert [(t.lemma_, t.pos_, words.index(t.head), t.dep_.lower()) for t in words] == [
+        (word.lemma, word.upos, position if word.head is None else word.head, word.relation)
+        for position, word in enumerate(result.words())
+    ]
+
+
+def test_dependencies_are_left_alone_unless_they_are_asked_for(nlp):
+    assert not any(map(nlp(TEXTS[0]).has_annotation, ["DEP", "POS", "LEMMA"]))

@@ -140,7 +140,7 @@ class FileSearch:
         )
         for has_trees, files in trees_or_text(self._sources, guess):
             yield from self._of_trees(files) if has_trees else self._of_text(files)
-        self._searcher.search.report("--function-tags")
+        self._searcher.search.report("--keep-function-tags")
 
     def _of_trees(self, files: Files) -> Iterator[Searched]:
         from spanwise.treebanks.reading import cleaned

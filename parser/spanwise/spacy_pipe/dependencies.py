@@ -22,10 +22,10 @@ def set_dependencies(doc: Doc, graphs: Iterable[tuple[Span, Graph]]) -> None:
     for sentence, graph in graphs:
         words = word_indices(sentence)
         position_of = {index: position for position, index in enumerate(words)}
-        last = words[0] if words else sentence.start
+        last = words[graph.heads.index(NO_HEAD)] if words else sentence.start
         for token in sentence:
             if (position := position_of.get(token.i)) is None:
-                # As with spaCy's parser, whitespace depends on the word before it.
+                # As with spaCy's parser, whitespace depends on the word before it, if any.
                 head, labels = last, (_ROOT if last == token.i else "dep", "SPACE", token.text)
             else:
                 last, is_root = token.i, graph.heads[position] == NO_HEAD

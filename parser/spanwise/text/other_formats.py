@@ -47,7 +47,7 @@ _FORMATS = [
     ),
     _Format(
         "trees in brackets",
-        (".mrg", ".psd", ".ptb", ".tree", ".trees", ".penn"),
+        (),
         r"(?:[#%;].*\n)*\s*\(\s*(?:[A-Z][^\s()]*\s*)?\(\s*[A-Z`,.:-][^\s()a-z]*[\s(]",
         "for their words, use spanwise convert --format tokens",
     ),

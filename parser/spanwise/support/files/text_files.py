@@ -42,7 +42,7 @@ def open_texts(
     if counted:
         message = "passed over %d picture(s), recording(s) or lock file(s), such as %s"
         log.warning(message, len(counted), counted[0])
-    if not has_text:
+    if files and not has_text:
         raise SpanwiseError(
             f"{files[0]}: holds no text, and nor does any other file that was given"
         )

@@ -102,7 +102,7 @@ INHERITED = words(
     "noun name pronoun number currency adjective adverb verb preposition punctuation finite past "
     "participle gerund time month year there reflexive possessive wh which when content etcetera "
     "subject object cased marked infinitive helped passive copular outer subordinate asking "
-    "fronted agent determined"
+    "fronted agent determined interjection"
 )
 
 # A phrase gains the last feature from a child with one of these relations that matches the pattern.

@@ -36,7 +36,8 @@ _FORMS = {
         "swing swung, take took taken, teach taught, tear tore torn, tell told, think thought, "
         "throw threw thrown, tread trod trodden, wake woke woken, wear wore worn, "
         "weave wove woven, weep wept, win won, wind wound, wring wrung, write wrote written, "
-        "outrun outran, overrun overran, rerun reran, overeat overate, babysit babysat, "
+        "understand understood, "
+        "babysit babysat, "
         "embed embed, dye dyed, eye eyed, ski skied, untie untied, panic panicked, mimic mimicked"
     ),
     "VBG": (
@@ -114,7 +115,8 @@ ENDING_IN_E = words(
     "shoe toe foe hoe canoe oboe woe ache headache niche cache quiche avalanche moustache mustache "
     "cliche axe use abuse excuse fuse refuse accuse amuse confuse misuse reuse muse breathe bathe "
     "clothe soothe loathe create paste taste waste change range arrange challenge route unite "
-    "invite excite ignore explore restore compete complete delete welcome become"
+    "invite excite ignore explore restore compete complete delete welcome become "
+    "convene lunge throe"
 )
 ENDING_WITHOUT_E = words(
     "be do go see sing swing spring ring hang bang long belong develop envelop"

@@ -74,7 +74,7 @@ def _without_s(word: str) -> str:
 def _past_stem(word: str) -> str:
     for prefix in irregular.VERB_PREFIXES:
         rest = word.removeprefix(prefix)
-        if rest != word and len(rest) > 3 and (listed := irregular.LEMMAS.get((rest, "VBN"))):
+        if rest != word and len(rest) > 2 and (listed := irregular.LEMMAS.get((rest, "VBN"))):
             return prefix + listed
     return _stem(word, "ed")
 

@@ -10,7 +10,7 @@ from spanwise.languages.english.universal.patterns import Rule
 _ANYWHERE = [
     Rule("cc:preconj", "correlative", side="before", sister="conjunction !correlative"),
     Rule("cc", "conjunction !adverb"),
-    Rule("discourse", "interjection"),
+    Rule("discourse", "interjection !nominal|verbal|prepositional"),
     Rule("reparandum", "EDITED"),
     Rule("vocative", "-VOC"),
     Rule("conj", "etcetera", side="after"),
@@ -125,7 +125,6 @@ _IN_NOUN_PHRASES = [
     Rule("advmod", "adverb|adverbial !nominal", "nominal"),
     Rule("compound", "", "nominal", side="before"),
     Rule("nmod:unmarked", "adjunct|reflexive|time", "nominal", head="!time"),
-    Rule("conj", "NP", "nominal", previous="comma", next="comma", sister="etcetera"),
     Rule("nmod:unmarked", "NP name !determined", "nominal", head="name", previous="comma"),
     Rule("appos", "nominal|PRN|noun|number", "nominal", previous="punctuation"),
     Rule("appos", "PRN", "nominal"),

@@ -1,5 +1,7 @@
 """Making paragraphs of the lines of printed pages, so that no page or column cuts a sentence."""
 
+import math
+import operator
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -7,7 +9,9 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-_PAGE_NUMBER = re.compile(r"\W*(?:page|p\.)? ?(?:\d{1,4}|[ivx]{1,6})(?: ?(?:of|/) ?\d+)?\W*", re.I)
+_PAGE_NUMBER = re.compile(
+    r"\W*(?:(?i:page|p\.) ?)?(?:\d{1,4}|[ivx]{1,6})(?: ?(?:of|/) ?\d+)?[^\w.]*"
+)
 _FINISHED = re.compile(r"[.!?:][\"'\u201d\u2019)\]]*\d{0,3}$")
 _ITEM = re.compile(r"(?:[\u2022\u25aa\u25e6\uf0b7]|\(?\d{1,3}[.)]\s|\([a-z]\)\s)")
 _OUTER_LINES = 3  # So many at the top and at the bottom of a page may be its furniture.
@@ -15,8 +19,10 @@ _MARGIN = 0.07  # As a share of the page's height, what is nearer to the edge is
 _NEAR_THE_EDGE = 0.2
 _WIDE_GAP = 1.3  # Times the usual distance between lines.
 _SIZE_TOLERANCE = 0.08
+_HEADING_SIZE = 1.2  # Times that of the body's type.
 _SLACK = 4  # In characters, since their widths are known only on average.
 _LONG_WORD = 15
+_FEWEST_WORDS_OF_PROSE = 4  # In a full line.
 _MOST_BLOCKS_BETWEEN = 8  # Footnotes and captions that may stand within one sentence.
 
 
@@ -47,38 +53,44 @@ class _Block(NamedTuple):
 def without_furniture(pages: list[list[Line]]) -> tuple[list[list[Line]], list[str]]:
     """Take out page numbers, and the headers and footers that recur. Also return their texts."""
     size, pitch = _usual_size(pages), _usual_pitch(pages)
-    outer = [set(_outer_lines(page, pitch)) for page in pages]
+    outer = [dict(_outer_lines(page, pitch)) for page in pages]
     pages_with: defaultdict[str, set[int]] = defaultdict(set)
     for number, lines in enumerate(outer):
         for line in lines:
             pages_with[_without_numbers(line.text)].add(number)
 
-    def is_furniture(line: Line) -> bool:
-        recurs = len(pages_with[_without_numbers(line.text)]) > 1
-        is_heading = line.size > size * (1 + _SIZE_TOLERANCE)  # As "Chapter 2" would be.
-        looks_like_body = _FINISHED.search(line.text) and _is_same_size(line.size, size)
-        may_recur = _edge_distance(line) < _MARGIN or not (is_heading or looks_like_body)
-        return (recurs and may_recur) or bool(_PAGE_NUMBER.fullmatch(line.text))
+    def is_furniture(line: Line, is_set_off: bool) -> bool:
+        times = len(pages_with[_without_numbers(line.text)])
+        if _PAGE_NUMBER.fullmatch(line.text) and is_set_off:
+            return True
+        if _edge_distance(line) < _MARGIN:
+            return times > 1
+        is_heading = line.size > size * _HEADING_SIZE  # As "Chapter 2" would be.
+        is_sentence = _FINISHED.search(line.text) and _is_same_size(line.size, size)
+        is_usual = times > 1 and (is_set_off or 3 * times >= len(pages))
+        return is_usual and not is_heading and not is_sentence
 
-    furniture = [set(filter(is_furniture, lines)) for lines in outer]
+    furniture = [{line for line in lines if is_furniture(line, lines[line])} for lines in outer]
     pairs = list(zip(pages, furniture, strict=True))
     kept = [[line for line in page if line not in left_out] for page, left_out in pairs]
     return kept, [line.text for page, left_out in pairs for line in page if line in left_out]
 
 
-def _outer_lines(page: list[Line], pitch: float) -> Iterator[Line]:
-    """Yield the lines at the top and the bottom that a gap or the margin sets off."""
-    downward = sorted(page, key=lambda line: line.top)
+def _outer_lines(page: list[Line], pitch: float) -> Iterator[tuple[Line, bool]]:
+    """Yield the outermost lines, and say of each whether a gap or the margin sets it off."""
+    downward = sorted(page, key=lambda line: line.bottom)
     for inward in (downward, downward[::-1]):
-        for count, (line, inner) in enumerate(pairwise([*inward[: _OUTER_LINES + 1], None]), 1):
-            assert line
-            if count > _OUTER_LINES or _edge_distance(line) > _NEAR_THE_EDGE:
-                break
-            if _edge_distance(line) < _MARGIN:
-                yield line
-            if inner is None or abs(inner.top - line.top) > _WIDE_GAP * pitch * line.size:
-                yield from inward[:count]
-                break
+        outer = [line for line in inward[:_OUTER_LINES] if _edge_distance(line) < _NEAR_THE_EDGE]
+        steps = [
+            abs(inner.bottom - line.bottom) for line, inner in pairwise(inward[: len(outer) + 1])
+        ]
+        widest = [_WIDE_GAP * pitch * line.size for line in outer]
+        is_gap = list(map(operator.gt, [*steps, math.inf], widest))
+        set_off = is_gap.index(True) + 1 if any(is_gap) else 0
+        for index, line in enumerate(outer):
+            is_set_off = index < set_off or _edge_distance(line) < _MARGIN
+            if is_set_off or index == 0:
+                yield line, is_set_off
 
 
 def paragraphs_of(pages: list[list[Line]]) -> list[str]:
@@ -137,29 +149,20 @@ def _continuation(blocks: list[_Block], index: int, is_taken: list[bool]) -> int
     last = block.lines[-1]
     if _FINISHED.search(last.text):
         return None
-    is_first_choice = True
+    is_prose = block.is_full and last.text.count(" ") >= _FEWEST_WORDS_OF_PROSE - 1
     for later in range(index + 1, min(index + 2 + _MOST_BLOCKS_BETWEEN, len(blocks))):
         other = blocks[later]
         first = other.lines[0]
         if is_taken[later] or not _is_same_size(first.size, last.size):
             continue
-        # A capital may be a name's, if the column ended in the middle of a line of prose.
         starts_column = other.page > block.page or first.bottom < last.top
-        is_prose = block.is_full and last.text.count(" ") >= 4
-        if (first.text[0].islower() and (is_first_choice or starts_column)) or (
-            starts_column and is_prose and is_first_choice and not _may_be_header(blocks, later)
-        ):
+        if first.text[0].islower() and (later == index + 1 or starts_column or is_prose):
             return later
-        if len(other.lines) > 1 or not starts_column:
-            return None
-        is_first_choice = False
+        # One line that ends no sentence may be a header, or a note in the margin.
+        if len(other.lines) > 1 or _FINISHED.search(first.text):
+            # A capital may be a name's, if the column ended in the middle of a line of prose.
+            return later if starts_column and is_prose else None
     return None
-
-
-def _may_be_header(blocks: list[_Block], index: int) -> bool:
-    """Say whether a block is one line that ends no sentence, as a header or a heading is."""
-    lines = blocks[index].lines
-    return len(lines) == 1 and not _FINISHED.search(lines[0].text)
 
 
 def _usual_size(pages: list[list[Line]]) -> float:

@@ -5,6 +5,7 @@ import re
 import threading
 import unicodedata
 from collections.abc import Iterator
+from statistics import median
 
 import pypdfium2
 from pypdfium2 import raw
@@ -20,6 +21,7 @@ _LOCKED = (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY)
 _BREAKING_HYPHEN = "\x02"
 _LINE = re.compile(f"[^\\s{_BREAKING_HYPHEN}][^\\r\\n{_BREAKING_HYPHEN}]*+{_BREAKING_HYPHEN}?")
 _LIGATURE = re.compile("[\ufb00-\ufb06]")
+_SAMPLES = 7
 _FEWEST_CHARACTERS = 20  # A scanned page may have a stamp or a number that is text.
 
 
@@ -65,9 +67,10 @@ def _lines_of(page: pypdfium2.PdfPage) -> Iterator[Line]:
     for found in _LINE.finditer(characters):
         text = found[0].rstrip()
         first, last = found.start(), found.start() + len(text) - 1
-        # A mark of a footnote may stand at either end, so the height is taken within the line.
-        inner = first + text.rfind(" ", 0, len(text) // 2) + 1
-        _, bottom, _, top = text_page.get_charbox(inner, loose=True)
+        # A mark of a footnote or a word in another font is not typical of its line.
+        sampled = range(first, last + 1, len(text) // _SAMPLES + 1)
+        boxes = [text_page.get_charbox(n, loose=True) for n in sampled if characters[n] != " "]
+        bottom, top = median(box[1] for box in boxes), median(box[3] for box in boxes)
         left, right = text_page.get_charbox(first)[0], text_page.get_charbox(last)[2]
         yield Line(
             _cleaned(text), left, right, page_top - top, page_top - bottom, page_top - page_bottom
