@@ -47,8 +47,10 @@ nav:
       - parsing.md
       - server.md
       - roles.md
+      - extraction.md
       - tables.md
       - search.md
+      - study.md
       - measures.md
       - spacy.md
       - queries.md

@@ -17,7 +17,7 @@ CRAFT = CONFIGS.parent / "data/treebanks/craft"
 SECTIONS = ("shipped", "backends", "threads", "peers", "peak", "growth", "scale", "queries")
 ON_REQUEST = (
     *("kinds", "grammars", "search", "dense", "tree-crf", "surprisal", "supar", "server"),
-    *("device-costs", "kernels", "jobs"),
+    *("device-costs", "kernels", "jobs", "formats"),
 )
 # These can do without CRAFT.
 WORK_ON_THE_SAMPLE = {"dense", "tree-crf", "device-costs", "kernels"}
@@ -33,7 +33,7 @@ SAMPLE = CONFIGS.parent / "data/sample"
 @click.option(
     "--case", type=click.Choice([*CASES, *WHOLE_RUNS]), multiple=True, help="For --against."
 )
-@click.option("--text", type=Path, help="For jobs, and the case host: a sentence on each line.")
+@click.option("--text", type=Path, help="For jobs, formats and the case host: a sentence a line.")
 @click.option("--json", "as_json", is_flag=True, help="For device-costs: print JSON.")
 @click.option("--stanford-rate", type=float, help="Its sentences/s on one core of this machine.")
 @click.option("--plot", type=Path, help="Where to draw the growth curves.")
@@ -109,6 +109,7 @@ def benchmark(
         "against": lambda setting: against(setting, str(commit), case, text),
         "kernels": _kernels,
         "jobs": partial(whole_runs.jobs, text=text),
+        "formats": partial(whole_runs.formats, text=text),
     }
     try:
         choose_backend(Hardware(device), 1)

@@ -28,6 +28,7 @@ _EXAMPLE_FILES = (
     "configs",
     "data/sample",
     "data/grammars",
+    "data/essays",
     "data/reviews.csv",
     "data/sentences.txt",
 )

@@ -1,4 +1,4 @@
-"""Whole processes: the time to a first tree, the host's work for a GPU, and a second job."""
+"""Whole processes: the time to a first tree, the host's work for a GPU, jobs and formats."""
 
 import os
 import statistics
@@ -19,6 +19,7 @@ from spanwise.support.files.reading import read_lines
 _ROUNDS = 3
 _HOST_SENTENCES = 3_000
 _JOBS_SENTENCES = 100_000
+_FORMATS_SENTENCES = 15_000
 _SENTENCES_IN_A_PARAGRAPH = 4
 _SCRIPTS = Path(__file__).parents[1]
 _FIRST_TREE = """import sys, spanwise
@@ -91,6 +92,28 @@ def jobs(setting: Setting, text: Path | None) -> None:
         rows.append([f"`{model.stem}`", style, *figures])
     headers = ["Model", "Format", "Sentences/s", "% of two commands", "The parent's % of CPU time"]
     show(f"`--jobs 2`, from {_JOBS_SENTENCES:,} sentences of raw text to a file", headers, rows)
+
+
+def formats(setting: Setting, text: Path | None) -> None:
+    """Time whole commands by turns, to see what dependencies cost beside function tags."""
+    prose = _prose(setting, text, _FORMATS_SENTENCES)
+    options = ["--function-tags", "--format=ud", "--format=predicates"]
+
+    def seconds(option: str) -> float:
+        with _on_cores(1):
+            return _run_together([[prose, "--device=cpu", option]], setting)[0]
+
+    _, *rounds = ([seconds(option) for option in options] for _ in range(1 + _ROUNDS))
+    rows = [
+        [
+            f"`{option}`",
+            _FORMATS_SENTENCES / statistics.median(own[index] for own in rounds),
+            100 * statistics.median(own[0] / own[index] for own in rounds),
+        ]
+        for index, option in enumerate(options)
+    ]
+    title = f"`english` on one core, from {_FORMATS_SENTENCES:,} sentences of raw text to a file"
+    show(title, ["Option", "Sentences/s", "% of the first"], rows)
 
 
 def _run_together(commands: list[list[str | Path]], setting: Setting) -> tuple[float, float]:

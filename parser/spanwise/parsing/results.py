@@ -3,11 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.languages.defaults import DEFAULT_HEADS
-from spanwise.languages.table import universal_rules
+from spanwise.languages.language import UniversalRules
+from spanwise.languages.table import name_by_tags, universal_rules
 from spanwise.parsing.query import Query
 from spanwise.support.arrays import Array
 from spanwise.support.counted_warnings import CountedWarning
@@ -92,8 +93,15 @@ class Phrase(_PhraseFields):
         return "".join(words[start:end])
 
 
+class _InLanguage:
+    """A result's language is no field, so that `dataclasses.asdict` gives only what is public."""
+
+    __slots__ = ("_language",)
+    _language: str
+
+
 @dataclass(slots=True)
-class Result:
+class Result(_InLanguage):
     """The parse of one sentence.
 
     The attributes after `status` are None unless the matching option was given to `Parser.parse`.
@@ -132,11 +140,10 @@ class Result:
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None
     surprisal: list[float] | None = None
-    _language: str = field(default="english", init=False, repr=False, compare=False)
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         # A pickle of an earlier release lacks the later fields.
-        for name, value in {"surprisal": None, "_language": "english", **state[1]}.items():
+        for name, value in {"surprisal": None, **state[1]}.items():
             setattr(self, name, value)
 
     def phrases(
@@ -208,7 +215,7 @@ class Result:
             >>> [(word.lemma, word.head, word.relation) for word in result.words()]
             [('dog', 1, 'nsubj'), ('bark', None, 'root'), ('.', 1, 'punct')]
         """
-        graph = universal_rules(self._language).to_graph(self.tree)
+        graph = self._universal_rules().to_graph(self.tree)
         return [graph.word(position, self.offsets) for position in range(len(graph.forms))]
 
     def predicates(self) -> "list[Predicate]":
@@ -225,7 +232,7 @@ class Result:
             >>> [(each.subject.text, each.lemma) for each in result.predicates()]
             [('She', 'promise'), ('She', 'leave')]
         """
-        rules = universal_rules(self._language)
+        rules = self._universal_rules()
         return rules.predicates(rules.to_graph(self.tree), self.text, self.offsets)
 
     def to_dict(self) -> dict[str, Any]:
@@ -244,6 +251,11 @@ class Result:
         no_offsets = [(None, None)] * len(self.tokens)
         record["nodes"] = to_dict(self.tree, self.offsets or no_offsets) if self.tokens else None
         return record
+
+    def _universal_rules(self) -> UniversalRules:
+        # A result that no parser of this release has made is judged by its tags.
+        name = getattr(self, "_language", None) or name_by_tags(None, self.tree.tags())
+        return universal_rules(name)
 
     def _phrase(self, tree: Tree, start: int, end: int, head_rules: HeadRules | None) -> Phrase:
         if self.text and self.offsets:

@@ -23,6 +23,7 @@ from spanwise.languages.english.universal.lemmas import lemma_of
 from spanwise.languages.english.universal.patterns import terms_of
 from spanwise.languages.english.universal.relation_table import RELATIONS
 from spanwise.languages.table import ENGLISH
+from spanwise.parsing.results import set_language
 from spanwise.trees.function_tags import without_function_tags
 
 # Each tree, its basic arcs as head>dependent:relation, and the arcs that DEPS adds. They were
@@ -299,6 +300,7 @@ def test_any_tree_gives_a_valid_graph_and_predicates(cli, validate):
     validate(run.out)
     for tree in [*trees, Tree.fromstring(deep), Tree("S", ["bare", Tree("NP"), "words"])]:
         result = spanwise.Result(tree.leaves(), tree, 0)
+        set_language(result, "english")
         assert [word.head for word in result.words()].count(None) == 1
         for predicate in result.predicates():
             for argument in filter(

@@ -132,6 +132,7 @@ def bomb():
         ("a.odt", lambda: open_document("", "<manifest:encryption-data/>"), "is locked"),
         ("a.pdf", lambda: flowing_pdf(["Hi."], password="secret"), "is locked"),
         ("a.pdf", lambda: placed_pdf(None, None), "as a scan does"),
+        ("a.bin", lambda: b"\xaa\xbb" + random.Random(0).randbytes(999), "is not a text file"),
         ("a.docx", bomb, "over the limit of 50,000,000"),
     ],
 )
@@ -150,6 +151,16 @@ def test_a_file_that_cannot_be_read_is_named_and_costs_a_folder_nothing(
 def test_a_scanned_page_among_others_gets_a_notice(read, caplog):
     assert read(placed_pdf([(50, 11, "It rained all day.")], None), "a.pdf")
     assert "1 page(s) have a picture and no text, such as page 2" in caplog.text
+
+
+def test_a_pdf_is_checked_for_damage_that_its_library_would_hide(read, caplog, monkeypatch):
+    content = bytearray(flowing_pdf([FULL] * 100))
+    assert read(bytes(content), "a.pdf") and not caplog.text
+    content[content.index(b"stream\n") + 100] ^= 0xFF
+    assert read(bytes(content), "a.pdf") and "1 part(s) of it are damaged" in caplog.text
+    monkeypatch.setattr("spanwise.support.files.office.pdf.MOST_UNPACKED_BYTES", 1000)
+    with pytest.raises(SpanwiseError, match="unpacks to over the limit of 1,000 bytes"):
+        read(flowing_pdf([FULL] * 100), "a.pdf")
 
 
 def test_the_kind_is_told_by_the_content_and_other_readers_still_refuse_it(write, read):

@@ -19,7 +19,7 @@ from typing import IO, Any, TypeVar
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.encodings import LineDecoder, choose_encoding
 from spanwise.support.files.office.opening import office_kind, paragraphs_of
-from spanwise.support.files.signatures import HEAD_BYTES, refuse_binary
+from spanwise.support.files.signatures import HEAD_BYTES, refuse_binary, refuse_control_bytes
 
 PathLike = str | os.PathLike[str]
 Line = TypeVar("Line")
@@ -175,6 +175,8 @@ def _decoded_lines(
                 return
             refuse_binary(raw.peek(HEAD_BYTES), name)
             encoding = choose_encoding(raw.peek(4), encoding)
+            if encoding is None:
+                refuse_control_bytes(raw.peek(HEAD_BYTES), name)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.
             stack.callback(lambda: text.closed or text.detach())

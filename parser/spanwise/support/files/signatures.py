@@ -6,6 +6,8 @@ from spanwise.errors import SpanwiseError
 
 HEAD_BYTES = 4096
 
+_CONTROL_BYTE = re.compile(rb"[\x00-\x07\x0e-\x1a]")
+_MOST_CONTROL_BYTES = 0.04  # As a share. Random bytes have twice that.
 _SAVE_AS_TEXT = "save it as plain text"
 _PICTURE = "a picture"
 _RECORDING = "a sound or a video"
@@ -46,6 +48,13 @@ class NotTextError(SpanwiseError):
 
 class PictureError(NotTextError):
     """The file is a picture or a recording."""
+
+
+def refuse_control_bytes(head: bytes, name: str) -> None:
+    """Refuse a file of an unknown kind that is full of control bytes, and is not in UTF-16."""
+    head = head[:HEAD_BYTES]
+    if len(_CONTROL_BYTE.findall(head)) > max(len(head) * _MOST_CONTROL_BYTES, 8):
+        raise NotTextError(f"{name}: this is not a text file; if it is, name its encoding")
 
 
 def refuse_binary(head: bytes, name: str) -> None:

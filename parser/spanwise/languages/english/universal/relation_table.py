@@ -8,6 +8,7 @@ phrase, whose place `movement.py` finds.
 from spanwise.languages.english.universal.patterns import Rule
 
 _ANYWHERE = [
+    Rule("dep", "", "X"),  # A flat fallback tree shows no relations.
     Rule("cc:preconj", "correlative", side="before", sister="conjunction !correlative"),
     Rule("cc", "conjunction !adverb"),
     Rule("discourse", "interjection !nominal|verbal|prepositional"),

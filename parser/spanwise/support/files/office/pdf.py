@@ -4,12 +4,14 @@ import logging
 import re
 import threading
 import unicodedata
+import zlib
 from collections.abc import Iterator
 from statistics import median
 
 import pypdfium2
 from pypdfium2 import raw
 
+from spanwise.support.files.office.opening import MOST_UNPACKED_BYTES
 from spanwise.support.files.office.page_layout import Line, paragraphs_of, without_furniture
 from spanwise.support.files.signatures import NotTextError
 
@@ -21,12 +23,16 @@ _LOCKED = (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY)
 _BREAKING_HYPHEN = "\x02"
 _LINE = re.compile(f"[^\\s{_BREAKING_HYPHEN}][^\\r\\n{_BREAKING_HYPHEN}]*+{_BREAKING_HYPHEN}?")
 _LIGATURE = re.compile("[\ufb00-\ufb06]")
+_PACKED_STREAM = re.compile(rb">>\s*+stream\r?\n(?=x[\x01^\x9c\xda])")  # As zlib's data begins.
+_DESCRIPTION_BYTES = 1000
+_PIECE_BYTES = 1 << 14
 _SAMPLES = 7
 _FEWEST_CHARACTERS = 20  # A scanned page may have a stamp or a number that is text.
 
 
 def paragraphs(content: bytes, name: str) -> list[str]:
     """Return the paragraphs, without running headers and page numbers."""
+    _check_streams(content, name)
     pages, scanned = [], []
     with _ONE_AT_A_TIME, _opened(content, name) as document:
         for number, page in enumerate(document, 1):
@@ -46,6 +52,32 @@ def paragraphs(content: bytes, name: str) -> list[str]:
         message = "%s: left out %d running header(s) or page number(s), such as %.60r"
         log.info(message, name, len(left_out), left_out[0])
     return paragraphs_of(pages)
+
+
+def _check_streams(content: bytes, name: str) -> None:
+    """Unpack all but the pictures. PDFium would leave out a damaged part of a page in silence."""
+    if b"/Encrypt" in content:
+        return
+    size = damaged = 0
+    for found in _PACKED_STREAM.finditer(content):
+        description = content[max(found.start() - _DESCRIPTION_BYTES, 0) : found.start()]
+        if b"/Image" in description.rpartition(b" obj")[2]:
+            continue
+        unpacker = zlib.decompressobj()
+        try:
+            # A piece at a time, since a byte can unpack to a thousand.
+            for start in range(found.end(), len(content), _PIECE_BYTES):
+                size += len(unpacker.decompress(content[start : start + _PIECE_BYTES]))
+                if size > MOST_UNPACKED_BYTES:
+                    raise NotTextError(
+                        f"{name}: unpacks to over the limit of {MOST_UNPACKED_BYTES:,} bytes"
+                    )
+                if unpacker.eof:
+                    break
+        except zlib.error:
+            damaged += 1
+    if damaged:
+        log.warning("%s: %d part(s) of it are damaged, so some text may be missing", name, damaged)
 
 
 def _opened(content: bytes, name: str) -> pypdfium2.PdfDocument:
