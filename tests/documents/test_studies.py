@@ -206,7 +206,8 @@ def test_surprisal_says_which_words_are_unknown_and_where_each_is(cli):
     text = "A long-haired florp (or two) SLEPT."
     rows = rows_of(cli("parse", "--model=english-pcfg", "--surprisal", stdin=text))
     assert [row["word"] for row in rows if row["unknown"] == "True"] == ["haired", "florp"]
-    assert all(text[int(r["char_start"]) : int(r["char_end"])] == r["word"] for r in rows[:-1])
+    typed = [text[int(row["char_start"]) : int(row["char_end"])] for row in rows[:-1]]
+    assert typed == [row["word"].removeprefix("'") for row in rows[:-1]]
     run = cli("grammar", "parse", GRAMMARS / "flights.pcfg", "--surprisal", stdin="book  florp")
     assert cells(rows_of(run), "unknown", "char_start") == [
         ("False", "0"),

@@ -364,7 +364,8 @@ def is_flat_tree(tree: Tree) -> bool:
 
 def set_language(result: Result, name: str) -> None:
     """Say whose rules give a result's Universal Dependencies."""
-    result._language = name  # noqa: SLF001
+    holder: _InLanguage = result
+    holder._language = name  # noqa: SLF001
 
 
 def restore_words(result: Result, source: Tokenized) -> None:

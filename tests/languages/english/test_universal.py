@@ -26,8 +26,8 @@ from spanwise.languages.table import ENGLISH
 from spanwise.parsing.results import set_language
 from spanwise.trees.function_tags import without_function_tags
 
-# Each tree, its basic arcs as head>dependent:relation, and the arcs that DEPS adds. They were
-# written from the guidelines of Universal Dependencies. Every word's own arc is listed.
+# Each tree, its basic arcs as head>dependent:relation, and the arcs that DEPS adds. They are
+# model-labelled, after the guidelines of Universal Dependencies. Every word's own arc is listed.
 ANALYSES = [
     (
         "(S (NP-SBJ (PRP She)) (VP (VBZ is) (RB not) (NP-PRD (DT a) (NN doctor))) (. .))",
@@ -183,12 +183,15 @@ def summary(predicate):
         ("I sold the house I lived in.", "sell(I, the house I lived in) live(I, in the house)"),
         ("Which book did you want to read?", "want(you, to read) read(you, Which book)"),
         ("Ann and Bob came and left.", "come(Ann and Bob) leave(Ann and Bob)"),
+        ("She cooked and ate the fish.", "cook(She, the fish) eat(She, the fish)"),
+        ("She smiled and took the cup.", "smile(She) take(She, the cup)"),
         ("He did not eat or drink.", "not eat(He) not drink(He)"),
         ("He not only sang but also danced.", "sing(He) dance(He)"),
         ("He was never seen by the police.", "not passive see(He, by the police)"),
         ("He was seen and arrested.", "passive see(He) passive arrest(He)"),
         ("They gave up (too soon) on Monday.", "give up(They, on Monday)"),
         ("She bought a book (a thick one).", "buy(She, a book (a thick one))"),
+        ("On Monday she was afraid of dogs.", "be(she, on Monday, afraid of dogs)"),
         ("We double-checked it.", "double-check(We, it)"),
         (
             "The trouble is that he did not leave.",

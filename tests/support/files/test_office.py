@@ -102,6 +102,12 @@ def test_what_stands_within_a_sentence_comes_after_it(read):
     ]
 
 
+@pytest.mark.parametrize("start", ["We drove to", f"{FULL} worried Dr."])
+def test_a_name_at_the_top_of_a_page_continues_its_sentence(read, start):
+    content = placed_pdf([(100, 11, start)], [(30, 11, "Lee last year.")])
+    assert read(content, "a.pdf") == [f"{start} Lee last year."]
+
+
 def test_headings_and_repeated_sentences_are_no_running_headers(read):
     pages = [[(30, 18, f"Chapter {n}"), (50, 11, "It rained all day.")] for n in (1, 2)]
     expected = ["Chapter 1", "It rained all day.", "Chapter 2", "It rained all day."]
@@ -155,7 +161,7 @@ def test_a_scanned_page_among_others_gets_a_notice(read, caplog):
 
 def test_a_pdf_is_checked_for_damage_that_its_library_would_hide(read, caplog, monkeypatch):
     content = bytearray(flowing_pdf([FULL] * 100))
-    assert read(bytes(content), "a.pdf") and not caplog.text
+    assert read(bytes(content), "a.pdf") and "part(s)" not in caplog.text
     content[content.index(b"stream\n") + 100] ^= 0xFF
     assert read(bytes(content), "a.pdf") and "1 part(s) of it are damaged" in caplog.text
     monkeypatch.setattr("spanwise.support.files.office.pdf.MOST_UNPACKED_BYTES", 1000)

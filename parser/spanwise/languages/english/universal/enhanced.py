@@ -104,14 +104,23 @@ def _share_subject(graph: Graph, conjunct: int, unsaid: _Unsaid) -> None:
 
 
 def _share_object(graph: Graph, verb: int) -> None:
-    """Give a later verb an object that follows them both: "cooked and ate the fish"."""
-    shared = graph.dependent(graph.heads[verb], ("obj",))
-    if shared is None or graph.has(verb, ("obj", "ccomp", "xcomp")):
-        return
-    # An object before both is fronted: "the fish that she cooked and ate".
-    is_fronted = shared < graph.heads[verb] and not graph.has(verb, SUBJECTS)
-    if shared > verb or (is_fronted and graph.lemmas[verb] not in word_lists.INTRANSITIVE_VERBS):
-        graph.add_arc(_referent(graph, shared), verb, "obj")
+    """Give two verbs an object that stands before or after them both: "cooked and ate the fish"."""
+    first = graph.heads[verb]
+    if (own := graph.dependent(verb, ("obj",))) is not None:
+        # The tree may have the object under the second verb alone.
+        is_bare = verb == first + 2 and graph.tags[first] == graph.tags[verb]
+        is_prelude = graph.lemmas[first] in word_lists.PRELUDE_VERBS
+        if is_bare and not is_prelude and own > verb and _lacks_object(graph, first):
+            graph.add_arc(own, first, "obj")
+    elif (shared := graph.dependent(first, ("obj",))) is not None and _lacks_object(graph, verb):
+        is_fronted = shared < first and not graph.has(verb, SUBJECTS)
+        if shared > verb or is_fronted:
+            graph.add_arc(_referent(graph, shared), verb, "obj")
+
+
+def _lacks_object(graph: Graph, verb: int) -> bool:
+    is_transitive = graph.lemmas[verb] not in word_lists.INTRANSITIVE_VERBS
+    return is_transitive and not graph.has(verb, ("obj", "ccomp", "xcomp", "aux:pass"))
 
 
 def _control(graph: Graph, verb: int, above: int, unsaid: _Unsaid) -> None:

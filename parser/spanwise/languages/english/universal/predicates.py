@@ -68,10 +68,14 @@ class _Reader:
             self._argument(word, relation, verb, host)
             for word, relation in roles
             if relation in _OBJECTS or relation.startswith(_OTHERS)
-            if not is_copula
         ]
         if is_copula:
-            arguments.append(self._argument(host, "predicate", verb, host))
+            # Those that follow a copula are parts of its predicate.
+            predicate = self._argument(host, "predicate", verb, host)
+            arguments = [
+                *(own for own in arguments if own.end <= min(verb, predicate.start)),
+                predicate,
+            ]
         subject = self._subject(verb, host, roles)
         particles = [
             word for word in graph.dependents[verb] if graph.relations[word] == "compound:prt"

@@ -22,11 +22,13 @@ REPORTING_VERBS = words(
     "say ask tell know wonder see think decide check determine explain understand remember learn "
     "show doubt add write reply answer"
 )
-# These take no object, so a relative clause with one of them has no object missing.
+# These seldom take an object, so none is missing where they have none.
 INTRANSITIVE_VERBS = words(
     "be go come arrive live die happen stay sleep sit stand fall exist occur wait talk look seem "
     "appear become remain work travel walk laugh smile rain belong depend listen"
 )
+# Before "and" and another verb, these too are mostly without one: "stopped and opened the door".
+PRELUDE_VERBS = words("stop turn nod shrug sigh pause try return leave run jump grin think help")
 # An "it" before these may stand for a clause that follows: "it seems that ...".
 EXTRAPOSING_VERBS = words("seem appear remain become take matter hurt cost occur")
 

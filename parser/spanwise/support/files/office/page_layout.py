@@ -13,8 +13,10 @@ _PAGE_NUMBER = re.compile(
     r"\W*(?:(?i:page|p\.) ?)?(?:\d{1,4}|[ivx]{1,6})(?: ?(?:of|/) ?\d+)?[^\w.]*"
 )
 _FINISHED = re.compile(r"[.!?:][\"'\u201d\u2019)\]]*\d{0,3}$")
+# No sentence is likely to end with a comma, a short word in lower case, or an abbreviation.
+_LEFT_HANGING = re.compile(r"(?:,|\s(?:[a-z]{1,3}|(?:Mrs?|Ms|Dr|Prof|St|Fig|vs|[A-Z]|\w\.\w)\.))$")
 _ITEM = re.compile(r"(?:[\u2022\u25aa\u25e6\uf0b7]|\(?\d{1,3}[.)]\s|\([a-z]\)\s)")
-_OUTER_LINES = 3  # So many at the top and at the bottom of a page may be its furniture.
+_OUTER_LINES = 3  # So many at the top and at the bottom of a page may be headers or footers.
 _MARGIN = 0.07  # As a share of the page's height, what is nearer to the edge is never body text.
 _NEAR_THE_EDGE = 0.2
 _WIDE_GAP = 1.3  # Times the usual distance between lines.
@@ -134,9 +136,8 @@ def _runs_on(line: Line, following: Line, is_full: bool, pitch: float) -> bool:
     step = following.bottom - line.bottom
     if abs(step) < 0.6 * line.size:  # A raised mark or a wide space has cut one line in two.
         return following.left >= line.left
-    if not 0 < step <= _WIDE_GAP * pitch * line.size or (
-        _ITEM.match(following.text) and not is_full
-    ):
+    starts_item = _ITEM.match(following.text) and not is_full
+    if starts_item or not 0 < step <= _WIDE_GAP * pitch * line.size:
         return False
     if following.text[0].islower():
         return True
@@ -147,9 +148,10 @@ def _continuation(blocks: list[_Block], index: int, is_taken: list[bool]) -> int
     """Find the block that finishes a block's last sentence, if that is unfinished."""
     block = blocks[index]
     last = block.lines[-1]
-    if _FINISHED.search(last.text):
+    is_hanging = bool(_LEFT_HANGING.search(last.text))
+    if _FINISHED.search(last.text) and not (is_hanging and block.is_full):
         return None
-    is_prose = block.is_full and last.text.count(" ") >= _FEWEST_WORDS_OF_PROSE - 1
+    is_prose = is_hanging or (block.is_full and len(last.text.split()) >= _FEWEST_WORDS_OF_PROSE)
     for later in range(index + 1, min(index + 2 + _MOST_BLOCKS_BETWEEN, len(blocks))):
         other = blocks[later]
         first = other.lines[0]
