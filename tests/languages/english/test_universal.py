@@ -257,7 +257,7 @@ def test_the_text_is_spaced_as_it_was_typed(cli):
 
 AWKWARD = [
     "Cafe\u0301 au lait, \u0301x and a|b _ #1 :) \U0001f389!",
-    "!!! ... ???",
+    "!!! ... ??? 1\ufffdSS",
     "and or but , and",
     "See `a  b` at http://example.org/a_b?c=d.",
     "what who which that whom",

@@ -35,4 +35,5 @@ def as_ud(graph: Graph, has_space_after: Sequence[bool], comments: Sequence[str]
 
 def _as_field(text: str) -> str:
     """CoNLL-U must be in Unicode's composed form, and allows only single spaces within a word."""
+    text = text.replace("\ufffd", "?")  # The validator refuses the sign for a lost character.
     return " ".join(unicodedata.normalize("NFC", text).split()) or "_"
