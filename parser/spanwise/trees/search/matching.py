@@ -61,13 +61,14 @@ class Pattern:
 
     def missed_labels(self, nodes: Nodes) -> dict[str, str]:
         """Map each label of the pattern, such as NP, to one that it misses, such as NP-SBJ."""
-        if not self._bare_labels:
+        joined = " ".join(nodes.labels) if self._bare_labels else ""
+        if not any(f"{label}-" in joined for label in self._bare_labels):  # As for most trees.
             return {}
+        labels = {item.label for item in nodes.items if isinstance(item, Tree)}
         return {
             base_label(label): label
-            for label in sorted({label for label in nodes.labels if "-" in label}, reverse=True)
+            for label in sorted(labels, reverse=True)
             if base_label(label) in self._bare_labels and function_tags_of(label)
-            if any(isinstance(item, Tree) and item.label == label for item in nodes.items)
         }
 
     def count(self, nodes: Nodes) -> int:
