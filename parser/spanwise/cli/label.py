@@ -9,7 +9,7 @@ import click
 
 from spanwise.cli import options
 from spanwise.documents.kinds import kind_of_file
-from spanwise.text.markup.kinds import MARKUPS, suffix_of
+from spanwise.text.markup.kinds import MARKUPS
 
 if TYPE_CHECKING:
     from spanwise.jobs.runner import Runner
@@ -84,14 +84,13 @@ def _sentences_of(
     runner: "Runner", kind: str | None, file: str, lines: Iterator[str]
 ) -> Iterable[str]:
     """Read a file as `parse` would, and give the text of each sentence without its markup."""
-    from spanwise.support.files.office.opening import OFFICE_SUFFIXES
     from spanwise.support.files.reading import name_of
     from spanwise.text.documents import DocumentSplitter, HtmlNotice
     from spanwise.text.markup.splitting import plain_sentences
     from spanwise.text.other_formats import noticing_formats
 
     name = name_of(file)
-    kind = kind_of_file(file, kind, "text" if suffix_of(file) in OFFICE_SUFFIXES else "lines")
+    kind = kind_of_file(file, kind, default="lines")
     if kind in MARKUPS:
         return plain_sentences("\n".join(lines), kind, name, runner.source.tokenizer)
     lines = noticing_formats(lines, name)

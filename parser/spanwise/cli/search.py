@@ -13,7 +13,6 @@ import click
 
 from spanwise.cli import options
 from spanwise.documents.kinds import TABLE_INPUTS, TREES, InputOptions
-from spanwise.languages.defaults import DEFAULT_HEADS
 from spanwise.support.files.reading import peek
 from spanwise.treebanks.dialects import Reading
 
@@ -79,7 +78,7 @@ def search(
     A PATH is a file, a folder, a glob, or - for standard input, which is the default. A file has
     trees, in brackets or in the JSON that `spanwise parse` prints, or else text, which is parsed.
     """
-    from spanwise.documents.match_records import Extras
+    from spanwise.documents.match_records import extra_columns
     from spanwise.documents.searching import FileSearch, Question, records_of
     from spanwise.documents.sources import Sources
     from spanwise.support.threads import short_gil_interval
@@ -112,8 +111,7 @@ def search(
             for title in patterns:
                 print(f"{totals[title]}\t{title}" if len(patterns) > 1 else totals[title])
         elif name == "csv":
-            extras = Extras(DEFAULT_HEADS if heads else None, context)
-            _print_csv(records_of(sentences), patterns, extras.columns)
+            _print_csv(records_of(sentences), patterns, extra_columns(heads, context))
         elif name == "json":
             for record in records_of(sentences):
                 print(json.dumps(record, ensure_ascii=False))

@@ -45,12 +45,16 @@ class OutputFormat(NamedTuple):
         """Format one sentence's result. If there are several files, say which it is from."""
         record, comments = (origin.record, origin.comments) if origin else ({}, ())
         if self.name == "json":
-            return "{" + ", ".join([*json_members(record), *result_members(result, comments)]) + "}"
-        heading = list(comments) if self.name == "conllu" else []
-        has_own_name = any(map(_NEW_DOCUMENT.match, heading))
-        if origin and origin.starts_file and "file" in record and not has_own_name:
-            heading.insert(0, self._file_heading(record["file"]))
-        return "\n".join([*heading, self._as_text(result)]) if heading else self._as_text(result)
+            return json_opening(record) + json_closing(result, comments)
+        return "\n".join([*(self.heading(origin) if origin else ()), self._as_text(result)])
+
+    def heading(self, origin: Origin) -> list[str]:
+        """List the lines before a sentence: any name of its file, and CoNLL-U's own comments."""
+        lines = list(origin.comments) if self.name == "conllu" else []
+        has_own_name = any(map(_NEW_DOCUMENT.match, lines))
+        if origin.starts_file and "file" in origin.record and not has_own_name:
+            lines.insert(0, self._file_heading(origin.record["file"]))
+        return lines
 
     def _file_heading(self, file: str) -> str:
         """Name a file in a line that this format's readers will not take for a tree."""
@@ -129,21 +133,26 @@ def _comment_fields(comments: Sequence[str]) -> dict[str, Any]:
     return {"sent_id": named[1].strip() if named else None, "comments": comments}
 
 
-def json_members(record: dict[str, Any]) -> list[str]:
-    """Write each member of a JSON object whose keys need no escapes."""
-    return [f'"{key}": {_encode_json(value)}' for key, value in record.items()]
+def json_opening(record: dict[str, Any]) -> str:
+    """Begin a result's JSON with what is said of its document, which its sentences share."""
+    return "{" + _json_members(record)
 
 
-def result_members(result: "Result", comments: Sequence[str]) -> list[str]:
-    """Write the members of `result.to_dict()`, without making a dict for each node."""
+def json_closing(result: "Result", comments: Sequence[str]) -> str:
+    """Finish it with the members of `result.to_dict()`, without making a dict for each node."""
     # These import NumPy, which would delay the commands that need no model.
     from spanwise.parsing.results import fields_but_for_nodes
     from spanwise.trees.packed import to_json
 
-    members = json_members(_comment_fields(comments)) if comments else []
+    fields = (_comment_fields(comments) if comments else {}) | fields_but_for_nodes(result)
     # A sentence that the command has read has offsets if it has words.
     nodes = to_json(result.tree, result.tokens, result.offsets) if result.offsets else "null"
-    return [*members, *json_members(fields_but_for_nodes(result)), f'"nodes": {nodes}']
+    return f'{_json_members(fields)}"nodes": {nodes}}}'
+
+
+def _json_members(record: dict[str, Any]) -> str:
+    """Write members whose keys need no escapes, each with a comma after it."""
+    return "".join([f'"{key}": {_encode_json(value)}, ' for key, value in record.items()])
 
 
 def _merge_table(result: "Result") -> str:

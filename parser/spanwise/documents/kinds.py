@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.files.office.opening import OFFICE_SUFFIXES
 from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
 
 INPUTS = ("text", *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
@@ -33,4 +34,5 @@ class InputOptions(NamedTuple):
 
 def kind_of_file(file: str, kind: str | None, default: str = "text") -> str:
     """Return the kind that the user has named, or else the one that the file's suffix shows."""
-    return kind or MARKUP_OF_SUFFIX.get(suffix_of(file), default)
+    suffix = suffix_of(file)
+    return kind or MARKUP_OF_SUFFIX.get(suffix, "text" if suffix in OFFICE_SUFFIXES else default)

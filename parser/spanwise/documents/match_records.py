@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from spanwise.trees.dependencies import head_position, whole_word
 from spanwise.trees.heads import HeadFinder
-from spanwise.trees.search.matches import Match, Offsets, locate
+from spanwise.trees.search.matches import Match, Offsets, locate, typed_span
 from spanwise.trees.tree import Tree
 
 PLACE_COLUMNS = ("file", "sentence", "line")
 NODE_COLUMNS = ("start", "end", "label", "words", "tree")
-TYPED_COLUMNS = ("text", "char_start", "char_end")  # For a sentence that came as text.
+_TYPED_COLUMNS = ("text", "char_start", "char_end")  # For a sentence that came as text.
 _HEAD_COLUMNS = ("head", "lemma", "tag")
 _SIDE_COLUMNS = ("left", "right")
 
@@ -23,10 +23,10 @@ class Extras(NamedTuple):
     sides: bool = False  # The text on either side of it.
     language: str | None = None  # Whose lemmas to give. By default the tree's tags decide.
 
-    @property
-    def columns(self) -> list[str]:
-        """The keys that they add."""
-        return [*_HEAD_COLUMNS * bool(self.heads), *_SIDE_COLUMNS * self.sides]
+
+def extra_columns(heads: bool, sides: bool) -> list[str]:
+    """List the keys that `Extras` add to a node's record."""
+    return [*_HEAD_COLUMNS * heads, *_SIDE_COLUMNS * sides]
 
 
 def match_records(
@@ -49,10 +49,10 @@ def match_records(
 
 
 def with_named_columns(
-    record: Mapping[str, Any], names: Iterable[str], extra_columns: Sequence[str] = ()
+    record: Mapping[str, Any], names: Iterable[str], extras: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Give each of a record's named nodes columns of its own, such as subject.words."""
-    columns = [*NODE_COLUMNS, *(TYPED_COLUMNS if "char_start" in record else ()), *extra_columns]
+    columns = [*NODE_COLUMNS, *(_TYPED_COLUMNS if "char_start" in record else ()), *extras]
     flat = {key: value for key, value in record.items() if key != "named"}
     for name in names:
         node = record["named"].get(name, {})
@@ -74,7 +74,7 @@ class _Sentence:
         values = match.start, match.end, match.label, " ".join(match.words), str(match)
         record = dict(zip(NODE_COLUMNS, values, strict=True))
         if match.char_start is not None:
-            record |= {column: getattr(match, column) for column in TYPED_COLUMNS}
+            record |= {column: getattr(match, column) for column in _TYPED_COLUMNS}
         if heads := self._extras.heads:
             record |= dict(zip(_HEAD_COLUMNS, self._head_of(match, heads), strict=True))
         if self._extras.sides:
@@ -93,12 +93,9 @@ class _Sentence:
     def _sides_of(self, match: Match) -> tuple[str, str]:
         if not (self.text and self.offsets):
             return " ".join(self.words[: match.start]), " ".join(self.words[match.end :])
-        origin, start, end = (
-            self.offsets[0][0],
-            self.offsets[match.start],
-            self.offsets[match.end - 1],
-        )
-        return self.text[: start[0] - origin], self.text[end[1] - origin :]
+        origin = self.offsets[0][0]
+        _, start, end = typed_span(self.text, self.offsets, match.start, match.end)
+        return self.text[: start - origin], self.text[end - origin :]
 
     @cached_property
     def _tags(self) -> list[str]:
@@ -107,7 +104,7 @@ class _Sentence:
     @cached_property
     def _graph(self) -> Any:
         """The graph that has the lemmas, or None if the language has no rules for them."""
-        from spanwise.languages.table import LANGUAGES, name_by_tags
+        from spanwise.languages.table import name_by_tags, universal_rules_if_any
 
-        load = LANGUAGES[name_by_tags(self._extras.language, self._tags)].universal
-        return load and load().to_graph(self._tree)
+        rules = universal_rules_if_any(name_by_tags(self._extras.language, self._tags))
+        return rules.to_graph(self._tree) if rules else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.documents.kinds import A_SENTENCE_A_LINE, TABLE_INPUTS
@@ -30,6 +31,11 @@ class Section(NamedTuple):
     sentences: list[Tokenized]
     line: int | None = None  # That of a row.
 
+    @property
+    def opens_document(self) -> bool:
+        """Whether its document begins here, and not in an earlier share."""
+        return self.line is not None or self.excerpt.opens_file
+
 
 class Parsed(NamedTuple):
     """A share's results. The lists have an entry for each sentence of each section."""
@@ -39,6 +45,25 @@ class Parsed(NamedTuple):
     sentences: list[Tokenized]  # Each has its origin.
     results: "list[Result]"
     out_of_domain: CountedWarning
+
+    def by_section(self) -> "Iterator[tuple[Section, list[tuple[str, Result]]]]":
+        """Yield each section with the place and the result of each sentence that has words."""
+        pairs = zip(self.sentences, self.results, strict=True)
+        for section in self.sections:
+            placed = [
+                (sentence.origin.place, result)
+                for sentence, result in islice(pairs, len(section.sentences))
+                if sentence.origin and result.tokens
+            ]
+            yield section, placed
+
+    def warnings(self) -> list[CountedWarning]:
+        """Count the sentences that are out of domain, and those that got a fallback tree."""
+        from spanwise.parsing.results import FallbackCounter
+
+        fallbacks = FallbackCounter(self.before.sentences)
+        fallbacks.add(result.status for result in self.results)
+        return [self.out_of_domain, fallbacks.counts()]
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import count, groupby
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 from spanwise.documents.fields import field_cells
-from spanwise.documents.formats import UNIVERSAL_FORMATS, OutputFormat, json_members, result_members
+from spanwise.documents.formats import UNIVERSAL_FORMATS, OutputFormat, json_closing, json_opening
 from spanwise.documents.pipeline import Parsed, ParseJob, count_of
 from spanwise.documents.spreadsheets import csv_line
 from spanwise.documents.word_tables import word_rows
@@ -65,12 +64,10 @@ class PrintJob(ParseJob[Printed]):
 
     def write(self, model: "Model", parsed: Parsed) -> Printed:
         """Format each result, and count the fallback trees."""
-        from spanwise.parsing.results import FallbackCounter
-
-        numbers = count(parsed.before.sentences + 1)
+        pairs = zip(parsed.sentences, parsed.results, strict=True)
         results = (
             _Numbered(number, sentence, sentence.origin, result)
-            for number, sentence, result in zip(numbers, parsed.sentences, parsed.results)  # noqa: B905
+            for number, (sentence, result) in enumerate(pairs, parsed.before.sentences + 1)
             if sentence.origin
         )
         match self.format_name:
@@ -86,10 +83,7 @@ class PrintJob(ParseJob[Printed]):
                 heads = model.config.heads.with_overrides(self.head_rules)
                 as_text = OutputFormat(name, heads, self.asked.function_tags).of_result
                 texts = (f"{as_text(own.result, own.origin)}\n" for own in results)
-        fallbacks = FallbackCounter(parsed.before.sentences)
-        fallbacks.add(result.status for result in parsed.results)
-        warnings = [parsed.out_of_domain, fallbacks.counts()]
-        return Printed(list(_in_pieces(texts)), count_of(parsed.sections), warnings)
+        return Printed(list(_in_pieces(texts)), count_of(parsed.sections), parsed.warnings())
 
 
 def _shared_if_long(text: str) -> str | bytes:
@@ -114,15 +108,15 @@ def _by_document(results: Iterable[_Numbered]) -> Iterator[list[_Numbered]]:
 
 def _as_json(results: Iterable[_Numbered]) -> Iterator[str | bytes]:
     for document in _by_document(results):
-        members = "".join(f"{member}, " for member in json_members(document[0].origin.record))
-        opening = _shared_if_long("{" + members)
+        opening = _shared_if_long(json_opening(document[0].origin.record))
         for own in document:
             yield opening
-            yield ", ".join(result_members(own.result, own.origin.comments)) + "}\n"
+            yield json_closing(own.result, own.origin.comments) + "\n"
 
 
 def _as_word_table(results: Iterable[_Numbered], model: "Model") -> Iterator[str | bytes]:
-    known = _known_words(model)
+    # A grammar's lexicon falls back on a word's other casings before it goes by spelling.
+    known = frozenset(map(str.lower, model.known_words))
     for number, sentence, origin, result in results:
         if result.tokens and result.surprisal:
             is_unknown = [
@@ -131,12 +125,6 @@ def _as_word_table(results: Iterable[_Numbered], model: "Model") -> Iterator[str
             ]
             columns = result.tokens, result.surprisal, is_unknown, sentence.offsets
             yield word_rows(origin.record, number, *columns) + "\n"
-
-
-@lru_cache(maxsize=1)
-def _known_words(model: "Model") -> frozenset[str]:
-    """A grammar's lexicon falls back on a word's other casings before it goes by spelling."""
-    return frozenset(map(str.lower, model.known_words))
 
 
 def _as_ud(results: Iterable[_Numbered], model: "Model") -> Iterator[str | bytes]:

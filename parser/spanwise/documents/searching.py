@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from spanwise.documents import sources as cutting
@@ -91,26 +90,19 @@ class SearchJob(ParseJob[_SearchedShare]):
 
     def write(self, model: "Model", parsed: Parsed) -> _SearchedShare:
         """Search each sentence that has words."""
-        from spanwise.parsing.results import FallbackCounter
-
         searcher = _Searcher(self.question, model.config.heads, model.language_name)
-        pairs = zip(parsed.sentences, parsed.results, strict=True)
         found = []
-        for excerpt, record, sentences, line in parsed.sections:
-            document = {"file": printable_name(excerpt.name)} | record
-            opens = line is not None or excerpt.opens_file
-            for sentence, result in islice(pairs, len(sentences)):
-                if sentence.origin and result.tokens:
-                    source = TreeSource(document, result.text, result.offsets)
-                    answers = searcher.answers(result.tree, sentence.origin.place, source)
-                    found.append(Searched(document, opens, line, answers))
-                    opens = False
+        for section, placed in parsed.by_section():
+            document = {"file": printable_name(section.excerpt.name)} | section.record
+            opens = section.opens_document
+            for place, result in placed:
+                source = TreeSource(document, result.text, result.offsets)
+                answers = searcher.answers(result.tree, place, source)
+                found.append(Searched(document, opens, section.line, answers))
+                opens = False
             if opens:  # The document's first sentence may be in the next share.
-                found.append(Searched(document, True, line, {}))
-        fallbacks = FallbackCounter(parsed.before.sentences)
-        fallbacks.add(result.status for result in parsed.results)
-        warnings = [parsed.out_of_domain, fallbacks.counts()]
-        return _SearchedShare(found, warnings, searcher.search.notes)
+                found.append(Searched(document, True, section.line, {}))
+        return _SearchedShare(found, parsed.warnings(), searcher.search.notes)
 
 
 class FileSearch:

@@ -13,6 +13,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.support.files.office.opening import OFFICE_SUFFIXES
 from spanwise.support.files.reading import name_of, peek, printable_name
 from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, suffix_of
+from spanwise.text.other_formats import TREE_OPENING
 from spanwise.treebanks.brackets import LocatedTree, TreeSource
 from spanwise.treebanks.dialects import Reading
 from spanwise.treebanks.reading import TreebankReader
@@ -23,8 +24,7 @@ _FILE_HEADING = "# file: "
 _TREE_SUFFIXES = (".mrg", ".psd", ".ptb", ".tree", ".trees", ".penn", ".parse")
 _MOST_HEAD_LINES = 200
 _COMMENT = re.compile(r"\s*+(?:[#%;]|\*x\*|$)")
-# Prose may begin with a bracket too, but not with two that have only a label between them.
-_TREE = re.compile(r"\s*+\(\s*+(?:[A-Z][^\s()]*+\s*+)?\(\s*+[A-Z`,.:-][^\s()a-z]*+[\s(]")
+_TREE = re.compile(TREE_OPENING)
 _ABOVE_TREES = re.compile(r"\s*+(?:[#%;<\x1a]|//|/\*|\*x\*|\*{3}|$)")
 # A bracket that holds another, or is left open, or a lone leaf. "(CNN) It rained" is none of these.
 _ANY_TREE = re.compile(r"\s*+(?:\{|\(\s*+[^\s()]*+\s*+(?:\(|$|[^\s()]++\s*+(?:\(|\)\s*+(?:\(|$))))")
@@ -49,9 +49,8 @@ def may_hold_trees(file: str, lines: Iterator[str]) -> tuple[bool, Iterator[str]
         or _ABOVE_TREES.match(first)
         or _ANY_TREE.match(first)
         or CONLL_2012_ROW.match(first)
-        or any(
-            line.startswith(("#BOS ", "#FORMAT ")) for line in head
-        )  # Reading names this format.
+        # This is NEGRA's format, which the reader of trees refuses by name.
+        or any(line.startswith(("#BOS ", "#FORMAT ")) for line in head)
     )
     return not is_text, lines
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+from spanwise.documents.formats import OutputFormat
 from spanwise.documents.spreadsheets import csv_line
 from spanwise.languages.language import UniversalRules
 from spanwise.text.sentences import Origin
@@ -28,9 +29,8 @@ _COMMENT = re.compile(r"#\s*(\w+)[^=]*(?:=(.*))?")
 def result_as_ud(result: "Result", origin: Origin, number: int, rules: UniversalRules) -> str:
     """Write the sentence with that number in the whole input. CoNLL-U keeps its own comments."""
     given = {found[1]: found[2] for line in origin.comments if (found := _COMMENT.match(line))}
-    comments = [line for line in origin.comments if not re.match(r"#\s*text\s*=", line)]
-    if origin.starts_file and "file" in origin.record and "newdoc" not in given:
-        comments.insert(0, f"# newdoc id = {' '.join(origin.record['file'].splitlines())}")
+    heading = OutputFormat("conllu").heading(origin)
+    comments = [line for line in heading if not re.match(r"#\s*text\s*=", line)]
     if "row" in origin.record:
         comments.append(f"# row = {origin.record['row']}")
     if "sent_id" not in given:

@@ -32,10 +32,16 @@ def constructions_of(name: str | None, tags: Collection[str]) -> Constructions |
     return LANGUAGES[name_by_tags(name, tags)].constructions
 
 
+def universal_rules_if_any(name: str) -> UniversalRules | None:
+    """Return a language's rules for Universal Dependencies, or None if it has none."""
+    load = LANGUAGES[name].universal
+    return load() if load else None
+
+
 def universal_rules(name: str, holder: str = "this model") -> UniversalRules:
     """Return a language's rules for Universal Dependencies. `holder` is what has that language."""
-    if load := LANGUAGES[name].universal:
-        return load()
+    if rules := universal_rules_if_any(name):
+        return rules
     raise SpanwiseError(
         "Universal Dependencies, lemmas and predicates need English with the Penn Treebank's "
         f"labels, which {holder} does not have; --format conllu and Tree.dependencies give "

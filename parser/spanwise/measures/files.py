@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from spanwise.documents import sources as cutting
@@ -42,17 +42,12 @@ class MeasureJob(ParseJob[Measured]):
 
     def write(self, model: Model, parsed: Parsed) -> Measured:
         """Measure the share's part of each document."""
-        pairs = zip(parsed.sentences, parsed.results, strict=True)
         parts = []
-        for excerpt, record, sentences, line in parsed.sections:
-            own = (
-                ParsedSentence.of_result(result, sentence.origin.place)
-                for sentence, result in islice(pairs, len(sentences))
-                if sentence.origin and result.tokens
-            )
-            names = {"file": printable_name(excerpt.name)} | _names(record)
-            is_row = line is not None
-            parts.append(self.measurer.part(names, own, is_row or excerpt.opens_file, is_row))
+        for section, placed in parsed.by_section():
+            own = (ParsedSentence.of_result(result, place) for place, result in placed)
+            names = {"file": printable_name(section.excerpt.name)} | _names(section.record)
+            is_row = section.line is not None
+            parts.append(self.measurer.part(names, own, section.opens_document, is_row))
         return Measured(parts, parsed.out_of_domain, self.measurer.search.notes)
 
 

@@ -14,7 +14,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanwise.errors import SpanwiseError
 from spanwise.languages.language import UniversalRules
-from spanwise.languages.table import LANGUAGES, universal_rules
+from spanwise.languages.table import universal_rules, universal_rules_if_any
 from spanwise.parsing import query
 from spanwise.parsing.model import Model
 from spanwise.server.limits import RefusalError
@@ -98,7 +98,7 @@ def corenlp_routes(service: Service) -> APIRouter:
 def _read_properties(given: Mapping[str, Any]) -> _Properties:
     listed = str(given.get("annotators", ",".join(_DEFAULT_ANNOTATORS)))
     annotators = set(listed.replace(",", " ").split())
-    if lacking := sorted(annotators - {*_ANNOTATORS}):
+    if lacking := sorted(annotators.difference(_ANNOTATORS)):
         offered = ", ".join(_ANNOTATORS)
         raise SpanwiseError(
             f"spanwise has no annotator {', '.join(lacking):.200}; it has {offered}"
@@ -123,12 +123,14 @@ def _read_properties(given: Mapping[str, Any]) -> _Properties:
 
 def _rules_for(model: Model, annotators: set[str]) -> UniversalRules | None:
     """Return the rules for lemmas and dependencies, if they are wanted."""
-    has_rules = LANGUAGES[model.language_name].universal is not None
-    if "depparse" in annotators or ("lemma" in annotators and has_rules):
+    if "depparse" in annotators:
         return universal_rules(model.language_name)
-    if "lemma" in annotators:  # NLTK asks for them with every parse, so this is no error.
+    if "lemma" not in annotators:
+        return None
+    rules = universal_rules_if_any(model.language_name)
+    if rules is None:  # NLTK asks for lemmas with every parse, so this is no error.
         log.warning("only an English model has the annotator lemma, so the tokens have none")
-    return None
+    return rules
 
 
 def _decoded(body: bytes, content_type: str) -> str:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from spanwise.errors import SpanwiseError
 from spanwise.languages.language import with_glosses
-from spanwise.languages.table import LANGUAGES
+from spanwise.languages.table import universal_rules_if_any
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import ContestedMerge, Merge, Result
@@ -152,13 +152,13 @@ def page_query(model: Model) -> Query:
 
 
 def _sentence(result: Result, model: Model) -> dict[str, Any]:
-    load_rules = LANGUAGES[model.language_name].universal
+    rules = universal_rules_if_any(model.language_name)
     total = result.log_probability if result.k_best else None
     trees = [
         {
             "brackets": str(tree),
             "nodes": _nodes(tree, result),
-            "words": _words(load_rules().to_graph(tree)) if load_rules else None,
+            "words": _words(rules.to_graph(tree)) if rules else None,
             "score": score if math.isfinite(score) else None,
             "probability": None if total is None else min(math.exp(score - total), 1),
         }

@@ -10,6 +10,8 @@ from spanwise.text.markup.kinds import suffix_of
 
 log = logging.getLogger(__name__)
 
+# Prose may begin with a bracket too, but not with two that have only a label between them.
+TREE_OPENING = r"\s*+\(\s*+(?:[A-Z][^\s()]*+\s*+)?\(\s*+[A-Z`,.:-][^\s()a-z]*+[\s(]"
 _EVIDENCE_LINES = 8
 _EVIDENCE_CHARACTERS = 200  # Of each line.
 _AS_TEXT = "save its text alone first"
@@ -48,7 +50,7 @@ _FORMATS = [
     _Format(
         "trees in brackets",
         (),
-        r"(?:[#%;].*\n)*\s*\(\s*(?:[A-Z][^\s()]*\s*)?\(\s*[A-Z`,.:-][^\s()a-z]*[\s(]",
+        rf"(?:[#%;].*\n)*{TREE_OPENING}",
         "for their words, use spanwise convert --format tokens",
     ),
     _Format("reStructuredText", (".rst",), r"\.\. [\w-]+::"),

@@ -1,5 +1,7 @@
 """The record of English."""
 
+from functools import cache
+
 from spanwise.languages.english.augment import augment, with_other_script
 from spanwise.languages.english.detokenize import as_typed, as_words
 from spanwise.languages.english.glosses import FUNCTION_TAG_GLOSSES, PHRASE_GLOSSES, TAG_GLOSSES
@@ -16,6 +18,7 @@ from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word
 from spanwise.languages.language import Glosses, Language, UniversalRules, Vocabulary
 
 
+@cache
 def _universal_rules() -> UniversalRules:
     from spanwise.languages.english.universal.convert import to_graph
     from spanwise.languages.english.universal.predicates import predicates_of

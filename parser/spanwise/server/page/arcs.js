@@ -1,6 +1,6 @@
 // Drawing Universal Dependencies as SVG: the basic tree above the words, and the enhanced arcs below.
 
-import { svg } from "./dom.js";
+import { svg, textWidth } from "./dom.js";
 
 const LEVEL = 24; // Between an arc and the one that encloses it.
 const WORD_HEIGHT = 42; // A word, with its tag below it.
@@ -10,13 +10,8 @@ const CORNER = 8;
 const TIP = 4; // Half the width of an arrow's tip.
 const STEP_ASIDE = 7; // An arc leaves its head beside the arrow that arrives there.
 
-const ruler = document.createElement("canvas").getContext("2d");
-
-function widthOf(text, size) {
-  // These sizes are those of `.arcs text` in style.css.
-  ruler.font = `${size}px ${getComputedStyle(document.body).fontFamily}`;
-  return ruler.measureText(text).width;
-}
+// These sizes are those of `.arcs text` in style.css.
+const [WORD_STYLE, LABEL_STYLE] = ["17px", "12px"];
 
 const ends = ({ head, word }) => [Math.min(head, word), Math.max(head, word)];
 
@@ -32,11 +27,13 @@ function stack(arcs, words) {
 
 /** Place the words, far enough apart for the label of an arc between neighbours. */
 function middlesOf(tokens, words, arcs) {
-  const widths = tokens.map((token, at) => Math.max(widthOf(token, 17), widthOf(words[at].upos, 12), 28));
+  const widths = tokens.map((token, at) =>
+    Math.max(textWidth(token, WORD_STYLE), textWidth(words[at].upos, LABEL_STYLE), 28),
+  );
   const middles = [MARGIN + widths[0] / 2];
   for (let at = 1; at < tokens.length; at++) {
     const arriving = arcs.filter((arc) => ends(arc)[1] === at);
-    const forLabels = arriving.map((arc) => middles[ends(arc)[0]] + widthOf(arc.relation, 12) + 2 * GAP);
+    const forLabels = arriving.map((arc) => middles[ends(arc)[0]] + textWidth(arc.relation, LABEL_STYLE) + 2 * GAP);
     middles.push(Math.max(middles[at - 1] + (widths[at - 1] + widths[at]) / 2 + GAP, ...forLabels));
   }
   return [middles, middles.at(-1) + widths.at(-1) / 2 + MARGIN];

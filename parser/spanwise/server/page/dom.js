@@ -19,6 +19,14 @@ export function svg(tag, attributes = {}, ...children) {
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** Measure some text in the page's typeface. `style` is its size, after any weight: "600 14px". */
+export function textWidth(text, style) {
+  ruler.font = `${style} ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(text).width;
+}
+
 /** Give a class to some elements, and take it from all the others within `container`. */
 export function markOnly(container, className, elements) {
   for (const marked of container.querySelectorAll(`.${className}`)) marked.classList.remove(className);

@@ -3,7 +3,7 @@
 // A node is {text, children}. A word is a node with no children, and with `isWord`. Drawing gives
 // each node its `parent`, its `element`, and the `edge` that leads down to it.
 
-import { svg } from "./dom.js";
+import { svg, textWidth } from "./dom.js";
 
 const ROW = 42;
 const WORD_ROW = 32; // From a tag down to its word.
@@ -14,12 +14,10 @@ const MARGIN = 6;
 const LARGEST_SCALE = 1.25;
 const SMALLEST_SCALE = 0.75; // A tree that would have to be smaller scrolls instead.
 
-const ruler = document.createElement("canvas").getContext("2d");
-
 function boxWidth(node) {
   // These fonts are those of `.tree text` in style.css.
-  ruler.font = `${node.isWord ? "17px" : "600 14px"} ${getComputedStyle(document.body).fontFamily}`;
-  return ruler.measureText(node.text + (node.note ? ` ${node.note}` : "")).width + 2 * PADDING;
+  const style = node.isWord ? "17px" : "600 14px";
+  return textWidth(node.text + (node.note ? ` ${node.note}` : ""), style) + 2 * PADDING;
 }
 
 export function preorder(root) {

@@ -5,6 +5,8 @@ import re
 from spanwise.errors import SpanwiseError
 
 HEAD_BYTES = 4096
+WORD_SIGNATURE = rb"PK\x03\x04.*word/"
+PDF_SIGNATURE = rb"%PDF-\d"
 
 _CONTROL_BYTE = re.compile(rb"[\x00-\x07\x0e-\x1a]")
 _MOST_CONTROL_BYTES = 0.04  # As a share. Random bytes have twice that.
@@ -17,14 +19,14 @@ _ONLY_GZIP_AND_XZ = "unpack it first, since only gzip and xz are read directly"
 # The first that matches counts. A zip archive names its first members near its start.
 _KINDS = [
     (rb"PK\x03\x04.{26}manifest\.json", "a spanwise model", "give it to --model or --from"),
-    (rb"PK\x03\x04.*word/", "a Word document (.docx)", _SAVE_AS_TEXT),
+    (WORD_SIGNATURE, "a Word document (.docx)", _SAVE_AS_TEXT),
     (rb"PK\x03\x04.*xl/", "an Excel workbook (.xlsx)", "save it as CSV"),
     (rb"PK\x03\x04.*\[Content_Types\]", "an Office file, such as .docx or .xlsx", _SAVE_AS_TEXT),
     (rb"PK\x03\x04.*opendocument", "an OpenDocument file", _SAVE_AS_TEXT),
     (rb"PK\x03\x04.*epub\+zip", "an EPUB book", _SAVE_AS_TEXT),
     (rb"PK\x03\x04", "a zip archive", _UNPACK),
     (rb"\xd0\xcf\x11\xe0", "an old Office file, such as .doc or .xls", _SAVE_AS_TEXT),
-    (rb"%PDF-\d", "a PDF", _SAVE_AS_TEXT),
+    (PDF_SIGNATURE, "a PDF", _SAVE_AS_TEXT),
     (rb"\{\\rtf\d", "an RTF document", _SAVE_AS_TEXT),
     (rb"BZh\d(?:1AY&SY|\x17rE8P)", "compressed with bzip2 (.bz2)", _ONLY_GZIP_AND_XZ),
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard (.zst)", _ONLY_GZIP_AND_XZ),

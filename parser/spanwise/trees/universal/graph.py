@@ -87,7 +87,7 @@ class Graph:
 
     def add_arc(self, word: int, head: int, relation: str) -> None:
         """Add an arc to the enhanced graph, unless the two words are joined already."""
-        arcs = self.enhanced.get(word) or [(self.heads[word], self.relations[word])]
+        arcs = self.arcs(word)
         if word != head and all(other != head for other, _ in arcs):
             self.enhanced[word] = [*arcs, (head, relation)]
 

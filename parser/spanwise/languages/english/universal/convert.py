@@ -133,7 +133,7 @@ def _attach_children(
             head_words.append(position)
             position += 1
         of_phrase, head, arcs = analyse(label, *described[before:])
-        if arcs or head or len(described) > before + 1:
+        if len(described) > before + 1:  # An only child stays the head.
             children = head_words[before:]
             for child, governor, relation in arcs:
                 word = children[child]

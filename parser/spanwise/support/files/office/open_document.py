@@ -9,7 +9,7 @@ from lxml import etree
 from odfdo import Document
 
 from spanwise.support.files.office.elements import LINE_BREAK, PAGE_BREAK, paragraphs_in
-from spanwise.support.files.signatures import NotTextError
+from spanwise.support.files.office.opening import locked_error
 
 _URN = "{urn:oasis:names:tc:opendocument:xmlns:%s:1.0}"
 _TEXT, _OFFICE, _STYLE = _URN % "text", _URN % "office", _URN % "style"
@@ -28,7 +28,7 @@ def paragraphs(content: bytes, name: str) -> Iterator[str]:
     """Yield the paragraphs. Headers and footers belong to the styles, and stay out."""
     archive: Any = Document(io.BytesIO(content)).container
     if b"encryption-data" in archive.get_part("META-INF/manifest.xml"):
-        raise NotTextError(f"{name}: is locked with a password; save it without one")
+        raise locked_error(name)
     parser = etree.XMLParser(resolve_entities=False)
     root = etree.fromstring(archive.get_part("content.xml"), parser)
     starting_a_page = {

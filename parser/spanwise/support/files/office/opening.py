@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import IO, Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.signatures import NotTextError
+from spanwise.support.files.signatures import PDF_SIGNATURE, WORD_SIGNATURE, NotTextError
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +27,9 @@ class Kind(NamedTuple):
 
 
 _KINDS = (
-    Kind(".docx", rb"PK\x03\x04.*word/", "word", "python-docx"),
+    Kind(".docx", WORD_SIGNATURE, "word", "python-docx"),
     Kind(".odt", rb"PK\x03\x04.*opendocument\.text", "open_document", "odfdo"),
-    Kind(".pdf", rb"%PDF-\d", "pdf", "pypdfium2"),
+    Kind(".pdf", PDF_SIGNATURE, "pdf", "pypdfium2"),
 )
 OFFICE_SUFFIXES = tuple(kind.suffix for kind in _KINDS)
 
@@ -67,6 +67,11 @@ def paragraphs_of(kind: Kind, file: IO[bytes], name: str) -> list[str]:
     return paragraphs
 
 
+def locked_error(name: str) -> NotTextError:
+    """Return the error for a document that needs a password."""
+    return NotTextError(f"{name}: is locked with a password; save it without one")
+
+
 def _reader_of(kind: Kind, name: str) -> Any:
     try:
         return import_module(f"{__package__}.{kind.module}")
@@ -82,7 +87,7 @@ def _check_archive(content: bytes, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
     if any(member.flag_bits & 1 for member in members):
-        raise NotTextError(f"{name}: is locked with a password; save it without one")
+        raise locked_error(name)
     xml = [member for member in members if member.filename.lower().endswith((".xml", ".rels"))]
     for counted, most, what in (
         (members, MOST_UNPACKED_BYTES, ""),

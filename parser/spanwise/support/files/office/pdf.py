@@ -11,7 +11,7 @@ from statistics import median
 import pypdfium2
 from pypdfium2 import raw
 
-from spanwise.support.files.office.opening import MOST_UNPACKED_BYTES
+from spanwise.support.files.office.opening import MOST_UNPACKED_BYTES, locked_error
 from spanwise.support.files.office.page_layout import Line, paragraphs_of, without_furniture
 from spanwise.support.files.signatures import NotTextError
 
@@ -85,7 +85,7 @@ def _opened(content: bytes, name: str) -> pypdfium2.PdfDocument:
         return pypdfium2.PdfDocument(content)
     except pypdfium2.PdfiumError as error:
         if error.err_code in _LOCKED:
-            raise NotTextError(f"{name}: is locked with a password; save it without one") from None
+            raise locked_error(name) from None
         raise
 
 
