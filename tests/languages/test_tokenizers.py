@@ -79,6 +79,20 @@ def test_japanese_is_cut_into_words():
     assert cut("猫が寝る。" * 5000, "ja") == " | ".join(["猫 が 寝る 。"] * 5000)
 
 
+@pytest.mark.parametrize("gap", ["  ", "\r\n", " \t \n"])
+def test_spacys_tokens_are_looked_up_in_the_text(gap, monkeypatch):
+    import spacy
+    from spacy.tokens import Doc
+
+    pipeline = spacy.blank("xx")
+    pipeline.add_pipe("sentencizer")
+    # As the Korean tokenizer does, this keeps at most one blank. It also respells a word.
+    pipeline.tokenizer = lambda text: Doc(pipeline.vocab, text.replace("Ｘ", "X").split())
+    monkeypatch.setattr(spacy_languages, "_pipeline", lambda name: pipeline)
+    text = gap.join(["나는", "Ｘ", "간다", ".", "너도", "Ｘ"])
+    assert cut(text, "ko") == "나는 Ｘ 간다 . | 너도 Ｘ"
+
+
 def test_a_model_remembers_its_tokenizer(train_on, tmp_path, cli):
     train_on(JAPANESE, {"text.tokenizer": "zh"}).save(path := tmp_path / "a.model")
     assert [r.tokens for r in spanwise.load(path).parse_text("猫が。猫")] == [
@@ -111,6 +125,10 @@ def test_a_tokenizer_that_cannot_run_is_refused_before_training(train_on, monkey
             "Wir sind gestern früh nach Hause gegangen und haben geschlafen.",
             "not seem to be English",
         ),
+        ("El gato negro duerme en la casa de mi abuela.", "not seem to be English"),
+        ("Le chat noir dort dans la maison.", "not seem to be English"),
+        ("Die Katze liegt im Haus meiner Oma.", "not seem to be English"),
+        ("Ana de la Cruz ordered soup a la carte in Los Angeles.", None),
         ("We ate 寿司 for lunch. Café prices rose sharply across several towns. 👍", None),
     ],
 )

@@ -227,7 +227,7 @@ def test_the_table_is_filled_a_cell_at_a_time(page):
     assert page.texts(".entry.lit b") == ["VP", "PP"]
     page.click(".ways button:nth-child(2)")
     assert page.texts(".entry.lit b") == ["V", "NP"]
-    assert page.texts(".ways [aria-pressed=true] small") == ["0.6 × 1 × 0.008 = 0.0048"]  # noqa: RUF001
+    assert page.texts(".ways [aria-pressed=true] small") == ["0.6 × 1 × 0.008 = 0.0048"]
 
 
 def test_a_grammar_s_error_points_at_its_line(page):

@@ -90,7 +90,7 @@ def test_files_as_people_save_them(write, saved):
 
 @pytest.mark.parametrize("encoding", ["latin-1", "cp1252"])
 def test_western_code_pages_are_guessed_with_a_warning(encoding, write, caplog):
-    word = "créée" if encoding == "latin-1" else "“café’s”"  # noqa: RUF001
+    word = "créée" if encoding == "latin-1" else "“café’s”"
     path = write(f"(S (N a))\n(S (N {word}))".encode(encoding))
     assert [t.leaves() for t in read_trees(path)] == [["a"], [word]]
     assert "file.mrg:2:" in caplog.text and "Windows-1252" in caplog.text

@@ -42,7 +42,7 @@ def test_the_corners_of_nltks_notation():
 
 
 def test_our_additions():
-    grammar = Grammar("S → N' 'b'+ # so\n  | ('c' | 'd' 'e')? ‘f’\nN'->'a'|ε")  # noqa: RUF001
+    grammar = Grammar("S → N' 'b'+ # so\n  | ('c' | 'd' 'e')? ‘f’\nN'->'a'|ε")
     sentences = ["a b b", "b", "d e f", "f", "a", "c d e f"]
     assert [grammar.parse(sentence).count for sentence in sentences] == [1, 1, 1, 1, 0, 0]
     assert str(grammar.parse("a b b").tree) == "(S (N' a) b b)"

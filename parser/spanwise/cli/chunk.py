@@ -5,7 +5,7 @@ import click
 from spanwise.chart.backends import Hardware
 from spanwise.cli import options
 from spanwise.documents.formats import format_chunks
-from spanwise.documents.kinds import kind_of_file
+from spanwise.documents.kinds import PROSE_INPUTS, kind_of_file
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import name_of, read_text
 from spanwise.text.sentences import SentenceError
@@ -47,7 +47,7 @@ def chunk(
     fallbacks = FallbackCounter()
     is_typed = options.announce_typing(file, kind)
     kind = kind_of_file(file, kind)
-    lines = read_text(file, encoding, is_prose=kind == "text")
+    lines = read_text(file, encoding, is_prose=kind in PROSE_INPUTS)
     try:
         for group in read_sentences(lines, name_of(file), kind, loaded.tokenizer, is_typed):
             for found in loaded.chunk(group):

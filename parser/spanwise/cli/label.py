@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from spanwise.cli import options
-from spanwise.documents.kinds import kind_of_file
+from spanwise.documents.kinds import PROSE_INPUTS, kind_of_file
 from spanwise.text.markup.kinds import MARKUPS
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _COUNT = click.IntRange(min=0)
 @click.option(
     "--input",
     "kind",
-    type=click.Choice(["lines", "text", *MARKUPS]),
+    type=click.Choice(["lines", *PROSE_INPUTS, *MARKUPS]),
     help="A sentence a line, or running prose.  [default: markup by the file's suffix, or lines]",
 )
 @options.encoding
@@ -85,8 +85,9 @@ def _sentences_of(
 ) -> Iterable[str]:
     """Read a file as `parse` would, and give the text of each sentence without its markup."""
     from spanwise.support.files.reading import name_of
-    from spanwise.text.documents import DocumentSplitter, HtmlNotice
+    from spanwise.text.documents import DocumentSplitter
     from spanwise.text.markup.splitting import plain_sentences
+    from spanwise.text.notices import TextNotices
     from spanwise.text.other_formats import noticing_formats
 
     name = name_of(file)
@@ -95,7 +96,8 @@ def _sentences_of(
         return plain_sentences("\n".join(lines), kind, name, runner.source.tokenizer)
     lines = noticing_formats(lines, name)
     if kind == "lines":
-        return HtmlNotice("--input html").checked(lines, name)
-    splitter = DocumentSplitter(runner.source.tokenizer, None, "--input html")
+        return TextNotices("--input html").checked(lines, name)
+    markup = None if kind == "text" else kind
+    splitter = DocumentSplitter(runner.source.tokenizer, markup, "--input html")
     sentences = splitter.split("\n".join(lines), name)
     return (" ".join(sentence.text.split()) for sentence in sentences)

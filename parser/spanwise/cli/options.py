@@ -16,7 +16,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.parsing.query import OPTIONS, Query
 from spanwise.support.files.reading import STDIN, PathLike
 from spanwise.support.shipped import find_model
-from spanwise.text.markup.kinds import MARKUPS
+from spanwise.text.markup.kinds import MARKUPS, PARAGRAPHS
 from spanwise.treebanks.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
@@ -153,7 +153,9 @@ def tables(command: Command) -> Command:
         default="auto",
         help='Whether a " may enclose a cell of CSV, or is always text.  [default: detected]',
     )
-    markup = click.option("--markup", type=click.Choice(MARKUPS), help="That of a table's cells.")
+    markup = click.option(
+        "--markup", type=click.Choice([*MARKUPS, PARAGRAPHS]), help="That of a table's cells."
+    )
     return column(quoting(markup(command)))
 
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.office.opening import OFFICE_SUFFIXES
-from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, suffix_of
+from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, MARKUPS, PARAGRAPHS, suffix_of
 
-INPUTS = ("text", *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
+PROSE_INPUTS = ("text", PARAGRAPHS)
+INPUTS = (*PROSE_INPUTS, *MARKUPS, "lines", "tokens", "tagged", "columns", "conllu")
 TABLE_INPUTS = ("csv", "jsonl")
 TABLE_OF_SUFFIX = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl"}
 TREES = "trees"

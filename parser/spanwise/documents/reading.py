@@ -7,16 +7,18 @@ all that depends on earlier lines. It does little for each line. The second toke
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from spanwise.chunks.columns import looks_like_columns, read_words
-from spanwise.documents.kinds import TABLE_OF_SUFFIX
+from spanwise.documents.kinds import PROSE_INPUTS, TABLE_OF_SUFFIX
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import peek
 from spanwise.text.colour_codes import shown
-from spanwise.text.documents import DocumentSplitter, HtmlNotice
+from spanwise.text.documents import DocumentSplitter
 from spanwise.text.markup.kinds import MARKUPS, suffix_of
+from spanwise.text.notices import TextNotices
 from spanwise.text.other_formats import noticing_formats
 from spanwise.text.prose import paragraphs_of
 from spanwise.text.sentences import Origin, Tokenized, joined, split_on_blanks
@@ -53,15 +55,16 @@ def cut_into_passages(
     """Cut a file into paragraphs, lines or blocks of lines. One with markup stays whole."""
     if kind in MARKUPS:
         return Layout(kind), [(0, "\n".join(lines))]
-    if kind in ("text", "lines"):
-        lines = HtmlNotice("--input html").checked(lines, name)
-    if kind in ("text", "lines", "tokens") and suffix_of(name) not in TABLE_OF_SUFFIX:
+    if kind in (*PROSE_INPUTS, "lines"):
+        lines = TextNotices("--input html").checked(lines, name)
+    if kind in (*PROSE_INPUTS, "lines", "tokens") and suffix_of(name) not in TABLE_OF_SUFFIX:
         lines = noticing_formats(lines, name)
     if not is_typed:
         kind, lines = _check_kind(kind, lines, name)
-    if kind == "text":
+    if kind in PROSE_INPUTS:
         texts: Iterable[Iterable[str]] = ([line] for line in lines) if is_typed else [lines]
-        pieces = (paragraphs_of((f"{line}\n" for line in text), tokenizer) for text in texts)
+        cut = partial(paragraphs_of, tokenizer=tokenizer, is_wrapped=kind == "text")
+        pieces = (cut(f"{line}\n" for line in text) for text in texts)
         return Layout(kind), chain.from_iterable(pieces)
     if kind in ("conllu", "columns"):
         return Layout(kind), _blocks(lines, is_conllu=kind == "conllu")
@@ -79,7 +82,7 @@ def sentences_of(
     """Tokenize a passage of the file with that name."""
     start, text = passage
     match layout.kind:
-        case "text":
+        case "text" | "paragraphs":
             return tokenizer.split(text, start)
         case "lines":
             return [tokenizer.tokenize(text)]
@@ -117,7 +120,7 @@ def _check_kind(kind: str, lines: Iterator[str], name: str) -> tuple[str, Iterat
         found = "columns"
     if found != kind:
         log.warning("%s: this has a word on each line, so it is read as --input %s", name, found)
-    elif kind in ("text", "lines", "tokens") and _TAGGED_LINE.match(first[:200]):
+    elif kind in (*PROSE_INPUTS, "lines", "tokens") and _TAGGED_LINE.match(first[:200]):
         log.warning("%s: these words seem to have tags; if so, add --input tagged", name)
     return found, lines
 

@@ -7,14 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spanwise.documents.fields import FieldChoice, FieldColumns
-from spanwise.documents.kinds import TABLE_INPUTS, TABLE_OF_SUFFIX, InputOptions, kind_of_file
+from spanwise.documents.kinds import (
+    PROSE_INPUTS,
+    TABLE_INPUTS,
+    TABLE_OF_SUFFIX,
+    InputOptions,
+    kind_of_file,
+)
 from spanwise.documents.reading import Layout, cut_into_passages
 from spanwise.documents.tables import Row, read_csv, read_json_lines
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import STDIN, find_files, name_of, peek, printable_name
 from spanwise.support.files.text_files import open_texts
-from spanwise.text.documents import HtmlNotice
-from spanwise.text.markup.kinds import suffix_of
+from spanwise.text.markup.kinds import MARKUPS, suffix_of
+from spanwise.text.notices import TextNotices
 
 if TYPE_CHECKING:
     from spanwise.text.tokenizer import Tokenizer
@@ -65,7 +71,7 @@ class Sources:
 
     def opened(self) -> Files:
         """Open each file in its turn."""
-        is_prose = self.options.kind in (None, "text")
+        is_prose = self.options.kind in (None, *PROSE_INPUTS)
         return open_texts(self.files, self.options.encoding, is_prose, self._names_files)
 
     def shares(
@@ -103,7 +109,7 @@ class Sources:
         name, kind = name_of(file), kind_of_file(file, self.options.kind)
         if kind in TABLE_INPUTS:
             return Layout(kind), self._rows_of(lines, name)
-        if kind == "text" and (table := TABLE_OF_SUFFIX.get(suffix_of(file))):
+        if kind in PROSE_INPUTS and (table := TABLE_OF_SUFFIX.get(suffix_of(file))):
             message = "%s is read as prose; for a table, add --input %s --column NAME"
             log.warning(message, name, table)
         layout, passages = cut_into_passages(lines, name, kind, tokenizer, is_typed)
@@ -112,12 +118,12 @@ class Sources:
     def _rows_of(self, lines: Iterator[str], name: str) -> Iterator[tuple[Row, int]]:
         kind, column, _, quoting, markup, _ = self.options
         read_rows = partial(read_csv, quoting=quoting) if kind == "csv" else read_json_lines
-        notice = HtmlNotice("--markup html")
+        notice = TextNotices("--markup html")
         for whole_row in read_rows(lines, name, column):
             row = whole_row._replace(fields=self._fields.of(whole_row.fields))
             if kind == "csv":  # Its rows all have the same fields, so a slip shows at once.
                 self._fields.check(name)
-            if not markup and isinstance(row.content, str):
+            if markup not in MARKUPS and isinstance(row.content, str):
                 notice.check(row.content, f"{name}:{row.line}")
             size = len(row.content if isinstance(row.content, str) else " ".join(row.content))
             # The other fields take memory too, but no time to parse.

@@ -82,6 +82,8 @@ class Vocabulary(NamedTuple):
     name: str  # As messages give it, such as "English".
     common_words: frozenset[str]  # Any one of these shows that a sentence is in the language.
     is_word: Callable[[str], bool]
+    # The commonest words of other languages, which its own text has only in names and quotations.
+    foreign_words: frozenset[str] = frozenset()
 
 
 class UniversalRules(NamedTuple):

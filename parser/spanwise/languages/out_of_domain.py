@@ -22,8 +22,11 @@ _UNSPACED = (
     (re.compile("[\u3040-\u309f\u3400-\u9fff][\u3040-\u30ff\u3400-\u9fff]*"), 5),
     (re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]+"), 15),
 )
-_FEWEST_JUDGED_WORDS = 6  # A shorter sentence may be all names or terms, in any language.
+# A shorter sentence may be all names or terms, in any language.
+_FEWEST_TOKENS = 6
+_FEWEST_JUDGED_WORDS = 4
 _LEAST_KNOWN_SHARE = 0.5
+_LEAST_KNOWN_SHARE_AMID_FOREIGN = 0.65
 
 
 def scripts_of(words: Sequence[str]) -> frozenset[str]:
@@ -68,12 +71,23 @@ class OutOfDomainCounter(CountedWarning):
                 return "is in another script"
             if _is_uncut(text, is_one_token=len(tokens) == 1):
                 return "is not cut into words; see text.tokenizer in the manual"
-        if vocabulary and len(tokens) >= _FEWEST_JUDGED_WORDS:
-            words = [token for token in tokens if token.isalpha() and token.islower()]
-            is_judged = len(words) >= _FEWEST_JUDGED_WORDS - 2
-            if is_judged and sum(map(vocabulary.is_word, words)) < _LEAST_KNOWN_SHARE * len(words):
-                return f"does not seem to be {vocabulary.name}"
+        if vocabulary and _is_foreign(tokens, vocabulary):
+            return f"does not seem to be {vocabulary.name}"
         return ""
+
+
+def _is_foreign(tokens: list[str], vocabulary: Vocabulary) -> bool:
+    """Judge by the words that are not names."""
+    words = {token for token in tokens if token.isalpha() and token.islower()}
+    if tokens and tokens[0].lower() in vocabulary.foreign_words:
+        words.add(tokens[0].lower())
+    foreign = words & vocabulary.foreign_words
+    if len(words) + len(foreign) < _FEWEST_JUDGED_WORDS + (len(tokens) < _FEWEST_TOKENS):
+        return False
+    known = sum(map(vocabulary.is_word, words - foreign))
+    # A list that was made from real text has many foreign nouns, so it counts for less here.
+    least = _LEAST_KNOWN_SHARE if len(foreign) < 2 else _LEAST_KNOWN_SHARE_AMID_FOREIGN
+    return known < least * len(words)
 
 
 def _is_uncut(text: str, is_one_token: bool) -> bool:

@@ -37,10 +37,12 @@ from spanwise.parsing.results import (
     fallback_result,
     restore_words,
     set_language,
+    set_words,
 )
 from spanwise.parsing.soft_targets import SoftTarget
 from spanwise.parsing.training_input import TrainingInput
 from spanwise.support.torch_modes import without_autocast
+from spanwise.text.accents import Accents
 from spanwise.text.sentences import CheckedSentence, SentenceError, SentenceInput, check_sentence
 from spanwise.trees.tree import UNKNOWN_TAG, Tree
 
@@ -148,7 +150,7 @@ class Model(ABC):
     def parse_with_soft_targets(
         self, sentences: Sequence[SentenceInput], query: Query
     ) -> tuple[list[Result], dict[tuple[str, ...], SoftTarget]]:
-        """Return the sentences' results, and the soft target of each one's tokens."""
+        """Return the sentences' results, and the soft target of each one's respelled tokens."""
         model = self._stand_in or self
         with model.recording_soft_targets() as targets:
             results = list(self.parse(sentences, query))
@@ -254,10 +256,19 @@ class Model(ABC):
                 raise SentenceError(sentence.number, cause)
         renamed = self.config.cleaning.rename
         window = fit_given_tags(window, self.known_tags, renamed, self.keeps_unknown_tags)
-        decodable = self._decodable(window)
+        decodable = [self._as_seen(sentence) for sentence in self._decodable(window)]
         with collector_paused():
             answers = self._on_device(lambda model: _decode(model, decodable, query))
         return self._with_fallbacks(window, answers, query)
+
+    @cached_property
+    def accents(self) -> Accents:
+        """How the model's vocabulary writes its accents."""
+        return Accents(self.known_words)
+
+    def _as_seen(self, sentence: CheckedSentence) -> CheckedSentence:
+        seen = self.accents.respelled(sentence.tokens)
+        return sentence if seen is sentence.tokens else sentence._replace(tokens=seen)
 
     def _on_device(self, work: Callable[["Model"], Done]) -> Done:
         """Do some work with this model. If its GPU fails, a copy on the CPU takes over for good."""
@@ -296,6 +307,8 @@ class Model(ABC):
             set_language(answer, self.language_name)
             if sentence.source:
                 restore_words(answer, sentence.source)
+            else:
+                set_words(answer, sentence.tokens)
             yield answer
 
     def _fallback_tags(self, sentence: CheckedSentence) -> list[str]:

@@ -22,7 +22,7 @@ from spanwise.text.sentences import SentenceInput, Tokenized, check_is_a_list
 if TYPE_CHECKING:
     from spanwise.written.grammar import Grammar
 
-Markup = Literal["html", "markdown", "subtitles"] | None
+Markup = Literal["html", "markdown", "subtitles", "paragraphs"] | None
 
 _FOR_ONE_STRING = "for prose, call parse_text"
 
@@ -113,7 +113,7 @@ class Parser:
         Args:
             text: Any amount of text. A blank line always ends a sentence.
             markup: "html", "markdown" or "subtitles", if the text is one of those. Its markup is
-                then left out.
+                then left out. With "paragraphs", the text is plain, and each line is a paragraph.
             **options: As for `parse`.
 
         Returns:

@@ -372,10 +372,14 @@ def restore_words(result: Result, source: Tokenized) -> None:
     """Put the words as they were typed into a result, in place of the forms that the model saw."""
     result.text = source.text
     result.offsets = source.offsets
-    if result.tokens == source.tokens:
-        return
-    result.tokens = source.tokens
-    replace_trees(result, lambda tree: with_words(tree, source.tokens))
+    set_words(result, source.tokens)
+
+
+def set_words(result: Result, words: list[str]) -> None:
+    """Give a result and all its trees these words, unless they have them already."""
+    if result.tokens != words:
+        result.tokens = words
+        replace_trees(result, lambda tree: with_words(tree, words))
 
 
 def trees_of(result: Result) -> list[Tree]:

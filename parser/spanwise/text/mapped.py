@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
 
+Change = tuple[int, int, str]  # A start, an end, and what replaces the text between them.
+
 
 class MappedText:
     """Add every piece before reading `text`.
@@ -32,10 +34,8 @@ class MappedText:
             self._spans.append((start, start + len(piece) if end is None else end))
             self.length += len(piece)
 
-    def add_replacing(
-        self, source: str, start: int, end: int, changes: Iterable[tuple[int, int, str]]
-    ) -> None:
-        """Add part of the source, with some (start, end, replacement) changes, given in order."""
+    def add_replacing(self, source: str, start: int, end: int, changes: Iterable[Change]) -> None:
+        """Add part of the source, with some changes, which are given in order."""
         for change_start, change_end, replacement in changes:
             self.add(source[start:change_start], start)
             self.add(replacement, change_start, change_end)
@@ -65,3 +65,12 @@ class MappedText:
             return start, end
         start += position - self._places[piece]
         return start, start + 1
+
+
+def changed(text: str, changes: Iterable[Change], within: MappedText | None) -> MappedText | None:
+    """Make some changes to a text. If there are none, return `within`, which that text is of."""
+    if not (changes := list(changes)):
+        return within
+    mapped = MappedText(within)
+    mapped.add_replacing(text, 0, len(text), changes)
+    return mapped

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
 from typing import TYPE_CHECKING
 
 from spanwise.text.colour_codes import shown
@@ -19,7 +20,9 @@ _HEADING_OR_RULE = re.compile(r"\s*+(?:#{1,6} +[A-Z]|[-=_*]{3,}+\s*+$)")
 _SHORTEST_WRAPPED_LINE = 50  # A writer, and not the margin, ended any line that is shorter.
 
 
-def split_prose(lines: Iterable[str], tokenizer: "Tokenizer") -> Iterator[Tokenized]:
+def split_prose(
+    lines: Iterable[str], tokenizer: "Tokenizer", is_wrapped: bool = True
+) -> Iterator[Tokenized]:
     """Stream the sentences of running prose.
 
     A blank line always ends a sentence, and so do a heading and the start of a list's item.
@@ -27,13 +30,14 @@ def split_prose(lines: Iterable[str], tokenizer: "Tokenizer") -> Iterator[Tokeni
     Args:
         lines: The lines of the text, with their line ends. Offsets count these characters.
         tokenizer: The model's.
+        is_wrapped: Whether a paragraph may have several lines.
     """
-    for origin, text in paragraphs_of(lines, lambda: tokenizer):
+    for origin, text in paragraphs_of(lines, lambda: tokenizer, is_wrapped):
         yield from tokenizer.split(text, origin)
 
 
 def paragraphs_of(
-    lines: Iterable[str], tokenizer: Callable[[], "Tokenizer"]
+    lines: Iterable[str], tokenizer: Callable[[], "Tokenizer"], is_wrapped: bool = True
 ) -> Iterator[tuple[int, str]]:
     """Yield the offset and the text of pieces that can each be tokenized alone.
 
@@ -45,7 +49,7 @@ def paragraphs_of(
     origin = 0  # The offset of the pending text.
     place = _LONGEST_PARAGRAPH  # Where in it to look for a sentence's start.
     limit = place + _SAMPLE
-    for line, is_last in _with_paragraph_ends(lines):
+    for line, is_last in _with_paragraph_ends(lines) if is_wrapped else zip(lines, repeat(True)):
         pending.append(line)
         pending_size += len(line)
         if not is_last and pending_size < limit:

@@ -17,6 +17,8 @@ _PIECE = re.compile(
     r"(?s).{1,8000}\Z|.{1,8000}(?:[\u3002\uff01\uff1f]|[.!?]\s)|.{1,8000}\s|.{1,8000}"
 )
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f\u200b\ufeff\ud800-\udfff]")
+_WORD = re.compile(r"\S+")
+_FURTHEST_TOKEN = 20  # A token is sought so many characters beyond the place where it should be.
 _in_use = threading.Lock()  # Some languages' tokenizers cannot be shared between threads.
 
 
@@ -46,10 +48,30 @@ class SpacyTokenizer(Tokenizer):
         for piece in _PIECE.finditer(_NOT_TEXT.sub(" ", text)):
             with _in_use:
                 sentences = list(pipeline(piece[0]).sents)
-            for sentence in sentences:
-                starts = [(piece.start() + t.idx, t) for t in sentence if t.text.strip()]
-                if starts:
-                    yield [(start, start + len(token)) for start, token in starts]
+            words = [[token.text for token in sentence] for sentence in sentences]
+            yield from _found_in(piece[0], words, piece.start())
+
+
+def _found_in(text: str, sentences: list[list[str]], origin: int) -> Iterator[Offsets]:
+    """Look up the tokens in order, since some tokenizers, such as Korean's, give wrong offsets.
+
+    Any text that a tokenizer has dropped or respelled is cut at its blanks.
+    """
+    position = 0
+    for number, tokens in enumerate(sentences, 1):
+        offsets: Offsets = []
+        for token in filter(None, map(str.strip, tokens)):
+            following = _WORD.search(text, position)
+            start = following.start() if following else position
+            start = text.find(token, start, start + len(token) + _FURTHEST_TOKEN)
+            if start >= 0:
+                offsets += [word.span() for word in _WORD.finditer(text, position, start)]
+                position = start + len(token)
+                offsets.append((start, position))
+        if number == len(sentences):
+            offsets += [word.span() for word in _WORD.finditer(text, position)]
+        if offsets:
+            yield [(origin + start, origin + end) for start, end in offsets]
 
 
 @cache

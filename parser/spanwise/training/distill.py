@@ -193,7 +193,7 @@ class _LabelJob(Job[Shard, tuple[int, list[bytes]]]):
         rng, pairs, targets = parsed
         contents = []
         if self.has_soft_targets:
-            sentences = [tuple(variant.tokens) for variant, _ in pairs]
+            sentences = [tuple(model.accents.respelled(variant.tokens)) for variant, _ in pairs]
             in_order = [targets[tokens] for tokens in sentences]
             contents.append(soft_targets.to_bytes(in_order, list(map(len, sentences))))
         trees = []

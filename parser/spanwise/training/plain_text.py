@@ -10,8 +10,9 @@ from spanwise.parsing.config import Config
 from spanwise.support.files.office.opening import OFFICE_SUFFIXES
 from spanwise.support.files.reading import PathLike, find_files, name_of, peek
 from spanwise.support.files.text_files import open_texts
-from spanwise.text.documents import DocumentSplitter, HtmlNotice
+from spanwise.text.documents import DocumentSplitter
 from spanwise.text.markup.kinds import MARKUP_OF_SUFFIX, suffix_of
+from spanwise.text.notices import TextNotices
 from spanwise.text.other_formats import noticing_formats
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import Tokenized
@@ -71,7 +72,7 @@ def _sentences(
     if markup := MARKUP_OF_SUFFIX.get(suffix_of(name)):
         return DocumentSplitter(tokenizer, markup, None).split("\n".join(lines), name)
     lines = noticing_formats(lines, name)
-    lines = HtmlNotice("the suffix .html to the file's name").checked(lines, name)
+    lines = TextNotices("the suffix .html to the file's name").checked(lines, name)
     if suffix_of(name) in OFFICE_SUFFIXES:
         return split_prose((f"{line}\n" for line in lines), tokenizer)
     if _is_wrapped(head):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from spanwise import SpanwiseError
 from spanwise.languages.table import tokenizer_of
+from spanwise.support.files.reading import read_lines
 from spanwise.text.convention import TextOptions
 from spanwise.text.documents import DocumentSplitter
 
@@ -44,6 +45,36 @@ def check(source, markup, expected):
         ("one<br>two<br> <br/>three<img src=a>four", "one two | three four"),
         ("Run <code>make -j. All</code> now.<p><code>x = 1</code>", "Run make -j. All now ."),
         ("<![if x]>a<![endif]> <![odd b]><ruby>c<rt>d</ruby> e", "a c e"),
+        ("<p>It was true.<sup>1</sup> We left.</p>", "It was true . 1 | We left ."),
+        (
+            "True.<sup><a href=#a>[1]</a></sup><sup>b</sup> We left.",
+            "True . [1]b=[1]</a></sup><sup>b | We left .",
+        ),
+        (
+            "10<sup>3</sup> g, H<sub>2</sub>O, 1<sup>st</sup>",
+            "10 3 g , H2O=H<sub>2</sub>O , 1st=1<sup>st",
+        ),
+        ("<sup>1</sup>Go<sup>a small remark</sup><p><sup>2</sup>", "1 Go a small remark | 2"),
+        ("<p>Doors open at six<br>Bring your ticket</p>", "Doors open at six | Bring your ticket"),
+        ("Meet in London<br>\nJohn has the keys", "Meet in London | John has the keys"),
+        (
+            "We drove to the<br>Lake, and met<br>John there.",
+            "We drove to the Lake , and met John there .",
+        ),
+        ("We saw the White<br>House and Dr.<br>Lee", "We saw the White House and Dr. Lee"),
+        ("Dear Ann,<br>The man<br>I met is here.", "Dear Ann , The man I met is here ."),
+        ("<nav><a>Home</a><a><b>about</b></a></nav><a>dog</a>s", "Home about | dogs=dog</a>s"),
+        ("<del>ten</del><ins>five</ins> <s>six</s>two", "ten five six two"),
+        (
+            "<span>Home</span><span>About</span> <i>ear</i><b>ly</b>",
+            "Home About early=ear</i><b>ly",
+        ),
+        ("works</br>well", "works well"),
+        ("a<div hidden>b<div>c</div>d</div> e<p style='DISPLAY: none'>f<p>g", "a e | g"),
+        ("<body hidden><ul><li hidden>a<li>b</ul><p hidden=until-found>c", "b | c"),
+        ("a <!--> b <!---> c <!-- d --!> e</>f", "a b c ef=e</>f"),
+        ("<table>a<tr><td>b</td>c</table>", "a | b | c"),
+        ("<title/><script src='a'/><p>Go\r\non\0 &copy 1&#x200e;", "Go on ©=&copy 1"),
         ("re&shy;con-<br>sider", "reconsider=re&shy;con-<br>sider"),
     ],
 )
@@ -69,6 +100,11 @@ def test_html(source, expected):
         ("See <http://a.b/%41> \\* &copy; \\q", "See http://a.b/%41 *=\\* ©=&copy; \\ q"),
         ("<div>\n<b>We</b> left\n</div>\n\nGo <script>x</script><i>on</i>", "We left | Go on"),
         ("a < b & c  \nd `` e", "a < b & c d `` e"),
+        ("---\nNote: we left.\n---\nGo", "Note : we left . | Go"),
+        ("---\nWarning: hot\nIt rained.\n---\n", "Warning : hot It rained ."),
+        ("Add a <script> tag, <your name>.\n\nGo", "Add a < script > tag , < your name > . | Go"),
+        ("[a](b)[c](d) ~~ten~~five", "a c ten five"),
+        ("Doors open at six  \nBring it", "Doors open at six | Bring it"),
         ("-\tone\n\n\ttwo\n\tthree", "one | two three"),
     ],
 )
@@ -93,6 +129,18 @@ TIMES = "00:00:01,000 --> 00:00:02,000\n"
             "You &=&amp; me | no .",
         ),
         (f"{TIMES}we<00:00:01.5><c> left</c>\n\n{TIMES}we left\nit rained", "we left | it rained"),
+        (f"{TIMES}I WANT YOU TO KNOW: I LEFT.", "I WANT YOU TO KNOW : I LEFT ."),
+        (f"{TIMES}LISTEN: GO.\n\n{TIMES}MARIA: NO.", "LISTEN : GO . | NO ."),
+        (f"{TIMES}Remember: go.\n\n{TIMES}No.", "Remember : go . | No ."),
+        (
+            f"{TIMES}Jane Doe: We went to\n\n{TIMES}Jane Doe: London\n\n{TIMES}Bo Li (he/him): ok.",
+            "We went to London | ok .",
+        ),
+        (f"{TIMES}-5 degrees.\n\n{TIMES}-How many?\n-5.", "- 5 degrees . | How many ? | 5 ."),
+        (f"{TIMES}<ruby>Tokyo<rt>to kyo</rt></ruby> is big", "Tokyo is big"),
+        (f"{TIMES}&lrm;- We\u200e left.&rlm;<br>Go.", "We left . | Go ."),
+        (f"{TIMES}10 -> 20 is\n10:30 -> 11 too", "10 -> 20 is 10:30 -> 11 too"),
+        (f"{TIMES}Go.\n\nNOTE this.", "Go . | NOTE this ."),
         ("0:00:00.599,0:00:04.160\n>> Hello.\n", "Hello ."),
     ],
 )
@@ -106,7 +154,10 @@ def test_subtitles(source, expected):
         (f"1\n{TIMES}Hi\n\n2\n00:00:03 -> 00:00:04\nNo", "subtitles", "doc:6: these times"),
         ("Plain prose.", "subtitles", "doc:1: this comes before any line of times"),
         ("\n" + ">" * 200 + " deep", "markdown", "doc:2: lists and quotations may be nested"),
-        ("a", "xml", "markup should be html, markdown, subtitles or None"),
+        ("[Script Info]\nTitle: a", "subtitles", "doc: this is a file of SubStation Alpha"),
+        ('<?xml version="1.0"?>\n<tt xmlns="a">', "subtitles", "TTML"),
+        ("{1}{25}Hello", "subtitles", "MicroDVD"),
+        ("a", "xml", "markup should be html, markdown, subtitles, paragraphs or None"),
     ],
 )
 def test_what_cannot_be_read_is_refused(source, markup, message):
@@ -117,15 +168,82 @@ def test_what_cannot_be_read_is_refused(source, markup, message):
 @pytest.mark.parametrize(
     ("source", "markup", "message"),
     [
-        ("Go <script>on", "html", "a <script> is never closed"),
+        ("Go <script>on", "html", "1 word(s) after a <script> that is never closed"),
         ("<pre>We left.</pre>", "html", "holds no text outside its markup"),
-        ("Go\n\n\tWe left the old house early, and we never came back.", "markdown", "doc:3: in"),
+        (
+            "Go\n\n\tWe left the old house early, and we never came back.",
+            "markdown",
+            "doc:3: left out 11 word",
+        ),
+        ("Go\n\n    We left.", "markdown", "2 word(s) in an indented paragraph"),
+        ("Go\n\n```\nx\n\nWe left", "markdown", "doc:3: left out 3 word(s) after a fence"),
+        ("```\nWe left.\n```", "markdown", "2 word(s) in a block of code"),
+        ("---\nnote: We left.\n---\nGo", "markdown", "3 word(s) in the front matter"),
+        ("|a|\n|-|\n|b|c d|", "markdown", "doc:3: left out 2 word(s) in cells"),
+        ("Go\n\n[Ann]: Hello.", "markdown", "doc:3: left out 2 word(s) in what Markdown takes"),
+        ('Go\n<a href="x>We left.</a>', "html", "doc:2: left out 2 word(s) after a tag or a quote"),
+        (
+            '<a href="x>We left.</a> <a href="y">Go',
+            "html",
+            "2 word(s) in a tag that has an unclosed",
+        ),
+        ("Go<!-- We left.", "html", "2 word(s) in a comment that is never closed"),
+        ("Go<div hidden>We <b>left</b></div>", "html", "2 word(s) that the page hides"),
+        pytest.param("if a <b and " * 10_000, "html", "39998 word(s)", id="once quadratic"),
+        (f"{TIMES}(and I mean it) Go", "subtitles", "doc:2: left out 4 word(s) in brackets"),
+        (f"{TIMES}WARNING: Keep out.", "subtitles", "1 word(s) in what seems to be a speaker"),
+        ("two of its cables\n\n  7\n\n\fReport\n\nhad rusted.", None, "has page breaks"),
+        ("although two of its cables\n\nPage 7 of 9\n\nhad rusted.", None, "has page breaks"),
         ("We <b>left</b>.", None, "this looks like HTML"),
     ],
 )
 def test_what_may_be_a_mistake_gets_a_notice(source, markup, message, caplog):
     cut(source, markup)
     assert message in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("source", "markup"),
+    [
+        ("<title>We left.</title><script>f('We left.')</script><!-- We left. --><p>Go", "html"),
+        (
+            '<pre>x = f(1)</pre><a title="a > b" onclick="a<b">Go</a><svg><text>a</text></svg>',
+            "html",
+        ),
+        ("---\ntitle: A day\n---\n```sh\nmake test\n```\n\n[Go][1]\n\n[1]: a.html", "markdown"),
+        (f"{TIMES}ANN: Go.\n\n{TIMES}ANN: Now.", "subtitles"),
+        ("The year that it was built:\n\n1984\n\nIt rained.", None),
+    ],
+)
+def test_a_sound_document_gets_no_notice(source, markup, caplog):
+    assert cut(source, markup) and not caplog.text
+
+
+def test_each_line_can_be_a_paragraph(english, write, cli):
+    text = "A Day at the Lake\nLast summer we drove there. It rained.\n"
+    expected = [("A Day at the Lake", 0), ("Last summer we drove there.", 18), ("It rained.", 46)]
+    results = english.parse_text(text, markup="paragraphs")
+    assert [(result.text, result.offsets[0][0]) for result in results] == expected
+    table = write(f'text\n"{text}"\n', "a.csv"), "--input", "csv", "--column", "text", "--markup"
+    for arguments in (write(text), "--input"), table:
+        run = cli("parse", "--model", "english-pcfg", "--format", "json", *arguments, "paragraphs")
+        records = map(json.loads, run.out.splitlines())
+        assert [(record["text"], record["offsets"][0][0]) for record in records] == expected
+
+
+@pytest.mark.parametrize(
+    ("head", "encoding", "word"),
+    [
+        ('<meta charset="iso-8859-2">', "iso-8859-2", "Łódź"),
+        ('<meta charset="iso-8859-2">', "utf-8", "Łódź"),
+        ("<!-- <meta charset=big5> --><META content='text/html; charset=sjis'>", "cp932", "猫①"),
+        ('<?xml version="1.0" encoding="koi8-r"?>', "koi8-r", "кот"),
+        ("<meta charset=latin1>", "cp1252", "Œuvre"),
+    ],
+)
+def test_a_page_is_read_in_the_encoding_that_it_declares(head, encoding, word, tmp_path, caplog):
+    (path := tmp_path / "a.html").write_bytes(f"{head}\n<p>{word}".encode(encoding))
+    assert list(read_lines(path)) == [head, f"<p>{word}"] and not caplog.text
 
 
 PIECES = [

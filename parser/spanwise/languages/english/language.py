@@ -14,7 +14,7 @@ from spanwise.languages.english.labels import (
 )
 from spanwise.languages.english.tokenizing.tokenizer import EnglishTokenizer
 from spanwise.languages.english.tokenizing.word_lists import OPENERS
-from spanwise.languages.english.vocabulary import COMMON_WORDS, is_english_word
+from spanwise.languages.english.vocabulary import COMMON_WORDS, FOREIGN_WORDS, is_english_word
 from spanwise.languages.language import Glosses, Language, UniversalRules, Vocabulary
 
 
@@ -40,6 +40,6 @@ ENGLISH = Language(
     constructions=PENN_CONSTRUCTIONS,
     augment=augment,
     augment_tagged=with_other_script,
-    vocabulary=Vocabulary("English", COMMON_WORDS, is_english_word),
+    vocabulary=Vocabulary("English", COMMON_WORDS, is_english_word, FOREIGN_WORDS),
     universal=_universal_rules,
 )

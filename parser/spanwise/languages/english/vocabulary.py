@@ -18,6 +18,18 @@ def words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+# Spanish, Portuguese, French, Italian, German, Dutch, the Nordic languages, Polish and Indonesian.
+FOREIGN_WORDS = words(
+    "el la los las un una de del en que y es por para con su mi se muy pero como al lo yo nos "
+    "um uma os da das dos em na não com é eu meu minha ele ela "
+    "le les des du et est une dans je il elle nous vous pas sur pour avec qui au ma mon ne ce à "
+    "di che della nel nella sono è gli mia mio sul alla "
+    "der den dem und ist nicht ein eine ich sie mit auf zu im von das wir mein meine meiner "
+    "het een van ik niet zijn op mijn naar och att är jag på og er det ikke jeg til "
+    "nie jest się że na yang dan ini itu tidak saya dengan untuk dari ke akan"
+)
+
+
 def is_english_word(word: str) -> bool:
     """Say whether a word is on the list, in any casing. The first call reads the list."""
     return word.lower() in _listed_in(WORD_FILE)

@@ -17,9 +17,10 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.files.declared_encoding import as_declared
 from spanwise.support.files.encodings import LineDecoder, choose_encoding
 from spanwise.support.files.office.opening import office_kind, paragraphs_of
-from spanwise.support.files.signatures import HEAD_BYTES, refuse_binary, refuse_control_bytes
+from spanwise.support.files.signatures import HEAD_BYTES, refuse_control_bytes, refuse_other_formats
 
 PathLike = str | os.PathLike[str]
 Line = TypeVar("Line")
@@ -173,9 +174,10 @@ def _decoded_lines(
                         [*paragraph.split("\n"), ""] if gap else [" ".join(paragraph.split())]
                     )
                 return
-            refuse_binary(raw.peek(HEAD_BYTES), name)
+            refuse_other_formats(raw.peek(HEAD_BYTES), name)
             encoding = choose_encoding(raw.peek(4), encoding)
             if encoding is None:
+                raw = as_declared(raw, raw.peek(HEAD_BYTES), name) or raw
                 refuse_control_bytes(raw.peek(HEAD_BYTES), name)
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.

@@ -1,4 +1,4 @@
-"""Recognizing files that are not text by their first bytes, in order to name them in an error."""
+"""Recognizing files that cannot be read by their first bytes, in order to name them in an error."""
 
 import re
 
@@ -42,6 +42,16 @@ _KINDS = [
     (rb"PAR1\x15", "a Parquet table", "save it as CSV"),
     (rb".{4}\x00{4}\{\"", "a checkpoint or another safetensors file", "give a text file"),
 ]
+_AS_SUBRIP = "convert it to SubRip (.srt) or WebVTT (.vtt)"
+_UNREAD_TEXT = [
+    (rb"\[Script Info\]", "a file of SubStation Alpha subtitles (.ass)", _AS_SUBRIP),
+    (rb"(?:<\?xml[^>]*>\s*+)?<(?:tt:)?tt\s+xml", "a file of TTML subtitles", _AS_SUBRIP),
+    (rb"(?i:<sami>)", "a file of SAMI subtitles (.smi)", _AS_SUBRIP),
+    (rb"\{\d+\}\{\d+\}", "a file of MicroDVD subtitles (.sub)", _AS_SUBRIP),
+    (rb"\[INFORMATION\]\s+\[", "a file of SubViewer 2 subtitles (.sub)", _AS_SUBRIP),
+    (rb"Scenarist_SCC V", "a file of Scenarist captions (.scc)", _AS_SUBRIP),
+    (rb"From: <Saved by ", "a web archive (.mhtml)", "save the page as HTML only"),
+]
 
 
 class NotTextError(SpanwiseError):
@@ -59,8 +69,11 @@ def refuse_control_bytes(head: bytes, name: str) -> None:
         raise NotTextError(f"{name}: this is not a text file; if it is, name its encoding")
 
 
-def refuse_binary(head: bytes, name: str) -> None:
-    """Raise an error that says what a file is, unless it may well be text."""
+def refuse_other_formats(head: bytes, name: str) -> None:
+    """Raise an error that says what a file is, unless it may well be text that can be read."""
+    for pattern, kind, advice in _UNREAD_TEXT:
+        if re.match(rb"(?:\xef\xbb\xbf)?\s*+" + pattern, head[:HEAD_BYTES], re.DOTALL):
+            raise NotTextError(f"{name}: this is {kind}, which spanwise does not read; {advice}")
     for pattern, kind, advice in _KINDS:
         if re.match(pattern, head[:HEAD_BYTES], re.DOTALL):
             error = PictureError if kind in (_PICTURE, _RECORDING) else NotTextError

@@ -1,111 +1,134 @@
-"""Finding the blocks of text in HTML."""
+"""Joining the text of a web page into blocks."""
 
-import html
-import logging
 import re
-from html.parser import HTMLParser
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 from spanwise.text.mapped import MappedText
+from spanwise.text.markup.html_layout import HIDDEN, SELDOM_PROSE, Layout, Run, Setting, read_page
+from spanwise.text.markup.left_out import LeftOut
+from spanwise.text.tokenizer import DIRECTION_MARKS
 
-log = logging.getLogger(__name__)
-
-
-def _names(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_BLOCKS = _names(
-    "address article aside blockquote body button caption center dd details dialog div dl dt "
-    "fieldset figcaption figure footer form h1 h2 h3 h4 h5 h6 head header hgroup hr html legend li "
-    "main menu nav noscript ol p pre section select summary table td textarea th title tr ul"
-)
-_LEFT_OUT = _names("iframe math noscript pre rp rt script select style svg template textarea title")
-_CODE = _names("code kbd samp tt")
-_BETWEEN_WORDS = _names("img input label math svg")
-_REFERENCE = re.compile(r"&(?:#[0-9]{1,8};?|#[xX][0-9a-fA-F]{1,8};?|[A-Za-z][A-Za-z0-9]{0,31};)")
+_NEVER_DRAWN = re.compile(rf"[\0\xad\u2060{DIRECTION_MARKS}]")
+_TAG = re.compile(r"</?\w++(?:\s++[\w-]++=[^<>\s]*+)*+>")
+_ENDING_OF_A_WORD = re.compile("st|nd|rd|th|e|er|re|me|lle|nos?|o")  # As in 1st and Mme.
 
 
 class Block(NamedTuple):
-    """A paragraph, a heading, a cell or the like."""
+    """A paragraph, a heading, a cell or the like. The lists hold positions in its text."""
 
     mapped: MappedText
-    code: list[tuple[int, int]]  # The parts of its text that are inline code.
+    code: list[tuple[int, int]]
+    raised: list[tuple[int, int]]  # Such as a footnote's mark, or an exponent.
+    line_breaks: list[int]
 
 
-def blocks_of(page: str, name: str, within: MappedText | None = None) -> list[Block]:
+def blocks_of(page: str, left_out: LeftOut, within: MappedText | None = None) -> list[Block]:
     """List a page's blocks. If it was made from another source, `within` leads to that."""
-    reader = _Reader(page, within)
-    # With no & to resolve, the library gives each piece of text at its true length. And it fails on
-    # a <![ that it does not know, which browsers take for a comment.
-    reader.feed(page.replace("&", "_").replace("<![", "<!_"))
-    reader.close()
-    if reader.left_out:
-        log.warning(
-            "%s: a <%s> is never closed, so all after it is left out", name, reader.left_out
-        )
-    return [block for block in reader.blocks if block.mapped.text.strip()]
+
+    def in_source(offset: int) -> int:
+        return within.source_span(offset, offset + 1)[0] if within else offset
+
+    runs, swallowed = read_page(page)
+    for offset, text, cause in swallowed:
+        left_out.add(_TAG.sub(" ", text), in_source(offset), cause)
+    for setting, group in groupby(runs, lambda pair: pair[1].setting):
+        if setting.left_out_by:
+            own = [run for run, _ in group]
+            text = " ".join(page[run.start : run.end] for run in own)
+            _count(left_out, text, in_source(own[0].start), setting)
+    blocks = [block for group in _by_element(runs) for block in _joined(page, group, within)]
+    return [block for block in blocks if block.mapped.text.strip()]
 
 
-class _Reader(HTMLParser):
-    def __init__(self, page: str, within: MappedText | None) -> None:
-        super().__init__()
-        self.blocks = [Block(MappedText(within), [])]
-        self.left_out = ""  # The element whose content is being passed over.
-        self._open = 0  # How many elements of that name are open.
-        self._page = page
-        self._within = within
-        self._line_starts = [0, *(end.end() for end in re.finditer("\n", page))]
-        self._code_start: int | None = None  # In the present block.
-        self._follows_line_break = False
+def _by_element(runs: list[tuple[Run, Layout]]) -> Iterator[list[tuple[Run, Layout]]]:
+    """Group the runs that are shown by their paragraph, heading or cell."""
+    group: list[tuple[Run, Layout]] = []
+    follows_shown = False
+    for run, layout in runs:
+        # A browser ignores a <td> outside a table, but a piece of a page may well have one.
+        follows_tag = follows_shown and run.follows_block_tag
+        follows_shown = not layout.setting.left_out_by
+        if follows_shown:
+            if group and (layout.block != group[-1][1].block or follows_tag):
+                yield group
+                group = []
+            group.append((run, layout))
+    yield group
 
-    def handle_starttag(self, tag: str, attrs: object) -> None:
-        if self.left_out:
-            self._open += tag == self.left_out and tag not in ("rp", "rt")
-            return
-        mapped = self.blocks[-1].mapped
-        if tag in _BLOCKS or (tag == "br" and self._follows_line_break):
-            self._end_block()
-        elif tag == "br" or tag in _BETWEEN_WORDS:
-            mapped.add("\n" if tag == "br" else " ", self._offset())
-            self._follows_line_break = tag == "br"
-        elif tag in _CODE and self._code_start is None:
-            self._code_start = mapped.length
-        if tag in _LEFT_OUT:
-            self.left_out, self._open = tag, 1
 
-    def handle_endtag(self, tag: str) -> None:
-        if self.left_out:
-            # The end of a ruby also ends the reading that is written above it.
-            self._open -= tag == self.left_out or (tag == "ruby" and self.left_out in ("rp", "rt"))
-            if not self._open:
-                self.left_out = ""
-        elif tag in _BLOCKS:
-            self._end_block()
-        elif tag in _CODE and self._code_start is not None:
-            mapped, code = self.blocks[-1]
-            code.append((self._code_start, mapped.length))
-            self._code_start = None
+def _count(left_out: LeftOut, text: str, offset: int, setting: Setting) -> None:
+    name = setting.left_out_by
+    # A second opening tag shows that the end tag which was found belongs to that one.
+    if setting.is_unclosed or (name != HIDDEN and f"<{name}" in text.lower()):
+        left_out.add(text, offset, f"after a <{name}> that is never closed")
+    elif name == HIDDEN:
+        left_out.add(text, offset, "that the page hides")
+    elif name in SELDOM_PROSE:
+        left_out.add_if_prose(text, offset, f"in <{name}>")
 
-    def handle_data(self, data: str) -> None:
-        if self.left_out:
-            return
-        start = self._offset()
-        end = start + len(data)
-        changes = (
-            (*reference.span(), meaning.replace("\xad", ""))
-            for reference in _REFERENCE.finditer(self._page, start, end)
-            if (meaning := html.unescape(reference[0])) != reference[0]
-        )
-        self.blocks[-1].mapped.add_replacing(self._page, start, end, changes)
-        self._follows_line_break &= data.isspace()
 
-    def _offset(self) -> int:
-        line, column = self.getpos()
-        return self._line_starts[line - 1] + column
+def _joined(
+    page: str, runs: list[tuple[Run, Layout]], within: MappedText | None
+) -> Iterator[Block]:
+    """Join the runs of one element. Two line breaks in a row start a new block."""
+    block = Block(MappedText(within), [], [], [])
+    last, before = "", Setting()  # The last character so far, and its setting.
+    line_breaks = 0
+    for run, (_, setting, gap) in runs:
+        piece = _drawn(page, run)
+        text = piece.text
+        line_breaks += gap.line_breaks
+        if line_breaks > 1 and text.strip():
+            yield block
+            block = Block(MappedText(within), [], [], [])
+        mapped = block.mapped
+        if setting.raised_or_lowered == "sup" and _continues_word(last, text):
+            setting = setting._replace(raised_or_lowered="")
+        if gap.line_breaks:
+            block.line_breaks.append(mapped.length)
+            mapped.add("\n", run.start, run.start)
+        elif gap.is_blank or _are_two_words(last, text[:1], before, Layout(0, setting, gap)):
+            mapped.add(" ", run.start, run.start)
+        start = mapped.length
+        mapped.add_part_of(piece, 0, piece.length)
+        if setting.is_code:
+            _mark(block.code, start, mapped.length)
+        elif setting.raised_or_lowered == "sup":
+            _mark(block.raised, start, mapped.length)
+        last, before = text[-1:] or last, setting
+        line_breaks *= not text.strip()
+    yield block
 
-    def _end_block(self) -> None:
-        if self.blocks[-1].mapped.length:
-            self.blocks.append(Block(MappedText(self._within), []))
-        self._code_start = None
-        self._follows_line_break = False
+
+def _drawn(page: str, run: Run) -> MappedText:
+    """Return a run's text, with its references resolved."""
+    changes = [(start, end, _NEVER_DRAWN.sub("", text)) for start, end, text in run.references]
+    changes += [(*found.span(), "") for found in _NEVER_DRAWN.finditer(page, run.start, run.end)]
+    drawn = MappedText()
+    drawn.add_replacing(page, run.start, run.end, sorted(changes))
+    return drawn
+
+
+def _continues_word(last: str, raised: str) -> bool:
+    return (last.isdigit() or last.isupper()) and bool(_ENDING_OF_A_WORD.fullmatch(raised.strip()))
+
+
+def _are_two_words(last: str, first: str, before: Setting, layout: Layout) -> bool:
+    """Say whether two characters that have only tags between them belong to different words."""
+    _, setting, gap = layout
+    if last in ".!?" and first.isupper():
+        return gap.parts_elements or gap.parts_words
+    if not (last.isalnum() and first.isalnum()):
+        return False
+    if setting.raised_or_lowered != before.raised_or_lowered:  # H<sub>2</sub>O is one word.
+        is_raised = "sup" in (setting.raised_or_lowered, before.raised_or_lowered)
+        return is_raised or (last.isdigit() and first.isdigit())
+    return gap.parts_words or (gap.parts_elements and not last.isupper() and first.isupper())
+
+
+def _mark(spans: list[tuple[int, int]], start: int, end: int) -> None:
+    if spans and spans[-1][1] == start:
+        start = spans.pop()[0]
+    spans.append((start, end))

@@ -4,6 +4,7 @@ import re
 from pathlib import PurePath
 
 MARKUPS = ("html", "markdown", "subtitles")
+PARAGRAPHS = "paragraphs"  # Plain text in which each line is a paragraph.
 MARKUP_OF_SUFFIX = {
     **dict.fromkeys([".html", ".htm", ".xhtml"], "html"),
     **dict.fromkeys([".md", ".markdown"], "markdown"),

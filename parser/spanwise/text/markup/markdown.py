@@ -5,10 +5,10 @@ order: each line of a block in the source, and then each piece of text in the bl
 """
 
 import html
-import logging
 import re
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 from markdown_it import MarkdownIt, rules_inline
 from markdown_it.rules_inline import StateInline
@@ -16,50 +16,82 @@ from markdown_it.token import Token
 
 from spanwise.errors import SpanwiseError
 from spanwise.text.mapped import MappedText
-
-log = logging.getLogger(__name__)
+from spanwise.text.markup.left_out import LeftOut
 
 _DEEPEST_NESTING = 100  # The library drops whatever lies deeper.
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|$)")
 _FRONT_MATTER = re.compile(
-    r"\A(?:---[ \t]*\r?\n(?=(?:#.*\n)*+[\w\"'][^\n:]*:\s)(?s:.*?)\n(?:---|\.\.\.)"
-    r"|\+\+\+\r?\n(?s:.*?)\n\+\+\+)[ \t]*\r?$",
+    r"\A(?:---[ \t]*\r?\n(?P<yaml>(?s:.*?))\n(?:---|\.\.\.)|\+\+\+\r?\n(?s:.*?)\n\+\+\+)[ \t]*\r?$",
     re.MULTILINE,
 )
+_YAML_KEY = re.compile(r"""(?:[\w-]+(?: [\w-]+)?|"[^"\n]*"|'[^'\n]*'):(?:\s|$)""")
+_OPENING_TAG = re.compile(r"<([A-Za-z][\w-]*)[^=]*(?<!/)>")
+_CLOSING_TAG = re.compile(r"</([A-Za-z][\w-]*)")
+_NEEDS_NO_END = ("br", "hr", "img", "input", "li", "p", "wbr")
+_TAG_AFTER = {"link_close": "</a>", "image": "<img>"}
+_TAG_BEFORE = {"link_open": "<a>", "s_open": "<del>", "s_close": "</del>"}
 _SPECIAL = re.compile("[<&]")
 # These are also a footnote's mark, a task's box, an alert's kind, and a heading's attributes.
 _SPECIAL_OR_MARK = re.compile(r"[<&]|\[\^[\w-]{1,50}\]:?|^\[(?:[ xX]|![A-Z]+)\]|\{#[\w-]{1,99}\}$")
-_LIKE_PROSE = re.compile(r"[A-Z][a-z]*+(?:[ ,]++[A-Za-z']++){8}")
+_NO_ADDRESS = re.compile(r"(?:\w|%\w\w)+[.!?]?")  # As in "[Ann]: Hello."
 
 
-def as_html(source: str, name: str) -> MappedText:
+def as_html(source: str, name: str, left_out: LeftOut) -> MappedText:
     """Return a page with a <p> for each block, and with the HTML that the source itself has."""
-    if front := _FRONT_MATTER.match(source):
+    if (front := _FRONT_MATTER.match(source)) and _is_yaml(front["yaml"]):
+        left_out.add_if_prose(front[0], 0, "in the front matter")
         source = re.sub(r"[^\r\n]", " ", front[0]) + source[front.end() :]
     source = source.replace("\0", "\ufffd")  # As the library does.
     lines = [line.span() for line in _LINE.finditer(source)]
     page = MappedText()
-    position = 0  # All the source before this has been looked up.
-    in_cell = has_warned = False
-    for token in _library().parse(source):
+    position = row_end = 0  # All the source before `position` has been looked up.
+    in_cell = False
+    found: dict[str, Any] = {}
+    for token in _library().parse(source, found):
         line = token.map[0] if token.map else 0
         if token.level >= _DEEPEST_NESTING - 1:
             cause = f"lists and quotations may be nested {_DEEPEST_NESTING // 2 - 1} deep at most"
             raise SpanwiseError(f"{name}:{line + 1}: {cause}")
-        if token.type == "code_block" and _LIKE_PROSE.match(token.content) and not has_warned:
-            has_warned = True
-            message = "%s:%d: in Markdown an indented paragraph is code, so it is left out"
-            log.warning(message, name, line + 1)
-        if token.type in ("inline", "html_block") and token.content:
+        if token.type in ("code_block", "fence"):
+            _count_code(token, lines[line][0], left_out)
+        elif token.type == "tr_open":
+            position, row_end = lines[line]
+        elif token.type == "tr_close":
+            left_out.add(source[position:row_end], position, "in cells that have no heading")
+        elif token.type in ("inline", "html_block") and token.content:
             spans = lines[line : line + token.content.count("\n") + 1]
             content, position = _located(token.content, source, spans, position, in_cell)
-            page.add("<p>", position, position)
+            start, _ = content.source_span(0, 1)
+            page.add("<p>", start, start)
             if token.type == "inline":
                 _add_inline(page, token, content)
             else:
                 _add(page, content, 0, content.length, None)
         in_cell = token.type in ("th_open", "td_open")
+    for link in [*found.get("references", {}).values(), *found.get("duplicate_refs", ())]:
+        start, end = lines[link["map"][0]][0], lines[link["map"][1] - 1][1]
+        if _NO_ADDRESS.fullmatch(link["href"]) or source.startswith("[^", start):
+            left_out.add(source[start:end], start, "in what Markdown takes for a link's address")
     return page
+
+
+def _is_yaml(text: str | None) -> bool:
+    """Tell front matter from prose between two rules. `text` is None for TOML."""
+    if text is None:
+        return True
+    outer = [line for line in text.splitlines() if line[:1].strip() and line[0] not in "#-]}"]
+    is_remark = len(outer) == 1 and outer[0][0].isupper() and outer[0].rstrip()[-1] in ".!?"
+    return bool(outer) and not is_remark and all(map(_YAML_KEY.match, outer))
+
+
+def _count_code(token: Token, offset: int, left_out: LeftOut) -> None:
+    assert token.map
+    if token.type == "code_block":
+        left_out.add(token.content, offset, "in an indented paragraph, which in Markdown is code")
+    elif token.map[1] - token.map[0] < len(re.findall(".*\n|.+", token.content)) + 2:
+        left_out.add(f"{token.info} {token.content}", offset, "after a fence that is never closed")
+    else:
+        left_out.add_if_prose(f"{token.info} {token.content}", offset, "in a block of code")
 
 
 def _located(
@@ -87,10 +119,13 @@ def _located(
 def _add_inline(page: MappedText, inline: Token, content: MappedText) -> None:
     text, position = inline.content, 0
     in_address = False
+    closed = {name.lower() for name in _CLOSING_TAG.findall(text)}
     for token in inline.children or ():
+        page.add(_TAG_BEFORE.get(token.type, ""), 0, 0)
         if token.type in ("softbreak", "hardbreak"):
             position = text.index("\n", position) + 1
-            page.add("\n", *content.source_span(position - 1, position))
+            line_break = "<br>" if token.type == "hardbreak" else "\n"
+            page.add(line_break, *content.source_span(position - 1, position))
         elif "end" in token.meta:  # This is the end of a link, or all of an image or of some code.
             start, position = token.meta["start"], token.meta["end"]
             in_address = False
@@ -100,6 +135,7 @@ def _add_inline(page: MappedText, inline: Token, content: MappedText) -> None:
                 page.add("</code>", 0, 0)
             elif token.markup == "autolink":
                 _add(page, content, start + 1, position - 1)
+            page.add(_TAG_AFTER.get(token.type, ""), 0, 0)
         elif token.type == "link_open":
             position = text.index("<" if token.markup == "autolink" else "[", position) + 1
             in_address = token.markup == "autolink"
@@ -113,7 +149,14 @@ def _add_inline(page: MappedText, inline: Token, content: MappedText) -> None:
             elif token.type in ("text", "text_special"):
                 _add(page, content, start, position, _SPECIAL_OR_MARK)
             elif token.type == "html_inline":
-                _add(page, content, start, position, None)
+                is_tag = _is_tag(written, closed)
+                _add(page, content, start, position, None if is_tag else _SPECIAL)
+
+
+def _is_tag(written: str, closed: set[str]) -> bool:
+    """Tell HTML from a word such as <script> or <your name>, which its paragraph never closes."""
+    opening = _OPENING_TAG.fullmatch(written)
+    return not opening or opening[1].lower() in closed or opening[1].lower() in _NEEDS_NO_END
 
 
 def _add(

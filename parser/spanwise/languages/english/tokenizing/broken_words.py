@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from spanwise.languages.english.vocabulary import is_english_word
+from spanwise.text.mapped import Change
 
 _SOFT_HYPHEN = "\xad"
 _BREAK = re.compile(r"[-\u2010\xad](?<=[^\W_].)[ \t]*+\r?\n[ \t]*+(?P<rest>[^\W_]++)")
@@ -13,8 +14,8 @@ _SHORTEST_LONG_PART = 5
 _WITH_HYPHEN = ("anti", "ex", "non", "post", "quasi", "self")
 
 
-def line_breaks_in_words(text: str) -> Iterator[tuple[int, int, str]]:
-    """Yield what must be left out, as changes for `MappedText.add_replacing`.
+def line_breaks_in_words(text: str) -> Iterator[Change]:
+    """Yield what must be left out.
 
     That is the line break, and also the hyphen unless it belongs to the word, as in "well-known".
     """

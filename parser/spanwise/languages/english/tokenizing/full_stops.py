@@ -7,15 +7,18 @@ import re
 from enum import Enum
 
 from spanwise.languages.english.tokenizing import word_lists
-from spanwise.languages.english.vocabulary import is_english_word
+from spanwise.languages.english.vocabulary import is_english_word, is_ordinary
 
 _DOTTED = re.compile(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|Ph\.D|[BM]\.Sc")  # U.S and p.m
 _LEADING_LETTERS = re.compile(r"[^\W\d_]*")
-_TIGHT_STOP = re.compile(r"\.(?=[A-Z][a-z])")
-_WORD_AFTER = re.compile(r"[A-Z][a-z]{1,20}+(?=[\s,!?]|\.(?!\w)|['\u2019][a-z]|$)")
-_WORD_BEFORE = re.compile(r"(?<!\S)[a-z]{2,21}$")
+_TIGHT_STOP = re.compile(r"\.(?=[A-Za-z\d])")
+_WORD_AFTER = re.compile(r"(?:[A-Za-z][a-z]{1,20}+|i)(?=[\s,!?]|\.(?!\w)|['\u2019][a-z]|$)")
+_WORD_BEFORE = re.compile(
+    r"(?<!\S)(?:[A-Za-z]{1,9}['\u2019][a-z]{1,2}|[A-Za-z][a-z]{1,20}|\d{1,4})$"
+)
+_MORE_WORDS = re.compile(r"(?:['\u2019][a-z]+)?,?\s+[^\W_]")
 _REACH_OF_A_WORD = 22
-_DOMAINS = ("Com", "Net", "Org")
+_NOTE_NUMBER = re.compile(r"[1-9]\d{0,2}(?:[,\u2013-]\d{1,3}){0,5}(?=\s++[\"\u201c]?[A-Z]|\s*+$)")
 _VOWELS = frozenset("aeiouyAEIOUY")
 _LONGEST_GUESS = 5  # A longer word that is on no list is never taken for an abbreviation.
 
@@ -53,10 +56,11 @@ def read_full_stop(before: str, word: str, after: str) -> FullStop:
 
 
 def tight_full_stops(text: str) -> list[int]:
-    """Return the offset after each full stop that `lacks_space`."""
+    """Return the offset after each full stop that ends a sentence, with no blank after it."""
     if not _TIGHT_STOP.search(text):  # This is by far the usual case.
         return []
-    return [stop.end() for stop in _TIGHT_STOP.finditer(text) if lacks_space(text, stop.start())]
+    places = (stop.start() for stop in _TIGHT_STOP.finditer(text))
+    return [place + 1 for place in places if lacks_space(text, place) or note_after(text, place)]
 
 
 def lacks_space(text: str, place: int) -> bool:
@@ -64,12 +68,40 @@ def lacks_space(text: str, place: int) -> bool:
 
     Both neighbours must be plain words, so that "fmt.Println" and "java.lang.String" stay whole.
     """
-    before = _WORD_BEFORE.search(text, max(0, place - _REACH_OF_A_WORD), place)
-    after = _WORD_AFTER.match(text, place + 1)
-    if not (before and after) or after[0] in _DOMAINS:
+    found = _WORD_AFTER.match(text, place + 1)
+    follows_blank = text[place - 1 : place] == " "  # As in "the bus .It was", or in "a .so file".
+    before = found and _word_before(text, place - follows_blank)
+    if not (found and before) or read_full_stop("", before, found[0]) is not FullStop.FINAL:
         return False
-    is_final = read_full_stop("", before[0], after[0]) is FullStop.FINAL
-    return is_final and is_english_word(before[0]) and is_english_word(after[0])
+    after = found[0]
+    is_opener = after.lower() in word_lists.OPENERS
+    if after.istitle():
+        are_words = before.islower() and is_english_word(before) and is_english_word(after)
+        return is_opener or (are_words and not follows_blank and after not in ("Com", "Net", "Org"))
+    # With no capital, it takes more to rule out an address, a file's name or some code.
+    if before in word_lists.BEFORE_A_DOT or not _MORE_WORDS.match(text, found.end()):
+        return False
+    if follows_blank:
+        return after in word_lists.LOWER_CASE_OPENERS
+    if is_opener:
+        return before.isdigit() or is_english_word(re.split("['\u2019]", before)[0])
+    is_plain = before.islower() and len(after) > 2 and after not in word_lists.AFTER_A_DOT
+    return is_plain and is_ordinary(before) and is_ordinary(after)
+
+
+def note_after(text: str, place: int) -> int:
+    """Measure the number of a footnote after a final full stop, as in "It was true.12 We left"."""
+    number = _NOTE_NUMBER.match(text, place + 1)
+    before = number and _word_before(text, place)
+    if not (number and before and len(before) > 2 and is_english_word(before)):
+        return 0
+    is_final = read_full_stop("", before, number[0]) is FullStop.FINAL
+    return len(number[0]) if is_final and before not in word_lists.BEFORE_A_DOT else 0
+
+
+def _word_before(text: str, place: int) -> str:
+    word = _WORD_BEFORE.search(text, max(0, place - _REACH_OF_A_WORD), place)
+    return word[0] if word else ""
 
 
 def _looks_abbreviated(before: str, word: str, after: str) -> bool:

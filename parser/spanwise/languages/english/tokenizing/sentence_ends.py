@@ -4,19 +4,33 @@ import re
 from collections.abc import Iterator
 
 from spanwise.languages.english.tokenizing import word_lists
-from spanwise.languages.english.tokenizing.full_stops import FullStop, lacks_space, read_full_stop
-from spanwise.languages.english.tokenizing.token_pattern import EMOTICON, INVISIBLE, OPENER, any_of
+from spanwise.languages.english.tokenizing.full_stops import (
+    FullStop,
+    lacks_space,
+    note_after,
+    read_full_stop,
+)
+from spanwise.languages.english.tokenizing.token_pattern import (
+    EMOTICON,
+    INVISIBLE,
+    OPENER,
+    RAISED,
+    any_of,
+)
 from spanwise.languages.english.tokenizing.tokens import LOOKAHEAD
 from spanwise.text.sentences import REACH
 from spanwise.text.tokenizer import PICTURES
 
 _GAP = rf"[{INVISIBLE}]"
 _SMILEY = rf"(?:{EMOTICON}|[{PICTURES}][{PICTURES}\ufe0f\u200d]*+)"
-_CITATION = r"\[(?:\d[\d,\u2013 -]{0,20}|[a-z]|note \d+|citation needed)\]"
+_CITATION = (
+    r"\[(?:\^?\d[\d,\u2013 -]{0,20}|[a-z]|note \d+|citation needed)\]|\(\d{1,3}\)(?=\s)"
+    rf"|{RAISED}|[\u2020\u2021]"
+)
 # A run of marks, and all that still belongs to its sentence. The first line lets the search skip
 # quickly to the characters that can begin one.
 _ENDING = re.compile(
-    r"[.!?\u2026\u3002\uff01\uff1f:;=]"
+    r"[.!?\u2026:;=]"
     r"(?:(?<![:;=])(?P<marks>[.!?\u2026]*+)|(?<=[:;=])-?[()DP]++(?= ))"
     rf"(?P<closers>[\"'\u201d\u2019\u00bb)\]*_]*+)(?:{_CITATION})*+(?P<smileys>(?: ?{_SMILEY})*+)"
     rf"(?P<gap>{_GAP}*+)"
@@ -35,6 +49,9 @@ def sentence_ends(text: str) -> Iterator[int]:
         if ending.end() < len(text) and _ends_sentence(text, start, ending):
             start = ending.end()
             yield start
+        elif ending[0] == "." and (length := note_after(text, ending.start())):
+            start = ending.end() + length
+            yield start
 
 
 def _ends_sentence(text: str, start: int, ending: re.Match[str]) -> bool:
@@ -42,10 +59,15 @@ def _ends_sentence(text: str, start: int, ending: re.Match[str]) -> bool:
     place, end = ending.span()
     mark = text[place]
     after = text[end : end + LOOKAHEAD]
+    if mark == "." and place - start < LOOKAHEAD and _LIST_NUMBER.fullmatch(text, start, place):
+        return False
     if not ending["gap"]:
         is_tight = text[place - 2 : place].islower() and not ending["closers"]
-        is_ended = is_tight and (bool(_TIGHT_OPENER.match(after)) or lacks_space(text, place))
-        return is_ended or mark in "\u3002\uff01\uff1f"
+        if is_tight and _TIGHT_OPENER.match(after):
+            return True
+        return (
+            place > start and mark in ".!?" and not ending["closers"] and lacks_space(text, place)
+        )
     if place == start or after[0] in ",;.!?)":
         return False
     if ending["marks"] is None:  # A smiley may stand in for a full stop.
@@ -64,8 +86,6 @@ def _ends_sentence(text: str, start: int, ending: re.Match[str]) -> bool:
     if mark != ".":  # A name such as "Yahoo!" may be in the middle of a sentence.
         is_name = word.istitle() and mark == "!" and after[0].islower() and not ending["marks"]
         return not is_name or after.split()[0] in word_lists.LOWER_CASE_OPENERS
-    if place - start < LOOKAHEAD and _LIST_NUMBER.fullmatch(text, start, place):
-        return False
     return bool(ending["marks"]) or read_full_stop(before, word, after) is not FullStop.ABBREVIATION
 
 

@@ -8,10 +8,12 @@ import re
 from functools import cache
 
 from spanwise.languages.english.tokenizing import word_lists
-from spanwise.text.tokenizer import PICTURES
+from spanwise.text.tokenizer import DIRECTION_MARKS, PICTURES
 
-# Blanks, control characters, the zero-width space and the byte-order mark.
-INVISIBLE = r"\s\x00-\x1f\x7f\u200b\ufeff"
+# Blanks, control characters, the zero-width space, the byte-order mark and marks of direction.
+INVISIBLE = rf"\s\x00-\x1f\x7f\u200b\ufeff{DIRECTION_MARKS}"
+_RAISED_DIGIT = r"\xb2\xb3\xb9\u2070\u2074-\u2079"
+RAISED = rf"[{_RAISED_DIGIT}]++(?:[,\u2013\u207b-][{_RAISED_DIGIT}]++)*+"  # A footnote's number.
 EMOTICON = r"(?:[:;=][-o^']?(?:[()]++|[DPpO/|\]\[])|<3|\^_*+\^|-_-)(?![\w/])"
 
 # All else is part of a word. Listing these, and not the letters, keeps accents on their letters.
@@ -49,8 +51,11 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
     alternatives = [
         r"[A-Za-z]++(?= |[,.;:?!](?: |$))",  # Most tokens are this, so it comes first.
         r"[,.](?= |$)",
+        rf"[A-Za-z][a-z]{{3,30}}+(?=[{_RAISED_DIGIT}])|{RAISED}(?![^\W\d_])",  # But km² is whole.
         # Addresses
         rf"(?:(?i:https?|ftp)://|www\.)(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}*[\w/=])",
+        rf"(?:[A-Za-z\d-]{{1,63}}+\.){{1,6}}+[a-z]{{2,12}}+(?::\d{{2,5}}+)?+/"
+        rf"(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}{{0,500}}[\w/=])?+",
         r"(?:mailto:)?\w[\w.+-]{0,63}+@\w[\w-]{0,63}+(?:\.[\w-]{1,63}+){0,8}+",
         r"(?<!\w)(?:@\w++|#[^\W\d_]\w++)",
         # Telephone numbers, dates and times
@@ -77,7 +82,7 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
 def _word(split_hyphens: bool, split_contractions: bool) -> str:
     """Return the pattern of a word: runs of letters and digits, and the signs that join them."""
     joiners = [
-        rf"(?:(?<![a-z]{{2}})|(?!\.{OPENER}))\.",  # U.S, 3.14 and notes.txt
+        rf"(?:(?<![a-z]{{2}})|(?!\.{OPENER}))\.(?![{_RAISED_DIGIT}])",  # U.S, 3.14 and notes.txt
         r"(?<=\d)(?:,(?=\d{3}(?!\d)|\d\d?\b)|:(?=\d))",
         r"(?<=[A-Z])&(?=[A-Z])",  # AT&T
         r"_{1,8}+",

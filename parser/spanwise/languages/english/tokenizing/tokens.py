@@ -1,6 +1,7 @@
 """Cutting one sentence into tokens, and spelling each as the model's treebank does."""
 
 import re
+import unicodedata
 from itertools import accumulate, compress, count, pairwise
 
 from spanwise.languages.english.tokenizing import word_lists
@@ -11,7 +12,7 @@ from spanwise.languages.english.tokenizing.full_stops import (
     tight_full_stops,
 )
 from spanwise.languages.english.tokenizing.token_pattern import token_pattern
-from spanwise.text.convention import TextOptions, quote_form
+from spanwise.text.convention import QUOTES, TextOptions, quote_form
 from spanwise.text.tokenizer import Offsets
 
 LOOKAHEAD = 40  # The characters after a full stop that decide what it means.
@@ -23,9 +24,11 @@ _TWO_TOKENS = frozenset(
 )
 # The tokens that a model may have to see in another form.
 _MAY_CHANGE = re.compile(
-    "[\"\u201c\u201d\u2018\u2019\u2026\u2014`'.!?-]"  # This lets the search skip ahead quickly.
+    # This line lets the search skip ahead quickly.
+    "[\"\u201c\u201d\u2018\u2019\u2026\u2014\xb2\xb3\xb9\u2070-\u2079`'.!?-]"
     "(?:(?<![`'.!?-])|(?<=`)`|(?<=')'|(?<=[.!?])[.!?]|(?<=-)--)"
 )
+_EMPHASIS = frozenset(["_", "__", "*", "**", "***"])
 _FORMS = {"\u2018": "`", "\u2019": "'", "\u2026": "...", "\u2014": "--"}
 
 
@@ -48,10 +51,33 @@ def cut(text: str, options: TextOptions, origin: int) -> tuple[list[str], list[s
         forms = tokens.copy()
     if _MAY_CHANGE.search(text):
         for index, token in enumerate(tokens):
-            if not token.isalnum():
+            if not token.isalnum() or token.isdigit():
                 start = offsets[index][0] - origin
                 forms[index] = treebank_form(token, text[start - 1 : start], options)
+    if "_" in text or "*" in text:
+        _quote_emphasis(text, origin, forms, offsets, options)
     return tokens, forms, offsets
+
+
+def _quote_emphasis(
+    text: str, origin: int, forms: list[str], offsets: Offsets, options: TextOptions
+) -> None:
+    """Let the model see the marks around _this_ or *this* as quotes, which it knows well."""
+    opening, closing = QUOTES[options.quotes or "straight"]
+    open_marks: dict[str, int] = {}
+    for index, mark in enumerate(forms):
+        if mark not in _EMPHASIS:
+            continue
+        start, end = (offset - origin for offset in offsets[index])
+        before, after = text[start - 1 : start], text[end : end + 1]
+        is_underscore = mark[0] == "_"  # Even alone, this is no footnote, bullet or product.
+        if before.strip() and not after.isalnum() and (mark in open_marks or is_underscore):
+            forms[index] = closing
+            if mark in open_marks:
+                forms[open_marks.pop(mark)] = opening
+        elif after.strip() and not before.isalnum():
+            open_marks[mark] = index
+            forms[index] = opening if is_underscore else mark
 
 
 def _split_in_pieces(pattern: re.Pattern[str], text: str, cuts: list[int]) -> list[str]:
@@ -123,6 +149,8 @@ def treebank_form(token: str, previous: str, options: TextOptions) -> str:
         return quote
     if not token.strip(".!?"):  # A treebank has few runs such as "!!!" to learn from.
         return token.strip(".")[:1] or ("..." if len(token) > 1 else token)
+    if token.isdigit():  # They may be raised.
+        return unicodedata.normalize("NFKC", token)
     if token.startswith("---"):
         return "--"
     return _FORMS.get(token) or token.replace("\u2019", "'")

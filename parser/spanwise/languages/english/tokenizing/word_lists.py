@@ -52,6 +52,30 @@ OPENERS = words(
 # Even in lower case, these more likely begin a sentence than continue one after a full stop.
 LOWER_CASE_OPENERS = words("i we you he she it they there this my our the then")
 
+# A sentence very seldom ends in one of these.
+NEVER_LAST = words(
+    "a an the my your our their its every and or but nor of to from with into at by for in on as "
+    "than that because if when while whose which who is are was were am called named"
+)
+
+# At the start of a line, these more likely continue a sentence than begin one.
+LINKS = words("and or nor of to from with into than that which whose")
+
+# After a dot, these end a domain or a file's name, or belong to a program.
+AFTER_A_DOT = words(
+    "com net org edu gov mil int info biz io co us uk ca de eu me ai app dev tv online site shop "
+    "store blog news tech cloud live club page link art email media world life space website "
+    "doc log zip tar bin bat key ini bak old conf config lock list java class jar pdf html text "
+    "img iso deb run socket target local internal test example name value length path "
+    "txt exe csv tsv xml json yaml yml htm php asp jsp css sql png jpg gif svg mov wav dll rpm cfg "
+    "xls ppt docx rtf tex dat sys tmp bash desktop gnome static "
+    "type id data size open close append location title body style index count read write print"
+)
+# Before a dot, these belong to a program or to a file's name.
+BEFORE_A_DOT = words(
+    "self os sys console document object array string math file filename index main example foo www"
+)
+
 # A quoted question or cry may be followed by a name and one of these, in the same sentence.
 SAYING_VERBS = words(
     "said says asked asks cried shouted yelled screamed exclaimed replied answered demanded "
