@@ -1,6 +1,7 @@
 """What pyproject.toml declares, and what the two files of constraints pin."""
 
 import ast
+import shlex
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
@@ -11,6 +12,7 @@ from packaging.utils import canonicalize_name
 from packaging.version import Version
 
 from helpers import REPO
+from spanwise.support.extras import PACKAGES_OF_EXTRA, needs_extra
 
 PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]
 USERS_EXTRAS = (
@@ -52,6 +54,15 @@ def test_the_pins_fit_together(file):
 def test_every_floor_is_the_version_that_make_test_oldest_installs(name):
     (floor,) = [limit.version for limit in DECLARED[name] if limit.operator == ">="]
     assert Version(floor) == Version(pins("constraints-oldest.txt")[name])
+
+
+@pytest.mark.parametrize("extra", PACKAGES_OF_EXTRA)
+def test_the_advice_for_an_extra_installs_its_packages_from_any_folder(extra):
+    advised = shlex.split(needs_extra(extra).partition("pip install")[2])
+    declared = map(Requirement, PROJECT["optional-dependencies"][extra])
+    assert {(own.name, *own.extras) for own in map(Requirement, advised)} == {
+        (own.name, *own.extras) for own in declared
+    }
 
 
 def test_versions_that_cannot_work_are_ruled_out():

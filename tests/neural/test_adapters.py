@@ -158,9 +158,45 @@ for constants.HF_HUB_OFFLINE in (True, False, True):
     assert f"/makers/tiny/resolve/{REVISION}/model.safetensors" in hub.requests
 
 
+@pytest.mark.slow
+def test_a_damaged_encoder_is_fetched_again_and_each_failure_is_named(roberta, saved, tmp_path):
+    model = with_source(saved, tmp_path / "m.model", name="makers/tiny", revision=REVISION)
+    gone = with_source(saved, tmp_path / "g.model", name="makers/tiny", revision="f" * 40)
+    steps = f"""
+import errno, os, pathlib, shutil, spanwise
+def load(model={str(model)!r}):
+    try:
+        print(spanwise.load(model).parse(["It ran."])[0].status)
+    except spanwise.SpanwiseError as error:
+        print(error)
+load()
+(link,) = pathlib.Path({str(tmp_path)!r}).glob("hub/*/snapshots/*/model.safetensors")
+for removes_link in (False, True):
+    link.write_bytes(bytes(link.stat().st_size))
+    if removes_link:
+        link.unlink()
+    load()
+load({str(gone)!r})
+shutil.rmtree({str(tmp_path / "hub")!r})
+def refuse(path, *_, **__):
+    raise OSError(errno.EROFS, os.strerror(errno.EROFS), path)
+os.mkdir = refuse
+load()
+"""
+    files = {file.name: file for file in roberta.iterdir()}
+    with mock_hub({"makers/tiny": {REVISION: files}}) as hub:
+        environment = os.environ | {"HF_ENDPOINT": hub.url, "no_proxy": "127.0.0.1"}
+        environment["HF_HUB_CACHE"] = str(tmp_path / "hub")
+        done = subprocess.run([sys.executable, "-c", steps], env=environment, capture_output=True)
+    *loads, deleted, read_only = done.stdout.decode().splitlines()
+    assert loads == ["ok"] * 3 and b"is damaged, so it is fetched again" in done.stderr
+    assert "has no revision ffff" in deleted and "network" not in deleted + read_only
+    assert "cannot write to the cache" in read_only and "Read-only file system" in read_only
+
+
 def test_a_missing_extra_is_named(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
-    with pytest.raises(SpanwiseError, match=r"pip install '\.\[transformers\]'"):
+    with pytest.raises(SpanwiseError, match="pip install huggingface-hub transformers"):
         spanwise.load(saved)
 
 

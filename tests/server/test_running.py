@@ -160,7 +160,7 @@ def test_what_cannot_be_served_is_refused_at_the_start(cli, monkeypatch, tmp_pat
     assert "no such address" in cli("serve", "--host=").err  # As from a variable that is not set.
     assert "no scheme or port" in cli("serve", "--allow-host=https://a.example").err
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    assert "pip install '.[server]'" in cli("serve").err
+    assert "pip install anyio fastapi" in cli("serve").err
 
 
 @pytest.mark.slow

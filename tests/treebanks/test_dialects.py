@@ -1,4 +1,8 @@
 import io
+import random
+import re
+import subprocess
+import sys
 
 import pytest
 
@@ -91,6 +95,7 @@ def test_likely_misreads_are_reported(write, caplog):
         ('<?xml version="1.0"?>\n<alpino_ds>\n<node/>\n<sentence>Ja</sentence>', "Alpino XML"),
         ("%% word tag\n#BOS 1 0\nJa ITJ -- -- 0\n#EOS 1", "NEGRA export"),
         ("#1:1.[0] S(theme:NP(Head:Nhaa:我)|Head:VA4:走)#。(PERIODCATEGORY)", "Sinica"),
+        ("; 새가 운다\n(S\t(NP_SBJ 새/NNG + 가/JKS)\n\t(VP 울/VV + ㄴ다/EF))", "Sejong"),
         ("# text = Go\n1\tGo\tgo\tVERB\tVB\t_\t0\troot\t_\t_\n", "CoNLL-U"),
     ],
 )
@@ -98,6 +103,73 @@ def test_other_formats_are_named_with_a_way_out(text, name, write, cli):
     for flags in ([], ["--skip-broken"], ["--format", "chunks"]):
         run = cli("convert", write(text), *flags)
         assert run.code == 2 and name in run.err and ("convert it" in run.err or "run " in run.err)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("#1:1.[0] S(theme:NP(Head:Nhaa:我)|Head:VA4:走)#。(PERIODCATEGORY)\n\n", "我 走"),
+        ("(S (NP_SBJ 새/NNG + 가/JKS) (VP 울/VV))", "새/NNG+가/JKS 울/VV"),
+    ],
+)
+def test_the_advice_for_another_format_runs(text, words, write, cli, tmp_path):
+    advice = re.search("(?:python|sed) .*", cli("convert", write(text, "IN")).err)[0]
+    subprocess.run(advice.replace("python", sys.executable), shell=True, check=True, cwd=tmp_path)
+    assert cli("convert", tmp_path / "OUT", "--format", "tokens").out == f"{words}\n"
+
+
+def test_a_zero_beside_an_id_is_empty_unless_it_is_a_numeral(write):
+    tree = "(IP-MAT (NP-SBJ (PRO she)) (BEP 0) (P 0) (NP (NUM-N 0)))"
+    marked, plain = spanwise.read_trees(write(f"( {tree} (ID DEMO,1.2))\n( {tree})"))
+    assert (marked.tags(), len(plain.leaves())) == (["PRO", "NUM"], 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [
+        ("( ( Old dogs ) ( chase cars ) )", True),
+        ("((Old dogs) (chase cars))", True),
+        ("( The ( old dog ) )", True),
+        ("( S ( NP ( NN dogs ) ) )", False),
+        ("( (DT the) (NN dog))", False),
+        ("(s (np (n dogs)) (v bark))", False),
+    ],
+)
+def test_brackets_with_no_labels_get_a_warning(text, warns, write, cli):
+    assert ("seem to have no labels" in cli("convert", write(text)).err) == warns
+
+
+@pytest.mark.parametrize("encoding", ["big5", "gb2312"])
+@pytest.mark.parametrize("gap", [" ", "\n "])
+def test_the_encoding_of_a_chinese_treebank_is_named(encoding, gap, tmp_path, cli):
+    words = [
+        "我",
+        "他",
+        "的",
+        "是",
+        "在",
+        "有",
+        "人",
+        "中文",
+        "朋友",
+        "今天",
+        "喜",
+        "吃",
+        "走",
+        "很",
+        "好",
+        "大",
+        "小",
+        "山",
+        "水",
+        "我的家",
+    ]
+    for seed in range(25):
+        leaves = gap.join(f"(N {word})" for word in random.Random(seed).sample(words, 4))
+        (path := tmp_path / "a.mrg").write_bytes(f"(S {leaves})\n".encode(encoding))
+        run = cli("convert", path)
+        assert run.code == 2 and f"{encoding} (" in run.err, leaves
 
 
 def test_skipping_every_tree_is_an_error(write, cli):

@@ -16,7 +16,10 @@ DIVERGENT = "a cycle of rules has a probability of 1 or more, so the sum diverge
 
 
 class PathSums:
-    """The paths of a graph, given each edge's source, target and weight."""
+    """The paths of a graph, given each edge's source, target and weight.
+
+    The weights are floats, or `Decimal`s in an array of objects.
+    """
 
     def __init__(self, sources: Array, targets: Array, weights: Array) -> None:
         onward: dict[int, dict[int, float]] = defaultdict(dict)
@@ -24,7 +27,7 @@ class PathSums:
         for source, target, weight in zip(
             sources.tolist(), targets.tolist(), weights.tolist(), strict=True
         ):
-            onward[source][target] = onward[source].get(target, 0.0) + weight
+            onward[source][target] = onward[source].get(target, 0) + weight
             before[target].add(source)
 
         def cost(node: int) -> int:
@@ -39,7 +42,7 @@ class PathSums:
                 heapq.heappush(queue, (cost(node), node))
                 continue
             exits = onward.pop(node)
-            loop = exits.pop(node, 0.0)
+            loop = exits.pop(node, 0)
             if loop >= 1:
                 raise SpanwiseError(DIVERGENT)
             if loop:
@@ -51,15 +54,21 @@ class PathSums:
                 entering = edges.pop(node) / (1 - loop)
                 backward.append((source, node, entering))
                 for target, weight in exits.items():
-                    edges[target] = edges.get(target, 0.0) + entering * weight
+                    edges[target] = edges.get(target, 0) + entering * weight
             for target in exits:
                 before[target].discard(node)
                 before[target] |= entries
-        steps = np.array(forward + backward[::-1]).reshape(-1, 3)
+        steps = np.array(
+            forward + backward[::-1], object if weights.dtype == object else float
+        ).reshape(-1, 3)
         self._steps, self._weights = steps[:, :2].astype(np.int32), steps[:, 2].copy()
 
     def spread(self, values: Array) -> None:
-        """In [node, column] of float64, add to each node what reaches it along every path."""
+        """In [node, column], add to each node what reaches it along every path."""
         from spanwise.chart.backends.cpu.prefix_kernels import run_steps
 
-        run_steps(self._steps, self._weights, values)
+        if values.dtype != object:
+            run_steps(self._steps, self._weights, values)
+            return
+        for (source, target), weight in zip(self._steps.tolist(), self._weights, strict=True):
+            values[target] += weight * values[source]

@@ -62,8 +62,8 @@ class Prefixes:
         """
         with np.errstate(all="ignore"):  # The padding may hold anything.
             logs = self._log_prefixes(chart, tag_scores, is_in_logs=True)
-            totals = self._totals(chart, tag_scores.shape[1], lengths, -np.inf)
-            return list(map(_bits, logs.T, totals, lengths))
+            totals = self.totals(chart, tag_scores.shape[1], lengths, -np.inf)
+            return list(map(bits_of, logs.T, totals, lengths))
 
     def surprisals_if_safe(
         self, chart: Array, offsets: Array, tag_scores: Array, lengths: Array
@@ -76,15 +76,16 @@ class Prefixes:
         found: list[list[float] | None] = []
         with np.errstate(all="ignore"):
             scaled = self._log_prefixes(chart, tag_scores - offsets[..., None], is_in_logs=False)
-            totals = np.log(self._totals(chart, tag_scores.shape[1], lengths, 0), dtype=float)
+            totals = np.log(self.totals(chart, tag_scores.shape[1], lengths, 0), dtype=float)
             for logs, total, own, length in zip(scaled.T, totals, offsets, lengths, strict=True):
                 is_safe = np.ptp(np.append(logs[: length + 1], total)) < _SAFE_NATS
                 taken_off = np.append(0, own.cumsum(dtype=float))
-                bits = _bits(logs + taken_off, total + taken_off[length], length)
+                bits = bits_of(logs + taken_off, total + taken_off[length], length)
                 found.append(bits if is_safe else None)
         return found
 
-    def _totals(self, chart: Array, padded: int, lengths: Array, impossible: float) -> Array:
+    def totals(self, chart: Array, padded: int, lengths: Array, impossible: float) -> Array:
+        """Return [batch], the inside score of each whole sentence."""
         root = self._rules.root
         totals = chart[np.arange(len(lengths)), span_rows(padded)[0, lengths], root]
         return np.where(lengths <= self._layout.longest[root], totals, impossible)
@@ -126,7 +127,8 @@ class Prefixes:
         return prefixes
 
 
-def _bits(log_prefixes: Array, log_total: float, length: int) -> list[float]:
+def bits_of(log_prefixes: Array, log_total: float, length: int) -> list[float]:
+    """Return the surprisal of each word and of the end, given the sentence's log probability."""
     logs = np.append(log_prefixes[: length + 1], log_total)
     bits = np.where(logs[1:] > -np.inf, -np.diff(logs) / math.log(2), np.inf)
     return (bits.clip(min=0) + 0.0).tolist()  # Rounding may go below 0.

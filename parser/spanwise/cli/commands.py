@@ -24,10 +24,12 @@ from spanwise.cli.serve import serve
 from spanwise.cli.sweep import sweep
 from spanwise.cli.train import train
 from spanwise.errors import SpanwiseError
+from spanwise.support.extras import NEEDS_TORCH
 
 # Exit codes. The last is what a shell gives for SIGPIPE.
 _BAD_INPUT = 2
 _PIPE_CLOSED = 141
+_OF_A_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
 
 
 @click.group(
@@ -54,6 +56,8 @@ def run(arguments: Sequence[str] | None) -> int:
     if "_SPANWISE_COMPLETE" in os.environ:
         spanwise.main(arguments, "spanwise")  # This answers the shell's completion, and exits.
     try:
+        if sys.stdout is None:  # The shell has closed it, as in `spanwise parse >&-`.
+            sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")  # Then any write fails.
         code = _invoke(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
@@ -63,9 +67,17 @@ def run(arguments: Sequence[str] | None) -> int:
         message = error.format_message() if isinstance(error, click.ClickException) else error
         log.error("error: %s", message)
         code = _BAD_INPUT
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "torch":
+            raise
+        log.error("error: %s", NEEDS_TORCH)
+        code = _BAD_INPUT
     except OSError as error:
         closed = _is_closed_pipe(error)
-        if not closed:
+        # Every other reader and writer names its own file, in a `SpanwiseError`.
+        if error.errno in _OF_A_WRITE and not error.filename:
+            log.error("error: standard output: cannot write: %s", error.strerror)
+        elif not closed:
             log.error("error: %s", error)
         # Otherwise Python reports the same failure again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

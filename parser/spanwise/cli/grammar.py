@@ -5,7 +5,7 @@ import json
 import logging
 import math
 import sys
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -16,7 +16,7 @@ from spanwise.cli import options
 from spanwise.documents.formats import OutputFormat
 from spanwise.documents.word_tables import HEADER, word_rows
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.reading import STDIN, name_of, read_lines, read_text
+from spanwise.support.files.reading import STDIN, name_of, peek, read_lines, read_text
 from spanwise.text.sentences import OK, check_sentence, cut_at_blanks
 
 if TYPE_CHECKING:
@@ -102,6 +102,21 @@ def _as_grammar(rules: "Cfg") -> "Grammar":
     return wrap_cfg(Grammar, rules)
 
 
+def _lines_of(file: str, encoding: str | None, rules: "Cfg", is_typed: bool) -> Iterator[str]:
+    """Stream a file of sentences, unless it is plainly more of the grammar."""
+    from spanwise.written.rules.notation import is_rule_beside
+
+    lines = read_text(file, encoding)
+    if not is_typed:
+        head, lines = peek(lines, 1, lambda line: line.strip()[:1] not in ("", "#", "%"))
+        if head and is_rule_beside(head[-1], rules):
+            raise SpanwiseError(
+                f"{name_of(file)}:{len(head)}: this is a rule, but the second file is for "
+                "sentences; join a grammar's files into one, as in: cat RULES WORDS > GRAMMAR"
+            )
+    return lines
+
+
 def _answer_each(
     sentences: _Sentences,
     rules: "Cfg",
@@ -119,7 +134,7 @@ def _answer_each(
     )
     parse_all([])  # This refuses bad options before waiting for input.
     is_typed = options.announce_typing(file)
-    lines = read_text(file, encoding)
+    lines = _lines_of(file, encoding, rules, is_typed)
     groups: Any = ([line] for line in lines) if is_typed else [lines]
     forests = (forest for group in groups for forest in parse_all(group))
     for number, forest in enumerate(forests, 1):
@@ -178,7 +193,7 @@ def parse(
     if surprisal:
         bits_of([])  # This refuses a grammar without weights before any output.
     if name == "csv":
-        _print_word_table(bits_of, rules.word_ids, sentences.file, sentences.encoding)
+        _print_word_table(bits_of, rules, sentences.file, sentences.encoding)
         return
     table: Any = frames and Frames.read(frames, sentences.encoding)
     rank = rank or (table and "lexical-preference")
@@ -210,11 +225,12 @@ def parse(
 
 
 def _print_word_table(
-    surprisal: Callable[[str], list[float]], words: Container[str], file: str, encoding: str | None
+    surprisal: Callable[[str], list[float]], rules: "Cfg", file: str, encoding: str | None
 ) -> None:
     is_typed = options.announce_typing(file)
+    lines = _lines_of(file, encoding, rules, is_typed)
     print(HEADER, end="")
-    for number, line in enumerate(read_text(file, encoding), 1):
+    for number, line in enumerate(lines, 1):
         tokens, _, offsets, *_ = cut_at_blanks(line)
         if tokens:
             try:
@@ -222,7 +238,7 @@ def _print_word_table(
             except SpanwiseError as error:
                 log.warning("%s:%d: %s", name_of(file), number, error)
                 bits = [math.nan] * (len(tokens) + 1)
-            is_unknown = [token not in words for token in tokens]
+            is_unknown = [token not in rules.word_ids for token in tokens]
             print(word_rows({}, number, tokens, bits, is_unknown, offsets), flush=is_typed)
 
 
@@ -286,8 +302,8 @@ def train(
 
     output = OutputFile(out, [source.path, file]) if out else None
     rules = source.rules(file)
-    options.announce_typing(file)
-    sentences = map(check_sentence, read_text(file, source.encoding), itertools.count())
+    lines = _lines_of(file, source.encoding, rules, options.announce_typing(file))
+    sentences = map(check_sentence, lines, itertools.count())
     settings = TrainingOptions(iterations, seed, device, None, lambda n: f"{name_of(file)}:{n + 1}")
     with output.locked() if output else nullcontext():
         text = str(_as_grammar(trained(rules, sentences, settings)))

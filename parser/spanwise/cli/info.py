@@ -1,8 +1,7 @@
 """`spanwise info`: describe a model and this machine."""
 
 import json
-import platform
-from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -126,38 +125,32 @@ def _describe_model(name: str | None, encoder: str | None, trust_code: bool) -> 
 
 
 def _describe_machine() -> dict[str, Any]:
-    import torch
-
     from spanwise.chart.backends import BACKENDS, Hardware, choose_backend
     from spanwise.support.shipped import shipped_configs, shipped_models
+    from spanwise.support.versions import versions_of
 
     def backends(device: str) -> str:
         working = []
         for name in BACKENDS:
             try:
                 working.append(choose_backend(Hardware(device, name), 1).name)
-            except SpanwiseError:
+            except (SpanwiseError, ModuleNotFoundError):
                 continue
         return ", ".join(dict.fromkeys(working))  # The one that "auto" picks is first.
 
     devices = {"cpu": f"{choose_backend(Hardware('cpu'), 1).workers} thread(s)"}
-    devices |= {
-        f"cuda:{n}": torch.cuda.get_device_name(n) for n in range(torch.cuda.device_count())
-    }
-    if torch.backends.mps.is_available():
-        devices["mps"] = "Apple GPU"
+    if find_spec("torch"):
+        import torch
+
+        cards = range(torch.cuda.device_count())
+        devices |= {f"cuda:{card}": torch.cuda.get_device_name(card) for card in cards}
+        if torch.backends.mps.is_available():
+            devices["mps"] = "Apple GPU"
     return {
-        "versions": {"python": platform.python_version()} | {n: _version(n) for n in _PACKAGES},
+        "versions": versions_of(_PACKAGES),
         "devices": {
             key: f"{description}; backends: {backends(key)}" for key, description in devices.items()
         },
         "shipped models": " ".join(shipped_models()),
         "shipped configs": " ".join(shipped_configs()),
     }
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"

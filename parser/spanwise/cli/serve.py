@@ -7,6 +7,7 @@ import click
 from spanwise.chart.backends import Hardware
 from spanwise.cli import options
 from spanwise.errors import SpanwiseError
+from spanwise.support.extras import needs_extra
 
 
 @click.command()
@@ -60,10 +61,10 @@ def serve(
 ) -> None:
     """Start a server, and print its address. Open that in a browser, or call it over HTTP.
 
-    It also answers NLTK's CoreNLPParser. /openapi.json describes all the routes.
+    It also answers the Python clients of CoreNLP. /openapi.json describes all the routes.
     """
     if not all(map(find_spec, ("fastapi", "uvicorn"))):
-        raise SpanwiseError("serve needs the extra 'server'; run: pip install '.[server]'")
+        raise SpanwiseError(f"serve {needs_extra('server')}")
     from spanwise.server import app
     from spanwise.server.service import load_models
 

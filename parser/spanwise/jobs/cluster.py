@@ -19,6 +19,7 @@ from spanwise.jobs.placement import Request
 from spanwise.kinds.loading import check_config, model_from_parts
 from spanwise.parsing.model import Model
 from spanwise.parsing.model_file import ModelParts
+from spanwise.support.extras import needs_extra
 
 try:
     import distributed
@@ -26,7 +27,7 @@ try:
 
     from spanwise.jobs.worker_hardware import hardware_of_worker
 except ImportError:
-    raise SpanwiseError("--scheduler needs Dask; install spanwise with its extra 'dask'") from None
+    raise SpanwiseError(f"--scheduler {needs_extra('dask')}") from None
 
 log = logging.getLogger(__name__)
 

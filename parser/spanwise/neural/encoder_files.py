@@ -9,6 +9,7 @@ import huggingface_hub
 
 from spanwise.errors import SpanwiseError
 from spanwise.support.files.reading import checksum_of
+from spanwise.support.hub import HubAddress, cause_of
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def checked_folder(source: dict[str, Any], preferred: str) -> Path:
     if Path(preferred).is_dir():
         folder = Path(preferred)
     elif source["revision"] is not None:
-        folder = _fetched(source)
+        return _fetched(source)
     elif Path(name).is_dir():
         folder = Path(name)
     else:
@@ -67,27 +68,53 @@ def checked_folder(source: dict[str, Any], preferred: str) -> Path:
         if checksum_of(path) != expected["sha256"]:
             raise SpanwiseError(
                 f"{path}: its checksum is not that of the file in {name} that this model was "
-                "trained on; remove it to fetch it again, or name another folder"
+                "trained on; copy it again, or name another folder"
             )
     return folder
 
 
 def _fetched(source: dict[str, Any]) -> Path:
-    """Return the encoder's folder in Hugging Face's cache. Only missing files use the network."""
+    """Return the encoder's folder in Hugging Face's cache. A sound file needs no network."""
     name, revision, files = source["name"], source["revision"], source["files"]
-    paths = {
+
+    def is_sound(file: str) -> bool:
+        return checksum_of(paths[file]) == files[file]["sha256"]
+
+    cached = {
         file: huggingface_hub.try_to_load_from_cache(name, file, revision=revision)
         for file in files
     }
-    if missing := [file for file, path in paths.items() if not isinstance(path, str)]:
+    paths = {file: path for file, path in cached.items() if isinstance(path, str)}
+    damaged = [file for file in paths if not is_sound(file)]
+    for file in damaged:
+        log.warning("%s: this file of the encoder is damaged, so it is fetched again", paths[file])
+    if missing := [file for file in files if file not in paths]:
         megabytes = sum(files[file]["bytes"] for file in missing) / 1e6
         log.warning("fetching the encoder %s from Hugging Face, once (%.0f MB)", name, megabytes)
-    for file in missing:
-        try:
-            paths[file] = huggingface_hub.hf_hub_download(name, file, revision=revision)
-        except Exception as error:  # Each version of the library has its own HTTP client's errors.
+    for file in [*damaged, *missing]:
+        paths[file] = _download(HubAddress(name, revision, file), is_forced=file in damaged)
+        if is_sound(file):
+            continue
+        if file in missing:  # The cache may have kept a damaged file, whose link was removed.
+            paths[file] = _download(HubAddress(name, revision, file), is_forced=True)
+        if not is_sound(file):
             raise SpanwiseError(
-                f"cannot fetch the encoder {name} from Hugging Face ({type(error).__name__}); "
-                f"connect to the network and try again, or {_ADVICE}"
-            ) from None
-    return Path(str(paths["config.json"])).parent
+                f"the {file} that the server gives for {name} is not the one that this model was "
+                f"trained on; {_ADVICE}"
+            )
+    return Path(paths["config.json"]).parent
+
+
+def _download(address: HubAddress, is_forced: bool) -> str:
+    name, revision, file = address
+    try:
+        return huggingface_hub.hf_hub_download(
+            name, str(file), revision=revision, force_download=is_forced
+        )
+    except Exception as error:  # Each version of the library has its own HTTP client's errors.
+        # When it is forced, the library wraps the true cause in a ValueError.
+        reason = error.__cause__ if type(error) is ValueError else None
+        cause = cause_of(reason if isinstance(reason, Exception) else error, address)
+        raise SpanwiseError(
+            f"cannot fetch the encoder {name} from Hugging Face: {cause}. Or {_ADVICE}"
+        ) from None

@@ -28,6 +28,7 @@ from spanwise.parsing.model_file import ModelParts
 from spanwise.parsing.query import Query
 from spanwise.parsing.results import OUT_OF_MEMORY, Answer, Result
 from spanwise.parsing.training_input import TrainingInput
+from spanwise.support.extras import needs_extra
 from spanwise.support.torch_modes import torch_threads
 from spanwise.text.sentences import CheckedSentence, joined
 
@@ -240,8 +241,7 @@ def _encoder_class(config: Config) -> type[Encoder]:
         )
     if not find_spec("transformers"):
         raise SpanwiseError(
-            "this model's encoder is a transformer; install spanwise with its extra "
-            "'transformers', as in: pip install '.[transformers]'"
+            f"this model's encoder is a transformer, which {needs_extra('transformers')}"
         )
     from spanwise.neural.transformer import TransformerEncoder
 

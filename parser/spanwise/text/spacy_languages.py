@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.extras import needs_extra
 from spanwise.text.convention import quote_form
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokenizer import Offsets, Tokenizer
@@ -80,8 +81,7 @@ def _pipeline(language: str) -> Any:
     try:
         import spacy
     except ImportError:
-        advice = "install spanwise with its extra 'spacy', as in: pip install '.[spacy]'"
-        raise SpanwiseError(f"{setting}, a language of spaCy's; {advice}") from None
+        raise SpanwiseError(f"{setting}, which {needs_extra('spacy')}") from None
     try:
         spacy.util.get_lang_class(language)
     except ImportError:

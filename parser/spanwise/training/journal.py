@@ -11,6 +11,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.kinds.loading import kind_of
 from spanwise.parsing.config import Config
 from spanwise.parsing.history import History
+from spanwise.support.extras import needs_extra
 from spanwise.training.records import HISTORY, LOG, RunOutputs, RunRecord, is_finished
 
 log = logging.getLogger(__name__)
@@ -36,9 +37,7 @@ class Journal:
     def kept(self) -> Iterator[None]:
         """Take notes for the length of a `with` block."""
         if self._wants_events and not find_spec("tensorboard"):
-            raise SpanwiseError(
-                "training.tensorboard needs a package; run: pip install tensorboard"
-            )
+            raise SpanwiseError(f"training.tensorboard {needs_extra('tensorboard')}")
         with ExitStack() as stack:
             stack.callback(lambda: self._events and self._events.close())
             if self._outputs.folder:

@@ -5,7 +5,6 @@ import platform
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from spanwise.parsing.config import Config
 from spanwise.support.files.output import OutputFile
 from spanwise.support.files.reading import STDIN, PathLike, checksum_of, find_files
 from spanwise.support.shipped import MODEL_OF_A_RUN, find_model
+from spanwise.support.versions import versions_of
 from spanwise.training.config_paths import with_absolute_paths
 from spanwise.treebanks.brackets import LocatedTree
 
@@ -150,7 +150,7 @@ def record_of(
     config: Config, sums: Checksums, metrics: Metrics, predicted: dict[str, list[LocatedTree]]
 ) -> RunRecord:
     """Return the files that describe a run. `sums` are the `checksums` from before it began."""
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    versions = versions_of(_PACKAGES)
     resolved = with_absolute_paths(config).model_dump(exclude_none=True)
     return {
         CONFIG: tomli_w.dumps(resolved).encode(),

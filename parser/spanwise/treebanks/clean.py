@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 from spanwise.support.settings import Settings
+from spanwise.treebanks.dialects import is_numeral
 from spanwise.treebanks.penn_style import in_penn_style
 from spanwise.trees.function_tags import FunctionTags, function_tags_of, with_function_tags
 from spanwise.trees.labels import ROOT_LABELS, TRACE_TAG, base_label
@@ -12,7 +13,6 @@ from spanwise.trees.tree import ROOT, Tree, fold
 
 _INDEX = re.compile(r"[-=]\d+(?=[-=;]|$)")  # The -1 of NP-SBJ-1.
 _NAMED_TRACE = re.compile(r"\*([A-Za-z]+\*)?(-\d+)?")  # *, *pro* or *T*-1.
-_EMPTY_IF_ZERO = re.compile(r"C|W[A-Z]+P")  # A silent "that" or "which", as in (WNP-1 0).
 
 
 class Cleaning(Settings):
@@ -137,8 +137,8 @@ def _is_id_node(node: Tree | str) -> bool:
 def _is_trace(tag: str, word: str, is_corpus_search: bool) -> bool:
     if tag == TRACE_TAG:
         return True
-    if is_corpus_search and word == "0" and _EMPTY_IF_ZERO.fullmatch(base_label(tag)):
-        return True
+    if is_corpus_search and word == "0":  # A silent word, as in (WNP-1 0) or (BEP 0).
+        return not is_numeral(tag)
     if not word.startswith("*"):
         return False
     if is_corpus_search:

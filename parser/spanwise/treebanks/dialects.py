@@ -18,6 +18,7 @@ _LEAF = re.compile(rf"\(([^(){BLANKS}]++)([^()]*+)\)")
 _ONLY_CHILD = re.compile(r"\([^()\s]++\s*+\([^()]*+\)\s*+\)")
 _FIRST_ROW = re.compile(r"^[ \t]*+([^#\s]).*", re.MULTILINE)
 _EMPTY_ELEMENT = re.compile(r"0|\*\S*")
+_NUMERAL = re.compile(r"(?i)(?:NUM|NUMBER|CD|CARD|LS)(?![A-Z])")
 _NOT_WORDS = {"ID", "CODE", TRACE_TAG}
 _SIGNS_ONLY = re.compile(r"[^\w\s]+")
 _MOST = 0.8
@@ -53,6 +54,11 @@ class Dialect(NamedTuple):
     finish_tree: Callable[[Tree], Tree] | None = None
 
 
+def is_numeral(tag: str) -> bool:
+    """Say whether a 0 with this tag is the number, and not an empty element."""
+    return bool(_NUMERAL.match(tag))
+
+
 def _empty_element(label: str, word: str) -> Tree:
     return Tree(label, [Tree(TRACE_TAG, [word])])
 
@@ -61,7 +67,7 @@ def _icepahc_leaf(label: str, words: list[str]) -> Tree | None:
     if len(words) != 1 or label in _NOT_WORDS:
         return None
     (leaf,) = words
-    if _EMPTY_ELEMENT.fullmatch(leaf):
+    if _EMPTY_ELEMENT.fullmatch(leaf) and not (leaf == "0" and is_numeral(label)):
         return _empty_element(label, leaf)
     word, _ = _split_off_lemma(leaf)
     # A $ marks where a written word was cut in two.

@@ -1,6 +1,7 @@
 """Noticing when a treebank's words, tags or labels look as if they were misread."""
 
 import logging
+import re
 from collections import Counter
 
 from spanwise.trees.labels import base_label
@@ -14,6 +15,16 @@ _MOST_TAGS = 1000
 _MOST_LABELS = 200
 _JOINING_SIGNS = "-/|_="
 _NOTABLE_SHARE_OF_TAGS = 0.02  # Even Penn files have a few stray tags such as NNS-4.
+_OPENING = re.compile(r"\((\s*+)([^\s()]++)\s*+(\(?)")
+
+
+def lacks_labels(text: str) -> bool:
+    """Say whether some trees seem to have only words in their brackets, as in ( Old dogs )."""
+    openings = _OPENING.findall(text)
+    words = sum(first != first.upper() for _, first, _ in openings)
+    is_spaced = all(blank for blank, _, _ in openings)
+    has_no_phrase = not any(inner for _, _, inner in openings) and re.search(r"\(\s*\(", text)
+    return 2 * words > len(openings) and bool(is_spaced or has_no_phrase)
 
 
 class MisreadCheck:

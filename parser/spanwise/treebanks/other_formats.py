@@ -25,7 +25,9 @@ _FORMATS = [
     (
         re.compile(r"^#\S*+ ?[\w\u2027]++\([^()\s]*:[^()\s]*[:(]", re.MULTILINE),
         "the Sinica Treebank's format",
-        "convert it with NLTK: print each tree of SinicaTreebankCorpusReader(...).parsed_sents()",
+        'convert it with NLTK: python -X utf8 -c "import sys, nltk; '
+        "[print(nltk.tree.sinica_parse(line.split(None, 1)[1].split('#')[0])) "
+        'for line in sys.stdin if line.strip()]" < IN > OUT',
     ),
     (
         re.compile(f"^{CONLLU_ROW.pattern}", re.MULTILINE),
@@ -34,6 +36,7 @@ _FORMATS = [
     ),
 ]
 _BRACKETS = re.compile(r"^[^\S\n]*+\(", re.MULTILINE)
+_SEJONG_LEAF = re.compile(r"\([A-Z_]++[ \t]++[^\s()/]++/[A-Z]++ \+ [^\s/]++/[A-Z]")
 _XML = re.compile(r"\s*<(?:\?xml|corpus\b)")
 
 
@@ -44,5 +47,10 @@ def refuse_other_formats(head: str, name: str) -> None:
     for pattern, format_name, advice in _FORMATS:
         if pattern.search(before_any_tree):
             raise SpanwiseError(f"{name}: this is {format_name}; {advice}")
+    if _SEJONG_LEAF.search(head):
+        raise SpanwiseError(
+            f"{name}: this is the Sejong treebank's format, in which a leaf has several morphemes; "
+            "to read each leaf as one word, convert it with: sed 's/ + /+/g' IN > OUT"
+        )
     if "(" not in head and _XML.match(head):
         raise SpanwiseError(f"{name}: this is XML; if it is TIGER-XML, {_by_disco_dop('tiger')}")

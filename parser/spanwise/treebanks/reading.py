@@ -9,7 +9,7 @@ from spanwise.support.files.reading import PathLike, peek, sources_of
 from spanwise.treebanks.brackets import LocatedTree, parse_brackets
 from spanwise.treebanks.clean import Cleaning, clean, clean_and_cut
 from spanwise.treebanks.dialects import DIALECT_NAMES, DIALECTS, Reading, detect_dialect
-from spanwise.treebanks.misreads import MisreadCheck
+from spanwise.treebanks.misreads import MisreadCheck, lacks_labels
 from spanwise.treebanks.other_formats import refuse_other_formats
 from spanwise.trees.function_tags import FunctionTags, with_function_tags
 from spanwise.trees.tree import Tree
@@ -29,7 +29,7 @@ class TreebankReader:
         self._reading = reading
         self._announced = {"penn"}
         self._first_skipped = ""  # The first file that had a broken tree.
-        self._has_trees = False
+        self._has_trees = self._has_warned_of_labels = False
 
     def trees_in(self, lines: Iterable[str], name: str) -> Iterator[LocatedTree]:
         """Stream the trees of one file. With `skip_broken`, a broken tree is only logged."""
@@ -58,6 +58,13 @@ class TreebankReader:
         if self._reading.dialect != "auto":
             return self._reading.dialect
         dialect = detect_dialect(head)
+        if dialect == "penn" and not self._has_warned_of_labels and lacks_labels(head):
+            self._has_warned_of_labels = True
+            log.warning(
+                "%s: these brackets seem to have no labels, so the first word in each is read as "
+                "one; write (X (X Old) (X dogs)) for ( Old dogs )",
+                name,
+            )
         if dialect not in self._announced:
             self._announced.add(dialect)
             log.warning(

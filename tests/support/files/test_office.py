@@ -179,4 +179,4 @@ def test_a_missing_library_stops_the_run_with_advice(write, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "spanwise.support.files.office.word", None)
     write("It rained.", "b.txt")
     run = cli("parse", write(word_file("Hi."), "a.docx").parent)
-    assert run.code == 2 and "extra 'documents'; run: pip install python-docx" in run.err
+    assert run.code == 2 and "extra 'documents'; run: pip install lxml odfdo" in run.err

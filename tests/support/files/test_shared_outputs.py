@@ -75,6 +75,37 @@ def test_a_killed_run_leaves_nothing_that_blocks_the_next(parse, tmp_path):
     assert parse("--out", out).code == 0 and list(tmp_path.iterdir()) == [out]
 
 
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_with_no_locks_gets_a_warning(code, parse, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, "refused")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    run = parse("--out", out := tmp_path / "out")
+    assert run.code == 0 and run.err.count("files cannot be locked here") == 1
+    assert list(tmp_path.iterdir()) == [out] and out.read_text().startswith("(TOP")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+@pytest.mark.parametrize("redirection", ["> /dev/full", ">&-"])
+def test_a_failed_write_names_standard_output(redirection):
+    command = f"echo '(S (N a))' | {sys.executable} -m spanwise convert - {redirection}"
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.count("\n") == 1
+    assert done.stderr.startswith("spanwise: error: standard output: cannot write: ")
+
+
+@pytest.mark.parametrize("given", ["folder", "glob", "names"])
+def test_a_command_does_not_read_its_own_output(given, write, tmp_path):
+    trees, table = write("(S (N a))", "a.mrg"), write("", "r.csv")
+    paths = {"folder": [tmp_path], "glob": [tmp_path / "*"], "names": [trees, table]}[given]
+    with table.open("w") as out:
+        subprocess.run(
+            [sys.executable, "-m", "spanwise", "measure", *paths], stdout=out, check=True
+        )
+    assert [row.split(",")[0] for row in table.read_text().splitlines()] == ["file", str(trees)]
+
+
 def test_training_labelling_and_sweeps_are_locked_too(cli, sample_model, write, tmp_path):
     sweep = "sweep", write('extends = "pcfg-plain"\nsweep.seed = [0]', "s.toml"), *DATA, "--out"
     assert cli(*sweep, tmp_path / "runs").code == 0

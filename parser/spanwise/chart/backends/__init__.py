@@ -4,6 +4,7 @@ import ctypes
 import logging
 import sys
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from spanwise.errors import SpanwiseError
@@ -105,10 +106,10 @@ def has_cuda() -> bool:
 
 def may_have_cuda() -> bool:
     """Look for CUDA's driver, which is much quicker than importing torch to ask it."""
-    if "torch" in sys.modules:
+    if sys.modules.get("torch"):
         return True
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
         return False
-    return True
+    return find_spec("torch") is not None

@@ -27,6 +27,9 @@ _UNDECODED = re.compile("[\x00\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 _UTF8_IN_A_WORD = re.compile("[A-Za-z][^\x00-\x7f\udc80-\udcff]|[^\x00-\x7f\udc80-\udcff][A-Za-z]")
 _HIGH = b"[\x80-\x84\x86-\x90\x98-\x9f\xa1-\xff]"  # It leaves out quotes and dashes.
+_WORD = re.compile(rb"(?:[A-Za-z]|[\x80-\xff][@-~]?)+")  # A second byte may look like ASCII.
+_TWO_HIGH = re.compile(b"[\xa1-\xff].?[\xa1-\xff]")
+_LEAST_ODD_SHARE = 0.6
 # Bytes that Windows-1252 lacks, or more accented letters in a row than Western words have.
 _NOT_WESTERN = re.compile(
     b"[\x00\x81\x8d\x8f\x90\x9d]|%b{5}|(?<![A-Za-z])%b{4}(?![A-Za-z])" % (_HIGH, _HIGH)
@@ -61,10 +64,11 @@ class LineDecoder:
     """Finishes decoding the lines of one file, and reports bytes that cannot be read.
 
     The lines must have been read with Python's "surrogateescape" error handler, in `encoding`, or
-    in UTF-8 if that is None.
+    in UTF-8 if that is None. The file's `head` shows more than one short line can.
     """
 
-    def __init__(self, name: str, encoding: str | None) -> None:
+    def __init__(self, name: str, encoding: str | None, head: bytes) -> None:
+        self._head = head
         self._name = name
         self._encoding = encoding
         self._first_utf8_line: int | None = None
@@ -109,11 +113,33 @@ class LineDecoder:
         # In text of another encoding, only a few bytes happen to be UTF-8.
         text = raw.decode(errors="surrogateescape")
         is_mostly_utf8 = len(_DECODED.findall(text)) > 2 * len(_UNDECODED.findall(text))
+        if not (self._first_western_line or is_mostly_utf8):
+            whole_lines = self._head.rpartition(b"\n")[0] or self._head
+            for sample in (whole_lines, raw):
+                if _is_of_another_script(sample) and (likely := likely_encodings(sample)):
+                    raise _not_western(place, likely)
         if self._first_utf8_line or is_mostly_utf8:
             return
         is_mixed = _DECODED.search(text) and not _UTF8_IN_A_WORD.search(text)
         if _NOT_WESTERN.search(raw) or (is_mixed and likely_encodings(raw)):
-            raise SpanwiseError(
-                f"{place}: this is neither UTF-8 nor Western text{likely_encodings(raw)}; "
-                "name its encoding"
-            )
+            raise _not_western(place, likely_encodings(raw))
+
+
+def _not_western(place: str, likely: str) -> SpanwiseError:
+    return SpanwiseError(
+        f"{place}: this is neither UTF-8 nor Western text{likely}; name its encoding"
+    )
+
+
+def _is_of_another_script(sample: bytes) -> bool:
+    """Say whether most words beyond ASCII are neither UTF-8, nor words in Windows-1252."""
+    words = {word for word in _WORD.findall(sample) if not word.isascii()}
+    odd = [word for word in words if _is_odd(word)]
+    return len(odd) >= _LEAST_ODD_SHARE * len(words) and any(map(_TWO_HIGH.search, odd))
+
+
+def _is_odd(word: bytes) -> bool:
+    western = word.decode("cp1252", "replace")
+    high = len(re.findall(_HIGH, word))
+    is_word = western.isalpha() and (western.islower() or western.istitle()) and high < len(word)
+    return 2 * high >= len(word) > 1 and not is_word and "\ufffd" in word.decode(errors="replace")

@@ -1,5 +1,7 @@
 """Writing files. Every writer in the package goes through `OutputFile`."""
 
+import errno
+import logging
 import os
 import re
 import stat
@@ -7,12 +9,23 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.reading import STDIN, PathLike, find_files, name_of
+from spanwise.support.files.reading import STDIN, PathLike, find_files, identity_of, name_of
 
+log = logging.getLogger(__name__)
+
+_HAS_NO_LOCKS = (
+    errno.ENOSYS,
+    errno.ENOLCK,
+    errno.ENOTSUP,
+    errno.EOPNOTSUPP,
+    errno.EINVAL,
+    errno.EPERM,
+)
 _DESCRIPTOR = re.compile(rf"/(?:dev|proc/(?:self|thread-self|{os.getpid()}))/fd/(\d+)")
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _MOST_LINKS = 40
@@ -64,7 +77,8 @@ class OutputFile:
         import filelock
 
         lock_path = self.path.with_name(f".{self.path.name}.lock")
-        lock = filelock.FileLock(lock_path, timeout=-1 if waits else 0)
+        # A soft lock is only a file, so one that a killed run has left could block every later run.
+        lock = filelock.FileLock(lock_path, timeout=-1 if waits else 0, fallback_to_soft=False)
         with self._explaining_errors():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:
@@ -73,8 +87,13 @@ class OutputFile:
                 raise SpanwiseError(
                     f"{self.name}: another run is writing this; wait for it to end, or stop it"
                 ) from None
+            except OSError as error:
+                if error.errno not in _HAS_NO_LOCKS:
+                    raise
+                _warn_of_no_locks(self.path.parent)
         try:
-            self._remove_drafts()
+            if lock.is_locked:  # Otherwise a draft may be that of a run which is still at work.
+                self._remove_drafts()
             yield
         finally:
             with suppress(OSError):  # Windows cannot delete an open file, and filelock does it.
@@ -184,7 +203,7 @@ class OutputFile:
             raise SpanwiseError(f"{self.name}: cannot write in {folder}")
 
     def _check_is_no_input(self, inputs: Iterable[PathLike]) -> None:
-        own = _identity(self.path)
+        own = identity_of(self.path)
         if own is None:
             return
         for given in inputs:
@@ -193,7 +212,7 @@ class OutputFile:
             except SpanwiseError:
                 continue  # A missing input cannot be overwritten, and its reader will report it.
             for file in files:
-                if _identity(file) == own:
+                if identity_of(sys.stdin if file == STDIN else file) == own:
                     raise SpanwiseError(
                         f"{self.name}: writing this file would overwrite the input "
                         f"{name_of(file)}; choose another output path"
@@ -202,6 +221,11 @@ class OutputFile:
 
 class WriteError(SpanwiseError):
     """The system refused a write, as it does when the disk is full."""
+
+
+@cache
+def _warn_of_no_locks(folder: Path) -> None:
+    log.warning("%s: files cannot be locked here, so let no two runs write the same output", folder)
 
 
 def _write_all(stream: BinaryIO, content: bytes) -> None:
@@ -221,12 +245,3 @@ def _open_descriptor(name: str) -> int | None:
             break
         name = str(Path(name).parent / Path(name).readlink())
     return _STANDARD_STREAMS.get(name)
-
-
-def _identity(path: PathLike) -> tuple[int, int] | None:
-    """Return what all the names of one regular file share, or None if there is no such file."""
-    try:
-        status = os.fstat(sys.stdin.fileno()) if path == STDIN else Path(path).stat()
-    except (OSError, ValueError, AttributeError):  # Standard input may be closed or absent.
-        return None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

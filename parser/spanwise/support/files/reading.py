@@ -7,6 +7,7 @@ import io
 import lzma
 import os
 import re
+import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -59,7 +60,8 @@ def find_files(paths: Iterable[PathLike]) -> list[str]:
             and in its subfolders, apart from hidden files, backups, READMEs and licences.
 
     Returns:
-        The files of each path in turn, in sorted order.
+        The files of each path in turn, in sorted order. One that this process's own output goes to
+        is left out, unless it is the only one.
     """
     found: list[str] = []
     for path in [os.fspath(given) for given in paths]:
@@ -75,7 +77,21 @@ def find_files(paths: Iterable[PathLike]) -> list[str]:
         if not files:
             raise SpanwiseError(f"{path}: the folder holds no files")
         found.extend(map(str, files))
-    return found
+    # A shell makes the file of `measure folder > folder/table.csv` before the command starts.
+    outputs = {identity_of(sys.stdout), identity_of(sys.stderr)} - {None}
+    others = [file for file in found if identity_of(file) not in outputs] if outputs else found
+    return others or found
+
+
+def identity_of(file: PathLike | IO[Any]) -> tuple[int, int] | None:
+    """Return what all the names of one regular file share, or None if there is no such file."""
+    try:
+        status = (
+            Path(file).stat() if isinstance(file, str | os.PathLike) else os.fstat(file.fileno())
+        )
+    except (OSError, ValueError, AttributeError):  # A standard stream may be closed or absent.
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 def _walk(path: Path) -> Iterator[Path]:
@@ -179,10 +195,11 @@ def _decoded_lines(
             if encoding is None:
                 raw = as_declared(raw, raw.peek(HEAD_BYTES), name) or raw
                 refuse_control_bytes(raw.peek(HEAD_BYTES), name)
+            head = raw.peek(HEAD_BYTES)[:HEAD_BYTES]
             text = io.TextIOWrapper(raw, encoding or "utf-8", errors="surrogateescape")
             # Detaching keeps the wrapper from closing standard input when it is collected.
             stack.callback(lambda: text.closed or text.detach())
-            decoder = LineDecoder(name, encoding)
+            decoder = LineDecoder(name, encoding, head)
             while line := text.readline(_LONGEST_LINE + 1):
                 number += 1
                 if len(line) > _LONGEST_LINE:

@@ -4,7 +4,7 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import NamedTuple, NoReturn
 
 from spanwise.errors import SpanwiseError
@@ -31,6 +31,8 @@ _TOKEN = re.compile(
 )
 _FEATURES = re.compile(r"\[(?:[^\]]*=|[-+][A-Za-z])")
 _VARIABLE = re.compile(r"\?[A-Za-z]")  # The ?x of S/?x.
+_BARE_WEIGHT = re.compile(r"(?:[:<@]|[pP]=)?(0?[.,]\d+|1\.0+|[\d.]+[eE]-\d+)[>,;]?")
+_OPENS_RULE = re.compile(r"\s*+[^\s>]+?\s*+(-+>|→)")
 _CLOSERS = {"(": ")", "[": "]"}
 _MAX_NESTING = 100
 _EMPTY = Name("ε", "phrase")
@@ -62,6 +64,17 @@ def read_grammar(
 ) -> GrammarFile:
     """Read a grammar from the lines of a file. `name` is the file's name, for messages."""
     return _Reader(name, optional_parentheses, bare_words).read(lines)
+
+
+def is_rule_beside(line: str, grammar: Cfg) -> bool:
+    """Say whether a line is another rule for a grammar, and could be none of its sentences."""
+    if all(word in grammar.word_ids for word in line.split()):
+        return False
+    if rule := weight_first(line):
+        left, _ = rule.left
+        return left not in grammar.word_ids and any(name.text == left for name in grammar.names)
+    arrow = _OPENS_RULE.match(line)
+    return arrow is not None and arrow[1] not in grammar.word_ids
 
 
 def _course_tokens(rule: CourseRule, line: int) -> list[_Token]:
@@ -160,6 +173,7 @@ class _Reader:
                     kind.removeprefix("last_"), match[kind], number, match.start(kind) + 1
                 )
                 if kind == "comment" and tokens:
+                    self._refuse_bare_weights(tokens)
                     yield [*tokens, token._replace(kind="end")]
                     tokens = []
                 if kind in ("comment", "more"):
@@ -171,6 +185,20 @@ class _Reader:
                 tokens.append(token)
         if tokens:
             yield [*tokens, _Token("end", "", number, len(line) + 1)]
+
+    def _refuse_bare_weights(self, tokens: list[_Token]) -> None:
+        """Refuse a probability beside other symbols, which would pass for a name or for a word."""
+        if any(token.kind == "weight" for token in tokens):
+            return
+        for _, group in groupby(tokens, lambda token: token.text == "|" or token.kind == "arrow"):
+            symbols = [token for token in group if token.kind != "sign"]
+            for token in (symbols[0], symbols[-1]) if len(symbols) > 1 else ():
+                if token.kind == "name" and (found := _BARE_WEIGHT.fullmatch(token.text)):
+                    self._fail(
+                        token,
+                        f"a weight goes in square brackets at the end, so write [{found[1]}]; if "
+                        "this is a word, put it in quotes",
+                    )
 
     def _course_rule(self, line: str) -> CourseRule | None:
         may_have_weights_first = self._has_relative_weights or not self._alternatives

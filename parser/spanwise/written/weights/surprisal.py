@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -12,21 +13,23 @@ from spanwise.chart.backends.torch.backend import TorchBackend
 from spanwise.chart.backends.torch.closure import summed_chains
 from spanwise.chart.backends.torch.tables import ChartInput, device_layout
 from spanwise.chart.compiled import Semiring
-from spanwise.chart.prefixes import Prefixes
+from spanwise.chart.prefixes import Prefixes, bits_of
 from spanwise.support.arrays import Array
 from spanwise.written.rules.cfg import Cfg
 from spanwise.written.rules.chart_form import ChartForm
 from spanwise.written.rules.equations import least_costs, log_totals
+from spanwise.written.weights.decimal_prefixes import DecimalPrefixes
 
 log = logging.getLogger(__name__)
 
 _LEAK = 1e-5  # A smaller loss may be the rounding of weights, or of a sum that converges slowly.
 _MOST_ROUNDS = 3000
 _SETTLED = 1e-15
+_TINY_WEIGHT = 1e-20  # A few rules of this weight may underflow together, within a single word.
 
 
 class Surprisal:
-    """The tables of one weighted grammar. All its sums are in float64."""
+    """The tables of one weighted grammar. Its sums are in float64, unless that could underflow."""
 
     def __init__(self, grammar: Cfg) -> None:
         form = self._form = ChartForm(grammar)
@@ -47,6 +50,8 @@ class Surprisal:
                 total,
             )
         self._prefixes = Prefixes(form.rules, binary, unary, termination)
+        self._in_decimals = cache(partial(DecimalPrefixes, form.rules, binary, unary, termination))
+        self._has_tiny_weights = bool(((weights > 0) & (weights < _TINY_WEIGHT)).any())
         self._backend = TorchBackend("cpu", 1, BATCH_MEMORY_MB << 20)
         tables = device_layout(form.rules, self._backend.device)
         chains = summed_chains(form.rules, torch.from_numpy(unary).log())
@@ -60,10 +65,16 @@ class Surprisal:
         words = [self._word_ids.get(token, self._form.unknown_word) for token in tokens]
         tags = torch.from_numpy(self._form.entries([words]).summed(self._lexical)).log()
         lengths = np.array([len(words)])
-        chart = self._backend.whole_chart(
-            ChartInput(*self._scores, tags, None, lengths), Semiring.SUM
-        )
-        return self._prefixes.surprisals(chart.numpy(), tags.numpy(), lengths)[0]
+        scores = ChartInput(*self._scores, tags, None, lengths)
+        chart = self._backend.whole_chart(scores, Semiring.SUM).numpy()
+        (total,) = self._prefixes.totals(chart, len(words), lengths, -math.inf)
+        if not self._has_tiny_weights:
+            (bits,) = self._prefixes.surprisals(chart, tags.numpy(), lengths)
+            if total == -math.inf or math.inf not in bits:  # Otherwise a prefix has underflowed.
+                return bits
+        logs = self._in_decimals().log_prefixes(chart[0], tags.numpy()[0])
+        with np.errstate(invalid="ignore"):
+            return bits_of(logs, total, len(words))
 
 
 def _termination_probabilities(form: ChartForm, binary: Array, unary: Array, words: Array) -> Array:

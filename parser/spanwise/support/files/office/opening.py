@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import IO, Any, NamedTuple
 
 from spanwise.errors import SpanwiseError
+from spanwise.support.extras import needs_extra
 from spanwise.support.files.signatures import PDF_SIGNATURE, WORD_SIGNATURE, NotTextError
 
 log = logging.getLogger(__name__)
@@ -23,13 +24,12 @@ class Kind(NamedTuple):
     suffix: str
     signature: bytes  # A zip archive names its first members near its start.
     module: str  # The one beside this that reads it.
-    package: str  # The library that it needs.
 
 
 _KINDS = (
-    Kind(".docx", WORD_SIGNATURE, "word", "python-docx"),
-    Kind(".odt", rb"PK\x03\x04.*opendocument\.text", "open_document", "odfdo"),
-    Kind(".pdf", PDF_SIGNATURE, "pdf", "pypdfium2"),
+    Kind(".docx", WORD_SIGNATURE, "word"),
+    Kind(".odt", rb"PK\x03\x04.*opendocument\.text", "open_document"),
+    Kind(".pdf", PDF_SIGNATURE, "pdf"),
 )
 OFFICE_SUFFIXES = tuple(kind.suffix for kind in _KINDS)
 
@@ -76,10 +76,7 @@ def _reader_of(kind: Kind, name: str) -> Any:
     try:
         return import_module(f"{__package__}.{kind.module}")
     except ImportError:
-        packages = " ".join(other.package for other in _KINDS)
-        raise SpanwiseError(
-            f"{name}: {kind.suffix} needs the extra 'documents'; run: pip install {packages}"
-        ) from None
+        raise SpanwiseError(f"{name}: {kind.suffix} {needs_extra('documents')}") from None
 
 
 def _check_archive(content: bytes, name: str) -> None:
