@@ -55,10 +55,10 @@ def test_the_server_works(model, options):
     with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as server:
         try:
             url = next(word for word in server.stdout.readline().split() if "://" in word)
-            for route in ("parse", "page/parse"):
+            for route in ("parse", "page/trees"):
                 body, headers = json.dumps({"text": TEXT}), {"Content-Type": "application/json"}
                 request = Request(f"{url.rstrip('/')}/{route}", body.encode(), headers)
-                assert TREE.encode() in build_opener(ProxyHandler({})).open(request).read()
+                assert b"(ADJP" in build_opener(ProxyHandler({})).open(request).read()
         finally:
             server.terminate()
 

@@ -112,7 +112,7 @@ def test_a_tokenizer_that_cannot_run_is_refused_before_training(train_on, monkey
     spacy_languages._pipeline.cache_clear()
     monkeypatch.setitem(sys.modules, "spacy", None)
     assert parser.parse([["猫", "が", "寝る", "。"]])[0].status == "ok"
-    with pytest.raises(SpanwiseError, match="its extra 'spacy'"):
+    with pytest.raises(SpanwiseError, match="pip install spacy"):
         parser.parse_text("猫")
 
 

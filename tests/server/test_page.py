@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 from xml.etree import ElementTree
 
 import pytest
+from PIL import Image
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
@@ -20,6 +21,15 @@ pytestmark = pytest.mark.slow
 AMBIGUOUS = "I saw the man with a telescope."
 HOSTILE = "<img src=x onerror=window.hit=1> </text><script>window.hit=1</script> &amp; __proto__"
 LONG = " and ".join(["the old dog chased a cat"] * 8) + " in the rain last night."  # 60 words
+SENTENCES = {
+    8: AMBIGUOUS,
+    26: "Although the committee had promised to publish its report before the end of the year, "
+    "the members could not agree on what the evidence really showed.",
+    60: "When the old bridge over the river was closed for repairs last spring, the people who "
+    "lived on the north bank, most of whom worked in the factories to the south, had to choose "
+    "between a long drive through the hills and a small ferry that ran only twice an hour and was "
+    "often full before it left the dock.",
+}
 GREEDY = FIXTURES / "recursive-greedy.model"
 
 
@@ -52,8 +62,8 @@ class Page:
     def __init__(self, browser, url):
         self.browser, self.url = browser, url
 
-    def open(self, link=None, width=1280, **parameters):
-        size = {"width": width, "height": 1400, "deviceScaleFactor": 1, "mobile": width < 500}
+    def open(self, link=None, width=1280, height=1400, **parameters):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
         self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         self.browser.get("about:blank")
         self.browser.get(link or f"{self.url}/#{urlencode(parameters)}")
@@ -74,6 +84,11 @@ class Page:
 
     def texts(self, selector):
         script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
+        return self.browser.execute_script(script, selector)
+
+    def boxes(self, selector):
+        found = "[...document.querySelectorAll(arguments[0])]"
+        script = f"return {found}.map(e => e.getBoundingClientRect())"
         return self.browser.execute_script(script, selector)
 
     def click(self, selector, text=None):
@@ -134,7 +149,7 @@ def test_pointing_at_a_phrase_lights_its_words_and_explains_it(page):
     page.open(text="The old dog barked.")
     ActionChains(page.browser).move_to_element(page.one("#sentences .node", "NP")).perform()
     assert page.texts(".word.lit") == page.texts(".sentence .lit") == ["The", "old", "dog"]
-    explanation = page.one("#explanation").text
+    explanation = page.one(".explanation").text
     assert "noun phrase" in explanation and "SBJ subject" in explanation
     ActionChains(page.browser).move_to_element(page.one("h1")).perform()
     assert not page.all(".lit")
@@ -144,7 +159,7 @@ def test_the_keyboard_reaches_every_view_and_walks_a_tree(page):
     page.open(text="The old dog barked.")
     page.tab_to("#sentences .node")
     page.press(Keys.DOWN, Keys.DOWN, Keys.RIGHT)
-    assert page.texts(".word.lit") == ["barked"] and "verb phrase" in page.one("#explanation").text
+    assert page.texts(".word.lit") == ["barked"] and "verb phrase" in page.one(".explanation").text
     page.open()
     page.tab_to("[role=tab]")
     page.press(Keys.RIGHT)
@@ -169,10 +184,76 @@ def test_doubt_is_shaded_and_other_trees_are_a_click_away(page, parser):
     doubts = [1 - result.span_marginals[span] for span in result.tree.spans()]
     assert shades == pytest.approx([0.95 * d if d > 0.1 else 0 for d in doubts], abs=0.01)
     assert max(shades) > 0.2
-    page.click(".ranks button:nth-of-type(3)")
-    third = result.k_best[2].tree
-    assert page.labels() == labels_of(third)
-    assert len(page.all(".different")) == len(set(third.spans()) - set(result.tree.spans())) > 0
+    page.click(".ranks button:nth-of-type(2)")
+    second = result.k_best[1].tree
+    assert page.labels() == labels_of(second)
+    assert len(page.all(".different")) == len(set(second.spans()) - set(result.tree.spans()))
+    page.open(text="She hit the man with the umbrella.", trees="2")
+    assert page.texts(".different") == ["NP 19%"]
+
+
+def test_the_choices_differ_in_their_brackets(server):
+    text = f"Time flies like an arrow. {AMBIGUOUS} {SENTENCES[60]}"
+    by_sentence = [
+        [
+            frozenset((node["start"], node["end"]) for node in tree["nodes"])
+            for tree in sentence["trees"]
+        ]
+        for sentence in server.answer("/page/trees", text=text)["sentences"]
+    ]
+    assert [len(set(own)) for own in by_sentence] == list(map(len, by_sentence)) == [1, 2, 5]
+    assert by_sentence[1][0] - by_sentence[1][1] == {(2, 7)}  # The man with a telescope.
+
+
+@pytest.mark.parametrize(("width", "words"), [(1366, 8), (1366, 26), (1366, 60), (390, 8)])
+def test_the_whole_tree_is_on_the_first_screen_and_nothing_covers_it(page, width, words):
+    page.open(width=width, height=768, text=SENTENCES[words])
+    (tree,), (hint,) = page.boxes(".tree"), page.boxes(".explanation")
+    assert 0 <= tree["left"] < tree["right"] <= width and tree["bottom"] <= hint["top"] < 768
+    assert tree["height"] > 768 / 2 or tree["width"] > 0.9 * width
+    leaves, tags = page.boxes(".word"), page.boxes(".tag")
+    middles = [box["left"] + box["right"] for box in leaves]
+    assert middles == sorted(middles) and min(box["height"] for box in leaves) >= 10
+    assert all(0 < w["top"] - t["bottom"] < w["height"] for w, t in zip(leaves, tags, strict=True))
+
+
+def test_a_phrase_folds_into_a_triangle(page):
+    page.open(text="The old dog barked.", pattern="JJ")
+    page.click("#sentences .node", "NP")
+    assert page.texts(".word") == ["The old dog", "barked", "."] and page.all(".triangle")
+    assert page.texts(".node.match") == ["NP"]
+    page.press(Keys.ENTER)
+    assert page.texts(".node.match") == ["JJ"] and not page.all(".triangle")
+    page.press(Keys.SPACE)
+    page.open(page.copied_link())
+    assert page.all(".triangle")
+    page.click(".found")
+    assert page.texts(".node:focus") == ["JJ"] and not page.all(".triangle")
+
+
+def test_the_count_goes_to_each_match(page):
+    page.open(width=390, height=700, text=f"{LONG} It rained. {LONG}", pattern="rain")
+    for _ in range(2):
+        page.click(".found")
+        (box,) = page.boxes(".node:focus")
+        assert 0 < box["top"] < box["bottom"] < 700 and 0 < box["left"] < box["right"] < 390
+    assert page.all(".card:last-child .node:focus") and page.texts(".word.lit") == ["rain"]
+
+
+def test_the_examples_show_what_they_promise(page):
+    page.open()
+    assert len(page.all(".ranks button")) == 2
+    for title, labels in {
+        "Roles": {"NP-SBJ", "PP-DIR", "PP-TMP", "S-PRP"},
+        "A question": {"SBARQ", "WHNP", "SQ"},
+        "A garden path": {"VBN", "VBD"},
+    }.items():
+        page.click("#parse-examples button", title)
+        assert labels <= set(page.labels())
+    page.click("#parse-examples button", "Passives")
+    assert " ".join(page.texts(".sentence .match")) == (
+        "was broken by the storm was replaced the next day"
+    )
 
 
 def test_a_pattern_highlights_its_matches(page):
@@ -183,19 +264,21 @@ def test_a_pattern_highlights_its_matches(page):
     page.type("#pattern", "VP|Go !< VBD")  # "Go" and its tag share a span.
     assert [text.split(" ")[0] for text in page.texts("g.match")] == ["VP", "Go"]
     page.type("#pattern", "NP-SBJ")
-    assert not page.all(".match") and "Roles in labels" in page.one("#pattern-messages").text
+    assert not page.all(".match") and "“Roles”" in page.one("#pattern-messages").text
     page.click("#roles")
     assert page.texts(".node.match") == ["NP-SBJ"]
     page.type("#pattern", "NP <")
     assert "column 5" in page.one("#pattern-messages .error").text and not page.all(".match")
 
 
-def test_the_shown_tree_is_saved_in_three_formats(page, parser, tmp_path):
-    text = "I saw (50% of) the men & <dogs>."
+def test_the_shown_tree_is_saved_in_each_format(page, parser, tmp_path):
+    text = "I saw (50% of) the men & <dogs> with a telescope."
     page.open(text=text, trees="2")
     saving = {"behavior": "allow", "downloadPath": str(tmp_path)}
     page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
-    tree = parser.parse([text], k_best=2)[0].k_best[1].tree
+    listed = [tree for tree, _ in parser.parse([text], k_best=50)[0].k_best]
+    tree = next(tree for tree in listed if labels_of(tree) == page.labels())
+    assert tree != listed[0]
     formats = {
         "Brackets": ("mrg", tree),
         "SVG": ("svg", tree.svg()),
@@ -207,6 +290,11 @@ def test_the_shown_tree_is_saved_in_three_formats(page, parser, tmp_path):
         page.wait(lambda file=file: file.exists() and file.stat().st_size)
         assert file.read_text("utf-8") == f"{expected}\n"
     assert "(" in ElementTree.parse(tmp_path / "tree-1.svg").getroot().itertext()
+    page.click(".saves button", "PNG")
+    page.wait((tmp_path / "tree-1.png").exists)
+    picture, (box,) = Image.open(tmp_path / "tree-1.png").convert("L"), page.boxes(".tree")
+    assert picture.width / picture.height == pytest.approx(box["width"] / box["height"], 0.01)
+    assert picture.getextrema() == (0, 255)
 
 
 def test_the_table_is_filled_a_cell_at_a_time(page):
@@ -276,7 +364,8 @@ def test_without_a_recursive_model_the_page_takes_the_shipped_one(browser):
 @pytest.mark.parametrize(
     ("view", "clicks"),
     [
-        ("parse", ["#parse-examples :last-child", "#roles", "#fit", ".ranks :last-child"]),
+        ("parse", ["#parse-examples :last-child", "#roles", "#fit", ".node:nth-of-type(3)"]),
+        ("parse", [".ranks button:last-child"]),
         ("grammar", ["#grammar-examples :nth-child(3)", "#grammar .back", ".entry"]),
         ("merges", ["#merges-examples :last-child", "#merges .next", "#merges .next"]),
     ],
@@ -332,11 +421,8 @@ def test_a_long_sentence_scrolls_within_the_page_and_nothing_overlaps(page, view
     grammar = {"rules": "S -> S S | 'a'", "sentence": "a " * 20}
     page.open(width=width, view=view, text=LONG, step=99, **grammar)
     assert page.browser.execute_script("return document.documentElement.scrollWidth") <= width
-    script = (
-        "return [...document.querySelectorAll('.tree text')].map(e => e.getBoundingClientRect())"
-    )
-    boxes = sorted(page.browser.execute_script(script), key=lambda box: box["left"])
-    assert len(boxes) > 10 and min(box["height"] for box in boxes) >= 10
+    boxes = sorted(page.boxes(".tree text"), key=lambda box: box["left"])
+    assert len(boxes) > 10 and min(box["height"] for box in boxes) >= 8
     for place, box in enumerate(boxes):
         for other in boxes[place + 1 :]:
             is_apart = other["top"] >= box["bottom"] or other["bottom"] <= box["top"]

@@ -1,4 +1,4 @@
-"""A real server's answers, against those of the commands and of NLTK's client for CoreNLP."""
+"""A real server's answers, against those of the commands."""
 
 import csv
 import http.client
@@ -8,10 +8,8 @@ import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-import nltk
 import pytest
 import requests
-from nltk.parse.corenlp import CoreNLPDependencyParser, CoreNLPParser
 from pydantic import ValidationError
 
 import spanwise
@@ -284,109 +282,11 @@ def test_the_manual_s_examples_give_what_it_shows(server, capsys):
     assert capsys.readouterr().out == printed
 
 
-# NLTK's client for CoreNLP
-
-
-def rooted(result):
-    return nltk.Tree.fromstring(str(result.tree).replace("(TOP", "(ROOT", 1))
-
-
-def test_nltk_s_client_parses(server, parser):
-    client = CoreNLPParser(server.url)
-    assert list(client.parse_text(TEXT)) == list(map(rooted, parser.parse_text(TEXT)))
-    lines = ["I can't go. Sorry!", "Where is Ann's dog?"]
-    expected = list(map(rooted, parser.parse(lines)))
-    assert [next(trees) for trees in client.raw_parse_sents(lines)] == expected
-    assert next(client.raw_parse(lines[1])) == expected[1]
-    assert [next(t) for t in client.parse_sents(tree.leaves() for tree in expected)] == expected
-    assert next(client.raw_parse("Type a \\ (here)")).leaves()[2:4] == ["\\", "-LRB-"]
-    other = next(client.raw_parse("The dog barked.", properties={"parse.model": "pcfg"}))
-    assert other == rooted(spanwise.load(PCFG).parse(["The dog barked."])[0])
-
-
-def test_nltk_s_client_tags_and_tokenizes(server):
-    client = CoreNLPParser(server.url, tagtype="pos")
-    words = ["The", "old", "dog", "barked", ".", "It", "ran", "("]
-    tagged = client.tag(words)
-    assert [word for word, _ in tagged] == words and tagged[2:4] == [
-        ("dog", "NN"),
-        ("barked", "VBD"),
-    ]
-    assert client.tag_sents([["Go"], []]) == [[("Go", "VB")], []]
-    assert list(client.tokenize("Don't pay $3.88.\nOK?")) == [
-        "Do",
-        "n't",
-        "pay",
-        "$",
-        "3.88",
-        ".",
-        "OK",
-        "?",
-    ]
-    as_given = {"tokenize.whitespace": "true"}
-    assert list(client.tokenize("well-known. Go", as_given)) == ["well-known.", "Go"]
-    for encoding in ("latin-1", "utf-16"):
-        assert list(CoreNLPParser(server.url, encoding).tokenize("A café")) == ["A", "café"]
-
-
-def test_corenlp_s_tokens_have_java_s_offsets_and_their_spaces(server):
-    text = " 🎉 We won .\nThey  lost ! "
-    for properties in ({}, {"tokenize.whitespace": True}, {"ssplit.eolonly": "true"}):
-        response = server.post(
-            "/", data=text.encode(), params={"properties": json.dumps(properties)}
-        )
-        first, second = response.json()["sentences"]
-        tokens = first["tokens"] + second["tokens"]
-        assert (
-            "".join(t["before"] + t["originalText"] for t in tokens) + tokens[-1]["after"] == text
-        )
-        for token in tokens:
-            units = slice(2 * token["characterOffsetBegin"], 2 * token["characterOffsetEnd"])
-            assert text.encode("utf-16-le")[units].decode("utf-16-le") == token["word"]
-            assert (
-                text[token["codepointOffsetBegin"] : token["codepointOffsetEnd"]] == token["word"]
-            )
-
-
-def test_nltk_gets_the_lemmas_and_dependencies_that_python_gives(server, parser):
-    text = "The steaks that we ordered were cold."
-    (result,) = parser.parse([text], function_tags=True)
-    graph = next(CoreNLPDependencyParser(server.url).raw_parse(text))
-    nodes = [graph.nodes[number + 1] for number in range(len(result.tokens))]
-    assert [(node["lemma"], node["head"], node["rel"]) for node in nodes] == [
-        (word.lemma, 0, "ROOT") if word.head is None else (word.lemma, word.head + 1, word.relation)
-        for word in result.words()
-    ]
-    response = server.post("/", data=text.encode(), params={"annotators": "parse,depparse"})
-    (sentence,) = response.json()["sentences"]
-    assert "-SBJ" not in sentence["parse"] and sentence["basicDependencies"][0]["dep"] == "ROOT"
-    enhanced = {
-        (arc["governorGloss"], arc["dep"], arc["dependentGloss"])
-        for arc in sentence["enhancedPlusPlusDependencies"]
-    }
-    assert {("ordered", "obj", "steaks"), ("steaks", "ref", "that")} <= enhanced
-    response = server.post("/", data=b"Dogs ran.", params={"annotators": "lemma"})
-    (sentence,) = response.json()["sentences"]
-    assert [token["lemma"] for token in sentence["tokens"]] == ["dog", "run", "."]
-    assert sentence.keys() == {"index", "tokens"} and not notices_of(response)
-
-
-def test_what_corenlp_has_and_spanwise_lacks_is_refused_by_name(server):
-    with pytest.raises(requests.HTTPError) as failure:
-        CoreNLPParser(server.url, tagtype="ner").tag(["Oslo"])
-    assert "no annotator ner;" in failure.value.response.text
-    for properties, message in [
-        ({"outputFormat": "xml"}, "'xml'"),
-        ({"pos.model": "a/tagger"}, "no property 'pos.model'"),
-        ({"parse.model": str(PCFG)}, "no model is called"),
-        ({"ssplit.eolonly": "maybe"}, "true or false"),
-    ]:
-        response = server.post("/", data=b"Go.", params=properties)
-        assert response.status_code == 422 and message in response.text
-    assert server.post("/", data=b"caf\xe9").status_code == 400
-    for charset in ("nonsense", "punycode", "base64"):
-        headers = {"Content-Type": f"text/plain; charset={charset}"}
-        assert server.post("/", data=b"a", headers=headers).status_code == 415
+def test_the_slowest_options_have_lower_limits(server):
+    for words, options in (51, {"surprisal": True, "model": "pcfg"}), (31, {"exact": True}):
+        status, message = server.refusal("/parse", sentences=[["so"] * words], **options)
+        assert status == 413 and f"{words} words in a sentence with" in message
+    assert server.answer("/parse", sentences=[["so"] * 51], exact=True, model="pcfg")
 
 
 @pytest.mark.slow

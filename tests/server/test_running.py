@@ -22,6 +22,8 @@ from spanwise.text.sentences import CheckedSentence
 class HeldModel:
     """Answers a sentence with its first word. It holds its first window until it is let go."""
 
+    is_slow_if_exact = False
+
     def __init__(self):
         self.windows = []
         self.has_begun, self.may_go_on = threading.Event(), threading.Event()
@@ -93,8 +95,10 @@ def test_a_small_request_goes_before_costly_ones_that_came_first():
 
 
 async def status_from(app, receive=None):
+    unread = [{"type": "http.request", "body": b"{}"}]
+
     async def whole_body():
-        return {"type": "http.request", "body": b"{}"}
+        return unread.pop() if unread else await asyncio.Future()  # The client stays.
 
     async def send(message):
         sent.append(message)
@@ -103,6 +107,62 @@ async def status_from(app, receive=None):
     scope = {"type": "http", "method": "POST", "server": ("127.0.0.1", 1)}
     await app(scope | {"headers": [(b"host", b"localhost")]}, receive or whole_body, send)
     return sent[0]["status"]
+
+
+def test_a_request_that_is_given_up_is_not_parsed():
+    model, pool = HeldModel(), worker.Worker()
+
+    async def ask(word):
+        return [answer async for answer in pool.parse(model, [CheckedSentence(0, [word])], PLAIN)]
+
+    async def ask_all():
+        first = asyncio.create_task(ask("a"))
+        await asyncio.to_thread(model.has_begun.wait)
+        gone, last = asyncio.create_task(ask("b")), asyncio.create_task(ask("c"))
+        await asyncio.sleep(0)
+        gone.cancel()
+        model.may_go_on.set()
+        await asyncio.gather(first, last)
+
+    asyncio.run(ask_all())
+    pool.close()
+    assert model.windows == [["a"], ["c"]]
+
+
+def test_the_request_of_a_client_that_leaves_is_cancelled():
+    messages = [{"type": "http.disconnect"}, {"type": "http.request", "body": b"Go."}]
+    scope = {"type": "http", "method": "POST", "server": ("127.0.0.1", 1)}
+    scope["headers"] = [(b"host", b"localhost")]
+    steps = []
+
+    async def app(*_):
+        steps.append("begun")
+        await asyncio.sleep(60)
+        steps.append("done")
+
+    async def receive():
+        return messages.pop()
+
+    async def send(_):
+        pass
+
+    asyncio.run(guard.Guard(app, [], [])(scope, receive, send))
+    assert steps == ["begun"]
+
+
+@pytest.mark.slow
+def test_silent_connections_keep_nobody_out_and_are_closed():
+    setup = "from spanwise.server import limits; limits.CONNECTIONS, limits.SILENT_SECONDS = 20, 2"
+    with serving("--model", FIXTURES / "pcfg.model", python=command_after(setup)) as server:
+        silent = [socket.create_connection(("127.0.0.1", server.port), 60) for _ in range(25)]
+        silent[-1].sendall(b"POST /parse HTTP/1.1\r\n")
+        silent[-2].sendall(b"HEAD /ping HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert silent[-2].recv(999).startswith(b"HTTP/1.1 200")
+        silent[-2].sendall(b"GET")
+        assert server.answer("/parse", text="Go.")
+        for connection in silent:
+            with connection:
+                assert connection.recv(999) == b""
 
 
 def test_a_full_queue_gives_503_and_then_recovers():

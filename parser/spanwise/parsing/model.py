@@ -73,6 +73,7 @@ class Model(ABC):
     gains_from_gpu: ClassVar[bool] = True  # Whether the device "auto" should take one.
     keeps_unknown_tags: ClassVar[bool] = False  # Whether its output may have tags that it lacks.
     fills_charts = True  # Whether its backend ever does. If not, it needs none of Triton's kernels.
+    is_slow_if_exact = False  # Whether an exact search takes seconds even for a usual sentence.
     is_unsupervised = False  # Whether its labels are its own, so that only its spans can be scored.
 
     # The model's part-of-speech tags and phrase labels. A constructor sets them.

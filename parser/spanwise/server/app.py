@@ -17,7 +17,8 @@ from spanwise.errors import SpanwiseError
 from spanwise.parsing.model import Model
 from spanwise.parsing.query import Query
 from spanwise.server import answers, limits, notices
-from spanwise.server.corenlp import corenlp_routes
+from spanwise.server.connections import Connection
+from spanwise.server.corenlp.routes import corenlp_routes
 from spanwise.server.guard import Guard, error_response
 from spanwise.server.limits import RefusalError
 from spanwise.server.page_routes import page_query, page_routes
@@ -110,6 +111,7 @@ def serve(
     config = uvicorn.Config(
         guard,
         interface="asgi3",
+        http=Connection,
         lifespan="off",
         ws="none",
         log_level="warning",

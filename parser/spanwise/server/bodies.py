@@ -11,6 +11,7 @@ from spanwise.parsing.query import OPTIONS, pydantic_fields
 from spanwise.server import helper_tasks, limits
 from spanwise.server.helpers import Helpers
 from spanwise.server.service import cut_sentences
+from spanwise.text.markup.kinds import MARKUPS
 from spanwise.text.sentences import CheckedSentence, Tokenized, check_sentence, joined
 
 Item = TypeVar("Item")
@@ -76,7 +77,7 @@ class TextBody(Body):
         if (text := self.text) is not None:
             limits.check_size(len(text), limits.CHARACTERS, "characters")
             arguments = text, self.markup, model.tokenizer
-            if self.markup:  # Python's reader of HTML takes quadratic time on some broken pages.
+            if self.markup in MARKUPS:  # A short piece of Markdown can take very long to read.
                 cut = await helpers.run(helper_tasks.split_text, *arguments)
                 return await cut_sentences(len(text), lambda: cut)
             return await cut_sentences(len(text), lambda: helper_tasks.split_text(*arguments))

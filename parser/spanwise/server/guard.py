@@ -88,7 +88,8 @@ class Guard:
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = Headers(scope=scope)
         self._check_site(headers, reached=scope["server"][0])
-        if scope["method"] != "POST":
+        has_body = "content-length" in headers or "transfer-encoding" in headers
+        if scope["method"] != "POST" and not has_body:
             await self._app(scope, receive, send)
             return
         unread = [await _whole_body(headers, receive)]
@@ -100,9 +101,11 @@ class Guard:
         if self._waiting >= limits.WAITING_REQUESTS:
             raise limits.busy()
         self._waiting += 1
+        watcher = asyncio.create_task(_cancel_once_left(receive, asyncio.current_task()))
         try:
             await self._app(scope, receive_again, send)
         finally:
+            watcher.cancel()
             self._waiting -= 1
 
     def _check_site(self, headers: Headers, reached: str) -> None:
@@ -116,6 +119,13 @@ class Guard:
             is_own = authority == host or _name_in(authority) in self._proxy_names
             if not (is_own and scheme in ("http", "https")):
                 raise RefusalError(403, f"a page from {origin!r:.100} may not call this server")
+
+
+async def _cancel_once_left(receive: Receive, request: "asyncio.Task[object] | None") -> None:
+    """Drop a request when its client has gone. After its body, that is the only message left."""
+    await receive()
+    if request:
+        request.cancel()
 
 
 def _name_in(authority: str) -> str | None:

@@ -10,6 +10,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.measures.rows import Document, Measurer, ParsedSentence
 from spanwise.parsing.results import is_flat_tree
 from spanwise.server import limits
+from spanwise.server.corenlp.records import match_record
 from spanwise.text.documents import DocumentSplitter
 from spanwise.text.sentences import Tokenized
 from spanwise.text.tokenizer import Tokenizer
@@ -19,6 +20,7 @@ from spanwise.treebanks.reading import cleaned
 from spanwise.trees.function_tags import without_function_tags
 from spanwise.trees.heads import HeadFinder
 from spanwise.trees.search.corpus import CorpusSearch
+from spanwise.trees.search.labels import TREGEX_ROOT
 from spanwise.trees.search.matching import Pattern
 from spanwise.trees.tree import Tree, with_words
 from spanwise.written.algorithms.choosing import Algorithms
@@ -48,6 +50,27 @@ def search(pattern: str, trees: Trees, function_tags: bool, heads: HeadFinder) -
             limits.check_size(size, limits.ANSWER_BYTES, "bytes or more in the answer")
     searcher.report(_FOR_ROLES)
     return f"[{', '.join(records)}]"
+
+
+def tregex(
+    pattern: str, trees: list[Tree], sentences: list[dict[str, Any]], heads: HeadFinder
+) -> str:
+    """List a pattern's matches as CoreNLP does. `sentences` has its record of each tree's words."""
+    searcher = CorpusSearch({"": Pattern(pattern)}, heads)
+    found = []
+    size = 0
+    for tree, sentence in zip(trees, sentences, strict=True):
+        rooted, place = Tree(TREGEX_ROOT, tree.children), f"sentence {sentence['index']}"
+        records = {}
+        for number, match in enumerate(
+            searcher.matches(rooted, place)[""] if tree.children else ()
+        ):
+            records[number] = match_record(match, sentence)
+            size += len(_as_json(records[number]))
+            limits.check_size(size, limits.ANSWER_BYTES, "bytes or more in the answer")
+        found.append(records)
+    searcher.report(f"{_FOR_ROLES} on /search")
+    return _as_json({"sentences": found})
 
 
 def measure(patterns: Mapping[str, str], trees: Trees, function_tags: bool) -> str:

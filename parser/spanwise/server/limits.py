@@ -7,6 +7,7 @@ BODY_SECONDS = 10
 KEYS = 100  # In one JSON object.
 WAITING_REQUESTS = 128
 CONNECTIONS = 1_000
+SILENT_SECONDS = 5  # For a connection to send the headers of a request.
 
 CHARACTERS = 100_000
 SENTENCES = 5_000
@@ -15,6 +16,9 @@ WORDS = 25_000
 # An option is costly if it needs more than the pruned search for one tree.
 COSTLY_WORDS = 2_000
 COSTLY_SENTENCE_WORDS = 100
+# These two are slower still, and nothing else is parsed until their sentence is done.
+SURPRISAL_SENTENCE_WORDS = 50
+EXACT_SPAN_SENTENCE_WORDS = 30
 TREES = 100  # For each of k_best and samples.
 WORDS_IN_TREES = 50_000
 BEAM_WIDTH = 16

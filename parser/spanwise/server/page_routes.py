@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
+from anyio import to_thread
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field
 
@@ -34,6 +35,8 @@ _MEDIA_TYPES = {
     ".svg": "image/svg+xml",
 }
 _SHOWN_TREES = 5
+_LISTED_TREES = 50  # Most of these differ from a better one only in a tag or a label.
+_LEAST_SHOWN_SHARE = 0.01  # Of the best tree's probability. Less likely trees are mostly nonsense.
 
 
 class PageText(Body):
@@ -74,11 +77,11 @@ def page_routes(service: Service) -> APIRouter:
     # They are read here, so that no request can name any other file.
     files = {file.name: file.read_bytes() for file in _FOLDER.iterdir() if file.is_file()}
 
-    @router.get("/", include_in_schema=False)
+    @router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> Response:
         return await static_file("index.html")
 
-    @router.get("/static/{name}", include_in_schema=False)
+    @router.api_route("/static/{name}", methods=["GET", "HEAD"], include_in_schema=False)
     async def static_file(name: str) -> Response:
         if name not in files:
             raise HTTPException(404)
@@ -94,12 +97,14 @@ def page_routes(service: Service) -> APIRouter:
         limits.check_size(words, limits.SHOWN_WORDS, "words", "use the command for a longer text")
         rich, plain = page_query(model), Query(function_tags=model.gives_function_tags)
         is_short = [len(sentence.tokens) <= limits.COSTLY_SENTENCE_WORDS for sentence in sentences]
-        records: dict[int, dict[str, Any]] = {}
+        by_number: dict[int, Result] = {}
         for query, takes_short in ((rich, True), (plain, False)):
             chosen = [s for s in sentences if is_short[s.number] == takes_short]
             results = [result async for result in service.parse(model, chosen, query)]
-            records |= {s.number: _sentence(r, model) for s, r in zip(chosen, results, strict=True)}
-        in_order = [records[number] for number in sorted(records)]
+            by_number |= {own.number: result for own, result in zip(chosen, results, strict=True)}
+        in_order = await to_thread.run_sync(
+            lambda: [_sentence(by_number[number], model) for number in sorted(by_number)]
+        )
         return json_response(json.dumps({"sentences": in_order, "glosses": _glosses(model)}))
 
     @router.post("/page/merges", response_model=dict[str, Any])
@@ -146,9 +151,24 @@ def page_routes(service: Service) -> APIRouter:
 
 def page_query(model: Model) -> Query:
     """Ask for all that the page can show and that a model can give."""
-    wanted = {"k_best": _SHOWN_TREES, "marginals": True, "probabilities": True}
+    wanted = {"k_best": _LISTED_TREES, "marginals": True, "probabilities": True}
     options = {key: value for key, value in wanted.items() if key in model.query_options}
     return model.check_query(options | {"function_tags": model.gives_function_tags})
+
+
+def _choices(result: Result) -> list[Scored]:
+    """Return the best tree of each of the likeliest bracketings."""
+    best, *others = result.k_best or [Scored(result.tree, result.score)]
+    floor = (
+        -math.inf if result.log_probability is None else best.score + math.log(_LEAST_SHOWN_SHARE)
+    )
+    by_brackets: dict[frozenset[tuple[int, int]], Scored] = {}
+    for scored in [best, *(other for other in others if other.score >= floor)]:
+        brackets = frozenset(
+            (start, end) for _, start, end in scored.tree.spans() if end > start + 1
+        )
+        by_brackets.setdefault(brackets, scored)
+    return list(by_brackets.values())[:_SHOWN_TREES]
 
 
 def _sentence(result: Result, model: Model) -> dict[str, Any]:
@@ -162,7 +182,7 @@ def _sentence(result: Result, model: Model) -> dict[str, Any]:
             "score": score if math.isfinite(score) else None,
             "probability": None if total is None else min(math.exp(score - total), 1),
         }
-        for tree, score in result.k_best or [Scored(result.tree, result.score)]
+        for tree, score in _choices(result)
     ]
     offsets = result.offsets or []
     has_space = [start > end for (_, end), (start, _) in pairwise(offsets)]

@@ -100,7 +100,7 @@ class Service:
         self, model: Model, sentences: list[CheckedSentence], query: Query
     ) -> AsyncIterator[Result]:
         """Yield each sentence's result, and give the notices that the command would."""
-        _check_cost(sentences, query, model.config.decoding.max_length)
+        _check_cost(sentences, query, model)
         out_of_domain, fallbacks = model.out_of_domain_counter(), FallbackCounter()
         out_of_domain.add(sentences)
         async for result in self._worker.parse(model, sentences, query):
@@ -128,12 +128,19 @@ async def cut_sentences(
     return sentences
 
 
-def _check_cost(sentences: list[CheckedSentence], query: Query, max_length: int) -> None:
+def _check_cost(sentences: list[CheckedSentence], query: Query, model: Model) -> None:
+    max_length = model.config.decoding.max_length
     costly = sentences if is_costly(query) else [s for s in sentences if s.constraints]
     lengths = [len(sentence.tokens) for sentence in costly]
     trees = (query.k_best or 0) + (query.samples or 0)
     advice = "ask only for its best tree"
     longest = max(lengths, default=0)
+    if query.exact and model.is_slow_if_exact:
+        what = "words in a sentence with exact"
+        limits.check_size(longest, limits.EXACT_SPAN_SENTENCE_WORDS, what, "use the command")
+    if query.surprisal:
+        what = "words in a sentence with surprisal"
+        limits.check_size(longest, limits.SURPRISAL_SENTENCE_WORDS, what, "use the command")
     limits.check_size(longest, limits.COSTLY_SENTENCE_WORDS, "words in a sentence", advice)
     limits.check_size(sum(lengths), limits.COSTLY_WORDS, "words with a costly option")
     limits.check_size(sum(lengths) * trees, limits.WORDS_IN_TREES, "words in all the trees")

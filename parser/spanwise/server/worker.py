@@ -69,7 +69,7 @@ class Worker:
         self, model: Model, sentences: list[CheckedSentence], query: Query
     ) -> AsyncIterator[Result]:
         """Yield each sentence's result, in order."""
-        for piece, cost in _cut(sentences, query):
+        for piece, cost in _cut(sentences, query, query.exact and model.is_slow_if_exact):
             outcome: asyncio.Future[_Outcome] = asyncio.get_running_loop().create_future()
             with self._has_work:
                 self._waiting.append(_Piece(model, query, piece, cost, self._clock + cost, outcome))
@@ -85,10 +85,15 @@ class Worker:
             with suppress(RuntimeError):  # The loop has closed.
                 batch[0].outcome.get_loop().call_soon_threadsafe(_deliver, batch, outcomes)
 
+    def _drop_abandoned(self) -> bool:
+        """Drop the pieces whose clients have left, and say whether any others are waiting."""
+        self._waiting = [piece for piece in self._waiting if not piece.outcome.cancelled()]
+        return bool(self._waiting)
+
     def _next_batch(self) -> list[_Piece]:
         """Take the piece that is due first, and as many of those that ask the same as will fit."""
         with self._has_work:
-            self._has_work.wait_for(lambda: self._waiting or self._is_closed)
+            self._has_work.wait_for(lambda: self._is_closed or self._drop_abandoned())
             if self._is_closed:
                 return []
             first, *others = sorted(self._waiting, key=lambda piece: piece.due)
@@ -106,7 +111,7 @@ class Worker:
 
 
 def _cut(
-    sentences: list[CheckedSentence], query: Query
+    sentences: list[CheckedSentence], query: Query, is_slow: bool
 ) -> Iterator[tuple[list[CheckedSentence], float]]:
     """Group sentences into pieces that each fit a batch, and give a rough cost for each."""
     trees = (query.k_best or 0) + (query.samples or 0)
@@ -116,7 +121,8 @@ def _cut(
     for sentence in sentences:
         words = len(sentence.tokens) + 1
         cost = factor * words * max(words / _USUAL_LENGTH, 1)
-        if sentence.constraints:  # A PCFG copies its grammar for each new set of labels.
+        # For constraints, a PCFG copies its grammar for each new set of labels.
+        if sentence.constraints or is_slow:
             cost = max(cost, _BATCH_COST)
         if piece and total + cost > _BATCH_COST:
             yield piece, total

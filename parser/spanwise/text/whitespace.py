@@ -9,7 +9,8 @@ from spanwise.text.tokenizer import Tokenizer
 _MARKS = ".!?\u0964\u061f\u3002\uff01\uff1f"
 _CLOSERS = "\u201d\u00bb)\\]\u300d\u300f\uff09"
 _ENDING = re.compile(
-    rf"[{_MARKS}][\"'{_CLOSERS}]{{0,9}}+(?: [{_MARKS}{_CLOSERS}](?!\S)){{0,9}}+\s++"
+    rf"[{_MARKS}][\"'{_CLOSERS}]{{0,9}}+"
+    rf"(?: (?:[{_MARKS}{_CLOSERS}]|''|-R[RSC]B-)(?!\S)){{0,9}}+\s++"
 )
 
 

@@ -29,6 +29,11 @@ class SpanBase(Model):
         self.known_function_tags = labels.function_tags
         return labels
 
+    @property
+    def is_slow_if_exact(self) -> bool:  # type: ignore[override]
+        """Under a grammar, every label on every span is then a candidate."""
+        return self._decoder.has_grammar
+
     def decode(self, sentences: list[CheckedSentence], query: Query) -> list[Answer]:
         """Run the network and the chart on batches of sentences."""
         return self._decoder.decode(sentences, query)

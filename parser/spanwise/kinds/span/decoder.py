@@ -58,7 +58,9 @@ class SpanDecoder:
         config: Config,
     ) -> None:
         self._start_search = self._search_without_grammar
-        if grammar := grammar_in_use(grammar, config):
+        grammar = grammar_in_use(grammar, config)
+        self.has_grammar = bool(grammar)
+        if grammar:
             compiled = PhraseGrammar(grammar, labels, config.cleaning.rename_under)
             search = CandidateSearch(compiled, labels, config, backend.host_threads)
             self._start_search = search.start

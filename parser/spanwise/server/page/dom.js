@@ -21,9 +21,11 @@ export function svg(tag, attributes = {}, ...children) {
 
 const ruler = document.createElement("canvas").getContext("2d");
 
-/** Measure some text in the page's typeface. `style` is its size, after any weight: "600 14px". */
+/** Name the page's typeface for a canvas. `style` is its size, after any weight: "600 14px". */
+export const fontOf = (style) => `${style} ${getComputedStyle(document.body).fontFamily}`;
+
 export function textWidth(text, style) {
-  ruler.font = `${style} ${getComputedStyle(document.body).fontFamily}`;
+  ruler.font = fontOf(style);
   return ruler.measureText(text).width;
 }
 

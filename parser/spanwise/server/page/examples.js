@@ -2,13 +2,13 @@
 
 export const TEXTS = [
   { title: "An ambiguity", text: "I saw the man with a telescope." },
-  { title: "Roles", text: "On Monday, the children walked to the lake to feed the ducks.", roles: true },
-  { title: "A question", text: "Which book did you say that she wanted to read?" },
-  { title: "A garden path", text: "The horse raced past the barn fell." },
+  { title: "Roles", text: "The children walked to the lake on Monday to feed the ducks.", roles: true },
+  { title: "A question", text: "Which book did she want to read?" },
+  { title: "A garden path", text: "The defendant examined by the lawyer lied." },
   {
-    title: "Finding passives",
+    title: "Passives",
     text: "The window was broken by the storm. We swept up the glass. It was replaced the next day.",
-    pattern: "VP < /^VB/ < (VP < VBN)",
+    pattern: "@VP < (/^VB/ < /^(is|are|was|were)$/) < (@VP < VBN)",
   },
 ];
 

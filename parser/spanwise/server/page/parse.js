@@ -5,11 +5,11 @@ import { byId, counted, fillSelect, html, showExamples, showMessages } from "./d
 import { TEXTS } from "./examples.js";
 import { SentenceCard } from "./sentence.js";
 
-const HINT = "Point at a phrase, or tab to a tree and use the arrow keys. Doubtful phrases are shaded.";
-
 export class ParseView {
   cards = [];
-  wantedRanks = []; // Those of a link, until its trees have come.
+  // These two are those of a link, until its trees have come.
+  wantedRanks = [];
+  wantedFolds = [];
 
   constructor(models, onChange) {
     this.models = models;
@@ -22,6 +22,9 @@ export class ParseView {
       byId("pattern-messages"), () => this.askForMatches(), (reply) => this.showMatches(reply),
     );
     fillSelect(this.model, models);
+    this.model.closest("label").hidden = models.length < 2;
+    // A tree may have all the height that the controls above it leave.
+    new ResizeObserver(() => this.shareHeight()).observe(byId("parse-controls"));
     showExamples(byId("parse-examples"), TEXTS, ({ text, pattern = "", roles = false }) => {
       [this.text.value, this.pattern.value, this.roles.checked] = [text, pattern, roles];
       this.trees.now();
@@ -58,6 +61,7 @@ export class ParseView {
       arcs: this.arcs.checked,
       fit: this.fit.checked,
       trees: ranks.some((rank) => rank > 1) ? ranks.join(".") : null,
+      folds: this.cards.flatMap((card) => [...card.folds].map((key) => `${card.number}:${key}`)).join(" ") || null,
     };
   }
 
@@ -68,6 +72,7 @@ export class ParseView {
     this.arcs.checked = parameters.has("arcs");
     this.fit.checked = parameters.has("fit");
     this.wantedRanks = (parameters.get("trees") ?? "").split(".").map((rank) => Number(rank) - 1);
+    this.wantedFolds = (parameters.get("folds") ?? "").split(" ");
     const name = parameters.get("model");
     const isOffered = this.models.some((model) => model.name === name);
     this.model.value = isOffered ? name : this.models[0]?.name;
@@ -80,6 +85,11 @@ export class ParseView {
     byId("sentences").classList.toggle("fitted", this.fit.checked);
   }
 
+  shareHeight() {
+    const above = byId("parse-controls").getBoundingClientRect().bottom + scrollY;
+    byId("sentences").style.setProperty("--above", `${above}px`);
+  }
+
   askForTrees() {
     return call("page/trees", { text: this.text.value, model: this.model.value || null });
   }
@@ -90,20 +100,20 @@ export class ParseView {
       glosses: answer.glosses,
       showsRoles: () => this.roles.checked,
       showsArcs: () => this.arcs.checked,
-      explain: (parts) => byId("explanation").replaceChildren(...(parts ?? [html("span", {}, HINT)])),
+      onFold: this.onChange,
       onRank: () => {
         this.matches.now();
         this.onChange();
       },
     };
-    this.cards = answer.sentences.map(
-      (sentence, index) => new SentenceCard(sentence, index + 1, this.wantedRanks[index], host),
-    );
-    [this.wantedRanks, this.linkNotices] = [[], []];
+    this.cards = answer.sentences.map((sentence, index) => {
+      const prefix = `${index + 1}:`;
+      const folds = this.wantedFolds.filter((fold) => fold.startsWith(prefix)).map((fold) => fold.slice(prefix.length));
+      return new SentenceCard(sentence, index + 1, this.wantedRanks[index], folds, host);
+    });
+    [this.wantedRanks, this.wantedFolds, this.linkNotices] = [[], [], []];
     byId("sentences").replaceChildren(...this.cards.map((card) => card.element));
     for (const card of this.cards) card.draw();
-    byId("explanation").hidden = !this.cards.length;
-    host.explain(null);
     host.onRank();
   }
 
@@ -122,9 +132,20 @@ export class ParseView {
       card.highlight((answer ?? []).filter((match) => match.sentence === index + 1));
     }
     const box = byId("pattern-messages");
-    const reworded = notices.map((notice) => notice.replace(/function_tags$/, "“Roles in labels”"));
+    const reworded = notices.map((notice) => notice.replace(/function_tags$/, "“Roles”"));
     showMessages(box, { error, notices: reworded });
-    if (answer) box.prepend(html("p", { class: "found" }, counted(answer.length, "match", "matches")));
+    byId("found").replaceChildren(...(answer ? [this.matchButton(answer)] : []));
     this.pattern.setAttribute("aria-invalid", Boolean(error));
+  }
+
+  /** Make the count of the matches, which goes to each of them in turn. */
+  matchButton(matches) {
+    let clicks = 0;
+    const onclick = () => {
+      const match = matches[clicks++ % matches.length];
+      this.cards[match.sentence - 1].goTo(match);
+    };
+    const attributes = matches.length ? { onclick, title: "Go to the next match" } : { disabled: "" };
+    return html("button", { type: "button", class: "found", ...attributes }, counted(matches.length, "match", "matches"));
   }
 }

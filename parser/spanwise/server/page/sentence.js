@@ -1,16 +1,15 @@
 // One sentence of the view "Parse": its best trees, and what pointing at a phrase shows.
 
-import { call } from "./api.js";
 import { drawArcs } from "./arcs.js";
-import { html, markOnly, moveFocus, showMessages } from "./dom.js";
+import { html, markOnly, moveFocus, reveal, showMessages } from "./dom.js";
+import { FILES, save } from "./saving.js";
 import { drawTree, preorder } from "./tree.js";
+import { hanging } from "./tree_layout.js";
 
 const DOUBTFUL = 0.9; // A less likely phrase is shaded, and shows its probability.
-const FILES = [
-  { title: "Brackets", format: "bracket", suffix: "mrg" },
-  { title: "SVG", format: "svg", suffix: "svg" },
-  { title: "LaTeX", format: "latex", suffix: "tex" },
-];
+const LONGEST_FOLDED_TEXT = 32; // In characters.
+const HINT = "Point at a phrase to read about it, and click to fold it. Doubtful ones are shaded.";
+const HINT_FOR_OTHER_TREES = " A dashed node is not in the best tree.";
 
 function percent(probability) {
   if (probability > 0.995) return ">99%";
@@ -18,7 +17,7 @@ function percent(probability) {
   return `${(100 * probability).toFixed(probability < 0.02 ? 1 : 0)}%`;
 }
 
-const keyOf = (node) => `${node.start} ${node.end} ${node.category}`;
+const keyOf = (node) => `${node.start}-${node.end}-${node.category}`;
 
 /** Turn "noun phrase: the old dog" into "noun phrase (as in: the old dog)". */
 function glossed(gloss) {
@@ -27,20 +26,22 @@ function glossed(gloss) {
 }
 
 export class SentenceCard {
-  /** `host` has the `glosses`, and the functions `showsRoles`, `showsArcs`, `explain` and `onRank`. */
-  constructor(sentence, number, wantedRank, host) {
-    Object.assign(this, { sentence, number, host });
+  /** `host` has the `glosses`, and the functions `showsRoles`, `showsArcs`, `onRank` and `onFold`. */
+  constructor(sentence, number, wantedRank, wantedFolds, host) {
+    Object.assign(this, { sentence, number, host, folds: new Set(wantedFolds), matches: [] });
     this.rank = sentence.trees[wantedRank] ? wantedRank : 0;
     this.words = sentence.tokens.map((token) => html("span", {}, token));
     const spaced = this.words.flatMap((word, at) => (sentence.has_space_before[at] ? [" ", word] : [word]));
+    const notices = sentence.status === "ok" ? [] : [`This is a fallback tree: ${sentence.status}.`];
     this.rankButtons = sentence.trees.map((tree, rank) => this.rankButton(tree, rank));
+    const saveAs = async (file) => showMessages(this.messages, { error: await save(file, this), notices });
     const saveButtons = FILES.map((file) =>
-      html("button", { "aria-label": `Save as ${file.title}`, onclick: () => this.save(file) }, file.title),
+      html("button", { "aria-label": `Save as ${file.title}`, onclick: () => saveAs(file) }, file.title),
     );
     this.pane = html("div", { class: "scrolls" });
     this.arcPane = html("div", { class: "scrolls arc-pane" });
     this.messages = html("div", { class: "messages" });
-    this.legend = html("p", { class: "legend" }, "A dashed node is not in the best tree.");
+    this.explanation = html("div", { class: "explanation", "aria-live": "polite" });
     const hasChoice = sentence.trees.length > 1;
     const ranks = hasChoice ? html("div", { class: "ranks" }, html("span", {}, "Tree"), this.rankButtons) : null;
     this.element = html(
@@ -55,11 +56,9 @@ export class SentenceCard {
       this.messages,
       this.arcPane,
       this.pane,
-      this.legend,
+      this.explanation,
     );
-    if (sentence.status !== "ok") {
-      showMessages(this.messages, { notices: [`This is a fallback tree: ${sentence.status}.`] });
-    }
+    showMessages(this.messages, { notices });
   }
 
   get tree() {
@@ -68,7 +67,7 @@ export class SentenceCard {
 
   rankButton({ probability, score }, rank) {
     const choose = () => {
-      this.rank = rank;
+      [this.rank, this.matches] = [rank, []];
       this.draw();
       this.host.onRank();
     };
@@ -82,22 +81,68 @@ export class SentenceCard {
     for (const [rank, button] of this.rankButtons.entries()) {
       button.setAttribute("aria-pressed", rank === this.rank);
     }
-    this.legend.hidden = this.rank === 0;
-    const root = this.linkedNodes();
-    const picture = drawTree(root);
+    this.root = this.linkedNodes();
+    this.nodes = preorder(this.root); // These include the nodes that are then folded away.
+    for (const node of this.nodes) node.size = preorder(node).filter((inner) => !inner.isWord).length;
+    this.fold(this.root);
+    const picture = drawTree(this.root, hanging);
     picture.setAttribute("role", "tree");
     picture.setAttribute("aria-label", `The tree of sentence ${this.number}`);
     picture.addEventListener("pointerleave", () => this.point(this.focused));
-    this.nodes = preorder(root);
     this.focused = null;
     const inBestTree = new Set(this.sentence.trees[0].nodes.map(keyOf));
-    for (const node of this.nodes) {
+    for (const node of preorder(this.root)) {
       if (node.isWord) this.wireWord(node);
       else this.wireNode(node, inBestTree.has(keyOf(node)));
     }
-    root.element.setAttribute("tabindex", 0);
+    this.root.element.setAttribute("tabindex", 0);
     this.pane.replaceChildren(picture);
     this.drawDependencies();
+    this.highlight(this.matches);
+    this.point(null);
+  }
+
+  /** Replace all that is under each folded phrase by its words. */
+  fold(node) {
+    if (node.is_tag) return;
+    if (!this.folds.has(keyOf(node))) return node.children.forEach((child) => this.fold(child));
+    for (const inner of preorder(node).slice(1)) inner.foldedInto = node;
+    const { start, end } = node;
+    node.children = [{ text: this.shortText(start, end), isWord: true, isFolded: true, start, end, children: [] }];
+  }
+
+  shortText(start, end) {
+    const { tokens, has_space_before: spaces } = this.sentence;
+    const joined = (from, to) => tokens.slice(from, to).map((token, at) => (at && spaces[from + at] ? " " : "") + token).join("");
+    const whole = joined(start, end);
+    if (whole.length <= LONGEST_FOLDED_TEXT || end - start < 5) return whole;
+    return `${joined(start, start + 2)} … ${joined(end - 2, end)}`;
+  }
+
+  toggleFold(node) {
+    if (!this.folds.delete(keyOf(node))) this.folds.add(keyOf(node));
+    this.redrawAt(node);
+  }
+
+  /** Draw the tree anew, and put the focus on what takes the place of one of its nodes. */
+  redrawAt(node) {
+    const place = this.nodes.indexOf(node);
+    this.draw();
+    const anew = this.nodes[place];
+    const { element } = anew.foldedInto ?? (anew.isWord ? anew.parent : anew);
+    moveFocus(this.pane, element);
+    reveal(element);
+    this.host.onFold();
+  }
+
+  /** Unfold the phrases around a node that a search has found, and bring it into view. */
+  goTo(match) {
+    const node = this.nodeOf(match);
+    for (const other of this.nodes.slice(0, this.nodes.indexOf(node))) {
+      if (other.start <= node.start && node.end <= other.end) this.folds.delete(keyOf(other));
+    }
+    this.redrawAt(node);
+    document.activeElement.scrollIntoView({ block: "center", inline: "center" });
   }
 
   drawDependencies() {
@@ -127,7 +172,10 @@ export class SentenceCard {
   wireWord(word) {
     word.element.setAttribute("aria-hidden", true);
     word.element.addEventListener("pointerenter", () => this.point(word.parent));
-    word.element.addEventListener("click", () => moveFocus(this.pane, word.parent.element));
+    word.element.addEventListener("click", () => {
+      if (word.isFolded) this.toggleFold(word.parent);
+      else moveFocus(this.pane, word.parent.element);
+    });
   }
 
   wireNode(node, isInBestTree) {
@@ -140,14 +188,21 @@ export class SentenceCard {
     element.setAttribute("aria-level", node.level);
     element.setAttribute("tabindex", -1);
     element.addEventListener("pointerenter", () => this.point(node));
-    element.addEventListener("click", () => moveFocus(this.pane, element));
+    if (!node.is_tag) element.setAttribute("aria-expanded", !node.children[0].isFolded);
+    let mayFold = true; // A finger cannot point, so its first tap only explains.
+    element.addEventListener("pointerdown", (event) => (mayFold = event.pointerType === "mouse" || this.focused === node));
+    element.addEventListener("click", () => (mayFold && !node.is_tag ? this.toggleFold(node) : moveFocus(this.pane, element)));
     element.addEventListener("focus", () => this.point((this.focused = node)));
     element.addEventListener("blur", () => this.point((this.focused = null)));
     element.addEventListener("keydown", (event) => {
+      if (["Enter", " "].includes(event.key) && !node.is_tag) {
+        event.preventDefault();
+        return this.toggleFold(node);
+      }
       const sisters = node.parent?.children ?? [node];
       const neighbours = {
         ArrowUp: node.parent,
-        ArrowDown: node.is_tag ? null : node.children[0],
+        ArrowDown: node.children[0].isWord ? null : node.children[0],
         ArrowLeft: sisters[sisters.indexOf(node) - 1],
         ArrowRight: sisters[sisters.indexOf(node) + 1],
       };
@@ -163,13 +218,14 @@ export class SentenceCard {
     const words = below.filter((inner) => inner.isWord);
     markOnly(this.element, "lit", [
       ...below.map((inner) => inner.edge),
-      ...words.flatMap((word) => [word.element, this.words[word.start]]),
+      ...words.flatMap((word) => [word.element, ...this.words.slice(word.start, word.end)]),
     ]);
     markOnly(this.element, "pointed", [node?.element]);
-    this.host.explain(node && this.explanation(node));
+    const lines = node ? this.linesOn(node) : [html("span", {}, HINT, this.rank ? HINT_FOR_OTHER_TREES : "")];
+    this.explanation.replaceChildren(...lines);
   }
 
-  explanation(node) {
+  linesOn(node) {
     const { phrases, tags, roles } = this.host.glosses;
     const named = (label, gloss, otherwise) => [
       html("b", {}, label), " ", ...glossed(typeof gloss === "string" && gloss ? gloss : otherwise),
@@ -184,26 +240,17 @@ export class SentenceCard {
     return lines.map((parts) => html("div", {}, parts));
   }
 
-  /** Mark the nodes that a search has found. */
-  highlight(matches) {
-    // The nodes of a unary chain share a span, and differ in how many brackets they hold.
-    const keys = new Set(matches.map(({ start, end, tree }) => `${start} ${end} ${tree.split("(").length - 1}`));
-    const size = (node) => preorder(node).filter((inner) => !inner.isWord).length;
-    const found = keys.size ? this.nodes.filter((node) => keys.has(`${node.start} ${node.end} ${size(node)}`)) : [];
-    const words = found.flatMap((node) => this.words.slice(node.start, node.end));
-    markOnly(this.element, "match", [...found.map((node) => node.element), ...words]);
+  /** Find a match's node. Those of a unary chain share a span, and differ in how many brackets they hold. */
+  nodeOf({ start, end, tree }) {
+    const size = tree.split("(").length - 1;
+    return this.nodes.find((node) => node.start === start && node.end === end && node.size === size);
   }
 
-  async save({ format, suffix }) {
-    const { answer, error } = await call("page/export", {
-      brackets: this.tree.brackets,
-      tokens: this.sentence.tokens,
-      function_tags: this.host.showsRoles(),
-      format,
-    });
-    if (error) return showMessages(this.messages, { error });
-    const address = URL.createObjectURL(new Blob([answer], { type: "application/octet-stream" }));
-    html("a", { href: address, download: `tree-${this.number}.${suffix}` }).click();
-    setTimeout(() => URL.revokeObjectURL(address), 60_000);
+  /** Mark the nodes that a search has found, or the folded phrases that hold them. */
+  highlight(matches) {
+    this.matches = matches;
+    const found = matches.map((match) => this.nodeOf(match)).filter(Boolean);
+    const words = found.flatMap((node) => this.words.slice(node.start, node.end));
+    markOnly(this.element, "match", [...found.map((node) => (node.foldedInto ?? node).element), ...words]);
   }
 }

@@ -1,61 +1,31 @@
-// Drawing a tree as SVG, with its words on one line.
+// Drawing a tree, as SVG or as a PNG.
 //
-// A node is {text, children}. A word is a node with no children, and with `isWord`. Drawing gives
-// each node its `parent`, its `element`, and the `edge` that leads down to it.
+// A node is {text, children}. A word is a node with no children, and with `isWord`. One with `isFolded`
+// stands for all the words of a phrase, under a triangle. Drawing gives each node its `parent`, its
+// `element`, and the `edge` that leads down to it.
 
-import { svg, textWidth } from "./dom.js";
+import { fontOf, svg, textWidth } from "./dom.js";
+import { BOX_HEIGHT, ROW, standing } from "./tree_layout.js";
 
-const ROW = 42;
-const WORD_ROW = 32; // From a tag down to its word.
-const BOX_HEIGHT = 24;
-const PADDING = 7; // Within a box, on each side.
-const GAP = 6; // Between two neighbours.
-const MARGIN = 6;
-const LARGEST_SCALE = 1.25;
-const SMALLEST_SCALE = 0.75; // A tree that would have to be smaller scrolls instead.
+const PADDING = 4; // Within a box, on each side.
+const MARGIN = 4;
+const PNG_SCALE = 3;
+const LONGEST_PNG_SIDE = 8000; // Browsers refuse a canvas that is much larger.
 
-function boxWidth(node) {
-  // These fonts are those of `.tree text` in style.css.
-  const style = node.isWord ? "17px" : "600 14px";
-  return textWidth(node.text + (node.note ? ` ${node.note}` : ""), style) + 2 * PADDING;
-}
+// These fonts are those of `.tree text` in style.css.
+const styleOf = (node) => (node.isWord ? "italic 17px" : "600 14px");
+const NOTE_STYLE = "11px";
 
 export function preorder(root) {
   return [root, ...root.children.flatMap(preorder)];
 }
 
-/** Give each subtree a column of its own, with its label midway over its children. */
-function measure(node) {
-  node.children.forEach(measure);
-  node.boxWidth = boxWidth(node);
-  const half = (node.boxWidth + GAP) / 2;
-  const [first, last] = [node.children[0], node.children.at(-1)];
-  const below = node.children.reduce((sum, child) => sum + child.width, 0);
-  const middle = first ? (first.middle + below - last.width + last.middle) / 2 : half;
-  node.indent = Math.max(half - middle, 0);
-  node.middle = node.indent + middle;
-  node.width = node.indent + Math.max(below, middle + half);
-  node.height = Math.max(-1, ...node.children.map((child) => child.height)) + 1;
-}
-
-/** Put each node just above its tallest child, so that even a long sentence's phrases are near their words. */
-function place(node, left, wordsY) {
-  node.x = left + node.middle;
-  node.y = node.isWord ? wordsY : wordsY - WORD_ROW - ROW * (node.height - 1);
-  left += node.indent;
-  for (const child of node.children) {
-    child.parent = node;
-    place(child, left, wordsY);
-    left += child.width;
-  }
-}
-
 /** Slant into the child's column within one row, and then drop, so that no line crosses a node. */
-function edgeTo(node) {
+function pathTo(node) {
   const { parent } = node;
-  const bend = Math.min(parent.y + ROW, node.y) - BOX_HEIGHT / 2;
-  const path = `M${parent.x} ${parent.y + BOX_HEIGHT / 2}L${node.x} ${bend}V${node.y - BOX_HEIGHT / 2}`;
-  return svg("path", { d: path, class: node.isWord ? "edge to-word" : "edge" });
+  const [start, top] = [`M${parent.x} ${parent.y + BOX_HEIGHT / 2}`, node.y - BOX_HEIGHT / 2];
+  if (node.isFolded) return `${start}L${node.x - node.boxWidth / 2 + PADDING} ${top}h${node.boxWidth - 2 * PADDING}z`;
+  return `${start}L${node.x} ${Math.min(parent.y + ROW - BOX_HEIGHT / 2, top)}V${top}`;
 }
 
 function elementOf(node) {
@@ -69,23 +39,55 @@ function elementOf(node) {
   );
 }
 
-export function drawTree(root) {
-  measure(root);
-  const height = (root.height - 1) * ROW + WORD_ROW + BOX_HEIGHT + 2 * MARGIN;
-  place(root, MARGIN, height - MARGIN - BOX_HEIGHT / 2);
+function boundsOf(nodes) {
+  const left = Math.min(...nodes.map((node) => node.x - node.boxWidth / 2)) - MARGIN;
+  const right = Math.max(...nodes.map((node) => node.x + node.boxWidth / 2)) + MARGIN;
+  const top = nodes[0].y - BOX_HEIGHT / 2 - MARGIN;
+  const bottom = Math.max(...nodes.map((node) => node.y)) + BOX_HEIGHT / 2 + MARGIN;
+  return { left, top, width: right - left, height: bottom - top };
+}
+
+/** `layOut` is one of the two functions of tree_layout.js. */
+export function drawTree(root, layOut = standing) {
   const nodes = preorder(root);
   for (const node of nodes) {
-    node.element = elementOf(node);
-    node.edge = node === root ? null : edgeTo(node);
+    const note = node.note ? textWidth(` ${node.note}`, NOTE_STYLE) : 0;
+    node.boxWidth = textWidth(node.text, styleOf(node)) + note + 2 * PADDING;
+    for (const child of node.children) child.parent = node;
   }
-  const width = root.width + 2 * MARGIN;
+  layOut(root);
+  for (const node of nodes) {
+    const kind = node.isFolded ? "triangle" : node.isWord ? "to-word" : "";
+    node.element = elementOf(node);
+    node.edge = node === root ? null : svg("path", { d: pathTo(node), class: `edge ${kind}` });
+  }
+  const { left, top, width, height } = boundsOf(nodes);
   const picture = svg(
     "svg",
-    { class: "tree", viewBox: `0 0 ${width} ${height}` },
+    { class: "tree", viewBox: `${left} ${top} ${width} ${height}` },
     nodes.map((node) => node.edge),
     nodes.map((node) => node.element),
   );
-  picture.style.setProperty("--largest", `${width * LARGEST_SCALE}px`);
-  picture.style.setProperty("--smallest", `${width * SMALLEST_SCALE}px`);
+  picture.style.setProperty("--width", `${width}px`);
+  picture.style.setProperty("--shape", width / height);
   return picture;
+}
+
+/** Paint a tree that has been drawn, in black on white, and promise the bytes of the picture. */
+export function treeAsPng(root) {
+  const nodes = preorder(root);
+  const { left, top, width, height } = boundsOf(nodes);
+  const scale = Math.min(PNG_SCALE, LONGEST_PNG_SIDE / Math.max(width, height));
+  const canvas = Object.assign(document.createElement("canvas"), { width: width * scale, height: height * scale });
+  const pen = canvas.getContext("2d");
+  pen.fillStyle = "white";
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.setTransform(scale, 0, 0, scale, -left * scale, -top * scale);
+  Object.assign(pen, { fillStyle: "black", strokeStyle: "#555", textAlign: "center", textBaseline: "middle" });
+  for (const node of nodes) {
+    if (node !== root) pen.stroke(new Path2D(pathTo(node)));
+    pen.font = fontOf(styleOf(node));
+    pen.fillText(node.text, node.x, node.y);
+  }
+  return new Promise((resolve) => canvas.toBlob(resolve, "image/png"));
 }

@@ -1,0 +1,1 @@
+"""The part of CoreNLP's JSON protocol that tokenizes, tags, parses and searches."""
