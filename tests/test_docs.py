@@ -85,6 +85,9 @@ def test_the_reference_lists_every_public_name_as_it_is_imported():
 def test_the_version_to_cite_is_the_package_s():
     version = tomllib.loads((REPO / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert f"version = {{{version}}}" in (REPO / "docs/citing.md").read_text("utf-8")
+    assert set(
+        re.findall(r"spanwise-([\d.]+)-", (REPO / "docs/install.md").read_text("utf-8"))
+    ) == {version}
 
 
 def first_cells(heading):

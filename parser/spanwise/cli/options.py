@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _INPUT_HELP = (
-    "Running prose: plain, or with markup. Or a sentence a line: as written, split on blanks, or "
-    "as word/TAG or word_TAG. Or a word a line: with perhaps its tag, or as CoNLL-U."
+    "Running prose: plain, with a paragraph a line, or with markup. Or a sentence a line: as "
+    "written, split on blanks, or as word/TAG or word_TAG. Or a word a line: with perhaps its "
+    "tag, or as CoNLL-U."
 )
 _TYPING = {
     "csv": "a table, with its header first",

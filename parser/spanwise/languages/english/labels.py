@@ -25,7 +25,7 @@ _NOUN_PHRASE = [
     "right JJ JJS RB QP",
 ]  # fmt: skip
 
-# The preferences follow the head table of Collins (1999), with NML treated as a noun.
+# The preferences are adapted from the head table of Collins (1999), with NML treated as a noun.
 PENN_HEAD_RULES: dict[str, list[str]] = {
     "ADJP": ["right JJ JJR JJS", "left VBN VBG", "left ADJP", "right NNS NN QP $", "left"],
     "ADVP": ["right RB RBR RBS", "right ADVP", "right"],
