@@ -6,7 +6,15 @@ from itertools import groupby
 from typing import NamedTuple
 
 from spanwise.text.mapped import MappedText
-from spanwise.text.markup.html_layout import HIDDEN, SELDOM_PROSE, Layout, Run, Setting, read_page
+from spanwise.text.markup.html_layout import (
+    HIDDEN,
+    SELDOM_PROSE,
+    Gap,
+    Layout,
+    Run,
+    Setting,
+    read_page,
+)
 from spanwise.text.markup.left_out import LeftOut
 from spanwise.text.tokenizer import DIRECTION_MARKS
 
@@ -89,7 +97,7 @@ def _joined(
         if gap.line_breaks:
             block.line_breaks.append(mapped.length)
             mapped.add("\n", run.start, run.start)
-        elif gap.is_blank or _are_two_words(last, text[:1], before, Layout(0, setting, gap)):
+        elif gap.is_blank or _are_two_words(last, text, before, setting, gap):
             mapped.add(" ", run.start, run.start)
         start = mapped.length
         mapped.add_part_of(piece, 0, piece.length)
@@ -115,17 +123,18 @@ def _continues_word(last: str, raised: str) -> bool:
     return (last.isdigit() or last.isupper()) and bool(_ENDING_OF_A_WORD.fullmatch(raised.strip()))
 
 
-def _are_two_words(last: str, first: str, before: Setting, layout: Layout) -> bool:
-    """Say whether two characters that have only tags between them belong to different words."""
-    _, setting, gap = layout
-    if last in ".!?" and first.isupper():
-        return gap.parts_elements or gap.parts_words
+def _are_two_words(last: str, text: str, before: Setting, setting: Setting, gap: Gap) -> bool:
+    """Say whether a text begins a new word, though only tags part it from the `last` character."""
+    first = text[:1]
+    starts_anew = gap.parts_elements and first.isupper() and text[1:2].islower()
+    if last in (".", "!", "?"):
+        return starts_anew
     if not (last.isalnum() and first.isalnum()):
         return False
     if setting.raised_or_lowered != before.raised_or_lowered:  # H<sub>2</sub>O is one word.
         is_raised = "sup" in (setting.raised_or_lowered, before.raised_or_lowered)
         return is_raised or (last.isdigit() and first.isdigit())
-    return gap.parts_words or (gap.parts_elements and not last.isupper() and first.isupper())
+    return gap.parts_words or (starts_anew and not last.isupper())
 
 
 def _mark(spans: list[tuple[int, int]], start: int, end: int) -> None:

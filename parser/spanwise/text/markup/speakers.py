@@ -40,13 +40,14 @@ class Speakers:
         words = _WORD.findall(bare)
         if not 0 < len(words) <= _LONGEST_NAME:
             return False
-        long_words = [word.lower() for word in words if len(word) > 1]
-        if not self._tokenizer.sentence_openers.isdisjoint(set(long_words) - {"the", "of"}):
-            return False
-        if words[0] == "I":
-            return False
+        long_words = {word.lower() for word in words if len(word) > 1}
         is_name = any(map(self._tokenizer.is_name, long_words))
         recurs = self._counts[label] > 1
+        is_title_case = all(word.istitle() for word in words)
+        if self._is_transcript and recurs and is_title_case:
+            return True
+        if words[0] == "I" or (long_words - {"the", "of"}) & self._tokenizer.sentence_openers:
+            return False
         if bare.isupper():
             return recurs or is_name or not speech.isupper()
         has_capitals = all(word[0].isupper() for word in (words[0], words[-1]))

@@ -9,7 +9,7 @@ from spanwise.text.mapped import Change
 _LOOK_ALIKE = re.compile(
     r"[`\xb4\u02bc\u2018\u2032\xad\u2010\u2011\ufb00-\ufb06\uff01-\uff5e\u3002\uff61\u3001]"
 )
-_APOSTROPHES = "`\xb4\u02bc\u2018\u2032"
+_APOSTROPHES = "`\xb4\u02bc\u2018\u2032\uff40"
 _CONTRACTION = re.compile(
     r"(?<=[^\W_]).(?i:t|s|m|d|ll|re|ve|clock)(?![^\W_])|(?<=\b[OD]).[A-Z][a-z]"
 )

@@ -12,8 +12,8 @@ from spanwise.text.tokenizer import DIRECTION_MARKS, PICTURES
 
 # Blanks, control characters, the zero-width space, the byte-order mark and marks of direction.
 INVISIBLE = rf"\s\x00-\x1f\x7f\u200b\ufeff{DIRECTION_MARKS}"
-_RAISED_DIGIT = r"\xb2\xb3\xb9\u2070\u2074-\u2079"
-RAISED = rf"[{_RAISED_DIGIT}]++(?:[,\u2013\u207b-][{_RAISED_DIGIT}]++)*+"  # A footnote's number.
+_RAISED = r"\xb2\xb3\xb9\u2070\u2074-\u2079\u1d43\u1d47-\u1d49\u1d9c"  # Digits, and a to e.
+RAISED = rf"[{_RAISED}]++(?:[,\u2013\u207b-][{_RAISED}]++)*+"  # A footnote's mark.
 EMOTICON = r"(?:[:;=][-o^']?(?:[()]++|[DPpO/|\]\[])|<3|\^_*+\^|-_-)(?![\w/])"
 
 # All else is part of a word. Listing these, and not the letters, keeps accents on their letters.
@@ -51,7 +51,7 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
     alternatives = [
         r"[A-Za-z]++(?= |[,.;:?!](?: |$))",  # Most tokens are this, so it comes first.
         r"[,.](?= |$)",
-        rf"[A-Za-z][a-z]{{3,30}}+(?=[{_RAISED_DIGIT}])|{RAISED}(?![^\W\d_])",  # But km² is whole.
+        rf"[A-Za-z][a-z]{{3,30}}+(?=[{_RAISED}])|{RAISED}(?![^\W\d_])",  # But km² is whole.
         # Addresses
         rf"(?:(?i:https?|ftp)://|www\.)(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}*[\w/=])",
         rf"(?:[A-Za-z\d-]{{1,63}}+\.){{1,6}}+[a-z]{{2,12}}+(?::\d{{2,5}}+)?+/"
@@ -82,7 +82,7 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
 def _word(split_hyphens: bool, split_contractions: bool) -> str:
     """Return the pattern of a word: runs of letters and digits, and the signs that join them."""
     joiners = [
-        rf"(?:(?<![a-z]{{2}})|(?!\.{OPENER}))\.(?![{_RAISED_DIGIT}])",  # U.S, 3.14 and notes.txt
+        rf"(?:(?<![a-z]{{2}})|(?!\.{OPENER}))\.(?![{_RAISED}])",  # U.S, 3.14 and notes.txt
         r"(?<=\d)(?:,(?=\d{3}(?!\d)|\d\d?\b)|:(?=\d))",
         r"(?<=[A-Z])&(?=[A-Z])",  # AT&T
         r"_{1,8}+",
