@@ -67,6 +67,7 @@ def parse_files(kind, write):
 
 
 @pytest.mark.parametrize("kind", INPUTS)
+@pytest.mark.slow
 def test_no_cut_between_shares_shows_in_the_output(kind, cli, write, small_shares):
     style = "conllu" if kind in ("conllu", "tokens") else "json"
     # On a GPU, the last digits of a score depend on its batch.

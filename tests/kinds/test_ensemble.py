@@ -166,6 +166,7 @@ def test_it_is_saved_pickled_and_nested(ensemble, cli, tmp_path):
     assert "cannot be fine-tuned" in cli("train", "--from", path).err
 
 
+@pytest.mark.slow
 def test_the_commands_take_it(ensemble, cli):
     flag = "--ensemble", "english-pcfg", "--device=cpu"
     run = cli("parse", *flag, "--input=lines", "--format=json", stdin="\n".join(TEXTS))

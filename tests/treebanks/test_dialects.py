@@ -172,6 +172,12 @@ def test_the_encoding_of_a_chinese_treebank_is_named(encoding, gap, tmp_path, cl
         assert run.code == 2 and f"{encoding} (" in run.err, leaves
 
 
+@pytest.mark.parametrize("word", ["AÇÃO", "où", "°C", "Æ", "£5–£9"])
+def test_a_western_word_is_not_taken_for_chinese(word, tmp_path, cli):
+    (path := tmp_path / "a.mrg").write_bytes(f"(S (N {word}))\n".encode("cp1252"))
+    assert word in cli("convert", path).out
+
+
 def test_skipping_every_tree_is_an_error(write, cli):
     run = cli("convert", write("(S (NP a b))\n(S (N a)"), "--skip-broken")
     assert run.code == 2 and "every tree is broken" in run.err

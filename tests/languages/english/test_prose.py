@@ -51,7 +51,7 @@ def sentences_of(text, **options):
         "It was slow.|food was cold!|we left at 5.|then i slept .|i don't.|you did.",
         "Open notes.txt or example.info now, set self.value and user.name here, or a .so file.",
         "1.First cut it.",
-        "Go to google.it for it.ᵃ |We left.",
+        "It was true.ᵃ |We left.",
         "I walk to work．|It takes 1．5 hours！|John and Mr．Lee drive。|（Ok．）",
         "i got home. |then i slept.",
         "It was late.|We left for example.com at 3.30.",

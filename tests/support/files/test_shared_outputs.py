@@ -100,9 +100,9 @@ def test_a_command_does_not_read_its_own_output(given, write, tmp_path):
     trees, table = write("(S (N a))", "a.mrg"), write("", "r.csv")
     paths = {"folder": [tmp_path], "glob": [tmp_path / "*"], "names": [trees, table]}[given]
     with table.open("w") as out:
-        subprocess.run(
-            [sys.executable, "-m", "spanwise", "measure", *paths], stdout=out, check=True
-        )
+        command = [sys.executable, "-m", "spanwise", "measure", *paths]
+        done = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, check=True)
+    assert (b"r.csv: the output goes to this file" in done.stderr) == (given == "names")
     assert [row.split(",")[0] for row in table.read_text().splitlines()] == ["file", str(trees)]
 
 

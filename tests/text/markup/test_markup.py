@@ -70,6 +70,7 @@ def check(source, markup, expected):
             "Home About early=ear</i><b>ly",
         ),
         ("<i>v</i><i>X</i><i>.</i><i>Y</i>", "vX.Y=v</i><i>X</i><i>.</i><i>Y"),
+        ("Go<sup>a b</sup> <sup>set <code>0</code>, and</sup><sup> </sup>", "Go a b set 0 , and"),
         ("works</br>well", "works well"),
         ("a<div hidden>b<div>c</div>d</div> e<p style='DISPLAY: none'>f<p>g", "a e | g"),
         ("<body hidden><ul><li hidden>a<li>b</ul><p hidden=until-found>c", "b | c"),

@@ -29,6 +29,7 @@ _UTF8_IN_A_WORD = re.compile("[A-Za-z][^\x00-\x7f\udc80-\udcff]|[^\x00-\x7f\udc8
 _HIGH = b"[\x80-\x84\x86-\x90\x98-\x9f\xa1-\xff]"  # It leaves out quotes and dashes.
 _WORD = re.compile(rb"(?:[A-Za-z]|[\x80-\xff][@-~]?)+")  # A second byte may look like ASCII.
 _TWO_HIGH = re.compile(b"[\xa1-\xff].?[\xa1-\xff]")
+_ONE_LETTER_OF_UTF8 = re.compile(b"[\xc2-\xdf][\x80-\xbf]")
 _LEAST_ODD_SHARE = 0.6
 # Bytes that Windows-1252 lacks, or more accented letters in a row than Western words have.
 _NOT_WESTERN = re.compile(
@@ -115,9 +116,9 @@ class LineDecoder:
         is_mostly_utf8 = len(_DECODED.findall(text)) > 2 * len(_UNDECODED.findall(text))
         if not (self._first_western_line or is_mostly_utf8):
             whole_lines = self._head.rpartition(b"\n")[0] or self._head
-            for sample in (whole_lines, raw):
-                if _is_of_another_script(sample) and (likely := likely_encodings(sample)):
-                    raise _not_western(place, likely)
+            sample = raw if whole_lines.isascii() else whole_lines
+            if _is_of_another_script(sample) and (likely := likely_encodings(sample)):
+                raise _not_western(place, likely)
         if self._first_utf8_line or is_mostly_utf8:
             return
         is_mixed = _DECODED.search(text) and not _UTF8_IN_A_WORD.search(text)
@@ -133,7 +134,12 @@ def _not_western(place: str, likely: str) -> SpanwiseError:
 
 def _is_of_another_script(sample: bytes) -> bool:
     """Say whether most words beyond ASCII are neither UTF-8, nor words in Windows-1252."""
-    words = {word for word in _WORD.findall(sample) if not word.isascii()}
+    # One Chinese character often happens to be one letter of UTF-8, so that shows nothing.
+    words = {
+        word
+        for word in _WORD.findall(sample)
+        if not word.isascii() and not _ONE_LETTER_OF_UTF8.fullmatch(word)
+    }
     odd = [word for word in words if _is_odd(word)]
     return len(odd) >= _LEAST_ODD_SHARE * len(words) and any(map(_TWO_HIGH.search, odd))
 
@@ -141,5 +147,6 @@ def _is_of_another_script(sample: bytes) -> bool:
 def _is_odd(word: bytes) -> bool:
     western = word.decode("cp1252", "replace")
     high = len(re.findall(_HIGH, word))
-    is_word = western.isalpha() and (western.islower() or western.istitle()) and high < len(word)
+    is_cased = western.islower() or western.istitle() or western.isupper()
+    is_word = western.isalpha() and is_cased and high < len(word)
     return 2 * high >= len(word) > 1 and not is_word and "\ufffd" in word.decode(errors="replace")

@@ -4,6 +4,7 @@ import glob
 import gzip
 import hashlib
 import io
+import logging
 import lzma
 import os
 import re
@@ -22,6 +23,8 @@ from spanwise.support.files.declared_encoding import as_declared
 from spanwise.support.files.encodings import LineDecoder, choose_encoding
 from spanwise.support.files.office.opening import office_kind, paragraphs_of
 from spanwise.support.files.signatures import HEAD_BYTES, refuse_control_bytes, refuse_other_formats
+
+log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Line = TypeVar("Line")
@@ -64,7 +67,8 @@ def find_files(paths: Iterable[PathLike]) -> list[str]:
         is left out, unless it is the only one.
     """
     found: list[str] = []
-    for path in [os.fspath(given) for given in paths]:
+    named = [os.fspath(given) for given in paths]
+    for path in named:
         if path == STDIN:
             found.append(path)
             continue
@@ -80,6 +84,8 @@ def find_files(paths: Iterable[PathLike]) -> list[str]:
     # A shell makes the file of `measure folder > folder/table.csv` before the command starts.
     outputs = {identity_of(sys.stdout), identity_of(sys.stderr)} - {None}
     others = [file for file in found if identity_of(file) not in outputs] if outputs else found
+    for file in set(named) & set(found) - set(others or found):
+        log.warning("%s: the output goes to this file, so it is not read", file)
     return others or found
 
 

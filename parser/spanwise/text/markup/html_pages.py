@@ -103,7 +103,7 @@ def _joined(
         mapped.add_part_of(piece, 0, piece.length)
         if setting.is_code:
             _mark(block.code, start, mapped.length)
-        elif setting.raised_or_lowered == "sup":
+        if setting.raised_or_lowered == "sup":
             _mark(block.raised, start, mapped.length)
         last, before = text[-1:] or last, setting
         line_breaks *= not text.strip()

@@ -20,6 +20,7 @@ _CODE_FORM = "code"  # A piece of inline code plays the part of a noun, so the m
 _MASK = "o"  # No tokenizer cuts a run of this letter, or takes it for an abbreviation.
 # A raised mark has at most one short word. Any other raised text is prose.
 _MARK = re.compile(r"[\d\W]{0,30}+(?:[^\W\d_]{1,3}+(?:[\d\W]{1,30}+[^\W\d_]?+){0,5}+)?+")
+_PART = re.compile(r"\S+")
 _WITHOUT_BLANKS = re.compile(r"(?s)\S(?:.*\S)?")
 
 
@@ -86,7 +87,12 @@ def _sentences_of(block: Block, tokenizer: Tokenizer) -> list[Tokenized]:
     """Cut a block. The tokenizer sees one word for any code, and nothing for a raised mark."""
     text = block.mapped.text
     code = _trimmed(text, block.code)
-    marks = [span for span in _trimmed(text, block.raised) if _MARK.fullmatch(text, *span)]
+    marks = [
+        part.span()
+        for start, end in _trimmed(text, block.raised)
+        if _MARK.fullmatch(text, start, end) and not _code_at(code, start, end)
+        for part in _PART.finditer(text, start, end)
+    ]
     masks = sorted([*((*span, _MASK) for span in code), *((*span, " ") for span in marks)])
     masked = changed(text, ((a, b, mask * (b - a)) for a, b, mask in masks), None)
     seen = masked.text if masked else text
@@ -114,12 +120,16 @@ def _final_line_breaks(text: str, block: Block, tokenizer: Tokenizer) -> Iterato
             yield middle
 
 
+def _code_at(code: Offsets, start: int, end: int) -> bool:
+    number = bisect_right(code, start, key=itemgetter(1))
+    return number < len(code) and code[number][0] < end
+
+
 def _with_code(sentence: Tokenized, text: str, code: Offsets) -> Tokenized:
     """Give each token that stands for code its own text again."""
     tokens, forms = sentence.tokens.copy(), sentence.forms.copy()
     for index, (start, end) in enumerate(sentence.offsets):
-        number = bisect_right(code, start, key=itemgetter(1))
-        if number < len(code) and code[number][0] < end:
+        if _code_at(code, start, end):
             tokens[index] = " ".join(text[start:end].split()) or _MASK
             forms[index] = _CODE_FORM
     return sentence._replace(tokens=tokens, forms=forms)
@@ -130,7 +140,7 @@ def _with_marks(sentences: list[Tokenized], text: str, marks: Offsets) -> list[T
     rows = [list(zip(s.offsets, s.tokens, s.forms, strict=True)) for s in sentences] or [[]]
     starts = [sentence.offsets[0][0] for sentence in sentences]
     for start, end in marks:
-        mark = "".join(text[start:end].split())
+        mark = text[start:end]
         rows[max(bisect_right(starts, start) - 1, 0)].append(((start, end), mark, mark))
     columns = (map(list, zip(*sorted(row), strict=True)) for row in rows)
     return [Tokenized(tokens, forms, offsets, "") for offsets, tokens, forms in columns]

@@ -83,8 +83,6 @@ def lacks_space(text: str, place: int) -> bool:
         return False
     if follows_blank:
         return after in word_lists.LOWER_CASE_OPENERS
-    if after in word_lists.COUNTRY_DOMAINS and before.islower() and before.isalpha():
-        return is_ordinary(before)
     if is_opener:
         return before.isdigit() or is_english_word(re.split("['\u2019]", before)[0])
     is_plain = before.islower() and len(after) > 2 and after not in word_lists.AFTER_A_DOT

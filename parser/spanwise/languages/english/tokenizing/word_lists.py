@@ -71,8 +71,6 @@ AFTER_A_DOT = words(
     "xls ppt docx rtf tex dat sys tmp bash desktop gnome static "
     "type id data size open close append location title body style index count read write print"
 )
-# These begin sentences too, so they end a domain only after a name, as in "amazon.it".
-COUNTRY_DOMAINS = words("as at by do in is it my no so to")
 # Before a dot, these belong to a program or to a file's name.
 BEFORE_A_DOT = words(
     "self os sys console document object array string math file filename index main example foo www"
