@@ -55,7 +55,7 @@ def token_pattern(split_hyphens: bool, split_contractions: bool) -> re.Pattern[s
         # Addresses
         rf"(?:(?i:https?|ftp)://|www\.)(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}*[\w/=])",
         rf"(?:[A-Za-z\d-]{{1,63}}+\.){{1,6}}+[a-z]{{2,12}}+(?::\d{{2,5}}+)?+/"
-        rf"(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}{{0,500}}[\w/=])?+",
+        rf"(?:{_UP_TO_A_BRACKET}|{_IN_ADDRESS}*[\w/=])?+",
         r"(?:mailto:)?\w[\w.+-]{0,63}+@\w[\w-]{0,63}+(?:\.[\w-]{1,63}+){0,8}+",
         r"(?<!\w)(?:@\w++|#[^\W\d_]\w++)",
         # Telephone numbers, dates and times
