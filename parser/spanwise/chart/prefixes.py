@@ -28,6 +28,16 @@ class _RuleGroup:
         self.lefts, self.rules[:, 1] = np.unique(self.rules[:, 1], return_inverse=True)
 
 
+def left_corners(rules: Rules, binary: Array, unary: Array, termination: Array) -> PathSums:
+    """Return the paths from each symbol to its left corners. `Prefixes` has the arguments."""
+    parent, left, right = rules.binary.T
+    return PathSums(
+        np.append(parent, rules.unary[:, 0]),
+        np.append(left, rules.unary[:, 1]),
+        np.append(binary * termination[right], unary),
+    )
+
+
 class Prefixes:
     """The tables of one grammar.
 
@@ -41,13 +51,8 @@ class Prefixes:
     def __init__(self, rules: Rules, binary: Array, unary: Array, termination: Array) -> None:
         self._rules = rules
         self._layout = layout_of(rules)
-        parent, left, right = rules.binary.T
-        self._left_corners = PathSums(
-            np.append(parent, rules.unary[:, 0]),
-            np.append(left, rules.unary[:, 1]),
-            np.append(binary * termination[right], unary),
-        )
-        is_wide = self._layout.longest[left] > 1
+        self._left_corners = left_corners(rules, binary, unary, termination)
+        is_wide = self._layout.longest[rules.binary[:, 1]] > 1
         self._after_phrase, self._after_word = (
             _RuleGroup(rules.binary[chosen], binary[chosen]) for chosen in (is_wide, ~is_wide)
         )

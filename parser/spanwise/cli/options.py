@@ -16,7 +16,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.parsing.query import OPTIONS, Query
 from spanwise.support.files.reading import STDIN, PathLike
 from spanwise.support.shipped import find_model
-from spanwise.text.markup.kinds import MARKUPS, PARAGRAPHS
+from spanwise.text.markup.kinds import MARKUP_CHOICES
 from spanwise.treebanks.dialects import DIALECT_NAMES
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ def tables(command: Command) -> Command:
         help='Whether a " may enclose a cell of CSV, or is always text.  [default: detected]',
     )
     markup = click.option(
-        "--markup", type=click.Choice([*MARKUPS, PARAGRAPHS]), help="That of a table's cells."
+        "--markup", type=click.Choice(MARKUP_CHOICES), help="That of a table's cells."
     )
     return column(quoting(markup(command)))
 

@@ -92,12 +92,12 @@ def _fetched(source: dict[str, Any]) -> Path:
         megabytes = sum(files[file]["bytes"] for file in missing) / 1e6
         log.warning("fetching the encoder %s from Hugging Face, once (%.0f MB)", name, megabytes)
     for file in [*damaged, *missing]:
-        paths[file] = _download(HubAddress(name, revision, file), is_forced=file in damaged)
-        if is_sound(file):
-            continue
-        if file in missing:  # The cache may have kept a damaged file, whose link was removed.
-            paths[file] = _download(HubAddress(name, revision, file), is_forced=True)
-        if not is_sound(file):
+        # A file may be missing only because its link is, while the cache keeps a damaged copy.
+        for is_forced in [True] if file in damaged else [False, True]:
+            paths[file] = _download(HubAddress(name, revision, file), is_forced)
+            if is_sound(file):
+                break
+        else:
             raise SpanwiseError(
                 f"the {file} that the server gives for {name} is not the one that this model was "
                 f"trained on; {_ADVICE}"

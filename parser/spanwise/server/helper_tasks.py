@@ -32,6 +32,19 @@ Trees = Sequence[ParsedSentence | str]
 _FOR_ROLES = "function_tags"
 
 
+class _AnswerWriter:
+    """Writes the matches of one search, and refuses it as soon as they are too large."""
+
+    def __init__(self) -> None:
+        self._size = 0
+
+    def as_json(self, record: dict[str, Any]) -> str:
+        text = _as_json(record)
+        self._size += len(text)
+        limits.check_size(self._size, limits.ANSWER_BYTES, "bytes or more in the answer")
+        return text
+
+
 def split_text(text: str, markup: str | None, tokenizer: Tokenizer) -> list[Tokenized]:
     """Cut a text into sentences."""
     splitter = DocumentSplitter(tokenizer, markup, '"markup": "html"')
@@ -42,12 +55,10 @@ def search(pattern: str, trees: Trees, function_tags: bool, heads: HeadFinder) -
     """List a pattern's matches, as `spanwise search --format json` does."""
     searcher = CorpusSearch({"": Pattern(pattern)}, heads)
     records = []
-    size = 0
+    written = _AnswerWriter()
     for number, (tree, place, _, text, offsets) in _numbered(trees, function_tags):
         for record in match_records(searcher.matches(tree, place)[""], tree, text, offsets):
-            records.append(_as_json({"sentence": number} | record))
-            size += len(records[-1])
-            limits.check_size(size, limits.ANSWER_BYTES, "bytes or more in the answer")
+            records.append(written.as_json({"sentence": number} | record))
     searcher.report(_FOR_ROLES)
     return f"[{', '.join(records)}]"
 
@@ -58,19 +69,15 @@ def tregex(
     """List a pattern's matches as CoreNLP does. `sentences` has its record of each tree's words."""
     searcher = CorpusSearch({"": Pattern(pattern)}, heads)
     found = []
-    size = 0
+    written = _AnswerWriter()
     for tree, sentence in zip(trees, sentences, strict=True):
         rooted, place = Tree(TREGEX_ROOT, tree.children), f"sentence {sentence['index']}"
-        records = {}
-        for number, match in enumerate(
-            searcher.matches(rooted, place)[""] if tree.children else ()
-        ):
-            records[number] = match_record(match, sentence)
-            size += len(_as_json(records[number]))
-            limits.check_size(size, limits.ANSWER_BYTES, "bytes or more in the answer")
-        found.append(records)
+        matches = searcher.matches(rooted, place)[""] if tree.children else []
+        records = (written.as_json(match_record(match, sentence)) for match in matches)
+        members = ", ".join(f'"{number}": {record}' for number, record in enumerate(records))
+        found.append(f"{{{members}}}")
     searcher.report(f"{_FOR_ROLES} on /search")
-    return _as_json({"sentences": found})
+    return f'{{"sentences": [{", ".join(found)}]}}'
 
 
 def measure(patterns: Mapping[str, str], trees: Trees, function_tags: bool) -> str:

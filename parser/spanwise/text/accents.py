@@ -34,7 +34,7 @@ class Accents:
 
     def respelled(self, tokens: list[str]) -> list[str]:
         """Return the tokens that the model should see. If they are all ASCII, that is `tokens`."""
-        if all(map(str.isascii, tokens)):
+        if "".join(tokens).isascii():
             return tokens
         form, exceptions = self._convention
         normal = (unicodedata.normalize(form, token) for token in tokens)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from spanwise.errors import SpanwiseError
-from spanwise.text.markup.kinds import MARKUPS, PARAGRAPHS
+from spanwise.text.markup.kinds import MARKUP_CHOICES, MARKUPS, PARAGRAPHS
 from spanwise.text.notices import TextNotices
 from spanwise.text.prose import split_prose
 from spanwise.text.sentences import Tokenized
@@ -22,8 +22,8 @@ class DocumentSplitter:
     """
 
     def __init__(self, tokenizer: "Tokenizer", markup: str | None, for_html: str | None) -> None:
-        if markup not in (*MARKUPS, PARAGRAPHS, None):
-            choices = ", ".join([*MARKUPS, PARAGRAPHS])
+        if markup is not None and markup not in MARKUP_CHOICES:
+            choices = ", ".join(MARKUP_CHOICES)
             raise SpanwiseError(f"markup should be {choices} or None, not {markup!r}")
         self._tokenizer = tokenizer
         self._markup = markup

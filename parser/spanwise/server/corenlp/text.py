@@ -62,7 +62,7 @@ def cut(text: str, wanted: Properties, tokenizer: Tokenizer) -> Iterator[Tokeniz
             return tokenizer.tokenize(piece, origin)
         return tokenizer.already_cut(piece, cut_at_blanks(piece).offsets, origin)
 
-    lines = [(line[0], line.start()) for line in _LINE.finditer(text)]
+    lines = ((line[0], line.start()) for line in _LINE.finditer(text))
     if wanted.is_one_sentence:
         yield cut_one(text, 0)
     elif wanted.has_a_sentence_a_line:

@@ -83,7 +83,9 @@ export class SentenceCard {
     }
     this.root = this.linkedNodes();
     this.nodes = preorder(this.root); // These include the nodes that are then folded away.
-    for (const node of this.nodes) node.size = preorder(node).filter((inner) => !inner.isWord).length;
+    for (const node of [...this.nodes].reverse()) {
+      node.size = node.children.reduce((sum, child) => sum + child.size, node.isWord ? 0 : 1);
+    }
     this.fold(this.root);
     const picture = drawTree(this.root, hanging);
     picture.setAttribute("role", "tree");

@@ -22,7 +22,7 @@ from spanwise.errors import SpanwiseError
 from spanwise.support.files.declared_encoding import as_declared
 from spanwise.support.files.encodings import LineDecoder, choose_encoding
 from spanwise.support.files.office.opening import office_kind, paragraphs_of
-from spanwise.support.files.signatures import HEAD_BYTES, refuse_control_bytes, refuse_other_formats
+from spanwise.support.files.signatures import HEAD_BYTES, refuse_by_signature, refuse_control_bytes
 
 log = logging.getLogger(__name__)
 
@@ -196,7 +196,7 @@ def _decoded_lines(
                         [*paragraph.split("\n"), ""] if gap else [" ".join(paragraph.split())]
                     )
                 return
-            refuse_other_formats(raw.peek(HEAD_BYTES), name)
+            refuse_by_signature(raw.peek(HEAD_BYTES), name)
             encoding = choose_encoding(raw.peek(4), encoding)
             if encoding is None:
                 raw = as_declared(raw, raw.peek(HEAD_BYTES), name) or raw

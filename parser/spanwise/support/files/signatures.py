@@ -69,7 +69,7 @@ def refuse_control_bytes(head: bytes, name: str) -> None:
         raise NotTextError(f"{name}: this is not a text file; if it is, name its encoding")
 
 
-def refuse_other_formats(head: bytes, name: str) -> None:
+def refuse_by_signature(head: bytes, name: str) -> None:
     """Raise an error that says what a file is, unless it may well be text that can be read."""
     for pattern, kind, advice in _UNREAD_TEXT:
         if re.match(rb"(?:\xef\xbb\xbf)?\s*+" + pattern, head[:HEAD_BYTES], re.DOTALL):

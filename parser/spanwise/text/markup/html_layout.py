@@ -24,7 +24,7 @@ _BLOCKS = _names(
     "fieldset figcaption figure footer form h1 h2 h3 h4 h5 h6 header hgroup hr legend li main menu "
     "nav noscript ol option p pre search section select summary table td textarea th title tr ul"
 )
-NEVER_PROSE = _names("datalist math rp rt script select style svg title")
+_NEVER_PROSE = _names("datalist math rp rt script select style svg title")
 SELDOM_PROSE = _names(
     "audio canvas iframe listing noembed noframes noscript object plaintext pre template textarea "
     "video xmp"
@@ -106,11 +106,12 @@ def _tokenized(page: str) -> tuple[list[Run], str, list[Swallowed]]:
     for token in turbohtml.tokenize(_tiled(page), resolve_references=False, capture_source=True):
         start, end = end, end + len(token.source or token.data or "")
         if token.type in (TokenType.TEXT, TokenType.CHARACTER_REFERENCE):
-            if not runs or runs[-1].end != start:
+            if runs and runs[-1].end == start:
+                runs[-1] = runs[-1]._replace(end=end)
+            else:
                 numbered.append(f"{_NUMBER_SIGN}{len(runs)};")
                 runs.append(Run(start, end, [], follows_block_tag))
                 follows_block_tag = False
-            runs[-1] = runs[-1]._replace(end=end)
             if token.type is TokenType.CHARACTER_REFERENCE:
                 runs[-1].references.append((start, end, token.data or ""))
             continue
@@ -204,17 +205,16 @@ def _after_start(gap: Gap, name: str, last_closed: str) -> Gap:
 
 
 def _after_end(gap: Gap, name: str) -> Gap:
-    return gap._replace(
-        is_blank=gap.is_blank or name in _BETWEEN_WORDS,
-        parts_words=gap.parts_words or name in _STRUCK,
-    )
+    if name in _BETWEEN_WORDS:
+        return gap._replace(is_blank=True)
+    return gap._replace(parts_words=True) if name in _STRUCK else gap
 
 
 def _setting_inside(element: turbohtml.Element, outer: Setting) -> Setting:
     name = element.tag
     if outer.left_out_by:
         return outer
-    if name in NEVER_PROSE or name in SELDOM_PROSE:
+    if name in _NEVER_PROSE or name in SELDOM_PROSE:
         location = element.source_location
         is_unclosed = name not in ("rp", "rt") and location is not None and not location.end_tag
         return Setting(name, is_unclosed)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from spanwise.text.mapped import MappedText
+from spanwise.text.mapped import Change, MappedText
 from spanwise.text.markup.html_layout import (
     HIDDEN,
     SELDOM_PROSE,
@@ -85,8 +85,8 @@ def _joined(
     last, before = "", Setting()  # The last character so far, and its setting.
     line_breaks = 0
     for run, (_, setting, gap) in runs:
-        piece = _drawn(page, run)
-        text = piece.text
+        changes = _changes_in(page, run)
+        text = _drawn(page, run, changes)
         line_breaks += gap.line_breaks
         if line_breaks > 1 and text.strip():
             yield block
@@ -100,7 +100,7 @@ def _joined(
         elif gap.is_blank or _are_two_words(last, text, before, setting, gap):
             mapped.add(" ", run.start, run.start)
         start = mapped.length
-        mapped.add_part_of(piece, 0, piece.length)
+        mapped.add_replacing(page, run.start, run.end, changes)
         if setting.is_code:
             _mark(block.code, start, mapped.length)
         if setting.raised_or_lowered == "sup":
@@ -110,13 +110,19 @@ def _joined(
     yield block
 
 
-def _drawn(page: str, run: Run) -> MappedText:
-    """Return a run's text, with its references resolved."""
+def _changes_in(page: str, run: Run) -> list[Change]:
+    """List the changes that resolve a run's references, and remove what is never drawn."""
     changes = [(start, end, _NEVER_DRAWN.sub("", text)) for start, end, text in run.references]
     changes += [(*found.span(), "") for found in _NEVER_DRAWN.finditer(page, run.start, run.end)]
+    return sorted(changes)
+
+
+def _drawn(page: str, run: Run, changes: list[Change]) -> str:
+    if not changes:
+        return page[run.start : run.end]
     drawn = MappedText()
-    drawn.add_replacing(page, run.start, run.end, sorted(changes))
-    return drawn
+    drawn.add_replacing(page, run.start, run.end, changes)
+    return drawn.text
 
 
 def _continues_word(last: str, raised: str) -> bool:

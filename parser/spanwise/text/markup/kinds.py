@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 MARKUPS = ("html", "markdown", "subtitles")
 PARAGRAPHS = "paragraphs"  # Plain text in which each line is a paragraph.
+MARKUP_CHOICES = (*MARKUPS, PARAGRAPHS)
 MARKUP_OF_SUFFIX = {
     **dict.fromkeys([".html", ".htm", ".xhtml"], "html"),
     **dict.fromkeys([".md", ".markdown"], "markdown"),

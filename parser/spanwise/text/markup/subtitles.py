@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from spanwise.errors import SpanwiseError
-from spanwise.support.files.signatures import HEAD_BYTES, refuse_other_formats
+from spanwise.support.files.signatures import HEAD_BYTES, refuse_by_signature
 from spanwise.text.mapped import MappedText
 from spanwise.text.markup.left_out import LeftOut
 from spanwise.text.markup.speakers import Speakers
@@ -49,9 +49,8 @@ def as_html(source: str, name: str, tokenizer: Tokenizer, left_out: LeftOut) -> 
 
     One may run on from cue to cue, unless the next cue begins as only a sentence does.
     """
-    refuse_other_formats(
-        source[:HEAD_BYTES].encode(errors="replace"), name
-    )  # It names other formats.
+    # Text from Python or from the server has passed no reader of files, which would do this.
+    refuse_by_signature(source[:HEAD_BYTES].encode(errors="replace"), name)
     lines = list(_spoken_lines(source, name, left_out))
     cues = sum(line.is_first for line in lines)
     speakers = Speakers([line.text for line in lines], cues, tokenizer)
@@ -135,7 +134,12 @@ def _without_opening(line: str, start: int, is_first: bool, is_dialogue: bool) -
     opening = _OPENING.match(line)
     assert opening
     end, has_dash = opening.end(), bool(opening["dash"])
-    if is_dialogue and not has_dash and line[end : end + 1] == "-" != line[end + 1 : end + 2]:
+    if (
+        is_dialogue
+        and not has_dash
+        and line.startswith("-", end)
+        and not line.startswith("--", end)
+    ):
         end, has_dash = end + 1, True
     voice = re.search(r"<v[ .][^<>]*>", opening[0])
     return _Line(line[end:], start + end, is_first, has_dash, voice[0] if voice else "")

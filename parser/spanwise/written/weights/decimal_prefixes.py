@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 
 from spanwise.chart.layout import layout_of, span_rows
-from spanwise.chart.path_sums import PathSums
+from spanwise.chart.prefixes import left_corners
 from spanwise.chart.rules import Rules
 from spanwise.support.arrays import Array
 
@@ -27,11 +27,8 @@ class DecimalPrefixes:
     def __init__(self, rules: Rules, binary: Array, unary: Array, termination: Array) -> None:
         self._rules = rules
         self._binary = _decimals(binary)
-        parent, left, right = rules.binary.T
-        self._left_corners = PathSums(
-            np.append(parent, rules.unary[:, 0]),
-            np.append(left, rules.unary[:, 1]),
-            np.append(self._binary * _decimals(termination)[right], _decimals(unary)),
+        self._left_corners = left_corners(
+            rules, self._binary, _decimals(unary), _decimals(termination)
         )
 
     def log_prefixes(self, chart: Array, tag_scores: Array) -> Array:
